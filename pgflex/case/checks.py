@@ -1,0 +1,150 @@
+"""Find everything that is wrong with a case in standard form."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field
+from pgflex.errors import suggest
+
+_MOST_OF_A_KIND = 20
+
+
+def find_problems(case: xr.Dataset) -> list[str]:
+    """One message for each problem, with its table, label, value and remedy."""
+    problems = [*_check_time(case), *_check_labels(case)]
+    for field in FIELDS.values():
+        if field.name in case.variables and not field.is_flag:
+            problems += _check_references(case, field) if field.refers else _check_numbers(case, field)
+    return [*problems, *_check_pairs(case), *_check_curves(case)]
+
+
+def _report(case: xr.Dataset, name: str, bad: xr.Variable, complaint: str) -> Iterator[str]:
+    """Name each row of the variable `name` where `bad` holds, at its first bad value."""
+    if not bad.values.any():
+        return
+    table = FIELDS[name].table
+    values = case.variables[name].set_dims(bad.sizes)
+    seen: dict[int, dict] = {}
+    for position in np.argwhere(bad.values):
+        where = dict(zip(bad.dims, position, strict=True))
+        seen.setdefault(where.get(table, 0), where)
+    for row, where in list(seen.items())[:_MOST_OF_A_KIND]:
+        value = values.isel(where).item()
+        unit = "" if FIELDS[name].unit == "1" else f" {FIELDS[name].unit}"
+        shown = repr(value) if isinstance(value, str) else f"{value:,.10g}{unit}"
+        place = f"{table} {case[table].values[row]!r}: " if table else ""
+        when = f" at {case.indexes['time'][where['time']]}" if "time" in where else ""
+        hint = complaint
+        if refers := FIELDS[name].refers:
+            labels = case.indexes.get(refers)
+            hint = hint.replace("{choices}", "" if labels is None else suggest(value, labels))
+        yield f"{place}{name} is {shown}{when}, {hint}".strip()
+    if len(seen) > _MOST_OF_A_KIND:
+        yield f"{table}: {name} has the same problem in {len(seen) - _MOST_OF_A_KIND} more rows."
+
+
+def _check_time(case: xr.Dataset) -> Iterator[str]:
+    times = case.indexes["time"]
+    if times.hasnans:
+        yield "time has a missing value. Give every step its start."
+        return
+    steps = times[1:] - times[:-1]
+    if len(steps) and len(odd := np.flatnonzero((steps != steps[0]) | (steps <= pd.Timedelta(0)))):
+        yield (
+            f"time goes from {times[odd[0]]} to {times[odd[0] + 1]}, but steps must be equal and forward. "
+            "Sort the rows, fill gaps and remove repeats."
+        )
+
+
+def _check_labels(case: xr.Dataset) -> Iterator[str]:
+    for table in TABLES:
+        if table in case.dims:
+            labels = case.indexes[table]
+            for label in labels[labels.duplicated()].unique():
+                yield f"{table} {label!r}: the label is a duplicate. Give each {table} its own."
+            if "" in labels:
+                yield f"{table}: row {list(labels).index('') + 1} has no label. Give it one."
+
+
+def _check_references(case: xr.Dataset, field: Field) -> Iterator[str]:
+    values = case.variables[field.name]
+    known = {*case.indexes.get(field.refers, []), *([""] if field.default == "" else [])}
+    unknown = np.array([value not in known for value in values.values.ravel()]).reshape(values.shape)
+    complaint = f"but there is no such {field.refers}. Add it or correct the label. {{choices}}"
+    yield from _report(case, field.name, values.copy(data=unknown), complaint)
+
+
+def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[str]:
+    variable = case.variables[field.name]
+    values = variable.values
+    finite = np.isfinite(values)
+    may_be_empty = isinstance(field.default, float) and np.isnan(field.default)
+    excused = np.isnan(values) if may_be_empty else (values == np.inf) & (field.default == np.inf)
+    wrong_sign = finite & {"any": False, "positive": values <= 0, "non-negative": values < 0}[field.sign]
+    low, high = field.plausible
+    for bad, complaint in (
+        (~finite & ~excused, "but a finite number is needed. Fill it in."),
+        (wrong_sign, f"but it must be {field.sign}. Correct it."),
+        (
+            finite & ~wrong_sign & ((values < low) | (values > high)),
+            f"which suggests the wrong unit. Give a value from {low:g} to {high:g}, in the unit {field.unit}.",
+        ),
+    ):
+        if bad.any():
+            yield from _report(case, field.name, variable.copy(data=bad), complaint)
+    if field.at_most in case.variables:
+        complaint = f"above {field.at_most}. Lower the one or raise the other."
+        yield from _report(case, field.name, variable > case.variables[field.at_most], complaint)
+
+
+# A variable, the one that it is compared with, when the two clash, and what to say.
+_PAIRS = [
+    ("pressure_fixed", "pressure_min", lambda a, b: a < b, "below pressure_min. Widen the range."),
+    ("generator_fuel_rate", "generator_node", lambda a, b: (a == 0) & (b != ""),
+     "but the plant has a generator_node. Give its gas use, or empty the node."),
+    ("generator_fuel_rate", "generator_node", lambda a, b: (a > 0) & (b == ""),
+     "but generator_node is empty. Name the gas node that fuels the plant."),
+    ("generation_min", "generator_node", lambda a, b: (a < 0) & (b != ""),
+     "but a gas-fired plant cannot run backwards. Use an electrolyser for that."),
+    ("compressor_power_rate", "compressor_bus", lambda a, b: (a > 0) & (b == ""),
+     "but compressor_bus is empty. Name the bus that feeds the drive."),
+    *[
+        (f"{table}_to", f"{table}_from", lambda a, b: (a == b) & (a != ""),
+         f"the same as {table}_from. Join two different places.")
+        for table in TABLES
+        if f"{table}_to" in FIELDS
+    ],
+]  # fmt: skip
+
+
+def _check_pairs(case: xr.Dataset) -> Iterator[str]:
+    for name, other, clash, complaint in _PAIRS:
+        if name in case.variables and other in case.variables:
+            yield from _report(case, name, clash(case.variables[name], case.variables[other]), complaint)
+
+
+def _check_curves(case: xr.Dataset) -> Iterator[str]:
+    given = [name for name in ("curve_power", "curve_cost") if name in case.variables]
+    if len(given) == 1:
+        yield f"generator: {given[0]} is given alone. A cost curve needs curve_power and curve_cost."
+    if len(given) < 2:
+        return
+    power, cost = case["curve_power"], case["curve_cost"]
+    width = power.diff(CURVE_POINT)
+    slope = cost.diff(CURVE_POINT) / width.where(width > 0)
+    points = power.count(CURVE_POINT)
+    for bad, complaint in (
+        (power.isnull() != cost.isnull(), "but each point needs an output and a cost. Give both."),
+        (
+            (points > 0) & ((points == 1) | (slope.count(CURVE_POINT) != points - 1)),
+            "but a curve needs two or more points in a row, with rising outputs. Sort or complete them.",
+        ),
+        (
+            (slope.diff(CURVE_POINT) < -1e-6 * abs(slope).fillna(0).sum(CURVE_POINT)).any(CURVE_POINT),
+            "but the curve is not convex. Make each piece at least as steep as the one before.",
+        ),
+    ):
+        yield from _report(case, "curve_power", bad.broadcast_like(power).variable, complaint)

@@ -1,0 +1,165 @@
+"""Bring any Dataset that describes a case into its standard form."""
+
+import warnings
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.checks import find_problems
+from pgflex.case.schema import CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
+from pgflex.case.units import accepted_units, convert
+from pgflex.errors import CaseError, PgflexWarning
+
+_CASE_DIMS = {"time", CURVE_POINT, *TABLES}
+
+
+def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Dataset:
+    """Return a checked copy with string labels, the schema's units and dimensions, and all defaults.
+
+    Tables without rows are left out. Variables outside the schema are kept as they are.
+    Raises one CaseError that lists every problem.
+    """
+    if not isinstance(case, xr.Dataset):
+        raise CaseError(f"A case is an xarray.Dataset, not {type(case).__name__}. Use pgflex.load_case.")
+    check_format(case)
+    if not allow_extra_dims and (extra := extra_dims(case)):
+        raise CaseError(
+            f"The case has the extra dimension {', '.join(map(repr, extra))}. "
+            "Solve every point with pgflex.sweep, or pick one with case.sel."
+        )
+    tables = [table for table in TABLES if case.sizes.get(table)]
+    if "node" not in tables and "bus" not in tables:
+        raise CaseError("The case has neither gas nodes nor buses. Give it a 'node' or a 'bus' table.")
+
+    problems: list[str] = []
+    coords = {"time": _time(case, problems)} | {table: _labels(case, table) for table in tables}
+    sizes = dict(case.sizes) | {"time": coords["time"].size}
+    variables = {}
+    for field in FIELDS.values():
+        if field.table is None or field.table in tables:
+            variable = _variable(case, field, sizes, problems)
+            if variable is not None:
+                variables[field.name] = variable
+        elif field.name in case.variables and case[field.name].size:
+            problems.append(
+                f"{field.name} is given, but the case has no dimension {field.table!r}. "
+                f"Select with a list, as in case.sel({field.table}=[...]), or add the table."
+            )
+    _warn_of_typos(case)
+    empty = {name for name, size in case.sizes.items() if size == 0}
+    for name, other in case.variables.items():
+        if name not in FIELDS and name not in _CASE_DIMS and not empty & set(other.dims):
+            (coords if name in case.coords else variables)[str(name)] = other.to_base_variable().copy()
+    standard = xr.Dataset(variables, coords, attrs={**case.attrs, "pgflex_format": FORMAT})
+    if problems := problems + find_problems(standard):
+        raise CaseError(problems)
+    return standard
+
+
+def extra_dims(case: xr.Dataset) -> list[str]:
+    """The dimensions of a case's variables that make it a family of cases."""
+    dims = (str(dim) for name in FIELDS if name in case.variables for dim in case.variables[name].dims)
+    return [dim for dim in dict.fromkeys(dims) if dim not in _CASE_DIMS]
+
+
+def check_format(dataset: xr.Dataset) -> None:
+    """Refuse a case or a result that a later release wrote."""
+    number = dataset.attrs.get("pgflex_format", FORMAT)
+    if not isinstance(number, int | np.integer) or number < 1:
+        raise CaseError(f"pgflex_format is {number!r}. It must be a whole number from 1 to {FORMAT}.")
+    if number > FORMAT:
+        raise CaseError(f"The data has format {number}; this pgflex reads up to {FORMAT}. Upgrade pgflex.")
+
+
+def as_label(value: object) -> str:
+    """A label as text: 7, 7.0 and b"7" all name the row "7". A missing value is ""."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bytes):
+        return value.decode("utf-8", errors="replace").strip()
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def _as_labels(values: np.ndarray) -> np.ndarray:
+    return np.array([as_label(value) for value in values.ravel()], dtype=object).reshape(values.shape)
+
+
+def _labels(case: xr.Dataset, table: str) -> xr.Variable:
+    return xr.Variable(table, _as_labels(case[table].values), {"long_name": table.replace("_", " ")})
+
+
+def _time(case: xr.Dataset, problems: list[str]) -> xr.Variable:
+    times = np.atleast_1d(case["time"].values) if "time" in case.variables else None
+    if times is None or times.dtype.kind != "M" or times.size == 0:
+        if "time" in case.dims or times is not None:
+            problems.append(
+                "time must hold the start of each step as datetimes without a time zone, at least one. "
+                "Set it with case.assign_coords(time=pandas.date_range(...))."
+            )
+        times = pd.date_range(DEFAULT_START, periods=case.sizes.get("time", 1), freq="h").values
+    return xr.Variable("time", times.astype("datetime64[ns]"), {"long_name": "start of the step"})
+
+
+def _variable(case: xr.Dataset, field: Field, sizes: dict, problems: list[str]) -> xr.Variable | None:
+    if field.name in case.variables:
+        given = case.variables[field.name].to_base_variable()
+    elif field.default is None:
+        problems.append(f"{field.table}: {field.name} ({field.meaning}) is missing. Add it to the case.")
+        return None
+    elif field.curve:
+        return None
+    else:
+        given = xr.Variable((), field.default)
+
+    allowed = ("time", *field.dims) if field.time == "optional" else field.dims
+    wrong = [dim for dim in given.dims if dim in _CASE_DIMS and dim not in allowed]
+    if wrong or (field.curve and CURVE_POINT not in given.dims):
+        problems.append(f"{field.name} has the dimensions {given.dims}. Give it {field.dims}.")
+        return None
+    try:
+        values = _as_labels(given.values) if field.refers else _numbers(given, field)
+    except ValueError as error:
+        problems.append(f"{field.name}: {error}")
+        return None
+    dims = [dim for dim in given.dims if dim not in _CASE_DIMS]
+    dims += [dim for dim in allowed if dim in field.dims or dim in given.dims]
+    full = xr.Variable(given.dims, values).set_dims({dim: sizes[dim] for dim in dims})
+    return xr.Variable(dims, np.array(full.values), field.attrs)
+
+
+def _numbers(given: xr.Variable, field: Field) -> np.ndarray:
+    values = given.values
+    if values.dtype == np.float32:
+        # Through text, so that 0.1 stays 0.1 and limits that were equal stay equal.
+        values = values.astype(str)
+    try:
+        if values.dtype.kind in "mMc":
+            raise TypeError(f"its type is {values.dtype}")
+        values = values.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{error}. Give numbers, in {field.unit}.") from None
+    if field.is_flag:
+        if not np.isin(values, (0, 1)).all():
+            raise ValueError(f"{values[~np.isin(values, (0, 1))][0]:g} is not a state. Give True or False.")
+        return values.astype(bool)
+    unit = str(given.attrs.get("units", ""))
+    if field.name.endswith(("_x", "_y")):
+        return values
+    try:
+        return convert(values, unit, field.unit)
+    except KeyError:
+        known = ", ".join(accepted_units(field.unit))
+        raise ValueError(f"the unit {unit!r} is not known for it. Set attrs['units'] to: {known}.") from None
+
+
+def _warn_of_typos(case: xr.Dataset) -> None:
+    for name in case.data_vars:
+        if name not in FIELDS and (near := get_close_matches(str(name), FIELDS, n=1, cutoff=0.85)):
+            message = f"{name!r} is not a case variable and has no effect. Did you mean {near[0]!r}?"
+            warnings.warn(message, PgflexWarning, stacklevel=4)

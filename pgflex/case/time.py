@@ -1,0 +1,41 @@
+"""The step of a case or a result, and durations as users write them."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.errors import CaseError
+
+Duration = str | datetime.timedelta | np.timedelta64
+
+
+def time_step(dataset: xr.Dataset) -> pd.Timedelta:
+    """The length of a step. A single step lasts one hour, unless the attribute `dt` says otherwise."""
+    times = dataset.indexes["time"]
+    return times[1] - times[0] if len(times) > 1 else parse_duration(dataset.attrs.get("dt", "1h"))
+
+
+def parse_duration(value: Duration, name: str = "dt") -> pd.Timedelta:
+    """Read a positive whole number of seconds from "15min", "1h" or a timedelta."""
+    duration = pd.NaT
+    try:
+        if isinstance(value, datetime.timedelta | np.timedelta64):
+            duration = pd.Timedelta(value)
+        # pandas would read a bare number as nanoseconds, and "1,5h" as 15 hours.
+        elif isinstance(value, str) and re.search(r"[a-zA-Z:]", value) and "," not in value:
+            duration = pd.Timedelta(re.sub(r"(?<=[\d ])d\b", "D", value.lower()))
+    except (ValueError, OverflowError):
+        pass
+    if pd.isna(duration) or duration <= pd.Timedelta(0) or duration.value % 10**9:
+        raise CaseError(f"{name} is {value!r}. Give whole seconds or more with a unit, as in '15min' or '1h'.")
+    return duration
+
+
+def format_duration(duration: pd.Timedelta) -> str:
+    """The shortest text that `parse_duration` reads back."""
+    seconds = round(duration.total_seconds())
+    size, unit = next(pair for pair in ((3600, "h"), (60, "min"), (1, "s")) if seconds % pair[0] == 0)
+    return f"{seconds // size}{unit}"

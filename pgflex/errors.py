@@ -1,0 +1,52 @@
+"""The errors and the warning that pgflex raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+import pandas as pd
+
+
+class CaseError(ValueError):
+    """Bad input. `problems` holds one message for each problem found."""
+
+    def __init__(self, problems: str | Iterable[str]) -> None:
+        self.problems = [problems] if isinstance(problems, str) else list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return "\n  - ".join([f"{len(self.problems)} problems:", *self.problems])
+
+
+class SolveError(RuntimeError):
+    """A run ended without a valid schedule.
+
+    `status` is "infeasible" where it is proven that none exists, and "failed" where the solver gave up.
+    `conflicts` is a table of the limits that stand in the way, if any were found.
+    """
+
+    def __init__(self, message: str, status: str = "failed", conflicts: pd.DataFrame | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.conflicts = conflicts
+
+
+class PgflexWarning(UserWarning):
+    """Something was assumed, left out or could not be confirmed."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or lists them."""
+    choices = [str(choice) for choice in choices]
+    if len(choices) > 12 and (near := get_close_matches(str(word), choices, n=3)):
+        return f"Did you mean {' or '.join(map(repr, near))}?"
+    more = ", ..." if len(choices) > 12 else ""
+    return f"Choose from {', '.join(map(repr, choices[:12]))}{more}."
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a `value` of the argument `name` that is not among `choices`."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise CaseError(f"Unknown {name} {value!r}. {suggest(value, choices)}")

@@ -1,0 +1,1 @@
+"""Cases and results in files, one module for each format."""
