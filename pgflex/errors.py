@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from math import inf, isfinite
+from numbers import Real
 
 import pandas as pd
 
@@ -50,3 +52,18 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise CaseError(f"Unknown {name} {value!r}. {suggest(value, choices)}")
+
+
+def require_number(name: str, value: object, *, above: float = -inf, at_least: float = -inf) -> None:
+    """Refuse a `value` of the argument `name` that is not a finite number in range."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
+    if not (is_number and above < float(value) >= at_least):  # type: ignore[arg-type]
+        limit = f"above {above:g}" if above > at_least else f"of at least {at_least:g}"
+        raise CaseError(f"{name} is {value!r}. Give a number {limit}.")
+
+
+def require_flags(**flags: object) -> None:
+    """Refuse anything but True or False, since "no" would count as true."""
+    for name, value in flags.items():
+        if value not in (True, False):
+            raise CaseError(f"{name} is {value!r}. Give True or False.")

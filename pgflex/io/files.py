@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pgflex.errors import CaseError
+from pgflex.io.sheet import fold
 
 PathLike = str | os.PathLike[str]
+MAX_FILE_BYTES = 128 * 2**20
 
 
 def check_writable(path: PathLike) -> Path:
@@ -49,3 +51,29 @@ def atomic(path: PathLike) -> Iterator[Path]:
             scratch.replace(path.resolve())
         except OSError as error:
             raise CaseError(f"Cannot write {path}: {error}. Free some space or choose another path.") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    """The contents of an input file, unless it is too large."""
+    try:
+        if not path.is_file():
+            raise CaseError(f"There is no file {path}. Check the path.")
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise CaseError(
+                f"{path} has {size / 2**20:,.0f} MiB, and the limit is {MAX_FILE_BYTES / 2**20:.0f}. "
+                "Use a part of it, or netCDF."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise CaseError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """The CSV files of a folder, by their names in lower case. Hidden and lock files are passed over."""
+    files: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() == ".csv" and not path.name.startswith((".", "~$")):
+            if (name := fold(path.stem)) in files:
+                raise CaseError(f"{folder} has both {files[name].name} and {path.name}. Remove one.")
+            files[name] = path
+    return files

@@ -1,0 +1,183 @@
+"""A case from pandas tables, and back."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field, fields_of
+from pgflex.case.standard import as_label, standardise
+from pgflex.case.time import format_duration
+from pgflex.errors import CaseError, suggest
+
+CURVE_TABLE = "cost_curve"
+CURVE_COLUMNS = ["generator", "curve_power", "curve_cost"]
+Profile = pd.DataFrame | pd.Series
+
+
+def from_tables(**tables: pd.DataFrame | pd.Series | Mapping | float) -> xr.Dataset:
+    """Build a case from tables, profiles and single numbers, each under its name in the schema.
+
+    A table (`node=`, `pipe=`, ...) has its labels in the index or in a column named like itself, and
+    the schema's variables as columns. An empty cell takes the default. A profile (`gas_demand=`, ...)
+    has times in its index and labels as columns; rows that it leaves out keep their table's value.
+    """
+    case, problems = assemble(tables)
+    return standardise_with(case, problems)
+
+
+def standardise_with(case: xr.Dataset, problems: list[str]) -> xr.Dataset:
+    """Standardise a case, and report the `problems` met in reading it together with its own."""
+    try:
+        standard = standardise(case, allow_extra_dims=True)
+    except CaseError as error:
+        problems = problems + error.problems
+    if problems:
+        raise CaseError(list(dict.fromkeys(problems)))
+    return standard
+
+
+def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
+    """The unchecked case that `tables` describe, and the problems with the tables themselves."""
+    problems: list[str] = []
+    case = xr.Dataset()
+    profiles = {}
+    for name, given in tables.items():
+        if name in TABLES:
+            case.update(_table(name, pd.DataFrame(given), problems))
+        elif name in FIELDS and isinstance(given, Profile):
+            profiles[name] = given
+        elif name != CURVE_TABLE and name not in FIELDS:
+            problems.append(f"{name!r} is no table or variable. {suggest(name, [*TABLES, *FIELDS])}")
+    case.update({name: given for name, given in tables.items() if name in FIELDS and name not in profiles})
+    if CURVE_TABLE in tables:
+        case.update(_curves(case, pd.DataFrame(tables[CURVE_TABLE]), problems))
+    return attach_profiles(case, profiles, problems), problems
+
+
+def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
+    labels = frame[table] if table in frame else frame.index
+    variables = {table: (table, np.array([as_label(label) for label in labels], dtype=object))}
+    names = [field.name for field in fields_of(table) if not field.curve]
+    for name, column in frame.drop(columns=table, errors="ignore").items():
+        if name not in names or name in variables:
+            problems.append(f"{table}: the column {name!r} is unknown or repeated. {suggest(name, names)}")
+        else:
+            default = FIELDS[str(name)].default
+            values = column.astype(object).where(column.notna(), np.nan if default is None else default)
+            variables[str(name)] = (table, values.to_numpy())
+    return variables
+
+
+def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
+    if set(frame.columns) != set(CURVE_COLUMNS):
+        problems.append(f"{CURVE_TABLE} has the columns {list(frame.columns)}. Give it {CURVE_COLUMNS}.")
+        return {}
+    labels, known = frame["generator"].map(as_label), list(case.indexes.get("generator", []))
+    problems += [
+        f"{CURVE_TABLE}: there is no generator {label!r}. {suggest(label, known)}"
+        for label in labels.unique()
+        if label not in known
+    ]
+    if frame.empty or not known:
+        return {}
+    points = frame.assign(generator=labels, point=labels.groupby(labels).cumcount())
+    wide = points.pivot(index="generator", columns="point").reindex(known)
+    return {name: (("generator", CURVE_POINT), wide[name].to_numpy()) for name in CURVE_COLUMNS[1:]}
+
+
+def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray | None, dict[str, Profile]]:
+    """Put profiles over the same period on the shortest of their steps. Zoned times become UTC."""
+    if not profiles:
+        return None, {}
+    for name, profile in profiles.items():
+        if not isinstance(profile.index, pd.DatetimeIndex) or profile.empty or profile.index.hasnans:
+            raise CaseError(f"{name}: a profile needs rows, with times as the index. Use pandas.date_range.")
+    if len({profile.index.tz is None for profile in profiles.values()}) > 1:
+        raise CaseError(f"Of {', '.join(profiles)}, only some have a time zone. Give one to all or to none.")
+    profiles = {
+        name: (profile if profile.index.tz is None else profile.tz_convert(None)).sort_index(kind="stable")
+        for name, profile in profiles.items()
+    }
+    steps = {name: _even_step(name, profile.index) for name, profile in profiles.items()}
+    finest = min(steps, key=lambda name: steps[name])
+    times = profiles[finest].index
+    for name, profile in profiles.items():
+        same_period = (profile.index[0], profile.index[-1] + steps[name]) == (times[0], times[-1] + steps[finest])
+        if not same_period or steps[name] % steps[finest]:
+            spans = [
+                f"{each} has {len(profiles[each])} steps of {format_duration(steps[each])} "
+                f"from {profiles[each].index[0]}"
+                for each in (finest, name)
+            ]
+            raise CaseError(f"{spans[0]}, but {spans[1]}. Give all profiles the same period.")
+    return times.values, {name: profile.reindex(times, method="ffill") for name, profile in profiles.items()}
+
+
+def _even_step(name: str, times: pd.DatetimeIndex) -> pd.Timedelta:
+    if len(times) == 1:
+        return pd.Timedelta("1h")
+    steps = times[1:] - times[:-1]
+    usual = steps.value_counts().index[0]
+    if len(odd := np.flatnonzero((steps != usual) | (steps == pd.Timedelta(0)))):
+        raise CaseError(
+            f"{name}: time goes from {times[odd[0]]} to {times[odd[0] + 1]}, but steps must be equal. "
+            "Fill gaps and remove repeats. If the clock changed there, give the time zone."
+        )
+    return usual
+
+
+def attach_profiles(case: xr.Dataset, profiles: dict[str, Profile], problems: list[str]) -> xr.Dataset:
+    """Set variables from profiles. The case must have no times yet, or the same ones."""
+    times, profiles = align_profiles(profiles)
+    if times is not None:
+        case = case.assign_coords(time=times)
+    for name, profile in profiles.items():
+        field = FIELDS[name]
+        if field.time == "never":
+            problems.append(f"{name} cannot change over time. Give it as a column of its table.")
+        elif field.table is None:
+            case[name] = ("time", np.asarray(profile).reshape(len(profile), -1)[:, 0])
+        elif field.table not in case.dims or isinstance(profile, pd.Series):
+            problems.append(f"{name} needs the table {field.table!r}, and a DataFrame with its labels as columns.")
+        else:
+            case[name] = (("time", field.table), _fill_columns(case, field, profile, problems))
+    return case
+
+
+def _fill_columns(case: xr.Dataset, field: Field, profile: pd.DataFrame, problems: list[str]) -> np.ndarray:
+    labels = case[field.table].values
+    values = np.empty((len(profile), len(labels)), dtype=object)
+    default = np.nan if field.default is None else field.default
+    values[:] = case[field.name].values if field.name in case else default
+    headers = [as_label(header) for header in profile.columns]
+    for index, header in enumerate(headers):
+        if header not in labels or header in headers[:index]:
+            problems.append(
+                f"{field.name}: the column {header!r} is no {field.table}, or is repeated. "
+                + suggest(header, labels)
+            )
+        values[:, labels == header] = profile.iloc[:, [index]].to_numpy(object, na_value=np.nan)
+    return values
+
+
+def to_tables(case: xr.Dataset) -> dict[str, pd.DataFrame | pd.Series | float]:
+    """The arguments from which `from_tables` builds this standard case again."""
+    tables: dict = {}
+    for field in FIELDS.values():
+        if field.name not in case or field.curve:
+            continue
+        variable = case[field.name]
+        if field.table and field.table not in tables:
+            tables[field.table] = pd.DataFrame(index=case.indexes[field.table])
+        if "time" in variable.dims:
+            tables[field.name] = variable.to_pandas()
+        elif field.table:
+            tables[field.table][field.name] = variable.values
+        else:
+            tables[field.name] = variable.item()
+    if "curve_power" in case:
+        points = case[CURVE_COLUMNS[1:]].to_dataframe(["generator", CURVE_POINT]).dropna()
+        tables[CURVE_TABLE] = points.reset_index()[CURVE_COLUMNS]
+    return tables

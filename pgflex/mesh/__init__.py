@@ -1,0 +1,38 @@
+"""Pipes into segments, profiles into steps.
+
+A mesh is a standard case on the steps of the run. If it has gas, it also has the dimension `point`
+(the nodes, then the inner points of pipes) and the dimension `segment` (pipe segments, then resistors).
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.schema import FIELDS, TABLES
+from pgflex.case.time import Duration, format_duration, parse_duration, time_step
+from pgflex.errors import CaseError
+from pgflex.mesh.space import add_segments, parse_length, segment_counts
+from pgflex.mesh.steps import default_step, to_steps
+
+MAX_CELLS = 10_000_000  # steps times the number of segments, points and components
+
+
+def make_mesh(case: xr.Dataset, dt: Duration | None, dx: str, gravity: bool = False) -> xr.Dataset:
+    """The mesh of a standard case."""
+    step = default_step(case) if dt is None else parse_duration(dt)
+    counts = segment_counts(case, parse_length(dx))
+    _check_size(case, step, counts)
+    others = [name for name in case.variables if name not in FIELDS and name not in ("time", *TABLES)]
+    mesh = to_steps(case.drop_vars(others), step)
+    mesh.attrs.update(dt=format_duration(step), dx=dx)
+    return add_segments(mesh, counts.astype(int), gravity) if "node" in mesh.dims else mesh
+
+
+def _check_size(case: xr.Dataset, step: pd.Timedelta, counts: np.ndarray) -> None:
+    steps = case.sizes["time"] * (time_step(case) / step)
+    cells = steps * (2 * counts.sum() + sum(case.sizes.get(table, 0) for table in TABLES))
+    if cells > MAX_CELLS:
+        raise CaseError(
+            f"The mesh is too large: {steps:,.0f} steps and {counts.sum():,.0f} segments make {cells:.2g} "
+            f"cells, and the limit is {MAX_CELLS:,}. Choose a longer dt or dx, or use pgflex.rolling."
+        )

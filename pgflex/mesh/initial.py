@@ -1,0 +1,78 @@
+"""The state of the pipes before the first step."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.standard import as_label
+from pgflex.errors import CaseError
+from pgflex.io.netcdf import read_netcdf
+from pgflex.io.text import read_frame
+from pgflex.mesh.space import pipe_segments
+
+Initial = str | os.PathLike | pd.DataFrame | xr.Dataset
+_COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
+
+
+@dataclass(frozen=True)
+class State:
+    """Mean pressure π̄ and mean flow m of each segment of a mesh (B.6e, B.6f)."""
+
+    pressure: np.ndarray
+    flow: np.ndarray
+
+
+def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
+    """The state that a table gives, or the last step of a result. Either may be a file."""
+    table = load_initial(initial)
+    if missing := [name for name in _COLUMNS if name not in table]:
+        raise CaseError(f"The initial state lacks {', '.join(missing)}. Give it the columns {_COLUMNS}.")
+    given = pd.MultiIndex.from_arrays([table["pipe"].map(as_label), table["segment"].map(as_label)])
+    owner = mesh["segment_owner"].values[pipe_segments(mesh)]
+    wanted = pd.MultiIndex.from_arrays([owner, rank_in_pipe(owner).astype(str)])
+    values = table[_COLUMNS[2:]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    other_mesh = f"Use the dx that the state was made with; this run has {mesh.attrs['dx']}."
+    highest = 2 * mesh["point_max"].values.max()
+    implausible = ~(np.isfinite(values).all(axis=1) & (values[:, 0] > 0) & (values[:, 0] < highest))
+    problems = [
+        f"initial state: pipe {pipe!r}, segment {segment} {complaint}"
+        for keys, complaint in (
+            (given[given.duplicated()], "is given twice. Remove one row."),
+            (wanted.difference(given), f"is missing. {other_mesh}"),
+            (given.difference(wanted), f"is not in the mesh. {other_mesh}"),
+            (given[implausible], f"needs a flow in kg/s and a pressure between 0 and {highest:g} bar."),
+        )
+        for pipe, segment in keys[:10]
+    ]
+    if problems:
+        raise CaseError(problems)
+    pressure, flow = np.zeros((2, mesh.sizes["segment"]))
+    pressure[: len(owner)], flow[: len(owner)] = values[given.get_indexer(wanted)].T
+    return State(pressure, flow)
+
+
+def load_initial(initial: Initial) -> pd.DataFrame:
+    """An initial state as a table, from wherever it is."""
+    if isinstance(initial, str | os.PathLike) and Path(initial).expanduser().is_file():
+        is_result = Path(initial).suffix.lower() == ".nc"
+        initial = read_netcdf(initial) if is_result else read_frame(initial, _COLUMNS[:1], _COLUMNS[1:])
+    if isinstance(initial, pd.DataFrame):
+        return initial
+    if not isinstance(initial, xr.Dataset):
+        raise CaseError(f"initial is {initial!r}. Give 'steady', 'warmup', a result, a table or its file.")
+    if "segment_inflow" not in initial or initial["segment_inflow"].ndim > 2:
+        raise CaseError("initial is a Dataset, but not one result with pipes. Give what solve returned.")
+    last = initial.isel(time=-1, missing_dims="ignore")
+    owner = last["segment_pipe"].values
+    pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
+    flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2
+    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_pipe(owner), pressure, flow), strict=True)))
+
+
+def rank_in_pipe(owner: np.ndarray) -> np.ndarray:
+    """Each segment's number within its pipe, from 0 at the from-node."""
+    return pd.Series(owner).groupby(owner, sort=False).cumcount().to_numpy()

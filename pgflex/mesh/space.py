@@ -1,0 +1,98 @@
+"""Pipes into segments, with the constants of their equations in bar, kg/s and seconds."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.units import GRAVITY, PASCAL_PER_BAR, convert
+from pgflex.errors import CaseError
+from pgflex.mesh.bounds import flow_bounds
+
+
+def parse_length(dx: str) -> float:
+    """The longest segment in km, from "50km", "500m" or "whole"."""
+    text = dx.strip().lower() if isinstance(dx, str) else ""
+    if text == "whole":
+        return np.inf
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(km|m)", text)
+    if not match or float(match[1]) == 0:
+        raise CaseError(f"dx is {dx!r}. Give a positive length such as '50km' or '500m', or 'whole'.")
+    return float(convert(np.array(float(match[1])), match[2], "km"))
+
+
+def segment_counts(case: xr.Dataset, longest: float) -> np.ndarray:
+    """How many segments each pipe gets, as floats so that an absurd number cannot overflow."""
+    return np.maximum(np.ceil(np.round(column(case, "pipe_length") / longest, 9)), 1)
+
+
+def column(case: xr.Dataset, name: str) -> np.ndarray:
+    """The values of a variable; none if its table is absent."""
+    return case.variables[name].values if name in case.variables else np.array([])
+
+
+def positions(case: xr.Dataset, name: str, table: str = "node") -> np.ndarray:
+    """Where in `table` the labels of the variable `name` stand; -1 for an empty one."""
+    return case.indexes[table].get_indexer(column(case, name).astype(object))
+
+
+def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Dataset:
+    """Add the points and the segments. A resistor is a segment with friction but no length."""
+    pipe = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(pipe)) - np.repeat(np.cumsum(counts) - counts, counts)
+    start, end = positions(case, "pipe_from")[pipe], positions(case, "pipe_to")[pipe]
+    inner = rank > 0  # segments that begin at an inner point
+    segment_from = np.where(inner, case.sizes["node"] + np.cumsum(inner) - 1, start)
+    segment_to = np.where(np.roll(inner, -1), np.roll(segment_from, -1), end)
+    segment_from = np.append(segment_from, positions(case, "resistor_from"))
+    segment_to = np.append(segment_to, positions(case, "resistor_to"))
+
+    start, end, along = start[inner], end[inner], (rank / counts[pipe])[inner]
+    low, high = case["pressure_min"].values, case["pressure_max"].values
+    low = np.append(low, np.minimum(low[start], low[end]))
+    high = np.append(high, np.maximum(high[start], high[end]))
+    height = case["node_elevation"].values * gravity
+    height = np.append(height, height[start] + along * (height[end] - height[start]))
+
+    resistors = np.zeros(case.sizes.get("resistor", 0))
+    length = column(case, "pipe_length")[pipe] * 1e3 / counts[pipe]
+    diameter = column(case, "pipe_diameter")[pipe]
+    drag = np.append(column(case, "pipe_friction")[pipe] * length / diameter, column(case, "resistor_drag"))
+    area = np.pi / 4 * np.append(diameter, column(case, "resistor_diameter")) ** 2
+    length = np.append(length, resistors)
+    sound_squared = case["sound_speed"].item() ** 2
+    segments = {
+        "segment_from": segment_from,
+        "segment_to": segment_to,
+        "segment_length": length / 1e3,
+        "capacitance": area * length / sound_squared * PASCAL_PER_BAR,  # linepack for each bar of π̄
+        "inertance": length / area / PASCAL_PER_BAR,  # Δx / A
+        "resistance": drag * sound_squared / (2 * area**2) / PASCAL_PER_BAR**2,  # R
+        "incline": GRAVITY * (height[segment_to] - height[segment_from]) / sound_squared * (length > 0),
+    }
+    lowest, highest = _narrow_to_held(case, low, high)
+    segments |= flow_bounds(
+        (lowest[segment_from], highest[segment_from]),
+        (lowest[segment_to], highest[segment_to]),
+        segments["resistance"],
+        segments["incline"],
+    )
+    owner = np.append(column(case, "pipe")[pipe], column(case, "resistor")).astype(object)
+    return case.assign(
+        {name: ("segment", values) for name, values in segments.items()}
+        | {"point_min": ("point", low), "point_max": ("point", high), "segment_owner": ("segment", owner)}
+    ).assign_coords(segment=pd.RangeIndex(len(owner)), point=pd.RangeIndex(len(low)))
+
+
+def _narrow_to_held(case: xr.Dataset, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    nodes = case.sizes["node"]
+    held = case["pressure_fixed"].values.reshape(-1, nodes)
+    lowest = np.where(np.isnan(held), low[:nodes], held).min(axis=0)
+    highest = np.where(np.isnan(held), high[:nodes], held).max(axis=0)
+    return np.append(lowest, low[nodes:]), np.append(highest, high[nodes:])
+
+
+def pipe_segments(mesh: xr.Dataset) -> slice:
+    """The segments that belong to pipes, and not to resistors."""
+    return slice(0, mesh.sizes["segment"] - mesh.sizes.get("resistor", 0))

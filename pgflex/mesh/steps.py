@@ -1,0 +1,56 @@
+"""Profiles into the steps of a run."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.time import format_duration, time_step
+from pgflex.errors import CaseError
+
+_DEFAULT_STEP = pd.Timedelta("15min")
+
+
+def default_step(case: xr.Dataset) -> pd.Timedelta:
+    """15 minutes, or the case's step if that is longer or 15 minutes do not fit the data."""
+    own = time_step(case)
+    return _DEFAULT_STEP if own < _DEFAULT_STEP and _fits(case, _DEFAULT_STEP) else own
+
+
+def _fits(case: xr.Dataset, step: pd.Timedelta) -> bool:
+    own, new = time_step(case).value, step.value
+    return own % new == 0 or (new % own == 0 and case.sizes["time"] * own % new == 0)
+
+
+def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
+    """Average every profile over a step longer than its own, and hold it over a shorter one."""
+    own, count = time_step(case), case.sizes["time"]
+    if not _fits(case, step):
+        fitting = [format_duration(own * k) for k in range(1, count + 1) if count % k == 0][:8]
+        raise CaseError(
+            f"dt={format_duration(step)} does not fit the data, which has {count} steps of "
+            f"{format_duration(own)}. Use one of {', '.join(fitting)}, or a whole fraction of the first."
+        )
+    times = pd.date_range(case.indexes["time"][0], periods=count * own // step, freq=step, unit="ns")
+    variables = {}
+    for name, variable in case.data_vars.variables.items():
+        if "time" not in variable.dims:
+            variables[name] = variable
+        elif step <= own:
+            variables[name] = variable.isel(time=np.arange(len(times)) // (own // step))
+        else:
+            variables[name] = _average(str(name), variable.transpose("time", ...), times)
+    coords = {name: coord for name, coord in case.coords.variables.items() if "time" not in coord.dims}
+    coords["time"] = xr.Variable("time", times.values, case["time"].attrs)
+    return xr.Dataset(variables, coords, {**case.attrs, "dt": format_duration(step)})
+
+
+def _average(name: str, variable: xr.Variable, times: pd.DatetimeIndex) -> xr.Variable:
+    blocks = variable.values.reshape(len(times), -1, *variable.shape[1:])
+    # An open valve and a held pressure are states, and half a state has no meaning.
+    state = blocks if blocks.dtype == bool else np.isnan(blocks)
+    if len(mixed := np.argwhere(state != state[:, :1])):
+        raise CaseError(
+            f"{name} switches inside the step that starts at {times[mixed[0, 0]]}. "
+            "Choose a dt whose steps start where it switches."
+        )
+    return xr.Variable(variable.dims, blocks.mean(axis=1).astype(blocks.dtype), variable.attrs)

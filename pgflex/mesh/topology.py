@@ -1,0 +1,56 @@
+"""Loops and islands of the two networks."""
+
+import networkx as nx
+import numpy as np
+import scipy.sparse as sp
+import xarray as xr
+from scipy.cluster.hierarchy import DisjointSet
+
+from pgflex.mesh.space import column, positions
+
+
+def closes_loop(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Which edges join two places that earlier edges already connect."""
+    joined = DisjointSet([*start, *end])
+    return np.array([not joined.merge(a, b) for a, b in zip(start, end, strict=True)], dtype=bool)
+
+
+def loops(start: np.ndarray, end: np.ndarray) -> sp.coo_array:
+    """Independent loops by edges: 1 where a loop runs along an edge, and -1 where against it."""
+    graph = nx.Graph()
+    found = []
+    for edge, (a, b) in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
+        # The shortest way back over earlier edges keeps the loops small, and so the matrix sparse.
+        found.append((edge, _shortest_path(graph, b, a)))
+        if not graph.has_edge(a, b):
+            graph.add_edge(a, b, index=edge)
+    closing = [(edge, path) for edge, path in found if path]
+    matrix = sp.lil_array((len(closing), len(start)))
+    for loop, (edge, path) in enumerate(closing):
+        matrix[loop, edge] = 1
+        for a, b in nx.utils.pairwise(path):
+            step = graph.edges[a, b]["index"]
+            matrix[loop, step] = 1 if start[step] == a else -1
+    return matrix.tocoo()
+
+
+def _shortest_path(graph: nx.Graph, source: int, target: int) -> list[int]:
+    try:
+        return nx.bidirectional_shortest_path(graph, source, target)
+    except (nx.NodeNotFound, nx.NetworkXNoPath):
+        return []
+
+
+def open_links(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends of the short pipes and then the valves, and by step which of them carry flow.
+
+    Flow round a loop of lossless links is arbitrary, so the link that closes one carries none.
+    """
+    start = np.append(positions(mesh, "short_pipe_from"), positions(mesh, "valve_from"))
+    end = np.append(positions(mesh, "short_pipe_to"), positions(mesh, "valve_to"))
+    is_open = np.ones((mesh.sizes["time"], len(start)), dtype=bool)
+    is_open[:, mesh.sizes.get("short_pipe", 0) :] = column(mesh, "valve_open")
+    states, state_of_step = np.unique(is_open, axis=0, return_inverse=True)
+    for state in states:
+        state[state] = ~closes_loop(start[state], end[state])
+    return start, end, states[state_of_step.ravel()]

@@ -1,0 +1,20 @@
+"""Mixed-integer linear relaxation: a binary for the direction, and four planes under each side."""
+
+import numpy as np
+
+from pgflex.methods.friction import TOUCH, above_plane, tangent
+from pgflex.methods.run import Run, Solution
+from pgflex.methods.search import DEFAULT_GAP
+from pgflex.methods.split import Split
+from pgflex.model import Formulation
+
+
+def solve(problem: Formulation, run: Run, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP) -> Solution:
+    split = Split(problem, overestimator)
+    for side in split.sides:
+        first = np.minimum(TOUCH * side.opposite_speed, side.speed)
+        # The three points of pelp, and the one of (C.1).
+        for number, u in enumerate((first, (first + side.speed) / 2, side.speed, TOUCH * side.speed / 2)):
+            above = above_plane(split.problem, side.loss, side.flow, *tangent(u))
+            split.problem.model.add_constraints(above, ">=", 0, name=f"tangent_{side.name}_{number}")
+    return split.search("milp", run, (), mip_gap)

@@ -1,0 +1,94 @@
+"""What every method shares: its limits, the call to a solver, and the form of its answer."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from linopy import LinearExpression
+
+from pgflex.errors import SolveError
+from pgflex.model import Formulation
+from pgflex.progress import Report, silent
+from pgflex.solvers.call import Answer, Call
+from pgflex.solvers.choice import check_options, choose_solver, run_solver
+from pgflex.solvers.program import Program, Squares, Translation, evaluate
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A method's answer, in the model's units. Values and duals are indexed by linopy's labels."""
+
+    status: str  # as in a result
+    message: str
+    solver: str
+    values: np.ndarray
+    duals: np.ndarray | None
+    cost: float
+    bound: float = np.nan  # on the cost of any physical schedule
+    history: Mapping[str, list[float]] = field(default_factory=dict)
+
+    def __call__(self, expression: LinearExpression) -> np.ndarray:
+        return evaluate(expression, self.values)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The user's choice of solver, and the limits of the whole call."""
+
+    solver: str | None = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float = np.inf
+    report: Report = silent
+    solver_seconds: list[float] = field(default_factory=list)
+
+    def aside(self, share: float = 1.0) -> "Run":
+        """For a supporting solve: the default solver, and a share of the time that is left."""
+        now = time.monotonic()
+        return replace(self, solver=None, solver_options={}, deadline=now + share * (self.deadline - now))
+
+    def check(self, program: Program) -> tuple[str, dict[str, Any]]:
+        """The solver and its options, if they suit the program."""
+        solver = choose_solver(program, self.solver)
+        return solver, check_options(solver, self.solver_options)
+
+    def call(
+        self, stage: str, program: Program, lazy: np.ndarray | None = None, **search: Any
+    ) -> tuple[str, Answer]:
+        """Run a solver on a program. Returns the solver's name too."""
+        solver, options = self.check(program)
+        self.report(stage)
+        call = Call(options, self.deadline, lambda detail: self.report(f"{stage}: {detail}"), **search)
+        began = time.monotonic()
+        answer = run_solver(solver, program, call, lazy)
+        if answer.status == "failed" and solver == "piqp" and self.solver is None and not options:
+            solver, answer = "ipopt", run_solver("ipopt", program, call, lazy)
+        self.solver_seconds.append(time.monotonic() - began)
+        return solver, answer
+
+    def optimise(
+        self, stage: str, problem: Formulation, squares: tuple[Squares, ...] = (), lazy: tuple[str, ...] = ()
+    ) -> Solution:
+        """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
+        translation = translate(problem, squares)
+        return to_solution(translation, *self.call(stage, translation.program, translation.rows_of(lazy)))
+
+
+def translate(problem: Formulation, squares: tuple[Squares, ...] = ()) -> Translation:
+    return Translation(problem.model, squares, problem.fixed_cost)
+
+
+def to_solution(translation: Translation, solver: str, answer: Answer) -> Solution:
+    """A solver's answer in the model's units. Raises SolveError if it holds no schedule."""
+    if answer.x is None:
+        raise SolveError(answer.message, answer.status)
+    return Solution(
+        status="feasible" if answer.status == "limit" else answer.status,
+        message=answer.message,
+        solver=solver,
+        values=translation.to_labels @ answer.x,
+        duals=None if answer.duals is None else translation.duals_by_label(answer.duals),
+        cost=translation.program.objective(answer.x) / translation.objective_scale,
+        bound=answer.bound / translation.objective_scale if np.isfinite(answer.bound) else np.nan,
+    )

@@ -1,0 +1,87 @@
+"""The search among integers that the mixed-integer methods share."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from linopy import Variable
+
+from pgflex.errors import CaseError, SolveError, require_number
+from pgflex.methods.run import Run, Solution, to_solution, translate
+from pgflex.model import Formulation
+from pgflex.solvers.call import Answer
+from pgflex.solvers.presolve import fix_integers
+from pgflex.solvers.program import Squares, Translation, label_count
+
+DEFAULT_GAP = 1e-4
+# Looks for a schedule, and gives the values that the method's own variables take at it.
+Incumbent = Callable[[Run], tuple[Solution, list[tuple[Variable, np.ndarray]]]]
+
+
+def search(
+    name: str,
+    problem: Formulation,
+    run: Run,
+    squares: tuple[Squares, ...],
+    mip_gap: float,
+    find_incumbent: Incumbent,
+    find_bound: Callable[[Run], Solution] | None,
+) -> Solution:
+    """Start from an incumbent and a bound, search unless the two already meet, then price the schedule."""
+    require_number("mip_gap", mip_gap, at_least=0)
+    translation = translate(problem, squares)
+    program = translation.program
+    solver, _ = run.check(program)
+    best = _start(translation, find_incumbent, run.aside(0.7))
+    bound = -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * translation.objective_scale
+
+    def is_proven(x: np.ndarray | None) -> bool:
+        return x is not None and program.objective(x) - bound <= mip_gap * abs(program.objective(x)) + 1e-9
+
+    def settle(x: np.ndarray, share: float) -> Answer:
+        """The best schedule with the same integers, and its prices."""
+        _, answer = run.aside(share).call("Pricing", fix_integers(program, x), start=x)
+        worse = answer.x is None or program.objective(answer.x) > program.objective(x) + 1e-5 * abs(program.objective(x))
+        return Answer("limit", "", x) if worse else answer
+
+    began = time.monotonic()
+    settled = None if best is None else settle(best, 0.5)
+    best = None if settled is None else settled.x
+    message, status = "solved with no search: the first schedule meets the bound from pelp", "optimal"
+    if not is_proven(best):
+        # Keep back the time to price a better schedule, and for a solver that is slow to stop.
+        spare = min(2 * (time.monotonic() - began) + 0.5, (run.deadline - time.monotonic()) / 2)
+        stopping = replace(run, deadline=run.deadline - spare if np.isfinite(run.deadline) else np.inf)
+        _, found = stopping.call(f"Solving {name}", program, start=best, gap=mip_gap, bound=bound)
+        if best is None and found.x is None:
+            raise SolveError(found.message, found.status if name != "pwl" else "failed")
+        bound = max(bound, found.bound)
+        if found.x is not None and (best is None or program.objective(found.x) < program.objective(best) - 1e-5):
+            settled = settle(found.x, 1.0)
+        message, status = found.message, found.status
+    assert settled is not None
+    proven = status == "optimal" or is_proven(settled.x)
+    answer = replace(settled, status="optimal" if proven else "limit", message=message, bound=bound)
+    return to_solution(translation, solver, answer)
+
+
+def _start(translation: Translation, find_incumbent: Incumbent, run: Run) -> np.ndarray | None:
+    try:
+        solution, added = find_incumbent(run)
+    except (SolveError, CaseError):
+        return None  # the search may still find one
+    values = np.zeros(label_count(translation.model))
+    known = min(len(values), len(solution.values))
+    values[:known] = solution.values[:known]
+    for variable, value in added:
+        values[variable.labels.values] = value
+    x = translation.to_columns(values)
+    return x if translation.program.violation(x) <= 1e-5 else None
+
+
+def _bound(find_bound: Callable[[Run], Solution], run: Run) -> float:
+    try:
+        return float(np.nan_to_num(find_bound(run).bound, nan=-np.inf))
+    except SolveError:
+        return -np.inf

@@ -1,0 +1,110 @@
+"""The units in which solvers see the model. The model itself is in bar, kg/s, MW and currency."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.standard import standardise
+from pgflex.case.time import Duration, parse_duration, time_step
+from pgflex.case.units import PASCAL_PER_BAR, SECONDS_PER_HOUR
+from pgflex.errors import CaseError
+from pgflex.mesh.space import column, parse_length
+
+SCALINGS = ("auto", "per_unit")
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What a solver sees as 1, in bar, kg/s, MW and currency."""
+
+    pressure: float
+    flow: float
+    power: float
+    cost: float
+
+
+def choose_scales(mesh: xr.Dataset, scaling: str) -> Scales:
+    scales = _from_case(mesh)
+    if scaling == "per_unit" and "pipe" in mesh.dims:
+        bases = _bases(mesh, mesh.attrs["dt"], mesh.attrs["dx"])
+        return Scales(bases["pressure"] / PASCAL_PER_BAR, bases["flow"], bases["power"], bases["cost"])
+    return replace(scales, power=mesh["base_power"].item()) if scaling == "per_unit" else scales
+
+
+def _from_case(mesh: xr.Dataset) -> Scales:
+    """Scales that keep values near 1 for a network of any size, in any currency."""
+    seconds = time_step(mesh).total_seconds()
+    power = _first_positive(_peak(mesh, "power_demand"), _peak(mesh, "generation_max"), 1.0)
+    fuel_rate = column(mesh, "generator_fuel_rate")
+    fuel = min(np.sum(_highest(mesh, "generation_max") * fuel_rate), power * fuel_rate.max(initial=0))
+    flow = _first_positive(_peak(mesh, "gas_demand") + fuel, _peak(mesh, "supply_max"), 1.0)
+    gas_price = _typical_price(mesh, "supply", flow)
+    power_price = _typical_price(mesh, "generation", power)
+    cost_of_step = (gas_price * flow + power_price * power / SECONDS_PER_HOUR) * seconds
+    shedding = np.max(column(mesh, "gas_shed_cost"), initial=0) * flow * seconds
+    shedding += np.max(column(mesh, "power_shed_cost"), initial=0) * power * seconds / SECONDS_PER_HOUR
+    return Scales(
+        pressure=np.max(column(mesh, "pressure_max"), initial=1.0) / 8,
+        flow=flow / 6,
+        power=power / 25,
+        cost=_first_positive(cost_of_step, shedding / 100, 1.0) / 10,
+    )
+
+
+def _first_positive(*values: float) -> float:
+    return float(next(value for value in values if value > 0))
+
+
+def _highest(mesh: xr.Dataset, name: str) -> np.ndarray:
+    return np.abs(np.atleast_2d(column(mesh, name))).max(axis=0)
+
+
+def _peak(mesh: xr.Dataset, name: str) -> float:
+    return float(_highest(mesh, name).sum())
+
+
+def _typical_price(mesh: xr.Dataset, output: str, demand: float) -> float:
+    size = np.minimum(_highest(mesh, f"{output}_max"), demand)
+    price = _highest(mesh, f"{output}_cost") + column(mesh, f"{output}_cost_quadratic") * size
+    if output == "generation" and "curve_cost" in mesh:
+        price = price + np.nan_to_num(np.abs(mesh["curve_cost"].values)).max(axis=1) / np.maximum(size, 1e-9)
+    return float(np.median(price[price > 0])) if (price > 0).any() else 0.0
+
+
+def per_unit_bases(case: xr.Dataset, dt: Duration = "15min", dx: str = "50km") -> dict[str, float]:
+    """The bases of the paper's per-unit system for the gas network, (C.6) to (C.8).
+
+    The keys are length (m), time (s), pressure (Pa), area (m²), speed (m/s), flow (kg/s),
+    friction (kg²/s²/Pa), power (MW), fuel_rate (kg/s/MW) and cost (currency).
+    """
+    case = standardise(case)
+    if "pipe" not in case.dims:
+        raise CaseError("The per-unit bases come from the pipes, and the case has none. Give it a gas network.")
+    return _bases(case, dt, dx)
+
+
+def _bases(case: xr.Dataset, dt: Duration, dx: str) -> dict[str, float]:
+    step = parse_duration(dt).total_seconds()
+    segment = min(parse_length(dx), case["pipe_length"].values.max()) * 1e3
+    sound, diameter = case["sound_speed"].item(), case["pipe_diameter"].values.min()
+    friction = case["pipe_friction"].values.mean() * sound**2 / (2 * diameter**3)
+    # Each term of (C.8) is a constant times powers of the two bases. Its last term has no Δx.
+    powers = [(0, 1), (1, 2), (0, 1), (-1, 0), (1, 2)]
+    constants = [1 / step, sound**2 / segment, 1 / step, 1 / segment, friction]
+    length, time = 10 ** np.linalg.lstsq(np.array(powers), 1 - np.log10(constants))[0]
+    pressure, power = 5e5, case["base_power"].item()
+    flow = length * pressure * time
+    bases = {
+        "length": length,
+        "time": time,
+        "pressure": pressure,
+        "area": length**2,
+        "speed": length / time,
+        "flow": flow,
+        "friction": flow**2 / pressure,
+        "power": power,
+        "fuel_rate": flow / power,
+        "cost": 1000.0,
+    }
+    return {name: float(value) for name, value in bases.items()}

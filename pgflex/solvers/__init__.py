@@ -1,0 +1,1 @@
+"""Bridges from a linopy model to solvers. They know nothing of gas."""

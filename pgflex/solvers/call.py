@@ -1,0 +1,61 @@
+"""What goes into a solver besides the program, and what comes out."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from pgflex.progress import Report, silent
+
+# "limit" has a feasible point from a search that was stopped. "infeasible" is proven.
+Status = Literal["optimal", "locally_optimal", "limit", "infeasible", "failed"]
+
+
+@dataclass(frozen=True)
+class Call:
+    """How to run a solver."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float = np.inf  # on the clock time.monotonic
+    report: Report = silent
+    start: np.ndarray | None = None  # a first guess or an incumbent; NaN where unknown
+    gap: float = 1e-4  # relative, at which a search among integers stops
+    bound: float = -np.inf  # on the objective, if one is already known
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver found, in the program's units."""
+
+    status: Status
+    message: str
+    x: np.ndarray | None = None
+    duals: np.ndarray | None = None  # the rise in objective for each unit on a row's limit
+    bound: float = -np.inf
+    iterations: int = 0
+
+
+@contextmanager
+def interruptible() -> Iterator[threading.Event]:
+    """Turn Ctrl-C into an event that a solver's callback can see, and raise it once the solver is out."""
+    pressed = threading.Event()
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield pressed
+        return
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,74 @@
+"""Which solver can take a program, and the one way to run it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import linopy
+import numpy as np
+
+from pgflex.errors import CaseError, suggest
+from pgflex.solvers.call import Answer, Call
+from pgflex.solvers.presolve import live_rows, live_squares
+from pgflex.solvers.program import Program
+
+# The bridges that can take a program, by (has integers, has nonlinear rows). The first is the default.
+_ABLE = {
+    (False, False): ["piqp", "highs", "ipopt", "scip"],
+    (False, True): ["ipopt", "scip"],
+    (True, False): ["highs", "scip"],
+    (True, True): ["scip"],
+}
+_BRIDGES = _ABLE[False, False]
+
+
+def choose_solver(program: Program, wanted: str | None) -> str:
+    """The solver for a program. A `wanted` one that cannot take it is refused."""
+    integers, nonlinear = bool(program.integer.any()), bool(program.squares)
+    able = _ABLE[integers, nonlinear]
+    if wanted is None:
+        products = program.quadratic.nnz > np.count_nonzero(program.quadratic.diagonal())
+        return "scip" if integers and products else able[0]
+    if wanted not in able and not nonlinear:
+        able = [*able, *(name for name in linopy.available_solvers if name not in able)]
+    if wanted not in able:
+        kind = f"{'mixed-integer' if integers else 'continuous'} and {'nonlinear' if nonlinear else 'linear'}"
+        raise CaseError(
+            f"The solver {wanted!r} is not installed, or cannot take this problem, which is {kind}. "
+            + suggest(wanted, able)
+        )
+    return wanted
+
+
+def check_options(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as the solver takes them. linopy's own solvers judge theirs when they run."""
+    if options and solver in _BRIDGES:
+        return import_module(f"pgflex.solvers.{solver}").check_options(options)
+    return dict(options)
+
+
+def run_solver(solver: str, program: Program, call: Call, lazy: np.ndarray | None = None) -> Answer:
+    """Solve a program. The `lazy` rows are left out, unless the answer without them breaks one."""
+    if call.seconds_left == 0:
+        return Answer("failed", "the time limit was reached")
+    live = live_rows(program)
+    if live is None:
+        return Answer("infeasible", "fixed values contradict each other")
+    keep = live if lazy is None else live & ~lazy
+    if solver in _BRIDGES:
+        bridge = import_module(f"pgflex.solvers.{solver}").solve
+    else:
+        bridge = partial(import_module("pgflex.solvers.native").solve, solver)
+    answer = bridge(live_squares(program.with_rows(keep)), call)
+    if answer.x is not None and (keep != live).any():
+        activity = program.rows @ answer.x
+        broken = (activity < program.row_lower - 1e-7) | (activity > program.row_upper + 1e-7)
+        if (broken & live & ~keep).any():
+            return run_solver(solver, program, call)
+    if answer.duals is None:
+        return answer
+    duals = np.where(live, 0.0, np.nan)
+    duals[keep] = answer.duals[: keep.sum()]
+    return replace(answer, duals=duals)

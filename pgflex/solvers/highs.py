@@ -1,0 +1,78 @@
+"""Linear, quadratic and mixed-integer linear programs on HiGHS."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pgflex.errors import CaseError, suggest
+from pgflex.solvers.call import Answer, Call, interruptible
+from pgflex.solvers.program import Program
+from pgflex.solvers.tangents import solve_by_tangents
+
+_Status = highspy.HighsModelStatus
+
+
+def solve(program: Program, call: Call) -> Answer:
+    """HiGHS has no mixed-integer QP, and its continuous one stalls, so squared costs become tangent cuts."""
+    if program.quadratic.nnz:
+        return solve_by_tangents(program, call, _solve_linear)
+    return _solve_linear(program, call)
+
+
+def _solve_linear(program: Program, call: Call) -> Answer:
+    highs = highspy.Highs()
+    mixed = program.integer.any()
+    options = {"output_flag": False, "mip_rel_gap": call.gap, "time_limit": call.seconds_left}
+    if mixed and np.isfinite(call.bound):
+        options["objective_target"] = call.bound + call.gap * abs(call.bound)
+    for name, value in {**options, **call.options}.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(_as_lp(program))
+    if mixed and call.start is not None and not np.isnan(call.start).any():
+        highs.setSolution(len(call.start), np.arange(len(call.start), dtype=np.int32), call.start)
+    with interruptible() as pressed:
+        for hook in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            hook.subscribe(lambda event: event.interrupt(pressed.is_set()))
+        highs.run()
+
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    message = f"HiGHS: {highs.modelStatusToString(status).lower()}"
+    bound = info.mip_dual_bound if mixed else -np.inf
+    x = np.array(solution.col_value)
+    if status == _Status.kInfeasible:
+        return Answer("infeasible", message)
+    if status == _Status.kOptimal and not mixed:
+        duals = np.array(solution.row_dual)
+        return Answer("optimal", message, x, duals, program.objective(x), info.simplex_iteration_count)
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return Answer("failed", message, bound=bound)
+    return Answer("optimal" if status == _Status.kOptimal else "limit", message, x, bound=bound)
+
+
+def _as_lp(program: Program) -> highspy.HighsLp:
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = program.rows.shape
+    lp.col_cost_, lp.offset_ = program.linear, program.offset
+    lp.col_lower_, lp.col_upper_ = program.lower, program.upper
+    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+    matrix = sp.csc_array(program.rows)
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if program.integer.any():
+        lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in program.integer]
+    return lp
+
+
+def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    for name, value in options.items():
+        status, usual = highs.getOptionValue(name)
+        if status != highspy.HighsStatus.kOk:
+            names = [name for name in dir(highs.getOptions()) if not name.startswith("_")]
+            raise CaseError(f"HiGHS has no option {name!r}. {suggest(name, names)}")
+        if not isinstance(value, str | int | float) or highs.setOptionValue(name, value) != status:
+            raise CaseError(f"HiGHS's option {name} cannot be {value!r}. Give a value like {usual!r}.")
+    return dict(options)
