@@ -1,0 +1,69 @@
+"""The helpers under `Dataset.pgflex`. They import what they need when called, to keep `import pgflex` light."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+if TYPE_CHECKING:
+    from pgflex.io.files import PathLike
+    from pgflex.plot import Plots
+
+
+@xr.register_dataset_accessor("pgflex")
+class Accessor:
+    """Helpers for a case, a result or a sweep."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def summary(self) -> str:
+        """A case or a result in a few lines."""
+        from pgflex.case.standard import standardise
+        from pgflex.results.summary import summary
+
+        is_result = "status" in self._dataset
+        return summary(self._dataset if is_result else standardise(self._dataset, allow_extra_dims=True))
+
+    def check(self) -> pd.DataFrame:
+        """Recompute every equation, limit and the cost. One row for each, with its largest error."""
+        from pgflex.results.check import check
+
+        return check(self._dataset)
+
+    def measures(self) -> xr.Dataset:
+        """Relaxation gaps, linepack used, shedding, curtailment and the gap to the lower bound."""
+        from pgflex.results.measures import measures
+
+        return measures(self._dataset)
+
+    def inertia(self) -> xr.Dataset:
+        """Inertia against friction in each pipe (A.7). Where `matters` is never true, "qd" is good enough."""
+        from pgflex.results.measures import inertia
+
+        return inertia(self._dataset)
+
+    def violations(self) -> pd.DataFrame:
+        """The limits that a simulation or a replay breaks, the largest first."""
+        from pgflex.studies.verdict import violation_table
+
+        return violation_table(self._dataset)
+
+    def point(self, **labels: Any) -> xr.Dataset:
+        """One point of a sweep, as the result that `solve` would return."""
+        from pgflex.studies.assembly import point_of
+
+        return point_of(self._dataset, labels)
+
+    def report(self, path: "PathLike") -> None:
+        """Write a result as one self-contained HTML page."""
+        from pgflex.plot.report import write_report
+
+        write_report(self._dataset, path)
+
+    @property
+    def plot(self) -> "Plots":
+        """Plots that each take and return matplotlib axes."""
+        from pgflex.plot import Plots
+
+        return Plots(self._dataset)

@@ -53,6 +53,27 @@ def atomic(path: PathLike) -> Iterator[Path]:
             raise CaseError(f"Cannot write {path}: {error}. Free some space or choose another path.") from None
 
 
+@contextmanager
+def atomic_folder(path: Path, replaceable: set[str]) -> Iterator[Path]:
+    """Like `atomic`, for a folder. One that holds other files than the `replaceable` is refused."""
+    if path.exists() and not (path.is_dir() and {entry.name for entry in path.iterdir()} <= replaceable):
+        raise CaseError(f"Cannot write {path}: it holds something other than a case's tables. Choose a new folder.")
+    path = path.resolve()
+    with _scratch(path) as scratch:
+        scratch.mkdir()
+        yield scratch
+        previous = scratch.with_name(f"{scratch.name}.previous")
+        try:
+            if path.exists():
+                path.rename(previous)
+            scratch.rename(path)
+        except OSError as error:
+            raise CaseError(f"Cannot write {path}: {error}. Choose another folder.") from None
+        finally:
+            if previous.exists() and not path.exists():
+                previous.rename(path)
+
+
 def read_bytes(path: Path) -> bytes:
     """The contents of an input file, unless it is too large."""
     try:

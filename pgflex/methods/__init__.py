@@ -11,7 +11,7 @@ from typing import Any
 from pgflex.errors import CaseError, require_choice, suggest
 
 METHODS = ("nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl")
-PHYSICAL = ("nlp", "slp", "minlp")  # their schedules obey the friction law
+RELAXED = ("pelp", "milp", "misocp", "pwl")  # their schedules need not obey the friction law
 
 
 def method_named(name: str) -> Callable:

@@ -10,6 +10,7 @@ from typing import Any
 
 import cyipopt
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pgflex.errors import CaseError, suggest
 from pgflex.solvers.call import Answer, Call, interruptible
@@ -123,7 +124,7 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
     upper = [np.full(len(rows), np.inf if rows.cone else 0.0) for rows in program.squares]
     row_upper = np.concatenate([program.row_upper, *upper])
     row_lower = np.append(program.row_lower, np.zeros(len(row_upper) - len(program.row_lower)))
-    with interruptible() as pressed, np.errstate(all="ignore"):
+    with interruptible() as pressed, np.errstate(all="ignore"), threadpool_limits(1):
         watched = _Watched(program, attempt, call, pressed)
         problem = cyipopt.Problem(
             len(program.linear), len(row_upper), watched, program.lower, program.upper, row_lower, row_upper

@@ -1,0 +1,94 @@
+"""The study's cases. They belong to their authors, so they are downloaded on first use and never shipped."""
+
+import hashlib
+import os
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import xarray as xr
+
+from pgflex.case.schema import FORMAT
+from pgflex.case.tables import standardise_with
+from pgflex.errors import CaseError, PgflexWarning
+from pgflex.io.files import read_bytes
+from pgflex.io.netcdf import read_netcdf, write_netcdf
+from pgflex.io.sheet import Dialect
+from pgflex.io.study import read_study
+
+_REPOSITORY = "ELMA-Github/OptimalPowerGasFlowChoices"
+_COMMIT = "fc51d61831fe90d643f1fe7707316dd4d72aea0e"
+_URL = f"https://raw.githubusercontent.com/{_REPOSITORY}/{_COMMIT}/inputs/"
+_SOURCE = f"Raheli, Werner and Kazempour, github.com/{_REPOSITORY}, MPL-2.0"
+_CHECKSUMS = Path(__file__).with_name("published.sha256")
+
+# name: folder, description
+PUBLISHED = {
+    "case-a": ("integrated_power_and_gas/Case_Study_A", "the study's 4 gas nodes and 3 buses"),
+    "gaslib40-ieee24": ("integrated_power_and_gas/GasLib-40_IEEE24", "the study's GasLib-40 with the IEEE 24-bus system"),
+}
+
+
+def load_published(name: str) -> xr.Dataset:
+    """From the folder PGFLEX_DATA if that is set, else from the cache, else from the download."""
+    if local := os.environ.get("PGFLEX_DATA"):
+        return _from_local_copy(name, Path(local).expanduser())
+    import pooch
+
+    cache = Path(os.environ.get("PGFLEX_CACHE") or pooch.os_cache("pgflex")).expanduser()
+    cached = cache / f"{name}-{_COMMIT[:8]}-{FORMAT}.nc"
+    with suppress(CaseError):  # a missing or damaged file is fetched again
+        return standardise_with(read_netcdf(cached), [])
+    with tempfile.TemporaryDirectory() as folder:
+        _download(name, Path(folder))
+        case = _read(name, Path(folder))
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        write_netcdf(case, cached)
+    except (OSError, CaseError) as error:
+        message = f"{name} could not be cached ({error}). Set PGFLEX_CACHE to a folder that you may write to."
+        warnings.warn(message, PgflexWarning, stacklevel=3)
+    return case
+
+
+def _checksums(name: str) -> dict[str, str]:
+    lines = (line.split() for line in _CHECKSUMS.read_text().splitlines())
+    return {path: digest for digest, path in lines if path.startswith(PUBLISHED[name][0])}
+
+
+def _read(name: str, root: Path) -> xr.Dataset:
+    case = standardise_with(*read_study(root / PUBLISHED[name][0], Dialect()))
+    return case.assign_attrs(name=name, source=_SOURCE)
+
+
+def _from_local_copy(name: str, root: Path) -> xr.Dataset:
+    if not (root / PUBLISHED[name][0]).is_dir():
+        raise CaseError(
+            f"PGFLEX_DATA is {root}, which has no {PUBLISHED[name][0]}. Point it at the folder 'inputs' of "
+            f"github.com/{_REPOSITORY}, or unset it to download the case."
+        )
+    for path, digest in _checksums(name).items():
+        if hashlib.sha256(read_bytes(root / path)).hexdigest() != digest:
+            message = f"{root / path} is not the published file, so results may differ from published ones."
+            warnings.warn(message, PgflexWarning, stacklevel=4)
+    return _read(name, root)
+
+
+def _download(name: str, folder: Path) -> None:
+    import pooch
+
+    level = pooch.get_logger().level
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        for path, digest in _checksums(name).items():
+            pooch.retrieve(_URL + path, digest, path, folder, downloader=pooch.HTTPDownloader(timeout=20))
+    except (OSError, ValueError) as error:
+        cause = "does not match its checksum" if isinstance(error, ValueError) else f"failed ({type(error).__name__})"
+        raise CaseError(
+            f"The download of {path} {cause}. If you are offline, copy the folder 'inputs' of "
+            f"github.com/{_REPOSITORY} at commit {_COMMIT[:8]} to this machine and set PGFLEX_DATA to it. "
+            "The case 'demo' needs no download."
+        ) from None
+    finally:
+        pooch.get_logger().setLevel(level)

@@ -1,0 +1,277 @@
+"""Build a problem and solve it."""
+
+import inspect
+import json
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from pgflex.case.schema import FIELDS
+from pgflex.case.standard import standardise
+from pgflex.case.time import Duration, time_step
+from pgflex.case.units import SECONDS_PER_HOUR
+from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, require_flags, require_number
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.mesh import make_mesh
+from pgflex.mesh.initial import Initial, State, initial_state
+from pgflex.methods import check_options, method_named, options_of, pelp
+from pgflex.methods.diagnosis import diagnose
+from pgflex.methods.run import Run, Solution
+from pgflex.methods.search import DEFAULT_GAP
+from pgflex.model import Formulation, formulate, strict_labels
+from pgflex.model.pipes import PHYSICS, RESTORES
+from pgflex.model.scaling import SCALINGS
+from pgflex.progress import status_line
+from pgflex.results.check import broken_promises
+from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
+from pgflex.results.solution import to_result, with_additions
+from pgflex.solvers.program import evaluate_cost
+
+
+class Problem:
+    """A case on its mesh, with the linopy model of everything but the friction law. `build` makes one.
+
+    Add variables and constraints to `model`, and cost terms with `add_cost`. Then `solve` it by any
+    method, as often as you like. Variables have the names and units that they have in a result.
+    """
+
+    def __init__(self, formulation: Formulation, start: State | None, settings: dict[str, Any]) -> None:
+        self._formulation, self._start, self._settings = formulation, start, settings
+        self._own_cost = self.model.objective.expression
+        self._own_names = set(self.model.variables), set(self.model.constraints)
+
+    @property
+    def model(self) -> linopy.Model:
+        """The linopy model, in bar, kg/s, MW and currency."""
+        return self._formulation.model
+
+    @property
+    def case(self) -> xr.Dataset:
+        """The case on the steps of the model."""
+        return self._formulation.mesh.drop_dims(["segment", "point"], errors="ignore")
+
+    @property
+    def step_hours(self) -> float:
+        """The length of a step in hours."""
+        return time_step(self._formulation.mesh).total_seconds() / SECONDS_PER_HOUR
+
+    def add_cost(self, cost: linopy.LinearExpression | linopy.QuadraticExpression) -> None:
+        """Add a linear or convex quadratic expression, in currency, summed over all its dimensions."""
+        objective = self.model.objective
+        try:
+            self.model.add_objective(cost.sum() + objective.expression, overwrite=True, scaling=objective.scaling)
+        except ValueError as error:
+            raise CaseError(f"The cost cannot be added ({error}). Leave out any constant part.") from None
+
+    def solve(
+        self,
+        method: str = "nlp",
+        *,
+        certify: bool = False,
+        overestimator: bool = True,
+        solver: str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        **method_options: Any,
+    ) -> xr.Dataset:
+        """Solve the problem as it now stands. The arguments are those of `pgflex.solve`."""
+        began = time.monotonic()
+        options = _method_options(method, certify, overestimator, method_options)
+        with status_line(progress) as report:
+            run = replace(_run(solver, solver_options, time_limit), report=report)
+            return self._solve(method, certify, options, run, began)
+
+    @strict_labels()
+    def _solve(self, method: str, certify: bool, options: dict, run: Run, began: float) -> xr.Dataset:
+        variables = [name for name in self.model.variables if name not in self._own_names[0]]
+        constraints = [name for name in self.model.constraints if name not in self._own_names[1]]
+        if taken := [name for name in variables if name in VARIABLES or name in FIELDS]:
+            raise CaseError(f"The added variable {taken[0]!r} has the name of one of pgflex's. Rename it.")
+        try:
+            problem, solution = self._optimise(method, options, run)
+        except SolveError as failure:
+            if time.monotonic() >= run.deadline:
+                raise SolveError("No schedule was found within the time limit. Allow more time.") from None
+            raise diagnose(self._formulation, run, failure, constraints) from None
+        solution = _with_bound(problem, solution, run, certify, method)
+
+        run.report("Checking")
+        recorded = json.dumps({"certify": certify, "solver_options": run.solver_options} | options, default=str)
+        settings = self._settings | {"method": method, "options": recorded}
+        result = to_result(problem, solution, self._start, settings)
+        result = with_additions(result, problem, solution, variables, constraints)
+        cost = self.model.objective.expression
+        custom = evaluate_cost(cost, solution.values) - evaluate_cost(self._own_cost, solution.values)
+        result = with_cost_parts(result, custom)
+        if broken := broken_promises(result):
+            raise SolveError(
+                f"The solver's schedule fails the physics check: {broken}. Use tighter solver tolerances "
+                "or another method, and leave the model's own constraints as they are."
+            )
+        if solution.duals is None:
+            warnings.warn("The solver gave no duals, so the prices are NaN.", PgflexWarning, stacklevel=2)
+        result.attrs["solver_time"] = float(sum(run.solver_seconds))
+        return result.assign(solve_time=variable("solve_time", time.monotonic() - began))
+
+    def _optimise(self, method: str, options: dict, run: Run) -> tuple[Formulation, Solution]:
+        """Solve, first without the shedding that is a last resort. Returns the problem that was solved."""
+
+        def attempt(problem: Formulation) -> tuple[Formulation, Solution]:
+            if problem.pipes is None:  # no friction law, so all methods are the same
+                return problem, run.optimise("Solving", problem)
+            return problem, method_named(method)(problem, run, **options)
+
+        last_resort = self._formulation.mesh.get("power_shed_last_resort")
+        if last_resort is not None and last_resort.any():
+            strict = self._formulation.copy()
+            strict.model["power_shed"].update(upper=strict.model["power_shed"].upper.where(~last_resort, 0))
+            try:
+                return attempt(strict)
+            except SolveError:
+                pass
+        return attempt(self._formulation)
+
+
+def _with_bound(problem: Formulation, solution: Solution, run: Run, certify: bool, method: str) -> Solution:
+    bound = solution.bound
+    if certify and np.isnan(bound) and problem.pipes is not None:
+        try:
+            bound = pelp.solve(problem, run.aside()).bound
+        except SolveError as error:
+            warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
+    if method == "pwl":  # an approximation may cost less than any physical schedule
+        return replace(solution, bound=bound)
+    tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * problem.scales.cost
+    if bound > solution.cost + tolerance:
+        raise SolveError(f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred.")
+    proven = certify and solution.cost - bound <= tolerance
+    return replace(solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status)
+
+
+def _method_options(method: str, certify: bool, overestimator: bool, options: dict) -> dict:
+    require_flags(certify=certify, overestimator=overestimator)
+    check_options(method, options, list(inspect.signature(solve).parameters)[1:-1])
+    return options | ({"overestimator": overestimator} if "overestimator" in options_of(method) else {})
+
+
+def _run(solver: str | None, solver_options: Mapping | None, time_limit: float | None) -> Run:
+    if time_limit is not None:
+        require_number("time_limit", time_limit, above=0)
+    if not isinstance(solver_options, Mapping | None):
+        raise CaseError(f"solver_options is {solver_options!r}. Give a dict of the solver's own options.")
+    return Run(solver, dict(solver_options or {}), time.monotonic() + (time_limit or np.inf))
+
+
+def build(
+    case: xr.Dataset | PathLike,
+    *,
+    physics: str = "dy",
+    dt: Duration | None = None,
+    dx: str = "50km",
+    initial: Initial = "steady",
+    restore: str | None = None,
+    ramps: bool = False,
+    gravity: bool = False,
+    scaling: str = "auto",
+) -> Problem:
+    """State the problem without solving it. The arguments are those of `pgflex.solve`."""
+    return _build(case, physics, dt, dx, initial, restore, ramps, gravity, scaling, Run())
+
+
+def _build(
+    case: xr.Dataset | PathLike,
+    physics: str,
+    dt: Duration | None,
+    dx: str,
+    initial: Initial,
+    restore: str | None,
+    ramps: bool,
+    gravity: bool,
+    scaling: str,
+    run: Run,
+) -> Problem:
+    require_choice("physics", physics, PHYSICS)
+    require_choice("scaling", scaling, SCALINGS)
+    require_flags(ramps=ramps, gravity=gravity)
+    kind = initial if isinstance(initial, str) and initial in ("steady", "warmup") else "given"
+    restore = ("total" if kind == "steady" else "segment") if restore is None else restore
+    require_choice("restore", restore, RESTORES)
+    mesh = make_mesh(standardise(as_case(case)), dt, dx, gravity)
+
+    def problem(physics: str, kind: str, start: State | None, restore: str) -> Problem:
+        run.report("Building")
+        settings = {"physics": physics, "initial": kind, "restore": restore, "scaling": scaling}
+        flags = {"ramps": int(ramps), "gravity": int(gravity)}
+        return Problem(formulate(mesh, physics, start, restore, ramps, scaling), start, settings | flags)
+
+    if physics == "st" or "pipe" not in mesh.dims:
+        return problem(physics, "steady", None, "none")
+    start = initial_state(initial, mesh) if kind == "given" else None
+    if kind == "warmup":
+        warming = replace(run.aside(), report=lambda message: run.report(f"Warming up: {message}"))
+        for each in (("steady", "total"), ("given", "segment")):
+            day = problem("dy", each[0], start, each[1])._solve("nlp", False, {}, warming, time.monotonic())
+            start = initial_state(day, mesh)
+    return problem(physics, kind, start, restore)
+
+
+def solve(
+    case: xr.Dataset | PathLike,
+    physics: str = "dy",
+    method: str = "nlp",
+    *,
+    dt: Duration | None = None,
+    dx: str = "50km",
+    initial: Initial = "steady",
+    restore: str | None = None,
+    ramps: bool = False,
+    gravity: bool = False,
+    scaling: str = "auto",
+    certify: bool = False,
+    overestimator: bool = True,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+    **method_options: Any,
+) -> xr.Dataset:
+    """Find the cheapest schedule for a case, and check it.
+
+    Args:
+        case: A case, or anything that `load_case` takes.
+        physics: "dy" (dynamic), "qd" (no inertia) or "st" (steady state).
+        method: "nlp", "slp", "pelp", "milp", "misocp", "minlp" or "pwl".
+        dt: The step, such as "1h". By default 15 minutes, or the case's step if that is longer.
+        dx: The longest pipe segment, such as "500m", or "whole".
+        initial: "steady", "warmup", or the pipes' state as a result, a table or a file of either.
+        restore: The linepack to end with: "segment", "total" or "none". By default "total" after a
+            steady start, and "segment" otherwise.
+        ramps: Apply the generators' ramp limits.
+        gravity: Apply the nodes' elevations.
+        scaling: The units that solvers see: "auto", or the paper's "per_unit".
+        certify: Also compute a lower bound on the cost.
+        overestimator: Bound friction from above in "milp" and "misocp".
+        solver: "ipopt", "piqp", "highs", "scip", or another that linopy finds. By default the best suited.
+        solver_options: The solver's own options.
+        time_limit: Seconds for the whole call.
+        progress: Show progress. By default only in a terminal.
+        **method_options: The method's own options, such as `mip_gap`, `grid` or `penalty_norm`.
+
+    Raises:
+        CaseError: The case or an argument is wrong.
+        SolveError: No valid schedule was found. The message names the limits that conflict.
+    """
+    began = time.monotonic()
+    options = _method_options(method, certify, overestimator, method_options)
+    with status_line(progress) as report:
+        run = replace(_run(solver, solver_options, time_limit), report=report)
+        problem = _build(case, physics, dt, dx, initial, restore, ramps, gravity, scaling, run)
+        return problem._solve(method, certify, options, run, began)

@@ -1,0 +1,1 @@
+"""From a solution to a Dataset, with its measures and the physics check."""

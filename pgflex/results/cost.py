@@ -1,0 +1,48 @@
+"""The cost (B.1) by part, recomputed from a result's values."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.time import time_step
+from pgflex.case.units import SECONDS_PER_HOUR
+
+
+def cost_parts(result: xr.Dataset) -> dict[str, float]:
+    seconds = time_step(result).total_seconds()
+    hours = seconds / SECONDS_PER_HOUR
+
+    def values(name: str) -> np.ndarray:
+        return result[name].values if name in result else np.zeros((result.sizes["time"], 0))
+
+    def total(name: str, *factors: str) -> np.ndarray:
+        """The product of variables, summed in each step."""
+        if name not in result:
+            return np.zeros(result.sizes["time"])
+        return np.sum(values(name) * np.prod(np.broadcast_arrays(*map(values, factors)), axis=0), axis=1)
+
+    burnt = total("generation", "generator_fuel_rate") + total("compressor_flow", "compressor_fuel_share")
+    tonnes = seconds * burnt * values("gas_emissions") / 1000 + hours * total("generation", "generator_emissions")
+    supply = total("supply", "supply_cost") + total("supply", "supply", "supply_cost_quadratic")
+    generation = total("generation", "generation_cost") + total("generation", "generation", "generation_cost_quadratic")
+    generation += values("generation_cost_constant").sum() + _curves(result)
+    parts = {
+        "gas_supply": seconds * supply,
+        "generation": hours * generation,
+        "gas_shedding": seconds * total("gas_shed", "gas_shed_cost"),
+        "power_shedding": hours * total("power_shed", "power_shed_cost"),
+        "carbon": tonnes * values("carbon_price"),
+    }
+    return {name: float(part.sum()) for name, part in parts.items()}
+
+
+def _curves(result: xr.Dataset) -> np.ndarray:
+    rate = np.zeros(result.sizes["time"])
+    if "curve_cost" not in result or "generation" not in result:
+        return rate
+    curves = zip(result["curve_power"].values, result["curve_cost"].values, result["generation"].values.T, strict=True)
+    for power, cost, output in curves:
+        power, cost = power[~np.isnan(power)], cost[~np.isnan(cost)]
+        if len(power):
+            piece = (np.searchsorted(power, output) - 1).clip(0, len(power) - 2)  # the outer pieces go on
+            rate += cost[piece] + (np.diff(cost) / np.diff(power))[piece] * (output - power[piece])
+    return rate

@@ -1,0 +1,73 @@
+"""Figures that sum up a result."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.time import time_step
+from pgflex.case.units import SECONDS_PER_HOUR
+from pgflex.errors import CaseError
+from pgflex.results.check import require_result
+from pgflex.results.segments import Segments
+
+_INERTIA_PER_KM = 50.0  # Pa
+_INERTIA_SHARE = 0.01
+
+
+def _labelled(dims: tuple | str, values: object, unit: str, meaning: str) -> tuple:
+    return dims, values, {"units": unit, "long_name": meaning}
+
+
+def measures(result: xr.Dataset) -> xr.Dataset:
+    require_result(result, "The measures")
+    seconds = time_step(result).total_seconds()
+    hours = seconds / SECONDS_PER_HOUR
+
+    def total(name: str) -> float:
+        return float(result[name].sum()) if name in result else 0.0
+
+    cost, bound = result["cost"].item(), result["lower_bound"].item()
+    curtailed = total("wind_available") - total("wind") if "wind" in result else 0.0
+    found = {
+        "optimality_gap": ((cost - bound) / max(abs(cost), 1e-9), "1", "cost above the lower bound"),
+        "gas_shed": (total("gas_shed") * seconds, "kg", "gas demand not served"),
+        "power_shed": (total("power_shed") * hours, "MWh", "power demand not served"),
+        "wind_curtailed": (curtailed * hours, "MWh", "wind power not used"),
+    }
+    gap, error, used, by_pipe = np.zeros(1), np.zeros(1), 0.0, {}
+    if "pipe" in result.dims:
+        pipes, gap, error = Segments(result), result["relaxation_gap"].values, result["friction_error"].values
+        # In steady state the pipes hold gas, but they neither take any in nor give any out.
+        used = np.abs(pipes.packing()).sum() if result.attrs["physics"] != "st" else 0.0
+        largest = np.maximum.reduceat(np.abs(gap).max(axis=0), np.flatnonzero(pipes.is_first))
+        rms = np.sqrt(pipes.by_pipe((gap**2).mean(axis=0)) / np.bincount(pipes.pipe))
+        by_pipe = {
+            "pipe_gap_max": _labelled("pipe", largest, "1", "largest relaxation gap in the pipe"),
+            "pipe_gap_rms": _labelled("pipe", rms, "1", "root mean square of the pipe's relaxation gap"),
+        }
+    found |= {
+        "linepack_used": (used, "kg", "sum of all changes in linepack"),
+        "gap_max": (np.abs(gap).max(), "1", "largest relaxation gap"),
+        "gap_rms": (np.sqrt((gap**2).mean()), "1", "root mean square of the relaxation gap"),
+        "friction_error_max": (np.abs(error).max(), "bar", "largest error in the friction law"),
+    }
+    coords = {"pipe": result["pipe"]} if by_pipe else {}
+    return xr.Dataset({name: _labelled((), *measure) for name, measure in found.items()} | by_pipe, coords)
+
+
+def inertia(result: xr.Dataset) -> xr.Dataset:
+    """The terms α and β of (A.7), summed over each pipe, and the steps in which α is not negligible."""
+    require_result(result, "The inertia diagnostic")
+    if "pipe" not in result.dims:
+        raise CaseError("The inertia diagnostic needs a result with pipes.")
+    pipes, length = Segments(result), result["pipe_length"].values
+    alpha, beta = pipes.by_pipe(pipes.inertia()) / length, pipes.by_pipe(pipes.friction()) / length
+    matters = (np.abs(alpha) > _INERTIA_PER_KM) & (np.abs(alpha) > _INERTIA_SHARE * np.abs(beta))
+    dims = ("time", "pipe")
+    return xr.Dataset(
+        {
+            "inertia": _labelled(dims, alpha, "Pa/km", "pressure drop due to inertia"),
+            "friction": _labelled(dims, beta, "Pa/km", "pressure drop due to friction"),
+            "matters": _labelled(dims, matters, "1", "inertia is above 50 Pa/km and 1 % of friction"),
+        },
+        {dim: result[dim] for dim in dims},
+    )

@@ -1,0 +1,90 @@
+"""A case or a result in a few lines."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.schema import TABLES
+from pgflex.case.time import format_duration, time_step
+from pgflex.results.check import check
+from pgflex.results.measures import measures
+
+
+class Summary(str):
+    """Text that a notebook shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def summary(dataset: xr.Dataset) -> Summary:
+    rows = result_rows(dataset) if "status" in dataset else _case_rows(dataset)
+    width = max(len(name) for name, _ in rows)
+    return Summary("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value + 0.0:,.6g}"
+
+
+def _horizon(dataset: xr.Dataset) -> str:
+    step, start = format_duration(time_step(dataset)), dataset.indexes["time"][0]
+    return f"{dataset.sizes['time']} × {step} from {start:%Y-%m-%d %H:%M}"
+
+
+def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
+    rows = [("case", str(case.attrs.get("name", "unnamed"))), ("time", _horizon(case))]
+    rows += [(table.replace("_", " "), str(case.sizes[table])) for table in TABLES if table in case.dims]
+    if "pipe" in case.dims:
+        rows.append(("total pipe length", f"{case['pipe_length'].sum('pipe').max().item():,.0f} km"))
+    for name, table in (("gas_demand", "gas_load"), ("power_demand", "power_load"), ("wind_available", "wind_farm")):
+        if name in case:
+            total = case[name].sum(table)
+            rows.append((name.replace("_", " "), f"{total.min():,.1f} to {total.max():,.1f} {case[name].units}"))
+    return rows + [(key.replace("_", " "), case.attrs[key]) for key in ("source", "not_modelled") if key in case.attrs]
+
+
+def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
+    """The lines of a result's summary, as (name, text)."""
+    figures = {name: value.item() for name, value in measures(result).items() if value.ndim == 0}
+    settings = result.attrs
+    run = [settings["method"], _horizon(result)]
+    run += [f"physics {settings['physics']}", f"dx {settings['dx']}"] if "pipe" in result.dims else []
+    rows = [
+        ("case", str(settings.get("name", "unnamed"))),
+        ("run", ", ".join(run)),
+        ("status", f"{result['status'].item()} ({settings['message']})"),
+    ]
+    rows += [("verdict", settings["verdict"])] if "verdict" in settings else []
+    if np.isfinite(cost := result["cost"].item()):
+        rows.append(("cost", f"{amount(cost)} currency"))
+        parts = result["cost_parts"].to_series()
+        rows += [(f"  {name.replace('_', ' ')}", amount(part)) for name, part in parts.items() if abs(part) > 1e-6 * abs(cost)]
+        bound = result["lower_bound"].item()
+        known = f"{amount(bound)} currency, gap {100 * figures['optimality_gap']:.4f} %"
+        rows.append(("lower bound", known if np.isfinite(bound) else "not computed (use certify)"))
+    shed = [f"{abs(figures['gas_shed']):,.0f} kg of gas"] if "gas_shed" in result else []
+    shed += [f"{abs(figures['power_shed']):,.1f} MWh of power"] if "power_shed" in result else []
+    rows += [("shedding", ", ".join(shed))] if shed else []
+    rows += [("wind curtailed", f"{abs(figures['wind_curtailed']):,.1f} MWh")] if "wind" in result else []
+    if "pressure" in result:
+        rows.append(("pressure", f"{result['pressure'].min():.2f} to {result['pressure'].max():.2f} bar"))
+        rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))
+    return [*rows, ("physics error", _largest_error(result)), *_unused(result), ("time", f"{result['solve_time'].item():.1f} s")]
+
+
+def _largest_error(result: xr.Dataset) -> str:
+    table = check(result).drop("cost", errors="ignore")
+    name = (table["error"] / table["tolerance"]).idxmax()
+    worst = table.loc[name]
+    verdict = "within tolerance" if worst["ok"] else "above tolerance"
+    verdict += "" if worst["ok"] or worst["promised"] else ", so the schedule is not physical"
+    return f"{worst['error']:.2g} {worst['unit']} in {name} at {worst['where']}, {verdict}"
+
+
+def _unused(result: xr.Dataset) -> list[tuple[str, str]]:
+    """Data in the case that the settings left out."""
+    has_ramps = "ramp_up" in result and np.isfinite([result["ramp_up"], result["ramp_down"]]).any()
+    has_slopes = "pipe" in result.dims and np.ptp(result["node_elevation"].values) > 0
+    unused = ["ramp limits (use ramps)"] if has_ramps and not result.attrs["ramps"] else []
+    unused += ["elevation (use gravity)"] if has_slopes and not result.attrs["gravity"] else []
+    return [("not applied", ", ".join(unused))] if unused else []
