@@ -18,7 +18,7 @@ class Accessor:
         self._dataset = dataset
 
     def summary(self) -> str:
-        """A case or a result in a few lines."""
+        """A case, a result or a sweep in a few lines."""
         from pgflex.case.standard import standardise
         from pgflex.results.summary import summary
 

@@ -66,7 +66,9 @@ class Problem:
         """Add a linear or convex quadratic expression, in currency, summed over all its dimensions."""
         objective = self.model.objective
         try:
-            self.model.add_objective(cost.sum() + objective.expression, overwrite=True, scaling=objective.scaling)
+            self.model.add_objective(
+                cost.sum() + objective.expression, overwrite=True, scaling=objective.scaling
+            )
         except ValueError as error:
             raise CaseError(f"The cost cannot be added ({error}). Leave out any constant part.") from None
 
@@ -104,7 +106,9 @@ class Problem:
         solution = _with_bound(problem, solution, run, certify, method)
 
         run.report("Checking")
-        recorded = json.dumps({"certify": certify, "solver_options": run.solver_options} | options, default=str)
+        recorded = json.dumps(
+            {"certify": certify, "solver_options": run.solver_options} | options, default=str
+        )
         settings = self._settings | {"method": method, "options": recorded}
         result = to_result(problem, solution, self._start, settings)
         result = with_additions(result, problem, solution, variables, constraints)
@@ -153,7 +157,9 @@ def _with_bound(problem: Formulation, solution: Solution, run: Run, certify: boo
     if bound > solution.cost + tolerance:
         raise SolveError(f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred.")
     proven = certify and solution.cost - bound <= tolerance
-    return replace(solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status)
+    return replace(
+        solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
+    )
 
 
 def _method_options(method: str, certify: bool, overestimator: bool, options: dict) -> dict:

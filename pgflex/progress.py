@@ -37,3 +37,13 @@ def status_line(show: bool | None) -> Iterator[Report]:
                 print(f"{stage} ...", file=sys.stderr, flush=True)
 
         yield write_new_stage
+
+
+@contextmanager
+def progress_bar(show: bool | None, total: int, unit: str = "point") -> Iterator[Callable[[], object]]:
+    """Yield a function that counts one more piece of work. None shows a bar in a terminal or a notebook."""
+    from tqdm import tqdm
+
+    hidden = not (sys.stderr.isatty() or "ipykernel" in sys.modules) if show is None else not show
+    with tqdm(total=total, unit=unit, disable=hidden) as bar:
+        yield bar.update

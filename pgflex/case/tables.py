@@ -104,7 +104,10 @@ def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray | None, dic
     finest = min(steps, key=lambda name: steps[name])
     times = profiles[finest].index
     for name, profile in profiles.items():
-        same_period = (profile.index[0], profile.index[-1] + steps[name]) == (times[0], times[-1] + steps[finest])
+        same_period = (profile.index[0], profile.index[-1] + steps[name]) == (
+            times[0],
+            times[-1] + steps[finest],
+        )
         if not same_period or steps[name] % steps[finest]:
             spans = [
                 f"{each} has {len(profiles[each])} steps of {format_duration(steps[each])} "
@@ -140,7 +143,9 @@ def attach_profiles(case: xr.Dataset, profiles: dict[str, Profile], problems: li
         elif field.table is None:
             case[name] = ("time", np.asarray(profile).reshape(len(profile), -1)[:, 0])
         elif field.table not in case.dims or isinstance(profile, pd.Series):
-            problems.append(f"{name} needs the table {field.table!r}, and a DataFrame with its labels as columns.")
+            problems.append(
+                f"{name} needs the table {field.table!r}, and a DataFrame with its labels as columns."
+            )
         else:
             case[name] = (("time", field.table), _fill_columns(case, field, profile, problems))
     return case

@@ -30,7 +30,9 @@ def parse_duration(value: Duration, name: str = "dt") -> pd.Timedelta:
     except (ValueError, OverflowError):
         pass
     if pd.isna(duration) or duration <= pd.Timedelta(0) or duration.value % 10**9:
-        raise CaseError(f"{name} is {value!r}. Give whole seconds or more with a unit, as in '15min' or '1h'.")
+        raise CaseError(
+            f"{name} is {value!r}. Give whole seconds or more with a unit, as in '15min' or '1h'."
+        )
     return duration
 
 

@@ -63,7 +63,9 @@ def _parse(row: int, cell: object, dayfirst: bool) -> datetime.datetime:
         if numeric and int(re.split(r"\D", text)[0]) != (time.day if dayfirst else time.month):
             raise ValueError(text)
     except (ValueError, OverflowError, Warning):
-        raise ValueError(f"row {row}: the time {cell!r} cannot be read. Write it as 2025-01-31 14:00.") from None
+        raise ValueError(
+            f"row {row}: the time {cell!r} cannot be read. Write it as 2025-01-31 14:00."
+        ) from None
     return time
 
 

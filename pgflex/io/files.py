@@ -50,14 +50,18 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 shutil.copymode(path, scratch)
             scratch.replace(path.resolve())
         except OSError as error:
-            raise CaseError(f"Cannot write {path}: {error}. Free some space or choose another path.") from None
+            raise CaseError(
+                f"Cannot write {path}: {error}. Free some space or choose another path."
+            ) from None
 
 
 @contextmanager
 def atomic_folder(path: Path, replaceable: set[str]) -> Iterator[Path]:
     """Like `atomic`, for a folder. One that holds other files than the `replaceable` is refused."""
     if path.exists() and not (path.is_dir() and {entry.name for entry in path.iterdir()} <= replaceable):
-        raise CaseError(f"Cannot write {path}: it holds something other than a case's tables. Choose a new folder.")
+        raise CaseError(
+            f"Cannot write {path}: it holds something other than a case's tables. Choose a new folder."
+        )
     path = path.resolve()
     with _scratch(path) as scratch:
         scratch.mkdir()

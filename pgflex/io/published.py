@@ -26,7 +26,10 @@ _CHECKSUMS = Path(__file__).with_name("published.sha256")
 # name: folder, description
 PUBLISHED = {
     "case-a": ("integrated_power_and_gas/Case_Study_A", "the study's 4 gas nodes and 3 buses"),
-    "gaslib40-ieee24": ("integrated_power_and_gas/GasLib-40_IEEE24", "the study's GasLib-40 with the IEEE 24-bus system"),
+    "gaslib40-ieee24": (
+        "integrated_power_and_gas/GasLib-40_IEEE24",
+        "the study's GasLib-40 with the IEEE 24-bus system",
+    ),
 }
 
 
@@ -84,7 +87,11 @@ def _download(name: str, folder: Path) -> None:
         for path, digest in _checksums(name).items():
             pooch.retrieve(_URL + path, digest, path, folder, downloader=pooch.HTTPDownloader(timeout=20))
     except (OSError, ValueError) as error:
-        cause = "does not match its checksum" if isinstance(error, ValueError) else f"failed ({type(error).__name__})"
+        cause = (
+            "does not match its checksum"
+            if isinstance(error, ValueError)
+            else f"failed ({type(error).__name__})"
+        )
         raise CaseError(
             f"The download of {path} {cause}. If you are offline, copy the folder 'inputs' of "
             f"github.com/{_REPOSITORY} at commit {_COMMIT[:8]} to this machine and set PGFLEX_DATA to it. "

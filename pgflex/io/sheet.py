@@ -91,7 +91,9 @@ class Sheet:
             self.problems.append(f"{name}: the column {header!r} stands twice. Remove or rename one.")
         for number, row in self._rows.items():
             padded = [*self.headers, *[""] * len(row)]
-            if stray := [cell for header, cell in zip(padded, row, strict=False) if not header and _clean(cell)]:
+            if stray := [
+                cell for header, cell in zip(padded, row, strict=False) if not header and _clean(cell)
+            ]:
                 self.problems.append(
                     f"{name}, row {number}: {stray[0]!r} stands under no header. "
                     "Name the column, or quote a cell that holds the separator."

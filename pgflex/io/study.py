@@ -70,7 +70,9 @@ def read_study(folder: Path, dialect: Dialect) -> tuple[xr.Dataset, list[str]]:
 
     def read(name: str, headers: list[str]) -> Sheet:
         if fold(name) not in files:
-            raise CaseError(f"{folder} has no {name}.csv. Add it; a table without rows needs only its header.")
+            raise CaseError(
+                f"{folder} has no {name}.csv. Add it; a table without rows needs only its header."
+            )
         sheets.append(read_csv(files[fold(name)], headers, dialect))
         return sheets[-1]
 

@@ -45,7 +45,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def _guess(data: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
-    fitting = {name for match in from_bytes(data, cp_isolation=_CODE_PAGES) for name in match.could_be_from_charset}
+    fitting = {
+        name for match in from_bytes(data, cp_isolation=_CODE_PAGES) for name in match.could_be_from_charset
+    }
     page = next((name for name in _CODE_PAGES if name in fitting), _CODE_PAGES[0])
     text = data.decode(page)
     if "\0" not in text and (sample := re.search(r"\w*[^\x00-\x7f]\w*", text)):

@@ -19,16 +19,17 @@ MAX_CELLS = 10_000_000  # steps times the number of segments, points and compone
 
 def make_mesh(case: xr.Dataset, dt: Duration | None, dx: str, gravity: bool = False) -> xr.Dataset:
     """The mesh of a standard case."""
-    step = default_step(case) if dt is None else parse_duration(dt)
-    counts = segment_counts(case, parse_length(dx))
-    _check_size(case, step, counts)
+    step, counts = check_mesh(case, dt, dx)
     others = [name for name in case.variables if name not in FIELDS and name not in ("time", *TABLES)]
     mesh = to_steps(case.drop_vars(others), step)
     mesh.attrs.update(dt=format_duration(step), dx=dx)
-    return add_segments(mesh, counts.astype(int), gravity) if "node" in mesh.dims else mesh
+    return add_segments(mesh, counts, gravity) if "node" in mesh.dims else mesh
 
 
-def _check_size(case: xr.Dataset, step: pd.Timedelta, counts: np.ndarray) -> None:
+def check_mesh(case: xr.Dataset, dt: Duration | None, dx: str) -> tuple[pd.Timedelta, np.ndarray]:
+    """The step and each pipe's number of segments, unless they make too large a mesh."""
+    step = default_step(case) if dt is None else parse_duration(dt)
+    counts = segment_counts(case, parse_length(dx))
     steps = case.sizes["time"] * (time_step(case) / step)
     cells = steps * (2 * counts.sum() + sum(case.sizes.get(table, 0) for table in TABLES))
     if cells > MAX_CELLS:
@@ -36,3 +37,4 @@ def _check_size(case: xr.Dataset, step: pd.Timedelta, counts: np.ndarray) -> Non
             f"The mesh is too large: {steps:,.0f} steps and {counts.sum():,.0f} segments make {cells:.2g} "
             f"cells, and the limit is {MAX_CELLS:,}. Choose a longer dt or dx, or use pgflex.rolling."
         )
+    return step, counts.astype(int)

@@ -96,3 +96,10 @@ def _narrow_to_held(case: xr.Dataset, low: np.ndarray, high: np.ndarray) -> tupl
 def pipe_segments(mesh: xr.Dataset) -> slice:
     """The segments that belong to pipes, and not to resistors."""
     return slice(0, mesh.sizes["segment"] - mesh.sizes.get("resistor", 0))
+
+
+def describe_point(mesh: xr.Dataset, point: int) -> str:
+    """The node at a point, or the pipe that it lies in."""
+    if point < mesh.sizes["node"]:
+        return f"node {mesh['node'].values[point]}"
+    return f"pipe {mesh['segment_owner'].values[mesh['segment_from'].values == point][0]}"

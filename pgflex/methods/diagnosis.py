@@ -7,6 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from pgflex.errors import SolveError
+from pgflex.mesh.space import describe_point
 from pgflex.methods import pelp
 from pgflex.methods.friction import friction_law
 from pgflex.methods.run import Run, translate
@@ -69,8 +70,12 @@ def _relaxation_is_infeasible(problem: Formulation, run: Run, units: dict[str, s
     relaxed = problem.copy()
     if relaxed.pipes is not None:
         pelp.add_envelope(relaxed)
-        units = units | {name: "" for name in relaxed.model.constraints if name not in problem.model.constraints}
-    elastic = _Elastic(translate(relaxed), units | dict.fromkeys(("short_pipe_pressure", "valve_pressure"), ""))
+        units = units | {
+            name: "" for name in relaxed.model.constraints if name not in problem.model.constraints
+        }
+    elastic = _Elastic(
+        translate(relaxed), units | dict.fromkeys(("short_pipe_pressure", "valve_pressure"), "")
+    )
     _, answer = run.aside(0.5).call("Checking feasibility", elastic.program)
     return answer.status == "infeasible" or answer.bound > _NOTICEABLE
 
@@ -106,12 +111,18 @@ class _Elastic:
         named = tuple(name for name in units if name in model.constraints)
         self.is_limit = np.append(translation.rows_of(named), bounds)
         self.is_balance = np.append(translation.rows_of(tuple(set(named) & set(_BALANCES))), ~bounds)
-        self.program, self.slack = _with_slack(free, self.is_limit, np.where(self.is_balance, _BALANCE_PRICE, 1))
+        self.program, self.slack = _with_slack(
+            free, self.is_limit, np.where(self.is_balance, _BALANCE_PRICE, 1)
+        )
 
     def conflicts(self, problem: Formulation, run: Run) -> pd.DataFrame:
         """The limits that had to give way, and with an excess of 0 those that pushed against them."""
         _, answer = run.aside().call("Looking for conflicts", self.program)
-        if answer.x is None or answer.duals is None or (excess := np.abs(self.slack @ answer.x)).max() < _NOTICEABLE:
+        if (
+            answer.x is None
+            or answer.duals is None
+            or (excess := np.abs(self.slack @ answer.x)).max() < _NOTICEABLE
+        ):
             return pd.DataFrame(columns=COLUMNS)
         excess[excess < _NOTICEABLE] = 0
         pushing = self.is_limit & ~self.is_balance & (np.abs(answer.duals) > 1e-3)
@@ -134,17 +145,20 @@ class _Elastic:
                 limit = "pressure_fixed"
         time = place.pop("time", pd.NaT)
         where = ", ".join(_place(problem, dim, label) for dim, label in place.items()) or "the network"
-        return limit, where, mesh.indexes["time"][-1] if limit == "restore_linepack" else time, excess / scale, unit
+        return (
+            limit,
+            where,
+            mesh.indexes["time"][-1] if limit == "restore_linepack" else time,
+            excess / scale,
+            unit,
+        )
 
 
 def _place(problem: Formulation, dim: str, label: int) -> str:
     mesh = problem.mesh
-    if dim == "point" and label < mesh.sizes["node"]:
-        return f"node {mesh.node.values[label]!r}"
     if dim in ("point", "inner_point"):
-        point = label + (mesh.sizes["node"] if dim == "inner_point" else 0)
-        dim, label = "segment", int(np.flatnonzero(mesh.segment_from.values == point)[0])
-    return f"pipe {mesh.segment_owner.values[label]!r}" if dim == "segment" else f"{dim} {str(label)!r}"
+        return describe_point(mesh, label + (mesh.sizes["node"] if dim == "inner_point" else 0))
+    return f"pipe {mesh.segment_owner.values[label]}" if dim == "segment" else f"{dim} {label}"
 
 
 def _with_slack(program: Program, soft: np.ndarray, price: np.ndarray) -> tuple[Program, sp.csr_array]:
@@ -167,11 +181,15 @@ def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
         worst = steps.iloc[0]
         when = "" if pd.isna(worst["time"]) else f" at {worst['time']:%Y-%m-%d %H:%M}"
         also = f", and in {len(steps) - 1} more steps" if len(steps) > 1 else ""
-        lines.append(f"  - {limit} of {where}: by {worst['excess']:,.4g} {worst['unit']}".rstrip() + when + also)
+        lines.append(
+            f"  - {limit} of {where}: by {worst['excess']:,.4g} {worst['unit']}".rstrip() + when + also
+        )
     if len(groups) > most:
         lines.append(f"  - and {len(groups) - most} more")
     names = (conflicts["limit"] + " of " + conflicts["where"]).drop_duplicates()
     others = names[~names.isin(names[names.index.isin(broken.index)])]
     if len(others):
-        lines.append(f"They conflict with: {'; '.join(others[:most])}{'; ...' if len(others) > most else ''}.")
+        lines.append(
+            f"They conflict with: {'; '.join(others[:most])}{'; ...' if len(others) > most else ''}."
+        )
     return "\n".join([*lines, "Widen one of these limits, or change the loads."])

@@ -9,7 +9,9 @@ from pgflex.methods.split import Split
 from pgflex.model import Formulation
 
 
-def solve(problem: Formulation, run: Run, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP) -> Solution:
+def solve(
+    problem: Formulation, run: Run, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
+) -> Solution:
     split = Split(problem, overestimator)
     for side in split.sides:
         first = np.minimum(TOUCH * side.opposite_speed, side.speed)

@@ -22,11 +22,15 @@ class _Triangles:
 
     def __init__(self, mesh: xr.Dataset, flow_pieces: int, pressure_pieces: int) -> None:
         ends = mesh.segment_from.values, mesh.segment_to.values
-        low, high = ((limit[ends[0]] + limit[ends[1]]) / 2 for limit in (mesh.point_min.values, mesh.point_max.values))
+        low, high = (
+            (limit[ends[0]] + limit[ends[1]]) / 2 for limit in (mesh.point_min.values, mesh.point_max.values)
+        )
         pressures = np.linspace(low, np.maximum(high, low * 1.001), pressure_pieces + 1, axis=1)
         backward, forward = mesh.flow_backward.values[:, None], mesh.flow_forward.values[:, None]
         # Where gas can flow both ways, each way gets half of the pieces, so that zero is a corner.
-        both_ways = np.linspace(-1, 1, flow_pieces + 1) * np.where(np.arange(flow_pieces + 1) < flow_pieces / 2, backward, forward)
+        both_ways = np.linspace(-1, 1, flow_pieces + 1) * np.where(
+            np.arange(flow_pieces + 1) < flow_pieces / 2, backward, forward
+        )
         one_way = -backward + np.linspace(0, 1, flow_pieces + 1) * np.maximum(backward + forward, 1e-3)
         flows = np.where((backward > 0) & (forward > 0), both_ways, one_way)
         cells = np.indices((flow_pieces, pressure_pieces)).reshape(2, -1, 1, 1)
@@ -38,7 +42,9 @@ class _Triangles:
 
     def locate(self, flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Over (time, segment): the triangle that holds each point, and the weights of all corners."""
-        weights = np.einsum("skci,tsi->tskc", self._inverse, np.stack([flow, pressure, np.ones(flow.shape)], 2))
+        weights = np.einsum(
+            "skci,tsi->tskc", self._inverse, np.stack([flow, pressure, np.ones(flow.shape)], 2)
+        )
         triangle = weights.min(axis=3).argmax(axis=2)
         return triangle, weights * (np.arange(weights.shape[2]) == triangle[..., None])[..., None]
 
@@ -61,7 +67,9 @@ def solve(
     corners = [pd.RangeIndex(count, name="triangle"), pd.RangeIndex(3, name="corner")]
     bits = pd.RangeIndex((count - 1).bit_length(), name="bit")
     order = np.arange(count)
-    codes = ((order ^ (order >> 1))[:, None] >> bits.to_numpy()) & 1  # Gray code: neighbours differ in one bit
+    codes = (
+        (order ^ (order >> 1))[:, None] >> bits.to_numpy()
+    ) & 1  # Gray code: neighbours differ in one bit
 
     limit_flows(problem)
     weight = model.add_variables(0, 1, coords=[*where, *corners], name="corner_weight")
@@ -91,7 +99,9 @@ def solve(
 
 def _pieces(grid: int | tuple[int, int], mesh: xr.Dataset) -> tuple[int, int]:
     pieces = (grid, max(grid // 4, 1)) if isinstance(grid, Integral) else grid
-    whole = isinstance(pieces, tuple | list) and len(pieces) == 2 and all(isinstance(n, Integral) for n in pieces)
+    whole = (
+        isinstance(pieces, tuple | list) and len(pieces) == 2 and all(isinstance(n, Integral) for n in pieces)
+    )
     if not whole or pieces[0] < 2 or pieces[0] % 2 or pieces[1] < 1:
         raise CaseError(
             f"grid is {grid!r}. Give an even number of pieces for the flow, or a pair such as (8, 2) "

@@ -13,6 +13,7 @@ from pgflex.model import Formulation
 from pgflex.progress import Report, silent
 from pgflex.solvers.call import Answer, Call
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
+from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import Program, Squares, Translation, evaluate
 
 
@@ -68,11 +69,31 @@ class Run:
         return solver, answer
 
     def optimise(
-        self, stage: str, problem: Formulation, squares: tuple[Squares, ...] = (), lazy: tuple[str, ...] = ()
+        self,
+        stage: str,
+        problem: Formulation,
+        squares: tuple[Squares, ...] = (),
+        lazy: tuple[str, ...] = (),
+        start: np.ndarray | None = None,
     ) -> Solution:
         """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
         translation = translate(problem, squares)
-        return to_solution(translation, *self.call(stage, translation.program, translation.rows_of(lazy)))
+        x = None if start is None else translation.to_columns(start)
+        solver, answer = self.call(stage, translation.program, translation.rows_of(lazy), start=x)
+        if answer.x is not None and answer.duals is None:
+            priced = self.aside().price(translation.program, answer.x)
+            answer = replace(answer, x=priced.x, duals=priced.duals)
+        return to_solution(translation, solver, answer)
+
+    def price(self, program: Program, x: np.ndarray) -> Answer:
+        """The best schedule with the integers of `x`, and its duals. If that fails, `x` without duals."""
+        _, answer = self.call("Pricing", fix_integers(program, x), start=x)
+        allowed = program.objective(x) + 1e-5 * max(abs(program.objective(x)), 1)
+        return (
+            answer
+            if answer.x is not None and program.objective(answer.x) <= allowed
+            else Answer("limit", "", x)
+        )
 
 
 def translate(problem: Formulation, squares: tuple[Squares, ...] = ()) -> Translation:

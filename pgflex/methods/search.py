@@ -10,8 +10,6 @@ from linopy import Variable
 from pgflex.errors import CaseError, SolveError, require_number
 from pgflex.methods.run import Run, Solution, to_solution, translate
 from pgflex.model import Formulation
-from pgflex.solvers.call import Answer
-from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import Squares, Translation, label_count
 
 DEFAULT_GAP = 1e-4
@@ -34,19 +32,15 @@ def search(
     program = translation.program
     solver, _ = run.check(program)
     best = _start(translation, find_incumbent, run.aside(0.7))
-    bound = -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * translation.objective_scale
+    bound = (
+        -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * translation.objective_scale
+    )
 
     def is_proven(x: np.ndarray | None) -> bool:
         return x is not None and program.objective(x) - bound <= mip_gap * abs(program.objective(x)) + 1e-9
 
-    def settle(x: np.ndarray, share: float) -> Answer:
-        """The best schedule with the same integers, and its prices."""
-        _, answer = run.aside(share).call("Pricing", fix_integers(program, x), start=x)
-        worse = answer.x is None or program.objective(answer.x) > program.objective(x) + 1e-5 * abs(program.objective(x))
-        return Answer("limit", "", x) if worse else answer
-
     began = time.monotonic()
-    settled = None if best is None else settle(best, 0.5)
+    settled = None if best is None else run.aside(0.5).price(program, best)
     best = None if settled is None else settled.x
     message, status = "solved with no search: the first schedule meets the bound from pelp", "optimal"
     if not is_proven(best):
@@ -57,8 +51,10 @@ def search(
         if best is None and found.x is None:
             raise SolveError(found.message, found.status if name != "pwl" else "failed")
         bound = max(bound, found.bound)
-        if found.x is not None and (best is None or program.objective(found.x) < program.objective(best) - 1e-5):
-            settled = settle(found.x, 1.0)
+        if found.x is not None and (
+            best is None or program.objective(found.x) < program.objective(best) - 1e-5
+        ):
+            settled = run.aside().price(program, found.x)
         message, status = found.message, found.status
     assert settled is not None
     proven = status == "optimal" or is_proven(settled.x)

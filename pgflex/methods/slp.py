@@ -13,13 +13,15 @@ from pgflex.methods.friction import above_plane, limit_flows, limit_speeds, pipe
 from pgflex.methods.run import Run, Solution
 from pgflex.model import Formulation
 from pgflex.model.draft import add_variable
-from pgflex.model.expressions import Linear, weighted_sum
+from pgflex.model.expressions import Linear, total_cost, weighted_sum
+from pgflex.model.scaling import choose_scales
 from pgflex.solvers.program import evaluate_cost
 
 # For flows and mean pressures, the plane R (slope m + level π̄ + offset) that stands in for the law.
 Linearisation = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 _DEFAULT_ERROR = 2e-5  # bar, a fifth of what the physics check allows
 _SLACK_PRICE = 1e3
+_PENALTY_UNIT = 0.03
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ def solve(
     require_number("max_iterations", max_iterations, at_least=1)
     if tolerance is not None:
         require_number("tolerance", tolerance, above=0)
-    schedule = Schedule(penalty_start, penalty_growth, penalty_max, penalty_norm, tolerance, int(max_iterations))
+    schedule = Schedule(
+        penalty_start, penalty_growth, penalty_max, penalty_norm, tolerance, int(max_iterations)
+    )
     relaxed = pelp.solve(problem, run)
     solution = iterate(problem, run, relaxed, lambda m, pressure: (*tangent(m / pressure), 0 * m), schedule)
     return replace(solution, bound=relaxed.bound)
@@ -68,73 +72,74 @@ def iterate(
     lazy = limit_speeds(problem)
     history: dict[str, list[float]] = {"cost": [], "gap": [], "penalty": []}
     penalty = schedule.start
-    flow, pressure = solution(pipes.flow), solution(pipes.mean_pressure)
-    plane = linearise(flow, pressure)
+    plane = linearise(solution(pipes.flow), solution(pipes.mean_pressure))
     for number in range(1, schedule.iterations + 1):
         stage = f"Solving slp: iteration {number}"
         try:
-            solution = _step(problem, run, stage, lazy, (flow, pressure), plane, penalty, schedule.norm, False)
+            subproblem = _subproblem(problem, solution, plane, penalty, schedule.norm, elastic=False)
+            solution = run.optimise(stage, subproblem, lazy=lazy, start=solution.values)
         except SolveError:
-            solution = _step(problem, run, stage, lazy, (flow, pressure), plane, penalty, schedule.norm, True)
+            subproblem = _subproblem(problem, solution, plane, penalty, schedule.norm, elastic=True)
+            solution = run.optimise(stage, subproblem, lazy=lazy, start=solution.values)
         flow, pressure = solution(pipes.flow), solution(pipes.mean_pressure)
         slope, level, offset = plane = linearise(flow, pressure)
-        error = np.abs(solution(pipes.loss) - mesh.resistance.values * (slope * flow + level * pressure + offset))
-        gap = relative_gap(mesh, error, flow).max()
-        for name, value in zip(history, (solution.cost, gap, penalty), strict=True):
+        error = solution(pipes.loss) - mesh.resistance.values * (slope * flow + level * pressure + offset)
+        gap, error = np.abs(relative_gap(mesh, error, flow)).max(), np.abs(error).max()
+        cost = evaluate_cost(problem.model.objective.expression, solution.values) + problem.fixed_cost
+        for name, value in zip(history, (cost, gap, penalty), strict=True):
             history[name].append(float(value))
-        if error.max() <= _DEFAULT_ERROR if schedule.tolerance is None else gap <= schedule.tolerance:
+        if error <= _DEFAULT_ERROR if schedule.tolerance is None else gap <= schedule.tolerance:
             message = f"converged in {number} iterations"
-            return replace(solution, status="locally_optimal", message=message, history=history)
+            return replace(solution, status="locally_optimal", message=message, cost=cost, history=history)
         penalty = min(penalty * schedule.growth, schedule.highest)
-    raise SolveError(f"slp still had a friction error of {error.max():.2g} bar after {number} iterations")
+    raise SolveError(f"slp still had a friction error of {error:.2g} bar after {number} iterations")
 
 
-def _step(
+def _subproblem(
     shared: Formulation,
-    run: Run,
-    stage: str,
-    lazy: tuple[str, ...],
-    centre: tuple[np.ndarray, np.ndarray],
-    plane: tuple[np.ndarray, np.ndarray, np.ndarray],
+    last: Solution,
+    plane: tuple[np.ndarray, ...],
     penalty: float,
     norm: str,
     elastic: bool,
-) -> Solution:
-    """One subproblem. An elastic one may miss the plane at a high price, so it is feasible if pelp is."""
+) -> Formulation:
+    """An elastic subproblem may miss the plane at a high price, so it is feasible whenever pelp is."""
     problem = shared.copy()
-    pipes, scales, model = pipes_of(problem), problem.scales, problem.model
+    pipes, model = pipes_of(problem), problem.model
+    scales = choose_scales(
+        problem.mesh, "auto"
+    )  # whatever the solver sees, so that the iterates are the same
+    penalty *= _PENALTY_UNIT
     slope, level, offset = plane
+    linear: list = []
+    squared: list = []
+    constant = 0.0
+
+    def equate(name: str, value: Linear, target: np.ndarray, price: float | None, scale: float) -> None:
+        """value = target, or with a price, the absolute difference at that price."""
+        coords = [problem.mesh.indexes["time"], problem.mesh.indexes["segment"]]
+        if price is not None:
+            up, down = (
+                add_variable(model, f"{name}_{way}", coords, 0, np.inf, scale) for way in ("up", "down")
+            )
+            linear.extend([(price / scale, up), (price / scale, down)])
+            value = weighted_sum((1, value), (-1, up), (1, down))
+        model.add_constraints(value, "=", xr.DataArray(target, coords), name=name)
+
     miss = above_plane(problem, pipes.loss, pipes.flow, slope, level)
-    extra = 0
-    if elastic:
-        size, miss = _absolute(problem, "miss", miss, scales.pressure)
-        extra = _SLACK_PRICE * max(penalty, 1) * size
-    model.add_constraints(miss, "=", _grid(problem, problem.mesh.resistance.values * offset), name="friction")
-    for name, value, last, scale in (
-        ("flow", pipes.flow, centre[0], scales.flow),
-        ("pressure", pipes.mean_pressure, centre[1], scales.pressure),
+    miss_price = _SLACK_PRICE * max(penalty, 1) * scales.cost if elastic else None
+    equate("friction", miss, problem.mesh.resistance.values * offset, miss_price, scales.pressure)
+    for name, value, scale in (
+        ("flow", pipes.flow, scales.flow),
+        ("pressure", pipes.mean_pressure, scales.pressure),
     ):
         if norm == "l1":
-            size, rest = _absolute(problem, f"{name}_step", value, scale)
-            model.add_constraints(rest, "=", _grid(problem, last), name=f"{name}_step")
+            equate(f"{name}_step", value, last(value), penalty * scales.cost, scale)
         else:
-            # (x - c)² without its constant
-            size = weighted_sum((-2 * last / scale**2, value)).sum()
-            size = (weighted_sum((1 / scale**2, value)) * value).sum() + size
-        extra = penalty * size + extra
-    added = scales.cost * extra
-    model.add_objective(added + model.objective.expression, overwrite=True, scaling=model.objective.scaling)
-    solution = run.optimise(stage, problem, lazy=lazy)
-    cost = evaluate_cost(shared.model.objective.expression, solution.values) + shared.fixed_cost
-    return replace(solution, cost=cost, bound=np.nan)
-
-
-def _grid(problem: Formulation, values: np.ndarray) -> xr.DataArray:
-    return xr.DataArray(values, [problem.mesh.indexes["time"], problem.mesh.indexes["segment"]])
-
-
-def _absolute(problem: Formulation, name: str, value: Linear, scale: float) -> tuple:
-    """Two variables that take up `value`: their scaled sum, and what they leave of it."""
-    coords = [problem.mesh.indexes["time"], problem.mesh.indexes["segment"]]
-    up, down = (add_variable(problem.model, f"{name}_{way}", coords, 0, np.inf, scale) for way in ("up", "down"))
-    return weighted_sum((1 / scale, up), (1 / scale, down)).sum(), weighted_sum((1, value), (-1, up), (1, down))
+            price = penalty * scales.cost / scale**2
+            squared.append((price, value))
+            linear.append((-2 * price * last(value), value))
+            constant += price * np.sum(last(value) ** 2)
+    cost = total_cost(model, linear, squared) + model.objective.expression
+    model.add_objective(cost, overwrite=True, scaling=model.objective.scaling)
+    return replace(problem, fixed_cost=problem.fixed_cost + constant)

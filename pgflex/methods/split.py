@@ -44,7 +44,9 @@ class Split:
                 parts.append(add_variable(model, f"{part}_{name}", coords, 0, most, scale))
                 switched = weighted_sum((1, parts[-1]), (-sign * most, self.is_forward))
                 model.add_constraints(switched, "<=", most * (sign < 0), name=f"{part}_{name}_switch")
-            side = Side(name, parts[0], parts[1], mesh[f"speed_{name}"].values, mesh[f"speed_{opposite}"].values)
+            side = Side(
+                name, parts[0], parts[1], mesh[f"speed_{name}"].values, mesh[f"speed_{opposite}"].values
+            )
             self.sides.append(side)
             within = weighted_sum((1, side.flow), (-side.speed, pipes.mean_pressure))
             model.add_constraints(within, "<=", 0, name=f"speed_{name}")

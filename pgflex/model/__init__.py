@@ -76,7 +76,7 @@ def formulate(
     pipes = None
     if mesh.sizes.get("segment"):
         pipes = add_pipes(draft, mesh, physics, start)
-        add_restoration(draft, mesh, pipes, start, restore)
+        add_restoration(draft.model, mesh, pipes, start, restore)
     if "node" in mesh.dims:
         draft.model.add_constraints(draft.gas.total() == 0, name="gas_balance")
     if "bus" in mesh.dims:

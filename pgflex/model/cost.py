@@ -1,13 +1,11 @@
 """The cost (B.1), with constant, piecewise-linear and carbon terms."""
 
-import linopy
 import numpy as np
 import xarray as xr
-from linopy import LinearExpression, QuadraticExpression
 
 from pgflex.case.schema import CURVE_POINT
 from pgflex.model.draft import Draft
-from pgflex.model.expressions import weighted_sum
+from pgflex.model.expressions import total_cost
 
 
 def set_cost(draft: Draft, mesh: xr.Dataset) -> float:
@@ -36,13 +34,10 @@ def set_cost(draft: Draft, mesh: xr.Dataset) -> float:
         _add_cost_curves(draft, mesh)
         linear["curve_cost_rate"] = np.array(hours)
 
-    # linopy wants an objective even where nothing has a price.
-    prices = linear or {next(iter(model.variables)): np.array(0.0)}
-    terms = [weighted_sum((price, model[name])).sum() for name, price in prices.items()]
-    cost: LinearExpression | QuadraticExpression = linopy.merge(terms)
-    for name, price in quadratic.items():
-        if price.any():
-            cost = (weighted_sum((price, model[name])) * model[name]).sum() + cost
+    linear = linear or {next(iter(model.variables)): np.array(0.0)}
+    cost = total_cost(
+        model, *([(price, model[name]) for name, price in part.items()] for part in (linear, quadratic))
+    )
     model.add_objective(cost, scaling=1 / draft.scales.cost)
     return float(constant)
 

@@ -38,7 +38,11 @@ class Draft:
         self.power.add(linear, positions(self.mesh, at, "bus"), factor)
 
 
-def add_variable(model: Model, name: str, coords: list, lower: Factor, upper: Factor, scale: float) -> Variable:
+def add_variable(
+    model: Model, name: str, coords: list, lower: Factor, upper: Factor, scale: float
+) -> Variable:
     shape = [len(index) for index in coords]
-    lower, upper = (xr.DataArray(np.full(shape, np.asarray(bound), float), coords) for bound in (lower, upper))
+    lower, upper = (
+        xr.DataArray(np.full(shape, np.asarray(bound), float), coords) for bound in (lower, upper)
+    )
     return model.add_variables(lower, upper, name=name, scaling=1 / scale)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, Model, Variable
-from linopy.constants import TERM_DIM
+from linopy import LinearExpression, Model, QuadraticExpression, Variable
+from linopy.constants import FACTOR_DIM, TERM_DIM
 
 from pgflex.mesh.space import positions
 
@@ -61,6 +61,29 @@ def weighted_sum(*products: tuple[Factor, Linear]) -> LinearExpression:
         np.sum([part.constant for part in parts], axis=0),
     )
     return _like(terms, products[0][1])
+
+
+def total_cost(
+    model: Model, linear: list[tuple[Factor, Linear]], squared: list[tuple[Factor, Linear]]
+) -> LinearExpression | QuadraticExpression:
+    """The sum of price times expression and of price times squared expression. Constants are left out."""
+    parts = []  # the labels of two factors, and their coefficient
+    for price, expression in linear:
+        terms = Terms.of(expression, price)
+        parts.append((terms.labels, -1, terms.coefficients))
+    for price, expression in squared:
+        left, right = Terms.of(expression, price), Terms.of(expression)
+        products = left.coefficients[..., None] * right.coefficients[..., None, :]
+        parts.append((left.labels[..., None], right.labels[..., None, :], products))
+    flat = [[array.ravel() for array in np.broadcast_arrays(*part)] for part in parts]
+    first, second, coefficients = (np.concatenate(column) for column in zip(*flat, strict=True))
+    used = coefficients != 0
+    used[0] = True  # linopy wants an objective even where nothing has a price
+    data = {"coeffs": (TERM_DIM, coefficients[used]), "const": 0.0}
+    if (second[used] < 0).all():
+        return LinearExpression(xr.Dataset(data | {"vars": (TERM_DIM, first[used])}), model)
+    labels = ((FACTOR_DIM, TERM_DIM), np.stack([first[used], second[used]]))
+    return QuadraticExpression(xr.Dataset(data | {"vars": labels}), model)
 
 
 def pick(variables: list[Variable], where: np.ndarray, items: pd.Index) -> LinearExpression:

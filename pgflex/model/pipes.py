@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression
+from linopy import LinearExpression, Model
 
 from pgflex.mesh.initial import State
 from pgflex.model.draft import Draft, add_variable
@@ -35,7 +35,9 @@ def add_pipes(draft: Draft, mesh: xr.Dataset, physics: str, start: State | None)
     if len(low := mesh.point_min.values[inner]):
         coords = [mesh.indexes["time"], pd.RangeIndex(len(low), name="inner_point")]
         high = mesh.point_max.values[inner]
-        pressures.append(add_variable(draft.model, "inner_pressure", coords, low, high, draft.scales.pressure))
+        pressures.append(
+            add_variable(draft.model, "inner_pressure", coords, low, high, draft.scales.pressure)
+        )
     pressure_from = pick(pressures, mesh.segment_from.values, mesh.indexes["segment"])
     pressure_to = pick(pressures, mesh.segment_to.values, mesh.indexes["segment"])
     mean_pressure = weighted_sum((0.5, pressure_from), (0.5, pressure_to))
@@ -57,7 +59,7 @@ def add_pipes(draft: Draft, mesh: xr.Dataset, physics: str, start: State | None)
     return Pipes(pressure_from, pressure_to, mean_pressure, mean_flow, inflow, outflow, weighted_sum(*drop))
 
 
-def add_restoration(draft: Draft, mesh: xr.Dataset, pipes: Pipes, start: State | None, restore: str) -> None:
+def add_restoration(model: Model, mesh: xr.Dataset, pipes: Pipes, start: State | None, restore: str) -> None:
     """End with at least the linepack of the start, in each segment (B.6g) or in total."""
     if restore == "none" or (start is None and mesh.sizes["time"] == 1):
         return
@@ -68,6 +70,6 @@ def add_restoration(draft: Draft, mesh: xr.Dataset, pipes: Pipes, start: State |
         gain = last - mesh.capacitance.copy(data=start.pressure)
     gain = gain * mesh.capacitance
     if restore == "total":
-        draft.model.add_constraints(gain.sum() >= 0, name="restore_linepack")
+        model.add_constraints(gain.sum() >= 0, name="restore_linepack")
     else:
-        draft.model.add_constraints(gain >= 0, name="restore_linepack", mask=mesh.capacitance > 0)
+        model.add_constraints(gain >= 0, name="restore_linepack", mask=mesh.capacitance > 0)

@@ -80,7 +80,9 @@ def per_unit_bases(case: xr.Dataset, dt: Duration = "15min", dx: str = "50km") -
     """
     case = standardise(case)
     if "pipe" not in case.dims:
-        raise CaseError("The per-unit bases come from the pipes, and the case has none. Give it a gas network.")
+        raise CaseError(
+            "The per-unit bases come from the pipes, and the case has none. Give it a gas network."
+        )
     return _bases(case, dt, dx)
 
 

@@ -40,7 +40,18 @@ def check(result: xr.Dataset) -> pd.DataFrame:
         (where,), (time,) = residual.locate(result, errors.argmax(keepdims=True))
         error = max(errors.max(), 0.0)
         promised = residual.name not in FRICTION or result.attrs["method"] not in RELAXED
-        rows.append((residual.name, error, residual.unit, residual.allowed, where, time, error <= residual.allowed, promised))
+        rows.append(
+            (
+                residual.name,
+                error,
+                residual.unit,
+                residual.allowed,
+                where,
+                time,
+                error <= residual.allowed,
+                promised,
+            )
+        )
     columns = ["check", "error", "unit", "tolerance", "where", "time", "ok", "promised"]
     table = pd.DataFrame(rows, columns=columns)
     return table.loc[table.groupby("check", sort=False)["error"].idxmax()].set_index("check")

@@ -21,9 +21,13 @@ def cost_parts(result: xr.Dataset) -> dict[str, float]:
         return np.sum(values(name) * np.prod(np.broadcast_arrays(*map(values, factors)), axis=0), axis=1)
 
     burnt = total("generation", "generator_fuel_rate") + total("compressor_flow", "compressor_fuel_share")
-    tonnes = seconds * burnt * values("gas_emissions") / 1000 + hours * total("generation", "generator_emissions")
+    tonnes = seconds * burnt * values("gas_emissions") / 1000 + hours * total(
+        "generation", "generator_emissions"
+    )
     supply = total("supply", "supply_cost") + total("supply", "supply", "supply_cost_quadratic")
-    generation = total("generation", "generation_cost") + total("generation", "generation", "generation_cost_quadratic")
+    generation = total("generation", "generation_cost") + total(
+        "generation", "generation", "generation_cost_quadratic"
+    )
     generation += values("generation_cost_constant").sum() + _curves(result)
     parts = {
         "gas_supply": seconds * supply,
@@ -39,7 +43,9 @@ def _curves(result: xr.Dataset) -> np.ndarray:
     rate = np.zeros(result.sizes["time"])
     if "curve_cost" not in result or "generation" not in result:
         return rate
-    curves = zip(result["curve_power"].values, result["curve_cost"].values, result["generation"].values.T, strict=True)
+    curves = zip(
+        result["curve_power"].values, result["curve_cost"].values, result["generation"].values.T, strict=True
+    )
     for power, cost, output in curves:
         power, cost = power[~np.isnan(power)], cost[~np.isnan(cost)]
         if len(power):

@@ -33,6 +33,8 @@ VARIABLES: dict[str, tuple[str, str, str]] = {
     "storage_flow": ("time storage", "kg/s", "flow out of the store"),
     "storage_level": ("time storage", "kg", "content at the end of the step"),
     "gas_slack": ("time node", "kg/s", "injection that holds a pressure, in a simulation"),
+    "planned_pressure": ("time node", "bar", "pressure in the schedule, in a replay"),
+    "linepack_shortfall": ("", "kg", "linepack missing at the end, in a replay"),
     "generation": ("time generator", "MW", "power generated"),
     "wind": ("time wind_farm", "MW", "wind power used"),
     "power_shed": ("time power_load", "MW", "power demand not served"),
@@ -87,7 +89,11 @@ def _with_pipes(result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State
     values["initial_flow"] = start.flow[:count] if start else (first[2] + first[3]) / 2
     result = result.assign({name: variable(name, value) for name, value in values.items()}).assign_coords(
         segment=("segment", np.arange(count), {"long_name": "segment"}),
-        segment_pipe=("segment", mesh["segment_owner"].values, {"units": "1", "long_name": "pipe of the segment"}),
+        segment_pipe=(
+            "segment",
+            mesh["segment_owner"].values,
+            {"units": "1", "long_name": "pipe of the segment"},
+        ),
     )
     pipes = Segments(result)
     error = pipes.friction_error()
@@ -102,13 +108,24 @@ def with_cost_parts(result: xr.Dataset, custom: float = 0.0) -> xr.Dataset:
     """Add the cost by part. `custom` is what a user's own terms cost."""
     parts = cost_parts(result) | {"custom": custom}
     names = ("cost_part", np.array(list(parts), dtype=object), {"long_name": "part of the cost"})
-    return result.assign(cost_parts=variable("cost_parts", list(parts.values()))).assign_coords(cost_part=names)
+    return result.assign(cost_parts=variable("cost_parts", list(parts.values()))).assign_coords(
+        cost_part=names
+    )
 
 
 @cache
 def _versions() -> str:
     found = []
-    for package in ("pgflex", "linopy", "xarray", "cyipopt", "cyipopt-wheels", "piqp", "highspy", "pyscipopt"):
+    for package in (
+        "pgflex",
+        "linopy",
+        "xarray",
+        "cyipopt",
+        "cyipopt-wheels",
+        "piqp",
+        "highspy",
+        "pyscipopt",
+    ):
         try:
             found.append(f"{package} {version(package)}")
         except PackageNotFoundError:

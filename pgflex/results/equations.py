@@ -40,9 +40,13 @@ def _pipes(result: xr.Dataset) -> Iterator[Residual]:
     yield Residual("flow_continuity", "kg/s", "segment", np.abs(handed_on))
     node = result["pressure"].values * PASCAL_PER_BAR
     before = np.where(pipes.is_first, node[:, pipes.start], np.roll(pipes.pressure_to, 1, axis=1))
-    jump = np.abs(pipes.pressure_from - before) + np.abs(pipes.pressure_to - node[:, pipes.end]) * pipes.is_last
+    jump = (
+        np.abs(pipes.pressure_from - before) + np.abs(pipes.pressure_to - node[:, pipes.end]) * pipes.is_last
+    )
     yield Residual("pressure_continuity", "bar", "segment", jump / PASCAL_PER_BAR)
-    yield Residual("linepack", "kg", "pipe", np.abs(result["linepack"].values - pipes.by_pipe(pipes.linepack)))
+    yield Residual(
+        "linepack", "kg", "pipe", np.abs(result["linepack"].values - pipes.by_pipe(pipes.linepack))
+    )
 
 
 def _links(result: xr.Dataset) -> Iterator[Residual]:
@@ -73,7 +77,10 @@ def _sum_at(result: xr.Dataset, table: str, flows: list[tuple[np.ndarray, np.nda
 def _placed(result: xr.Dataset, table: str, terms: list[tuple]) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each term is a variable, the variable that names its place, a sign, and maybe a variable to multiply by."""
     return [
-        (positions(result, place, table), sign * result[name].values * (result[rate[0]].values if rate else 1))
+        (
+            positions(result, place, table),
+            sign * result[name].values * (result[rate[0]].values if rate else 1),
+        )
         for name, place, sign, *rate in terms
         if name in result
     ]
@@ -91,7 +98,12 @@ def gas_surplus(result: xr.Dataset) -> np.ndarray:
             ("storage_flow", "storage_node", 1),
             ("gas_slack", "node", 1),
             ("generation", "generator_node", -1, "generator_fuel_rate"),
-            ("electrolyser_power", "electrolyser_node", 1 / result["heating_value"].item(), "electrolyser_efficiency"),
+            (
+                "electrolyser_power",
+                "electrolyser_node",
+                1 / result["heating_value"].item(),
+                "electrolyser_efficiency",
+            ),
             *[(f"{table}_flow", f"{table}_from", -1) for table in PASSAGES],
             *[(f"{table}_flow", f"{table}_to", 1) for table in PASSAGES],
         ],
@@ -129,7 +141,9 @@ def _line_flow_error(result: xr.Dataset) -> np.ndarray:
     start, end = positions(result, "line_from", "bus"), positions(result, "line_to", "bus")
     lines = np.arange(len(start))
     shape = (len(start), result.sizes["bus"])
-    incidence = sp.csc_array((np.repeat([1.0, -1.0], len(start)), (np.tile(lines, 2), np.append(start, end))), shape)
+    incidence = sp.csc_array(
+        (np.repeat([1.0, -1.0], len(start)), (np.tile(lines, 2), np.append(start, end))), shape
+    )
     _, island = connected_components(incidence.T @ incidence, directed=False)
     free = incidence[:, np.setdiff1d(np.arange(shape[1]), np.unique(island, return_index=True)[1])]
     reactance = result["line_reactance"].values * result["line_tap"].values / result["base_power"].item()
@@ -144,12 +158,18 @@ def _stores(result: xr.Dataset) -> Iterator[Residual]:
     seconds = time_step(result).total_seconds()
 
     def rise(table: str) -> np.ndarray:
-        return np.diff(result[f"{table}_level"].values, axis=0, prepend=result[f"{table}_initial"].values[None])
+        return np.diff(
+            result[f"{table}_level"].values, axis=0, prepend=result[f"{table}_initial"].values[None]
+        )
 
     if "storage_level" in result:
         error = rise("storage") / seconds + result["storage_flow"].values
         yield Residual("storage_balance", "kg/s", "storage", np.abs(error))
     if "battery_level" in result:
         efficiency = result["battery_efficiency"].values
-        stored = result["battery_charge"].values * efficiency - result["battery_discharge"].values / efficiency
-        yield Residual("battery_balance", "MW", "battery", np.abs(rise("battery") * SECONDS_PER_HOUR / seconds - stored))
+        stored = (
+            result["battery_charge"].values * efficiency - result["battery_discharge"].values / efficiency
+        )
+        yield Residual(
+            "battery_balance", "MW", "battery", np.abs(rise("battery") * SECONDS_PER_HOUR / seconds - stored)
+        )

@@ -42,7 +42,10 @@ def limits(result: xr.Dataset) -> Iterator[Residual]:
         yield Residual("ramp_down", "MW", "generator", -rise - result["ramp_down"].values * hours)
     for table in ("storage", "battery"):
         if f"{table}_level" in result:
-            level, least = result[f"{table}_level"], result[f"{table}_final"].fillna(result[f"{table}_initial"])
+            level, least = (
+                result[f"{table}_level"],
+                result[f"{table}_final"].fillna(result[f"{table}_initial"]),
+            )
             yield Residual(f"{table}_final", level.units, table, least.values - level.values[-1])
     if "pipe" in result.dims and result.attrs["restore"] != "none":
         pipes = Segments(result)
@@ -69,7 +72,12 @@ def _ranges(result: xr.Dataset) -> Iterator[Residual]:
 def _pressures(result: xr.Dataset) -> Iterator[Residual]:
     held = result["pressure_fixed"].values
     if not np.isnan(held).all():
-        yield Residual("pressure_fixed", "bar", "node", np.where(np.isnan(held), 0, abs(result["pressure"].values - held)))
+        yield Residual(
+            "pressure_fixed",
+            "bar",
+            "node",
+            np.where(np.isnan(held), 0, abs(result["pressure"].values - held)),
+        )
     if "compressor" in result.dims:
         inlet, outlet = at(result, "pressure", "compressor_from"), at(result, "pressure", "compressor_to")
         yield Residual("ratio_min", "bar", "compressor", result["ratio_min"].values * inlet - outlet)

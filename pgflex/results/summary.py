@@ -17,9 +17,25 @@ class Summary(str):
 
 
 def summary(dataset: xr.Dataset) -> Summary:
+    if "settings" in dataset:
+        return _sweep(dataset)
     rows = result_rows(dataset) if "status" in dataset else _case_rows(dataset)
     width = max(len(name) for name, _ in rows)
     return Summary("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+
+
+def _sweep(study: xr.Dataset) -> Summary:
+    """A line for each point, and the reasons for those without a schedule."""
+    points = study[["status", "cost", "solve_time", "message"]].reset_coords(drop=True)
+    table = (points if points["cost"].ndim else points.expand_dims(point=[1])).to_dataframe()
+    reasons = [
+        f"{label}: {message}" for label, message in table.loc[table["cost"].isna(), "message"][:5].items()
+    ]
+    shown = table.drop(columns="message").rename(columns={"solve_time": "time [s]"}).reset_index()
+    formats = {"cost": amount, "time [s]": "{:.1f}".format}
+    return Summary(
+        "\n".join([shown.to_string(index=False, formatters=formats, na_rep="-", max_rows=60), *reasons])
+    )
 
 
 def amount(value: float) -> str:
@@ -36,11 +52,19 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
     rows += [(table.replace("_", " "), str(case.sizes[table])) for table in TABLES if table in case.dims]
     if "pipe" in case.dims:
         rows.append(("total pipe length", f"{case['pipe_length'].sum('pipe').max().item():,.0f} km"))
-    for name, table in (("gas_demand", "gas_load"), ("power_demand", "power_load"), ("wind_available", "wind_farm")):
+    for name, table in (
+        ("gas_demand", "gas_load"),
+        ("power_demand", "power_load"),
+        ("wind_available", "wind_farm"),
+    ):
         if name in case:
             total = case[name].sum(table)
-            rows.append((name.replace("_", " "), f"{total.min():,.1f} to {total.max():,.1f} {case[name].units}"))
-    return rows + [(key.replace("_", " "), case.attrs[key]) for key in ("source", "not_modelled") if key in case.attrs]
+            rows.append(
+                (name.replace("_", " "), f"{total.min():,.1f} to {total.max():,.1f} {case[name].units}")
+            )
+    return rows + [
+        (key.replace("_", " "), case.attrs[key]) for key in ("source", "not_modelled") if key in case.attrs
+    ]
 
 
 def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
@@ -58,7 +82,11 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if np.isfinite(cost := result["cost"].item()):
         rows.append(("cost", f"{amount(cost)} currency"))
         parts = result["cost_parts"].to_series()
-        rows += [(f"  {name.replace('_', ' ')}", amount(part)) for name, part in parts.items() if abs(part) > 1e-6 * abs(cost)]
+        rows += [
+            (f"  {name.replace('_', ' ')}", amount(part))
+            for name, part in parts.items()
+            if abs(part) > 1e-6 * abs(cost)
+        ]
         bound = result["lower_bound"].item()
         known = f"{amount(bound)} currency, gap {100 * figures['optimality_gap']:.4f} %"
         rows.append(("lower bound", known if np.isfinite(bound) else "not computed (use certify)"))
@@ -69,7 +97,12 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if "pressure" in result:
         rows.append(("pressure", f"{result['pressure'].min():.2f} to {result['pressure'].max():.2f} bar"))
         rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))
-    return [*rows, ("physics error", _largest_error(result)), *_unused(result), ("time", f"{result['solve_time'].item():.1f} s")]
+    return [
+        *rows,
+        ("physics error", _largest_error(result)),
+        *_unused(result),
+        ("time", f"{result['solve_time'].item():.1f} s"),
+    ]
 
 
 def _largest_error(result: xr.Dataset) -> str:

@@ -69,7 +69,12 @@ _ATTEMPTS = [
     ),
     _Attempt(_QUICK_ALGEBRA | {"mu_strategy": "monotone", "max_iter": 400}, convexify=True, damping=1e-4),
     _Attempt(
-        {"mu_strategy": "adaptive", "bound_relax_factor": 1e-10, "honor_original_bounds": "yes", "max_iter": 1000},
+        {
+            "mu_strategy": "adaptive",
+            "bound_relax_factor": 1e-10,
+            "honor_original_bounds": "yes",
+            "max_iter": 1000,
+        },
         convexify=False,
         damping=0.0,
     ),
@@ -89,11 +94,23 @@ class _Watched(Derivatives):
         self.attempt, self.call, self.pressed = attempt, call, pressed
         self.iterations, self.converged = 0, False
         free, loose = program.lower < program.upper, program.row_lower < program.row_upper
-        limits = [program.lower[free], program.upper[free], program.row_lower[loose], program.row_upper[loose]]
+        limits = [
+            program.lower[free],
+            program.upper[free],
+            program.row_lower[loose],
+            program.row_upper[loose],
+        ]
         self.pairs = max(np.isfinite(np.concatenate(limits)).sum(), 1)
 
     def intermediate(
-        self, restoring: int, iteration: int, objective: float, primal: float, dual: float, mu: float, *step: float
+        self,
+        restoring: int,
+        iteration: int,
+        objective: float,
+        primal: float,
+        dual: float,
+        mu: float,
+        *step: float,
     ) -> bool:
         self.iterations = iteration
         self.call.report(f"iteration {iteration}, infeasibility {primal:.0e}")
@@ -139,7 +156,9 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
         objective = program.objective(x)
         bound = objective - 2 * _GAP * abs(objective)
         return Answer("optimal", "Ipopt converged", x, duals, bound, watched.iterations), 0
-    message = "the time limit was reached" if call.seconds_left == 0 else f"Ipopt: {info['status_msg'].decode()}"
+    message = (
+        "the time limit was reached" if call.seconds_left == 0 else f"Ipopt: {info['status_msg'].decode()}"
+    )
     answer = Answer("limit", message, x) if feasible else Answer("failed", message.rstrip("."))
     return replace(answer, iterations=watched.iterations), info["status"]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy.constants import TERM_DIM
-from linopy.solvers import SolverFeature, solver_supports
+from linopy.solver_capabilities import SolverFeature, solver_supports
 
 from pgflex.errors import CaseError
 from pgflex.solvers.call import Answer, Call
@@ -54,7 +54,9 @@ def solve(name: str, program: Program, call: Call) -> Answer:
     if program.integer.any():
         # The solver's bound is not always reported, but it stopped within the gap that it was given.
         known = name in _LIMITS and _LIMITS[name][1] not in call.options
-        return Answer("optimal", message, x, bound=objective - call.gap * abs(objective) if known else -np.inf)
+        return Answer(
+            "optimal", message, x, bound=objective - call.gap * abs(objective) if known else -np.inf
+        )
     rows = model.constraints["rows"]
     return Answer("optimal", message, x, rows.dual.values if "dual" in rows.data else None, objective)
 

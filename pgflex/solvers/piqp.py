@@ -20,45 +20,49 @@ _SETTINGS = {
     "eps_abs": 1e-8,
     "eps_duality_gap_rel": 1e-7,
     "max_iter": 120,
-    "kkt_solver": "sparse_ldlt_ineq_cond",
     # PIQP's own test calls feasible problems infeasible, and blocks the finer regularisation that they need.
     "infeasibility_threshold": 1e300,
-    "preconditioner_iter": 0,
-    "rho_init": 1e-9,
-    "delta_init": 1e-8,
-    "reg_lower_limit": 1e-13,
-    "reg_finetune_lower_limit": 1e-14,
 }
 # PIQP heeds neither Ctrl-C nor a clock, so a program that takes over a second or so gets its own process.
 _ENTRIES_IN_PROCESS = 80_000
 
 
 def solve(program: Program, call: Call) -> Answer:
-    equal = program.row_lower == program.row_upper
-    fixed = program.lower == program.upper
-    # As two bounds, a fixed variable would leave an interior-point method no room.
-    pins = sp.eye_array(len(fixed), format="csr")[fixed]
+    # PIQP takes no first guess. But measured from one, a heavily penalised step keeps its digits.
+    free = program.lower < program.upper
+    origin = np.where(free, 0 if call.start is None else np.nan_to_num(call.start), program.lower)
+    offset, activity = program.objective(origin), program.rows @ origin
+    rows, equal = program.rows[:, free], program.row_lower == program.row_upper
+    if not free.any():
+        return Answer("optimal", "nothing is left to choose", origin, np.zeros(len(equal)), offset)
     data = (
-        sp.csc_matrix(program.quadratic),
-        program.linear,
-        sp.csc_matrix(sp.vstack([program.rows[equal], pins])),
-        np.append(program.row_lower[equal], program.lower[fixed]),
-        sp.csc_matrix(program.rows[~equal]),
-        program.row_lower[~equal],
-        program.row_upper[~equal],
-        np.where(fixed, -np.inf, program.lower),
-        np.where(fixed, np.inf, program.upper),
+        sp.csc_matrix(program.quadratic[free][:, free]),
+        (program.linear + program.quadratic @ origin)[free],
+        sp.csc_matrix(rows[equal]),
+        (program.row_lower - activity)[equal],
+        sp.csc_matrix(rows[~equal]),
+        (program.row_lower - activity)[~equal],
+        (program.row_upper - activity)[~equal],
+        (program.lower - origin)[free],
+        (program.upper - origin)[free],
     )
-    arguments = (data, {**_SETTINGS, **call.options})
-    small = program.rows.nnz <= _ENTRIES_IN_PROCESS
-    found = piqp_process.run(*arguments) if small else _run_apart(arguments, call)
+    gap = {"eps_duality_gap_abs": _SETTINGS["eps_duality_gap_rel"] * max(abs(offset), 0.1)}
+    arguments = (data, {**_SETTINGS, **gap, **call.options})
+    found = piqp_process.run(*arguments) if rows.nnz <= _ENTRIES_IN_PROCESS else _run_apart(arguments, call)
     if found["status"] != "PIQP_SOLVED":
         return Answer("failed", found["status"], iterations=found.get("iterations", 0))
     duals = np.empty(len(equal))
-    duals[equal], duals[~equal] = found["equality_duals"][: equal.sum()], found["inequality_duals"]
-    bound = min(found["primal"], found["dual"]) + program.offset
-    x = found["x"].clip(program.lower, program.upper)
-    return Answer("optimal", "PIQP converged", x, duals, bound, found["iterations"])
+    duals[equal], duals[~equal] = found["equality_duals"], found["inequality_duals"]
+    origin[free] += found["x"]
+    bound = min(found["primal"], found["dual"]) + offset
+    return Answer(
+        "optimal",
+        "PIQP converged",
+        origin.clip(program.lower, program.upper),
+        duals,
+        bound,
+        found["iterations"],
+    )
 
 
 def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:
@@ -86,5 +90,7 @@ def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
             setattr(settings, name, piqp.KKTSolver.__members__[value] if name == "kkt_solver" else value)
         except (TypeError, KeyError):
             usual = _SETTINGS.get(name, getattr(settings, name))
-            raise CaseError(f"PIQP's option {name} cannot be {value!r}. Give a value like {usual!r}.") from None
+            raise CaseError(
+                f"PIQP's option {name} cannot be {value!r}. Give a value like {usual!r}."
+            ) from None
     return dict(options)

@@ -128,7 +128,9 @@ class Program:
         return float(np.max(np.concatenate(gaps), initial=0))
 
     def with_rows(self, keep: np.ndarray) -> "Program":
-        return replace(self, rows=self.rows[keep], row_lower=self.row_lower[keep], row_upper=self.row_upper[keep])
+        return replace(
+            self, rows=self.rows[keep], row_lower=self.row_lower[keep], row_upper=self.row_upper[keep]
+        )
 
     def plus_rows(self, rows: sp.sparray, lower: np.ndarray, upper: np.ndarray) -> "Program":
         return replace(

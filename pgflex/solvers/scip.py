@@ -73,7 +73,9 @@ class _Bridge:
         for i, j, value in zip(entries.row, entries.col, entries.data / 2, strict=True):
             blocks.setdefault(block_of[i], []).append((i, j, value))
         for block in blocks.values():
-            above = self._variable(-np.inf, np.inf, sum(v * self.start[i] * self.start[j] for i, j, v in block), 1)
+            above = self._variable(
+                -np.inf, np.inf, sum(v * self.start[i] * self.start[j] for i, j, v in block), 1
+            )
             self.scip.addCons(pyscipopt.quicksum(v * self.x[i] * self.x[j] for i, j, v in block) <= above)
 
     def add_start(self) -> None:
@@ -131,5 +133,7 @@ def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
         try:
             scip.setParam(name, value)
         except (TypeError, ValueError):
-            raise CaseError(f"SCIP's option {name} cannot be {value!r}. Give one like {usual[name]!r}.") from None
+            raise CaseError(
+                f"SCIP's option {name} cannot be {value!r}. Give one like {usual[name]!r}."
+            ) from None
     return dict(options)

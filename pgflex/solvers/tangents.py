@@ -14,12 +14,16 @@ _CONTINUOUS_GAP = 1e-8
 _MAX_ROUNDS = 60
 
 
-def solve_by_tangents(program: Program, call: Call, solve_linear: Callable[[Program, Call], Answer]) -> Answer:
+def solve_by_tangents(
+    program: Program, call: Call, solve_linear: Callable[[Program, Call], Answer]
+) -> Answer:
     """Each term q x² / 2 becomes a variable that lies above its tangents. The cuts only ever underestimate."""
     squared = np.flatnonzero(program.quadratic.diagonal())
     curvature = program.quadratic.diagonal()[squared]
     if program.quadratic.nnz > len(squared):
-        raise CaseError("This solver cannot take a cost with products of two variables. Use 'scip' or 'piqp'.")
+        raise CaseError(
+            "This solver cannot take a cost with products of two variables. Use 'scip' or 'piqp'."
+        )
     width, count = len(program.linear), len(squared)
     cut = replace(program, quadratic=sp.csr_array((width, width)))
     cut = cut.plus_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
@@ -56,4 +60,6 @@ def solve_by_tangents(program: Program, call: Call, solve_linear: Callable[[Prog
         if call.seconds_left == 0 or not loose.any():
             break
         cut = with_tangents(cut, x[squared], loose)
-    return replace(answer, bound=bound) if best is None else Answer("limit", answer.message, best, bound=bound)
+    return (
+        replace(answer, bound=bound) if best is None else Answer("limit", answer.message, best, bound=bound)
+    )

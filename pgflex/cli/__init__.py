@@ -1,0 +1,53 @@
+"""The command line. Commands import what they need when they run, to keep `--help` quick."""
+
+import sys
+import warnings
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from pgflex.cli import cases, runs
+from pgflex.errors import CaseError, PgflexWarning, SolveError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    runs.solve,
+    runs.compare,
+    runs.sweep,
+    runs.replay,
+    runs.report,
+    cases.cases,
+    cases.info,
+    cases.convert,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pgflex {version('pgflex')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Schedule a power system and a gas network together. Try: pgflex solve demo"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 1 if there is no valid schedule, 2 on bad input and 130 on Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PgflexWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            app(arguments, prog_name="pgflex")
+        except (CaseError, SolveError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, CaseError) else 1)

@@ -1,0 +1,187 @@
+"""Commands that solve, simulate and report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import xarray as xr
+from typer import Option
+
+from pgflex.cli import flags
+from pgflex.errors import CaseError, SolveError, suggest
+
+
+def _save(dataset: xr.Dataset, output: Path | None) -> None:
+    from pgflex.io.netcdf import write_netcdf
+
+    if output is not None:
+        write_netcdf(dataset, output)
+        print(f"wrote {output}")
+
+
+def solve(
+    case: flags.Case,
+    output: flags.Output = None,
+    physics: flags.Physics = "dy",
+    method: flags.Method = "nlp",
+    dt: flags.Step = None,
+    dx: flags.Length = "50km",
+    initial: flags.Initial = "steady",
+    restore: flags.Restore = None,
+    ramps: flags.Ramps = False,
+    gravity: flags.Gravity = False,
+    scaling: flags.Scaling = "auto",
+    certify: flags.Certify = False,
+    overestimator: flags.Overestimator = True,
+    solver: flags.Solver = None,
+    solver_options: flags.SolverOptions = None,
+    method_options: flags.MethodOptions = None,
+    time_limit: flags.TimeLimit = None,
+    progress: flags.Progress = True,
+    read: flags.Read = None,
+) -> None:
+    """Find the cheapest schedule for a case."""
+    options = flags.solve_options(locals())
+    flags.check_output(output, case)
+    loaded = flags.load(case, read)
+    from pgflex.mesh import check_mesh
+
+    check_mesh(loaded, dt, dx)  # before the seconds that importing linopy takes
+    from pgflex import problem
+
+    result = problem.solve(loaded, physics, method, **options)
+    print(result.pgflex.summary())
+    _save(result, output)
+
+
+def compare(
+    case: flags.Case,
+    output: flags.Output = None,
+    methods: Annotated[str, Option(help="Methods, separated by commas.")] = "nlp,slp,pelp",
+    physics: Annotated[str, Option(help="Physics, separated by commas.")] = "dy",
+    replay: Annotated[bool, Option("--replay", help="Add the verdict of a replay on a fine mesh.")] = False,
+    dt: flags.Step = None,
+    dx: flags.Length = "50km",
+    initial: flags.Initial = "steady",
+    restore: flags.Restore = None,
+    ramps: flags.Ramps = False,
+    gravity: flags.Gravity = False,
+    scaling: flags.Scaling = "auto",
+    certify: flags.Certify = False,
+    overestimator: flags.Overestimator = True,
+    solver: flags.Solver = None,
+    solver_options: flags.SolverOptions = None,
+    method_options: flags.MethodOptions = None,
+    time_limit: flags.TimeLimit = None,
+    progress: flags.Progress = True,
+    read: flags.Read = None,
+) -> None:
+    """Solve a case by several methods and physics, and print one table. The output is CSV."""
+    options = flags.solve_options(locals())
+    flags.check_output(output, case)
+    from pgflex.io.files import atomic
+    from pgflex.studies import compare as study
+
+    table = study.compare(
+        flags.load(case, read), flags.split(methods), flags.split(physics), replay=replay, **options
+    )
+    print(study.as_text(table))
+    if output is not None:
+        with atomic(output) as scratch:
+            table.to_csv(scratch)
+        print(f"wrote {output}")
+    if table["cost"].isna().all():
+        raise SolveError("No run found a schedule.")
+
+
+def sweep(
+    case: flags.Case,
+    output: flags.Output = None,
+    scale: Annotated[
+        list[str] | None,
+        Option(
+            metavar="VARIABLE=FACTORS",
+            help="Multiply a variable, as in wind_available=0.5,1,1.5; may be repeated.",
+        ),
+    ] = None,
+    store: Annotated[
+        Path | None, Option(help="A folder that keeps each point, so that the sweep can resume.")
+    ] = None,
+    retry: Annotated[bool, Option("--retry", help="Solve again the store's failed points.")] = False,
+    workers: Annotated[int | None, Option(help="Local processes. By default one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a dask scheduler to use.")] = None,
+    physics: flags.Physics = "dy",
+    method: flags.Method = "nlp",
+    dt: flags.Step = None,
+    dx: flags.Length = "50km",
+    initial: flags.Initial = "steady",
+    restore: flags.Restore = None,
+    ramps: flags.Ramps = False,
+    gravity: flags.Gravity = False,
+    scaling: flags.Scaling = "auto",
+    certify: flags.Certify = False,
+    overestimator: flags.Overestimator = True,
+    solver: flags.Solver = None,
+    solver_options: flags.SolverOptions = None,
+    method_options: flags.MethodOptions = None,
+    time_limit: flags.TimeLimit = None,
+    progress: flags.Progress = True,
+    read: flags.Read = None,
+) -> None:
+    """Solve every combination of the case's extra dimensions and of flags with several values, as in --physics st,dy."""
+    options = flags.solve_options(locals()) | {"physics": physics, "method": method}
+    options |= {
+        name: flags.split(value) for name, value in options.items() if isinstance(value, str) and "," in value
+    }
+    flags.check_output(output, case)
+    from pgflex.studies.pool import connect
+    from pgflex.studies.sweep import sweep as run
+
+    family = _scaled(flags.load(case, read), scale or [])
+    with connect(scheduler) as client:
+        study = run(family, store=store, retry=retry, workers=workers, client=client, **options)
+    print(study.pgflex.summary())
+    _save(study, output)
+    if study["cost"].isnull().all():
+        raise SolveError("No point has a schedule.")
+
+
+def _scaled(case: xr.Dataset, scales: list[str]) -> xr.Dataset:
+    for text in scales:
+        name, _, factors = text.partition("=")
+        numeric = [str(each) for each in case.data_vars if case[each].dtype == float]
+        if name not in numeric:
+            raise CaseError(f"--scale: the case has no numeric variable {name!r}. {suggest(name, numeric)}")
+        try:
+            values = [float(factor) for factor in flags.split(factors)]
+        except ValueError:
+            raise CaseError(f"--scale is {text!r}. Write it as {name}=0.5,1,1.5.") from None
+        case = case.assign({name: case[name] * xr.DataArray(values, {f"{name}_scale": values})})
+    return case
+
+
+def replay(
+    result: flags.Result,
+    output: flags.Output = None,
+    dt: Annotated[str | None, Option(help="The step. By default 1min.")] = None,
+    dx: Annotated[str | None, Option(help="The longest pipe segment. By default 5km.")] = None,
+) -> None:
+    """Run a schedule through the dynamic physics on a fine mesh, and say whether it holds."""
+    flags.check_output(output, result)
+    from pgflex.results.load import load_result
+    from pgflex.studies.replay import replay as run
+
+    replayed = run(load_result(result), dt, dx)
+    print(replayed.attrs["verdict"])
+    if len(violations := replayed.pgflex.violations()):
+        print(violations.to_string(index=False, max_rows=20, float_format="{:.3g}".format))
+    _save(replayed, output)
+
+
+def report(result: flags.Result, output: flags.Output = None) -> None:
+    """Write a result as one HTML page, by default beside it."""
+    output = output or result.with_suffix(".html")
+    flags.check_output(output, result)
+    from pgflex.results.load import load_result
+
+    load_result(result).pgflex.report(output)
+    print(f"wrote {output}")

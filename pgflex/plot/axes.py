@@ -1,0 +1,79 @@
+"""What all plots share."""
+
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pgflex.case.standard import as_label
+from pgflex.case.time import time_step
+from pgflex.errors import CaseError, suggest
+
+GAS, POWER, WIND, LIMIT, GREY = "#d9822b", "#2f6fb0", "#5aa469", "#c0392b", "#8a8f98"
+
+
+def plain_text() -> mpl.rc_context:
+    """Labels come from users' files, so a $ in them is no formula."""
+    return mpl.rc_context({"text.parse_math": False})
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (8, 3.8)) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def require(dataset: xr.Dataset, name: str, what: str) -> None:
+    if "settings" in dataset:
+        raise CaseError("These plots show one result. Take one from the sweep with study.pgflex.point(...).")
+    if name not in dataset.variables:
+        raise CaseError(f"This plot needs {what}, and the Dataset has no {name!r}.")
+
+
+def chosen(
+    dataset: xr.Dataset, table: str, labels: str | Sequence[str] | None, score: xr.DataArray, most: int = 6
+) -> list[str]:
+    """The given labels, or else the few with the highest score."""
+    known = dataset.indexes[table]
+    if labels is None:
+        return list(known[np.sort(np.argsort(-score.fillna(-np.inf).values, kind="stable")[:most])])
+    wanted = [as_label(label) for label in (labels if pd.api.types.is_list_like(labels) else [labels])]
+    for label in wanted:
+        if label not in known:
+            raise CaseError(f"There is no {table} {label!r}. {suggest(label, known)}")
+    return wanted
+
+
+def edges(dataset: xr.Dataset) -> pd.DatetimeIndex:
+    """The starts of the steps, and the end of the last."""
+    times = dataset.indexes["time"]
+    return times.append(times[-1:] + time_step(dataset))
+
+
+def closed(values: np.ndarray | xr.DataArray) -> np.ndarray:
+    """A flow lasts for its whole step, so its last value is drawn up to the end."""
+    values = np.asarray(values)
+    return np.concatenate([values, values[-1:]])
+
+
+def finish(ax: Axes, label: str, *, over_time: bool = True) -> Axes:
+    if over_time:
+        locator = mdates.AutoDateLocator(minticks=4, maxticks=9)
+        ax.xaxis.set(
+            major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator, show_offset=False)
+        )
+        ax.set_xlabel("time [h:min]")
+        ax.margins(x=0)
+    ax.set_ylabel(label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    return ax

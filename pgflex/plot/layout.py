@@ -1,0 +1,65 @@
+"""Where nodes and buses go on the map, and the links between them."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+import xarray as xr
+
+from pgflex.mesh.space import positions
+from pgflex.results.equations import PASSAGES
+
+LINKS = {"node": ("pipe", *PASSAGES), "bus": ("line",)}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The gas network on the left and the power system on the right."""
+
+    dataset: xr.Dataset
+    places: dict[str, np.ndarray]  # for "node" and "bus", over (label, xy)
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "Layout":
+        places, left = {}, 0.0
+        for table in (table for table in LINKS if table in dataset.dims):
+            xy = np.column_stack([dataset[f"{table}_x"], dataset[f"{table}_y"]])
+            xy = xy if np.isfinite(xy).all() and np.ptp(xy, axis=0).any() else _automatic(dataset, table)
+            size = np.ptp(xy, axis=0)
+            xy = (xy - xy.min(axis=0) - [0, size[1] / 2]) / (max(size[0] / 1.3, size[1]) or 1)
+            places[table] = xy * (0.8 if left else 1) + [left, 0]
+            left = places[table][:, 0].max() + 0.2
+        return cls(dataset, places)
+
+    def links(self, table: str) -> np.ndarray:
+        """The two ends of each row of a table, over (label, end, xy)."""
+        kind = "bus" if table == "line" else "node"
+        ends = [positions(self.dataset, f"{table}_{side}", kind) for side in ("from", "to")]
+        return self.places[kind][np.column_stack(ends)]
+
+    def plants(self) -> np.ndarray:
+        """From each gas-fired plant's node to its bus."""
+        if len(self.places) < 2:
+            return np.zeros((0, 2, 2))
+        node, bus = positions(self.dataset, "generator_node"), positions(self.dataset, "generator_bus", "bus")
+        return np.stack([self.places["node"][node], self.places["bus"][bus]], axis=1)[node >= 0]
+
+
+def _automatic(dataset: xr.Dataset, table: str) -> np.ndarray:
+    graph = nx.empty_graph(dataset.sizes[table])
+    for link in LINKS[table]:
+        graph.add_edges_from(
+            zip(*(positions(dataset, f"{link}_{side}", table) for side in ("from", "to")), strict=True)
+        )
+    # A loose thread between islands keeps them from drifting far apart.
+    nx.add_path(graph, [min(island) for island in nx.connected_components(graph)], weight=2)
+    found = nx.kamada_kawai_layout(graph) if len(graph) <= 400 else nx.spring_layout(graph, seed=0)
+    xy = np.array([found[place] for place in range(len(graph))])
+    xy -= xy.mean(axis=0)
+    return xy @ np.linalg.svd(xy)[2].T if len(xy) > 1 else xy  # with the long side across
+
+
+def pipe_flow(result: xr.Dataset) -> xr.DataArray:
+    """The mean flow in each pipe."""
+    mean = ((result["segment_inflow"] + result["segment_outflow"]) / 2).groupby("segment_pipe").mean()
+    return mean.rename(segment_pipe="pipe").sel(pipe=result["pipe"].values).transpose("time", "pipe")

@@ -1,0 +1,153 @@
+"""A schedule over time. Flows are drawn as steps, and states at the end of their step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pgflex.errors import require_choice
+from pgflex.plot.axes import GAS, GREY, LIMIT, POWER, WIND, chosen, closed, edges, finish, new_axes, require
+from pgflex.results.segments import Segments
+
+Labels = str | Sequence[str] | None
+
+
+def _total(result: xr.Dataset, name: str, weight: xr.DataArray | float = 1.0) -> np.ndarray:
+    if name not in result:
+        return np.zeros(result.sizes["time"])
+    return (result[name] * weight).transpose("time", ...).values.sum(axis=1)
+
+
+def _stack(ax: Axes, result: xr.Dataset, layers: dict[str, tuple[np.ndarray, str]]) -> None:
+    """Stack what is positive upwards and what is negative downwards. Empty layers are left out."""
+    scale = max(np.abs(values).max() for values, _ in layers.values())
+    tops = {sign: np.zeros(result.sizes["time"] + 1) for sign in (1, -1)}
+    for label, (values, colour) in layers.items():
+        if np.abs(values).max() > 1e-4 * scale:
+            for sign, base in tops.items():
+                tops[sign] = base + sign * (sign * closed(values)).clip(0)
+                ax.fill_between(
+                    edges(result),
+                    base,
+                    tops[sign],
+                    step="post",
+                    color=colour,
+                    lw=0,
+                    alpha=0.85,
+                    label=label if sign > 0 else None,
+                )
+
+
+def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Power by source, against demand."""
+    require(result, "power_price", "a schedule with a power system")
+    ax = new_axes(ax)
+    gas_fired = result["generator_node"] != "" if "generator" in result.dims else 0
+    layers = {
+        "other plants": (_total(result, "generation", 1 - gas_fired), POWER),
+        "wind": (_total(result, "wind"), WIND),
+        "gas-fired": (_total(result, "generation", gas_fired), GAS),
+        "batteries": (_total(result, "battery_discharge") - _total(result, "battery_charge"), "#8e6bb8"),
+        "electrolysers": (-_total(result, "electrolyser_power"), "#3aa8a8"),
+        "compressors": (-_total(result, "compressor_flow", result.get("compressor_power_rate", 0)), GREY),
+        "shed": (_total(result, "power_shed"), LIMIT),
+    }
+    _stack(ax, result, layers)
+    ax.step(
+        edges(result),
+        closed(_total(result, "power_demand")),
+        where="post",
+        color="black",
+        lw=1.2,
+        label="demand",
+    )
+    return finish(ax, "power [MW]")
+
+
+def gas_balance(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Gas supply against demand. The pipes make up the difference."""
+    require(result, "pressure", "a result with a gas network")
+    ax = new_axes(ax)
+    layers = {
+        "loads served": (_total(result, "gas_demand") - _total(result, "gas_shed"), "#b9c4d0"),
+        "gas-fired plants": (_total(result, "generation", result.get("generator_fuel_rate", 0)), GAS),
+        "compressor fuel": (_total(result, "compressor_flow", result.get("compressor_fuel_share", 0)), GREY),
+        "into storage": (-_total(result, "storage_flow"), "#8e6bb8"),
+        "shed": (_total(result, "gas_shed"), LIMIT),
+    }
+    _stack(ax, result, layers)
+    made = _total(
+        result, "electrolyser_power", result.get("electrolyser_efficiency", 0) / result["heating_value"]
+    )
+    supply = _total(result, "supply") + _total(result, "gas_slack") + made
+    ax.step(edges(result), closed(supply), where="post", color="black", lw=1.5, label="supply")
+    return finish(ax, "gas flow [kg/s]")
+
+
+def _tightest(result: xr.Dataset, nodes: Labels, most: int = 6) -> list[str]:
+    """By default the nodes that come nearest to their lower limits. Held nodes come last."""
+    margin = (result["pressure"] - result["pressure_min"]).where(result["pressure_fixed"].isnull())
+    return chosen(result, "node", nodes, -margin.fillna(np.inf).min("time"), most)
+
+
+def _draw_limits(ax: Axes, result: xr.Dataset, nodes: list[str], names: Sequence[str]) -> None:
+    for number, level in enumerate(np.unique([result[name].sel(node=nodes) for name in names])):
+        ax.axhline(level, color="black", ls=":", lw=1, label=None if number else "limits")
+
+
+def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
+    """Pressures against their limits. By default the tightest nodes are in colour, and the rest in grey."""
+    require(result, "pressure", "a result with a gas network")
+    ax, shown, ends = new_axes(ax), _tightest(result, nodes), edges(result)[1:]
+    if nodes is None and result.sizes["node"] > len(shown):
+        ax.plot(ends, result["pressure"].drop_sel(node=shown), color=GREY, lw=0.6, alpha=0.45)
+    for node in shown:
+        ax.plot(ends, result["pressure"].sel(node=node), marker="o" * (len(ends) == 1), label=f"node {node}")
+    _draw_limits(ax, result, shown, ("pressure_min", "pressure_max"))
+    return finish(ax, "pressure [bar]")
+
+
+def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
+    """Planned against replayed pressure, by default at the three tightest nodes."""
+    require(result, "planned_pressure", "what pgflex.replay returns")
+    ax, shown, ends = new_axes(ax), _tightest(result, nodes, 3), edges(result)[1:]
+    for node in shown:
+        (line,) = ax.plot(ends, result["pressure"].sel(node=node), label=f"node {node}, replayed")
+        ax.plot(
+            ends,
+            result["planned_pressure"].sel(node=node),
+            "--",
+            color=line.get_color(),
+            lw=1,
+            label=f"node {node}, planned",
+        )
+    _draw_limits(ax, result, shown, ("pressure_min",))
+    return finish(ax, "pressure [bar]")
+
+
+def linepack(result: xr.Dataset, pipes: Labels = None, ax: Axes | None = None) -> Axes:
+    """The change in linepack since the start: in total, and in the pipes where it swings most."""
+    require(result, "linepack", "a result with pipes")
+    ax, segments = new_axes(ax), Segments(result)
+    gained = (result["linepack"] - segments.by_pipe(segments.initial_linepack)) / 1000
+    for pipe in chosen(result, "pipe", pipes, abs(gained).max("time")):
+        ax.plot(edges(result), np.append(0, gained.sel(pipe=pipe)), lw=1, label=f"pipe {pipe}")
+    ax.plot(edges(result), np.append(0, gained.sum("pipe")), color="black", lw=2, label="all pipes")
+    return finish(ax, "change in linepack [t]")
+
+
+def prices(result: xr.Dataset, carrier: str | None = None, ax: Axes | None = None) -> Axes:
+    """The range and the median of the nodal prices of "gas" or "power"; by default power, if there is any."""
+    carrier = carrier or ("power" if "power_price" in result else "gas")
+    require_choice("carrier", carrier, ("gas", "power"))
+    require(result, f"{carrier}_price", f"a schedule with a {carrier} network")
+    ax, price = new_axes(ax), result[f"{carrier}_price"]
+    table, places, colour = ("node", "nodes", GAS) if carrier == "gas" else ("bus", "buses", POWER)
+    band = closed(price.min(table)), closed(price.max(table))
+    ax.fill_between(
+        edges(result), *band, step="post", color=colour, alpha=0.25, lw=0, label=f"range over {places}"
+    )
+    ax.step(edges(result), closed(price.median(table)), where="post", color=colour, label="median")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return finish(ax, f"{carrier} price [{price.units}]")

@@ -1,0 +1,80 @@
+"""Methods and physics side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.standard import standardise
+from pgflex.errors import SolveError
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.problem import solve
+from pgflex.results.measures import measures
+from pgflex.results.summary import amount
+from pgflex.studies.replay import replay as replay_schedule
+from pgflex.studies.sweep import checked_options
+
+_MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]
+_UNITS = {"linepack_used": "kg", "gas_shed": "kg", "power_shed": "MWh", "solve_time": "s"}
+
+
+def compare(
+    case: xr.Dataset | PathLike,
+    methods: str | Sequence[str] = ("nlp", "slp", "pelp"),
+    physics: str | Sequence[str] = "dy",
+    *,
+    replay: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solve a case in several ways, one after another, and return a row for each.
+
+    The columns are status, cost, lower_bound, gap_max and gap_rms (the relaxation gap), linepack_used (kg),
+    gas_shed (kg), power_shed (MWh), solve_time (s) and message. With `replay`, there is also the verdict of
+    `pgflex.replay`. The options are those of `pgflex.solve`; `time_limit` holds for each row.
+    """
+    case = standardise(as_case(case))
+    runs = {
+        (each, method): checked_options(case, options | {"physics": each, "method": method})
+        for each in as_list(physics)
+        for method in as_list(methods)
+    }
+    columns = ["status", "cost", "lower_bound", *_MEASURES, "solve_time", "message", *["verdict"] * replay]
+    index = pd.MultiIndex.from_tuples(runs, names=["physics", "method"])
+    return pd.DataFrame([_row(case, run, replay) for run in runs.values()], index, columns)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """A comparison for the terminal. Verdicts, and the reasons for missing schedules, go below the table."""
+    formats = dict.fromkeys(("cost", "lower_bound"), amount) | dict.fromkeys(
+        ("gap_max", "gap_rms"), "{:.1e}".format
+    )
+    formats |= dict.fromkeys(_UNITS, "{:,.1f}".format) | {"status": str}
+    cells = {name: table[name].map(formats[name], na_action="ignore") for name in table if name in formats}
+    shown = pd.DataFrame(cells).rename(columns={name: f"{name} [{unit}]" for name, unit in _UNITS.items()})
+    notes = pd.concat(
+        [table.loc[table["cost"].isna(), "message"], table.get("verdict", table["message"][:0]).dropna()]
+    )
+    lines = [f"{physics} {method}: {note}" for (physics, method), note in notes.items()]
+    return "\n".join([shown.reset_index().fillna("-").to_string(index=False), *lines])
+
+
+def as_list(values: Any) -> list:
+    return list(values) if pd.api.types.is_list_like(values) else [values]
+
+
+def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, Any]:
+    try:
+        result = solve(case, **options)
+    except SolveError as error:
+        return {"status": error.status, "message": str(error)}
+    figures = measures(result)
+    row = {name: result[name].item() for name in ("status", "cost", "lower_bound", "solve_time")}
+    row |= {name: figures[name].item() for name in _MEASURES} | {"message": result.attrs["message"]}
+    if replay and "pipe" in result.dims:
+        try:
+            row["verdict"] = replay_schedule(result).attrs["verdict"]
+        except SolveError as error:
+            row["verdict"] = f"Does not hold: {error}"
+    return row

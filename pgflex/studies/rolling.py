@@ -1,0 +1,129 @@
+"""Long horizons, one window after another."""
+
+import inspect
+import time
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.standard import standardise
+from pgflex.case.time import Duration, format_duration, parse_duration
+from pgflex.errors import CaseError, SolveError
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.mesh.initial import State, load_initial
+from pgflex.mesh.steps import default_step, to_steps
+from pgflex.model import strict_labels
+from pgflex.model.pipes import add_restoration
+from pgflex.problem import Problem, build
+from pgflex.progress import progress_bar
+from pgflex.results.check import broken_promises
+from pgflex.results.dataset import variable, with_cost_parts
+
+_CARRIED = {
+    "storage_initial": "storage_level",
+    "battery_initial": "battery_level",
+    "generation_initial": "generation",
+}
+
+
+def rolling(
+    case: xr.Dataset | PathLike,
+    horizon: Duration = "24h",
+    step: Duration = "12h",
+    *,
+    dt: Duration | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Solve `horizon` ahead, keep the first `step` of it, and go on from there. Returns one result.
+
+    Linepack, flows, stores and generation carry over. Each window must end with the linepack that the whole
+    run began with, by the rule `restore`, and with the stores at their final levels.
+    The options are those of `pgflex.solve`; `time_limit` holds for each window.
+    """
+    began = time.monotonic()
+    case = standardise(as_case(case))
+    dt = default_step(case) if dt is None else parse_duration(dt)
+    ahead, kept = parse_duration(horizon, "horizon") / dt, parse_duration(step, "step") / dt
+    if ahead % 1 or kept % 1 or kept > ahead:
+        raise CaseError(
+            f"horizon and step must be multiples of dt={format_duration(dt)}, with step at most horizon."
+        )
+    if options.get("certify"):
+        raise CaseError(
+            "A rolling run has no lower bound, since each window sees only a part. Leave out certify."
+        )
+    case = to_steps(case, dt)
+    building = {name: options.pop(name) for name in inspect.signature(build).parameters if name in options}
+    starts = range(0, max(case.sizes["time"] - int(ahead), 0) + int(kept), int(kept))
+    pieces: list[xr.Dataset] = []
+    with progress_bar(progress, len(starts), "window") as advance:
+        for start in starts:
+            window = case.isel(time=slice(start, start + int(ahead)))
+            problem = (
+                _next_problem(window, pieces, dt, building) if pieces else build(window, dt=dt, **building)
+            )
+            try:
+                result = problem.solve(progress=False, **options)
+            except SolveError as error:
+                raise SolveError(
+                    f"In the window from {window.indexes['time'][0]}: {error}",
+                    "failed" if pieces else error.status,
+                    error.conflicts,
+                ) from None
+            result = result.drop_vars("restore_linepack_dual", errors="ignore").drop_dims(
+                "iteration", errors="ignore"
+            )
+            pieces.append(result if start == starts[-1] else result.isel(time=slice(int(kept))))
+            advance()
+    return _join(pieces).assign(solve_time=variable("solve_time", time.monotonic() - began))
+
+
+def _next_problem(window: xr.Dataset, pieces: list[xr.Dataset], dt: Duration, building: dict) -> Problem:
+    first, last = pieces[0], pieces[-1].isel(time=-1, drop=True)
+    for table in {"storage", "battery"} & set(window.dims):
+        window[f"{table}_final"] = window[f"{table}_final"].fillna(window[f"{table}_initial"])
+    window = window.assign(
+        {
+            name: (last[source].dims, last[source].values)
+            for name, source in _CARRIED.items()
+            if name in window
+        }
+    )
+    initial = load_initial(last) if "pipe" in window.dims else "steady"
+    problem = build(window, dt=dt, **building | {"initial": initial, "restore": "none"})
+    formulation = problem._formulation
+    if formulation.pipes is not None:
+        goal = np.append(
+            first["initial_pressure"].values if "pipe" in first.dims else [],
+            np.zeros(first.sizes.get("resistor", 0)),
+        )
+        with strict_labels():
+            add_restoration(
+                problem.model,
+                formulation.mesh,
+                formulation.pipes,
+                State(goal, 0 * goal),
+                first.attrs["restore"],
+            )
+    return problem
+
+
+def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
+    result = xr.concat(
+        pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
+    )
+    result.attrs = pieces[0].attrs | {
+        "steps": result.sizes["time"],
+        "message": f"joined from {len(pieces)} windows",
+        "solver_time": sum(piece.attrs["solver_time"] for piece in pieces),
+    }
+    if len(pieces) > 1:
+        result = with_cost_parts(result)
+        whole = {"status": "feasible", "cost": result["cost_parts"].sum().item(), "lower_bound": np.nan}
+        result = result.assign({name: variable(name, value) for name, value in whole.items()})
+    if broken := broken_promises(result):
+        raise SolveError(f"The joined schedule fails the physics check: {broken}. Try another method.")
+    return result

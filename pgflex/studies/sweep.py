@@ -1,0 +1,181 @@
+"""Solve a family of cases and settings."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.schema import FIELDS
+from pgflex.case.standard import extra_dims, standardise
+from pgflex.case.time import format_duration, parse_duration
+from pgflex.errors import CaseError, require_choice
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.mesh import make_mesh
+from pgflex.mesh.initial import load_initial
+from pgflex.mesh.space import column
+from pgflex.methods import check_options, options_for
+from pgflex.model.pipes import PHYSICS, RESTORES
+from pgflex.problem import solve
+from pgflex.results.dataset import VARIABLES
+from pgflex.studies.assembly import stack_in_memory
+from pgflex.studies.pool import run_points
+from pgflex.studies.store import Store
+
+_ARGUMENTS = list(inspect.signature(solve).parameters)[1:-1]
+
+
+def sweep(
+    case: xr.Dataset | PathLike,
+    *,
+    store: PathLike | None = None,
+    retry: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Solve every combination of the case's extra dimensions and of the options that are lists.
+
+    Each becomes a dimension of the result. A point without a schedule has NaN values, and its `status`
+    and `message` say why.
+
+    Args:
+        case: A case, whose variables may have any extra dimensions.
+        store: A folder that gets each point as it ends. Points that it holds already are not solved again,
+            and the result is read from it lazily.
+        retry: Solve again the points that the store holds as failed.
+        workers: How many local processes; by default one for each core. 0 solves in this process.
+        client: A `distributed.Client` to use in place of local processes.
+        progress: Show a progress bar. By default only in a terminal or a notebook.
+        **options: Those of `pgflex.solve`.
+    """
+    points = _Points(standardise(as_case(case), allow_extra_dims=True), options)
+    index = points.index()
+    keys = index["point_key"].values
+    shelf = None if store is None else Store.begin(store, index)
+    outcomes: dict[str, Any] = {}
+    where = {key: position for position, key in np.ndenumerate(keys) if not (shelf and shelf.has(key, retry))}
+    tasks = ((key, points.at(position)) for key, position in where.items())
+    run_points(
+        solve_point,
+        tasks,
+        len(where),
+        shelf.save if shelf else outcomes.__setitem__,
+        workers,
+        client,
+        progress,
+    )
+    return shelf.open() if shelf else stack_in_memory(index, outcomes)
+
+
+def solve_point(case: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
+    return solve(case, **options, progress=False)
+
+
+def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
+    """One point's options, without those of other methods. What is plainly wrong is refused before any solve."""
+    method = options.get("method", "nlp")
+    options = options_for(method, options)
+    check_options(
+        method, {name: value for name, value in options.items() if name not in _ARGUMENTS}, _ARGUMENTS
+    )
+    require_choice("physics", options.get("physics", "dy"), PHYSICS)
+    require_choice("restore", options.get("restore") or "none", RESTORES)
+    make_mesh(case, options.get("dt"), options.get("dx", "50km"))
+    initial = options.get("initial", "steady")
+    if not (isinstance(initial, str) and initial in ("steady", "warmup")):
+        options["initial"] = load_initial(initial)  # its contents count, and a worker may not see the file
+    return options
+
+
+class _Points:
+    """The grid of points. The listed options come first, then the case's extra dimensions."""
+
+    def __init__(self, case: xr.Dataset, options: dict[str, Any]) -> None:
+        self.extra = extra_dims(case)
+        self.case = case.assign_coords(
+            {dim: case[dim].values for dim in self.extra if dim not in case.coords}
+        )
+        listed = {name: list(value) for name, value in options.items() if _is_list(name, value)}
+        self.coords = {name: _labels(name, values) for name, values in listed.items()}
+        for dim in self.extra:
+            if dim in (*options, *VARIABLES, "segment", "message", "settings") or dim in FIELDS:
+                raise CaseError(f"The dimension {dim!r} has the name of an option or a variable. Rename it.")
+            self.coords[dim] = self.case[dim].variable.to_base_variable()
+        for dim, labels in self.coords.items():
+            if not labels.size or not pd.Index(labels.values).is_unique:
+                raise CaseError(
+                    f"{dim} has the values {labels.values.tolist()}. Give at least one, each once."
+                )
+        first = self._case_at((0,) * len(self.extra))
+        self.options = {
+            position: checked_options(
+                first, options | {name: listed[name][k] for name, k in zip(listed, position, strict=True)}
+            )
+            for position in np.ndindex(*map(len, listed.values()))
+        }
+
+    def _case_at(self, position: tuple[int, ...]) -> xr.Dataset:
+        return self.case.isel(dict(zip(self.extra, position, strict=True)), drop=True)
+
+    def at(self, position: tuple[int, ...]) -> tuple[xr.Dataset, dict[str, Any]]:
+        split = len(position) - len(self.extra)
+        return self._case_at(position[split:]), self.options[position[:split]]
+
+    def index(self) -> xr.Dataset:
+        """The case without its profiles, and for each point a digest of its inputs and one of its layout."""
+        shape = [labels.size for labels in self.coords.values()]
+        keys, layouts = np.empty(shape, dtype=object), np.empty(shape, dtype=object)
+        release = version("pgflex")
+        for position in np.ndindex(*shape):
+            case, options = self.at(position)
+            keys[position] = _digest([release, options, case.attrs.get("dt"), *_contents(case)])
+            layouts[position] = _digest([options, column(case, "pipe_length").tolist()])
+        dims = list(self.coords)
+        index = self.case.drop_dims("time").assign(point_key=(dims, keys), point_layout=(dims, layouts))
+        return index.assign_coords(self.coords)
+
+
+def _is_list(name: str, value: object) -> bool:
+    return isinstance(value, list | range | np.ndarray | pd.Index) or (
+        isinstance(value, tuple) and name != "grid"
+    )
+
+
+def _labels(name: str, values: list) -> xr.Variable:
+    def text(number: int, value: object) -> str:
+        if isinstance(value, xr.Dataset | pd.DataFrame):
+            return f"state {number}"
+        is_duration = name == "dt" and value is not None and not isinstance(value, str)
+        return format_duration(parse_duration(value)) if is_duration else str(value)  # type: ignore[arg-type]
+
+    numeric = all(isinstance(value, int | float | np.number | np.bool_) for value in values)
+    labels = (
+        np.array(values) if numeric else np.array([text(*each) for each in enumerate(values)], dtype=object)
+    )
+    return xr.Variable(name, labels, {"long_name": name})
+
+
+def _contents(case: xr.Dataset) -> Iterator[tuple]:
+    for name, variable in sorted(case.variables.items()):
+        if name in FIELDS or name in case.dims:
+            values = variable.values
+            yield (
+                name,
+                variable.dims,
+                values.tolist() if values.dtype == object else hashlib.sha256(values.tobytes()).hexdigest(),
+            )
+
+
+def _digest(content: object) -> str:
+    def plain(value: object) -> object:
+        return value.to_dict("list") if isinstance(value, pd.DataFrame) else str(value)
+
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=plain).encode()).hexdigest()[:24]
