@@ -101,6 +101,7 @@ class _Elastic:
             linear=np.zeros(width),
             quadratic=sp.csr_array((width, width)),
             offset=0.0,
+            typical=0.0,
             lower=lower,
             upper=upper,
             integer=np.zeros(width, dtype=bool),

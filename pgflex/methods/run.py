@@ -97,7 +97,7 @@ class Run:
 
 
 def translate(problem: Formulation, squares: tuple[Squares, ...] = ()) -> Translation:
-    return Translation(problem.model, squares, problem.fixed_cost)
+    return Translation(problem.model, squares, problem.fixed_cost, problem.scales.total_cost)
 
 
 def to_solution(translation: Translation, solver: str, answer: Answer) -> Solution:

@@ -9,24 +9,26 @@ import xarray as xr
 from pgflex.errors import SolveError, require_choice, require_number
 from pgflex.mesh.bounds import relative_gap
 from pgflex.methods import pelp
-from pgflex.methods.friction import above_plane, limit_flows, limit_speeds, pipes_of, tangent
-from pgflex.methods.run import Run, Solution
+from pgflex.methods.friction import above_plane, friction_law, limit_flows, limit_speeds, pipes_of, tangent
+from pgflex.methods.run import Run, Solution, translate
 from pgflex.model import Formulation
 from pgflex.model.draft import add_variable
 from pgflex.model.expressions import Linear, total_cost, weighted_sum
 from pgflex.model.scaling import choose_scales
+from pgflex.solvers.newton import restore_feasibility
 from pgflex.solvers.program import evaluate_cost
 
 # For flows and mean pressures, the plane R (slope m + level π̄ + offset) that stands in for the law.
 Linearisation = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 _DEFAULT_ERROR = 2e-5  # bar, a fifth of what the physics check allows
 _SLACK_PRICE = 1e3
-_PENALTY_UNIT = 0.03
+_PENALTY_UNIT = 0.03  # of the cost scale; a larger one stops the iterates short of the optimum
+_SETTLED = 1e-5  # relative change in cost
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The penalty δ on the step, in the solver's units, and when to stop."""
+    """The penalty δ on the step, and when to stop."""
 
     start: float = 1e-3
     growth: float = 2.0
@@ -58,14 +60,39 @@ def solve(
         penalty_start, penalty_growth, penalty_max, penalty_norm, tolerance, int(max_iterations)
     )
     relaxed = pelp.solve(problem, run)
-    solution = iterate(problem, run, relaxed, lambda m, pressure: (*tangent(m / pressure), 0 * m), schedule)
+    solution = iterate(problem, run, relaxed, _tangent_plane, schedule, _newton_steps)
     return replace(solution, bound=relaxed.bound)
 
 
+def _tangent_plane(flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return *tangent(flow / pressure), np.zeros(flow.shape)
+
+
+def _newton_steps(problem: Formulation, solution: Solution) -> Solution:
+    """Move onto the friction law, if that leaves the cost as it is. It saves the subproblems that only polish."""
+    pipes = pipes_of(problem)
+    translation = translate(problem, (friction_law(problem, pipes.loss, pipes.flow),))
+    allowed = 1e-4 * translation.row_scale  # in kg/s or MW, a tenth of what the physics check allows
+    x = restore_feasibility(translation.program, translation.to_columns(solution.values), allowed)
+    if x is None:
+        return solution
+    cost = translation.program.objective(x) / translation.objective_scale
+    settled = abs(cost - solution.cost) <= _SETTLED * abs(cost)
+    return replace(solution, values=translation.to_labels @ x, cost=cost) if settled else solution
+
+
 def iterate(
-    problem: Formulation, run: Run, solution: Solution, linearise: Linearisation, schedule: Schedule
+    problem: Formulation,
+    run: Run,
+    solution: Solution,
+    linearise: Linearisation,
+    schedule: Schedule,
+    finish: Callable[[Formulation, Solution], Solution] | None = None,
 ) -> Solution:
-    """Solve one subproblem after another, until an iterate lies on the law that `linearise` describes."""
+    """Solve one subproblem after another, until an iterate lies on the law that `linearise` describes.
+
+    `finish` gets each iterate whose cost has settled.
+    """
     problem = problem.copy()
     pipes, mesh = pipes_of(problem), problem.mesh
     limit_flows(problem)
@@ -74,23 +101,26 @@ def iterate(
     penalty = schedule.start
     plane = linearise(solution(pipes.flow), solution(pipes.mean_pressure))
     for number in range(1, schedule.iterations + 1):
-        stage = f"Solving slp: iteration {number}"
+        stage, last = f"Solving slp: iteration {number}", solution
         try:
-            subproblem = _subproblem(problem, solution, plane, penalty, schedule.norm, elastic=False)
-            solution = run.optimise(stage, subproblem, lazy=lazy, start=solution.values)
+            subproblem = _subproblem(problem, last, plane, penalty, schedule.norm, elastic=False)
+            solution = run.optimise(stage, subproblem, lazy=lazy, start=last.values)
         except SolveError:
-            subproblem = _subproblem(problem, solution, plane, penalty, schedule.norm, elastic=True)
-            solution = run.optimise(stage, subproblem, lazy=lazy, start=solution.values)
+            subproblem = _subproblem(problem, last, plane, penalty, schedule.norm, elastic=True)
+            solution = run.optimise(stage, subproblem, lazy=lazy, start=last.values)
+        cost = evaluate_cost(problem.model.objective.expression, solution.values) + problem.fixed_cost
+        solution = replace(solution, cost=cost)
+        if finish and number > 1 and abs(cost - last.cost) <= _SETTLED * abs(cost):
+            solution = finish(problem, solution)
         flow, pressure = solution(pipes.flow), solution(pipes.mean_pressure)
         slope, level, offset = plane = linearise(flow, pressure)
-        error = solution(pipes.loss) - mesh.resistance.values * (slope * flow + level * pressure + offset)
-        gap, error = np.abs(relative_gap(mesh, error, flow)).max(), np.abs(error).max()
-        cost = evaluate_cost(problem.model.objective.expression, solution.values) + problem.fixed_cost
-        for name, value in zip(history, (cost, gap, penalty), strict=True):
+        errors = solution(pipes.loss) - mesh.resistance.values * (slope * flow + level * pressure + offset)
+        gap, error = np.abs(relative_gap(mesh, errors, flow)).max(), np.abs(errors).max()
+        for name, value in zip(history, (solution.cost, gap, penalty), strict=True):
             history[name].append(float(value))
         if error <= _DEFAULT_ERROR if schedule.tolerance is None else gap <= schedule.tolerance:
             message = f"converged in {number} iterations"
-            return replace(solution, status="locally_optimal", message=message, cost=cost, history=history)
+            return replace(solution, status="locally_optimal", message=message, history=history)
         penalty = min(penalty * schedule.growth, schedule.highest)
     raise SolveError(f"slp still had a friction error of {error:.2g} bar after {number} iterations")
 
@@ -106,9 +136,7 @@ def _subproblem(
     """An elastic subproblem may miss the plane at a high price, so it is feasible whenever pelp is."""
     problem = shared.copy()
     pipes, model = pipes_of(problem), problem.model
-    scales = choose_scales(
-        problem.mesh, "auto"
-    )  # whatever the solver sees, so that the iterates are the same
+    scales = choose_scales(problem.mesh, "auto")  # so that `scaling` cannot change the iterates
     penalty *= _PENALTY_UNIT
     slope, level, offset = plane
     linear: list = []

@@ -22,13 +22,15 @@ class Scales:
     flow: float
     power: float
     cost: float
+    total_cost: float  # not a scale, but a low guess at the cost of the whole horizon
 
 
 def choose_scales(mesh: xr.Dataset, scaling: str) -> Scales:
     scales = _from_case(mesh)
     if scaling == "per_unit" and "pipe" in mesh.dims:
         bases = _bases(mesh, mesh.attrs["dt"], mesh.attrs["dx"])
-        return Scales(bases["pressure"] / PASCAL_PER_BAR, bases["flow"], bases["power"], bases["cost"])
+        pressure = bases["pressure"] / PASCAL_PER_BAR
+        return Scales(pressure, bases["flow"], bases["power"], bases["cost"], scales.total_cost)
     return replace(scales, power=mesh["base_power"].item()) if scaling == "per_unit" else scales
 
 
@@ -49,6 +51,7 @@ def _from_case(mesh: xr.Dataset) -> Scales:
         flow=flow / 6,
         power=power / 25,
         cost=_first_positive(cost_of_step, shedding / 100, 1.0) / 10,
+        total_cost=cost_of_step * mesh.sizes["time"] / 4,
     )
 
 

@@ -84,14 +84,8 @@ def network(
             Normalize(low, max(high, low + spread)), "viridis" if table in ("node", "pipe") else "plasma"
         )
         paint[table] = scale.to_rgba(values)
-        place = ax.inset_axes(
-            (
-                0.3 if len(colouring) == 1 else 0.05 + 0.5 * number,
-                -0.05,
-                0.4,
-                0.025 * max(width / max(height, 0.25) / 2, 1),
-            )
-        )
+        thickness = 0.012 * (width + 0.16) / (height + 0.16)
+        place = ax.inset_axes((0.3 if len(colouring) == 1 else 0.05 + 0.5 * number, -thickness, 0.4, thickness))
         ax.figure.colorbar(scale, cax=place, orientation="horizontal", label=label).formatter.set_useOffset(
             False
         )
@@ -104,7 +98,7 @@ def network(
         if kind in layout.places:
             _draw_network(ax, layout, kind, marker, colour, paint)
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
-    ax.margins(0.04, max(0.06, 0.12 / max(height, 0.05) - 0.5))
+    ax.set(xlim=(-0.06, width + 0.1), ylim=(-height / 2 - 0.08, height / 2 + 0.08))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize="small")
     return ax
 

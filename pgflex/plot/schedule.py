@@ -86,13 +86,21 @@ def gas_balance(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def _tightest(result: xr.Dataset, nodes: Labels, most: int = 6) -> list[str]:
-    """By default the nodes that come nearest to their lower limits. Held nodes come last."""
-    margin = (result["pressure"] - result["pressure_min"]).where(result["pressure_fixed"].isnull())
-    return chosen(result, "node", nodes, -margin.fillna(np.inf).min("time"), most)
+    """By default the nodes that come nearest to a limit, but none whose line would hide another's."""
+    pressure = result["pressure"]
+    margin = np.minimum(pressure - result["pressure_min"], result["pressure_max"] - pressure + 1)
+    score = -margin.where(result["pressure_fixed"].isnull(), np.inf).min("time")
+    if nodes is not None:
+        return chosen(result, "node", nodes, score)
+    shown: list[int] = []
+    for node in np.argsort(-score.values, kind="stable"):
+        apart = np.abs(pressure.values[:, shown] - pressure.values[:, [node]]).max(axis=0) > 1
+        shown += [node] if apart.all() and len(shown) < most else []
+    return list(result["node"].values[sorted(shown)])
 
 
-def _draw_limits(ax: Axes, result: xr.Dataset, nodes: list[str], names: Sequence[str]) -> None:
-    for number, level in enumerate(np.unique([result[name].sel(node=nodes) for name in names])):
+def _draw_limits(ax: Axes, result: xr.Dataset, nodes: list[str]) -> None:
+    for number, level in enumerate(np.unique([result[name].sel(node=nodes) for name in ("pressure_min", "pressure_max")])):
         ax.axhline(level, color="black", ls=":", lw=1, label=None if number else "limits")
 
 
@@ -104,7 +112,7 @@ def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -
         ax.plot(ends, result["pressure"].drop_sel(node=shown), color=GREY, lw=0.6, alpha=0.45)
     for node in shown:
         ax.plot(ends, result["pressure"].sel(node=node), marker="o" * (len(ends) == 1), label=f"node {node}")
-    _draw_limits(ax, result, shown, ("pressure_min", "pressure_max"))
+    _draw_limits(ax, result, shown)
     return finish(ax, "pressure [bar]")
 
 
@@ -122,7 +130,7 @@ def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> 
             lw=1,
             label=f"node {node}, planned",
         )
-    _draw_limits(ax, result, shown, ("pressure_min",))
+    _draw_limits(ax, result, shown)
     return finish(ax, "pressure [bar]")
 
 

@@ -18,7 +18,7 @@ from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.program import Program
 
 _OBJECTIVE_FACTOR = 100.0
-_GAP = 1e-6  # complementarity, relative to the objective
+_GAP = 5e-6  # complementarity, relative to the objective
 _FEASIBLE = 1e-7
 _COMMON: dict[str, Any] = {
     "print_level": 0,
@@ -101,6 +101,12 @@ class _Watched(Derivatives):
             program.row_upper[loose],
         ]
         self.pairs = max(np.isfinite(np.concatenate(limits)).sum(), 1)
+        self.least_mu = min(self._mu_for(program.typical) / 2, 1e-5)
+        self.aimed_too_high = False
+
+    def _mu_for(self, objective: float) -> float:
+        """The barrier parameter at which the objective is settled."""
+        return float(_GAP * max(abs(objective), 1e-2) * _OBJECTIVE_FACTOR / self.pairs)
 
     def intermediate(
         self,
@@ -114,13 +120,14 @@ class _Watched(Derivatives):
     ) -> bool:
         self.iterations = iteration
         self.call.report(f"iteration {iteration}, infeasibility {primal:.0e}")
-        gap = mu * self.pairs / _OBJECTIVE_FACTOR
         full_step = iteration > 0 and min(step[2:4]) > 0.9
-        small_gap = gap <= _GAP * max(abs(objective), 1e-2)
-        if not restoring and small_gap and full_step and "tol" not in self.call.options:
+        settled = mu <= self._mu_for(objective)
+        in_charge = not restoring and full_step and not {"tol", "mu_min", "mu_target"} & set(self.call.options)
+        self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
+        if in_charge and settled:
             self.converged = primal <= _FEASIBLE and dual <= 1e-2
             self.damping = min(max(100 * self.damping, 1e-2), 1.0) if dual <= 1e-1 else self.attempt.damping
-        return not (self.converged or self.pressed.is_set() or self.call.seconds_left == 0)
+        return not (self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0)
 
 
 def solve(program: Program, call: Call) -> Answer:
@@ -146,15 +153,19 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
         problem = cyipopt.Problem(
             len(program.linear), len(row_upper), watched, program.lower, program.upper, row_lower, row_upper
         )
-        _set_options(problem, {**_COMMON, **attempt.options, **call.options})
+        adaptive = attempt.options["mu_strategy"] == "adaptive" and "tol" not in call.options
+        floor = {"mu_min": watched.least_mu} if adaptive else {}
+        _set_options(problem, {**_COMMON, **attempt.options, **floor, **call.options})
         x, info = problem.solve(_first_guess(program, call.start))
         feasible = program.violation(x) <= 10 * _FEASIBLE
+    if watched.aimed_too_high and abs(program.objective(x)) < program.typical:
+        return _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
     duals = -info["mult_g"][: len(program.row_lower)]
     if watched.converged or info["status"] == 0:
         if any(not rows.cone for rows in program.squares):
             return Answer("locally_optimal", "Ipopt converged", x, duals, iterations=watched.iterations), 0
         objective = program.objective(x)
-        bound = objective - 2 * _GAP * abs(objective)
+        bound = objective - _GAP * max(abs(objective), 1e-2)
         return Answer("optimal", "Ipopt converged", x, duals, bound, watched.iterations), 0
     message = (
         "the time limit was reached" if call.seconds_left == 0 else f"Ipopt: {info['status_msg'].decode()}"

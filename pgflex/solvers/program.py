@@ -116,6 +116,7 @@ class Program:
     row_lower: np.ndarray
     row_upper: np.ndarray
     squares: tuple[Squares, ...] = ()
+    typical: float = 1.0  # a guess at the size of the optimum
 
     def objective(self, x: np.ndarray) -> float:
         return float(x @ (self.quadratic @ x) / 2 + self.linear @ x + self.offset)
@@ -158,7 +159,7 @@ class Program:
 class Translation:
     """A model's program, and the way back from the program's columns and rows to the model's labels."""
 
-    def __init__(self, model: Model, squares: tuple[Squares, ...] = (), offset: float = 0.0) -> None:
+    def __init__(self, model: Model, squares: tuple[Squares, ...], offset: float, typical: float) -> None:
         matrices = model.matrices
         special = len(model.variables.sos) or len(matrices.indicator_b) or "S" in matrices.vtypes
         if special or model.sense != "min":
@@ -186,6 +187,7 @@ class Translation:
             row_lower=np.where(matrices.sense == "<", -np.inf, limit),
             row_upper=np.where(matrices.sense == ">", np.inf, limit),
             squares=tuple(part.in_columns(self.to_labels).balanced() for part in squares),
+            typical=typical * self.objective_scale,
         )
         self.program.quadratic.eliminate_zeros()
 

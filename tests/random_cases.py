@@ -1,0 +1,43 @@
+"""Seeded random problems that all have a schedule. The benchmark uses them too."""
+
+import numpy as np
+
+import pgflex
+
+
+def random_problem(seed, largest=60):
+    """A case and the options to solve it with: loops, dead ends, reversal, and all sizes of pipes and prices."""
+    rng = np.random.default_rng(seed)
+    nodes = int(np.exp(rng.uniform(np.log(3), np.log(largest))))
+    case = pgflex.synthetic_case(
+        nodes,
+        int(rng.choice([0, 2, max(nodes // 2, 2)])),
+        loops=int(rng.integers(0, nodes // 3 + 2)),
+        compressors=int(rng.integers(0, nodes // 6 + 2)),
+        stress=rng.uniform(0.3, 1.6),
+        seed=seed,
+    )
+    pipes = case.sizes["pipe"]
+    case["pipe_length"] *= rng.choice([0.003, 0.1, 1, 3], pipes, p=[0.07, 0.13, 0.7, 0.1])
+    turned = rng.random(pipes) < 0.5
+    start, end = case["pipe_from"].copy(), case["pipe_to"].copy()
+    case["pipe_from"], case["pipe_to"] = start.where(turned, end), end.where(turned, start)
+    # All ranges share 50 to 60 bar, so shedding every load is always a schedule.
+    case["pressure_min"][:] = rng.uniform(25, 48, nodes)
+    case["pressure_max"][:] = rng.uniform(62, 85, nodes)
+    if rng.random() < 0.3:
+        case["pressure_fixed"][0] = 60.0
+    # Suppliers take turns at being cheapest, which reverses flows.
+    phase = rng.uniform(0, 2 * np.pi, case.sizes["supplier"])
+    swing = 1 + 0.5 * np.sin(np.arange(24)[:, None] / 3 + phase)
+    case["supply_cost"] = (("time", "supplier"), case["supply_cost"].values * swing)
+    price_level = 10 ** rng.uniform(-3, 3)
+    for name in [name for name in case.data_vars if "cost" in name]:
+        case[name] = case[name] * price_level
+    options = {
+        "physics": str(rng.choice(["dy", "qd", "st"], p=[0.6, 0.2, 0.2])),
+        "dt": str(rng.choice(["30min", "1h", "2h"])),
+        "dx": str(rng.choice(["25km", "50km", "whole"])),
+        "restore": str(rng.choice(["total", "segment", "none"])),
+    }
+    return case, options
