@@ -39,7 +39,9 @@ def solve(case, dt, dx, initial):
 
     def at(where, table):
         """The matrix that sums components at their places."""
-        where = positions(mesh, where, "bus" if table == "bus" else "node") if isinstance(where, str) else where
+        where = (
+            positions(mesh, where, "bus" if table == "bus" else "node") if isinstance(where, str) else where
+        )
         return ca.sparsify(ca.DM((where[:, None] == np.arange(mesh.sizes[table])).astype(float)))
 
     def change(expression, before):
@@ -62,8 +64,12 @@ def solve(case, dt, dx, initial):
     )
 
     # (B.4) and (B.5)
-    held = np.pad(mesh.pressure_fixed.values, (0, mesh.sizes["point"] - mesh.sizes["node"]), constant_values=np.nan)
-    pressure = variable("point", np.fmax(held, mesh.point_min.values) / BAR, np.fmin(held, mesh.point_max.values) / BAR)
+    held = np.pad(
+        mesh.pressure_fixed.values, (0, mesh.sizes["point"] - mesh.sizes["node"]), constant_values=np.nan
+    )
+    pressure = variable(
+        "point", np.fmax(held, mesh.point_min.values) / BAR, np.fmin(held, mesh.point_max.values) / BAR
+    )
     supply = variable("supplier", mesh.supply_min / FLOW, mesh.supply_max / FLOW)
     gas_shed = variable("gas_load", 0, mesh.gas_demand / FLOW)
     compressed = variable("compressor", 0)
@@ -85,9 +91,13 @@ def solve(case, dt, dx, initial):
     # (B.6) and (B.7), with momentum as a pressure
     resistance = mesh.resistance.values * FLOW**2 / BAR**2
     flow = variable("segment", -mesh.flow_backward / FLOW, mesh.flow_forward / FLOW)
-    friction = variable("segment", -mesh.loss_backward / BAR / resistance, mesh.loss_forward / BAR / resistance)
+    friction = variable(
+        "segment", -mesh.loss_backward / BAR / resistance, mesh.loss_forward / BAR / resistance
+    )
     mean = variable("segment", mesh.point_min.min() / BAR, mesh.point_max.max() / BAR)
-    require(times(mesh.capacitance * BAR / FLOW / seconds, change(mean, start.pressure / BAR)) + outflow - inflow)
+    require(
+        times(mesh.capacitance * BAR / FLOW / seconds, change(mean, start.pressure / BAR)) + outflow - inflow
+    )
     require(
         times(mesh.inertance * FLOW / BAR / seconds, change(flow, start.flow / FLOW))
         + pressure @ (end_of - start_of).T

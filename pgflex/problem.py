@@ -22,7 +22,7 @@ from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, State, initial_state
 from pgflex.methods import check_options, method_named, options_of, pelp
-from pgflex.methods.diagnosis import diagnose
+from pgflex.methods.diagnosis import Diagnosis
 from pgflex.methods.run import Run, Solution
 from pgflex.methods.search import DEFAULT_GAP
 from pgflex.model import Formulation, formulate, strict_labels
@@ -97,12 +97,7 @@ class Problem:
         constraints = [name for name in self.model.constraints if name not in self._own_names[1]]
         if taken := [name for name in variables if name in VARIABLES or name in FIELDS]:
             raise CaseError(f"The added variable {taken[0]!r} has the name of one of pgflex's. Rename it.")
-        try:
-            problem, solution = self._optimise(method, options, run)
-        except SolveError as failure:
-            if time.monotonic() >= run.deadline:
-                raise SolveError("No schedule was found within the time limit. Allow more time.") from None
-            raise diagnose(self._formulation, run, failure, constraints) from None
+        problem, solution = _optimise(self._formulation, method, options, run, constraints)
         solution = _with_bound(problem, solution, run, certify, method)
 
         run.report("Checking")
@@ -125,23 +120,34 @@ class Problem:
         result.attrs["solver_time"] = float(sum(run.solver_seconds))
         return result.assign(solve_time=variable("solve_time", time.monotonic() - began))
 
-    def _optimise(self, method: str, options: dict, run: Run) -> tuple[Formulation, Solution]:
-        """Solve, first without the shedding that is a last resort. Returns the problem that was solved."""
 
-        def attempt(problem: Formulation) -> tuple[Formulation, Solution]:
-            if problem.pipes is None:  # no friction law, so all methods are the same
-                return problem, run.optimise("Solving", problem)
-            return problem, method_named(method)(problem, run, **options)
+def _optimise(
+    whole: Formulation, method: str, options: dict, run: Run, added: list[str]
+) -> tuple[Formulation, Solution]:
+    """Solve, first without the shedding that is a last resort. Returns the problem that was solved too."""
 
-        last_resort = self._formulation.mesh.get("power_shed_last_resort")
-        if last_resort is not None and last_resort.any():
-            strict = self._formulation.copy()
-            strict.model["power_shed"].update(upper=strict.model["power_shed"].upper.where(~last_resort, 0))
-            try:
-                return attempt(strict)
-            except SolveError:
-                pass
-        return attempt(self._formulation)
+    def attempt(diagnosis: Diagnosis) -> tuple[Formulation, Solution]:
+        problem, watched = diagnosis.problem, replace(run, is_hopeless=lambda: diagnosis.is_infeasible)
+        if problem.pipes is None:  # no friction law, so all methods are the same
+            return problem, watched.optimise("Solving", problem)
+        return problem, method_named(method)(problem, watched, **options)
+
+    last_resort = whole.mesh.get("power_shed_last_resort")
+    if last_resort is not None and last_resort.any():
+        strict = Diagnosis(whole.copy(), run, added)
+        shed = strict.problem.model["power_shed"]
+        shed.update(upper=shed.upper.where(~last_resort, 0))
+        try:
+            return attempt(strict)
+        except SolveError as failure:
+            if failure.status != "infeasible" and not strict.is_infeasible:
+                message = f"No schedule was found without shedding power ({failure}), but one may exist."
+                warnings.warn(message, PgflexWarning, stacklevel=2)
+    diagnosis = Diagnosis(whole, run, added)
+    try:
+        return attempt(diagnosis)
+    except SolveError as failure:
+        raise diagnosis.explain(failure) from None
 
 
 def _with_bound(problem: Formulation, solution: Solution, run: Run, certify: bool, method: str) -> Solution:

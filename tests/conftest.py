@@ -25,3 +25,18 @@ def shared():
     if not (SHARED / "data").is_dir():
         unavailable("needs the public data in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def small():
+    import pgflex
+
+    return pgflex.load_case("small")
+
+
+@pytest.fixture(scope="session")
+def day(small):
+    """A schedule for `small` in hours. Tests must not change it."""
+    import pgflex
+
+    return pgflex.solve(small, dt="1h", certify=True)

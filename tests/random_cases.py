@@ -30,7 +30,11 @@ def random_problem(seed, largest=60):
     # Suppliers take turns at being cheapest, which reverses flows.
     phase = rng.uniform(0, 2 * np.pi, case.sizes["supplier"])
     swing = 1 + 0.5 * np.sin(np.arange(24)[:, None] / 3 + phase)
-    case["supply_cost"] = (("time", "supplier"), case["supply_cost"].values * swing)
+    case["supply_cost"] = (
+        ("time", "supplier"),
+        case["supply_cost"].values * swing,
+        case["supply_cost"].attrs,
+    )
     price_level = 10 ** rng.uniform(-3, 3)
     for name in [name for name in case.data_vars if "cost" in name]:
         case[name] = case[name] * price_level

@@ -157,13 +157,14 @@ def _fill_columns(case: xr.Dataset, field: Field, profile: pd.DataFrame, problem
     default = np.nan if field.default is None else field.default
     values[:] = case[field.name].values if field.name in case else default
     headers = [as_label(header) for header in profile.columns]
+    cells = profile.astype(object).where(profile.notna(), np.nan).to_numpy()
     for index, header in enumerate(headers):
         if header not in labels or header in headers[:index]:
             problems.append(
                 f"{field.name}: the column {header!r} is no {field.table}, or is repeated. "
                 + suggest(header, labels)
             )
-        values[:, labels == header] = profile.iloc[:, [index]].to_numpy(object, na_value=np.nan)
+        values[:, labels == header] = cells[:, [index]]
     return values
 
 

@@ -17,7 +17,7 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
     if not path.is_file():
         raise CaseError(f"There is no file {path}. Check the path.")
     try:
-        with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as dataset:
+        with xr.open_dataset(path, engine=_engine(path), decode_timedelta=False) as dataset:
             check_format(dataset)
             if dataset.nbytes > MAX_NETCDF_BYTES:
                 raise CaseError(
@@ -27,8 +27,17 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
             return dataset.load().drop_encoding()
     except CaseError:
         raise
-    except (OSError, ValueError, RuntimeError, KeyError, AttributeError, OverflowError) as error:
+    except (OSError, ValueError, RuntimeError, KeyError, AttributeError, OverflowError, TypeError, IndexError) as error:
         raise CaseError(f"{path} is not a complete netCDF file ({error}). Copy or write it again.") from None
+
+
+def _engine(path: Path) -> str:
+    """The netCDF library reads the missing end of a truncated NETCDF3 file as zeros. SciPy notices it."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"CDF\x05":
+        raise CaseError(f"{path} is CDF-5, in which truncation would go unnoticed. Write it as NETCDF4.")
+    return "scipy" if magic.startswith(b"CDF") else "netcdf4"
 
 
 def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:

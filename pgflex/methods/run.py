@@ -1,7 +1,7 @@
 """What every method shares: its limits, the call to a solver, and the form of its answer."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -42,6 +42,7 @@ class Run:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     deadline: float = np.inf
     report: Report = silent
+    is_hopeless: Callable[[], bool] = lambda: False  # tries to prove that no schedule exists
     solver_seconds: list[float] = field(default_factory=list)
 
     def aside(self, share: float = 1.0) -> "Run":
@@ -60,10 +61,15 @@ class Run:
         """Run a solver on a program. Returns the solver's name too."""
         solver, options = self.check(program)
         self.report(stage)
-        call = Call(options, self.deadline, lambda detail: self.report(f"{stage}: {detail}"), **search)
+
+        def report(detail: str) -> None:
+            self.report(f"{stage}: {detail}")
+
+        call = Call(options, self.deadline, report, is_hopeless=self.is_hopeless, **search)
         began = time.monotonic()
         answer = run_solver(solver, program, call, lazy)
-        if answer.status == "failed" and solver == "piqp" and self.solver is None and not options:
+        may_switch = solver == "piqp" and self.solver is None and not options
+        if answer.status == "failed" and may_switch and not self.is_hopeless():
             solver, answer = "ipopt", run_solver("ipopt", program, call, lazy)
         self.solver_seconds.append(time.monotonic() - began)
         return solver, answer

@@ -72,7 +72,8 @@ def _newton_steps(problem: Formulation, solution: Solution) -> Solution:
     """Move onto the friction law, if that leaves the cost as it is. It saves the subproblems that only polish."""
     pipes = pipes_of(problem)
     translation = translate(problem, (friction_law(problem, pipes.loss, pipes.flow),))
-    allowed = 1e-4 * translation.row_scale  # in kg/s or MW, a tenth of what the physics check allows
+    # Short, wide pipes give the balance a coarse scale, so hold it to a tenth of the check's kg/s.
+    allowed = np.where(translation.rows_of(("gas_balance",)), 1e-4 * translation.row_scale, np.inf)
     x = restore_feasibility(translation.program, translation.to_columns(solution.values), allowed)
     if x is None:
         return solution

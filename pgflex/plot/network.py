@@ -85,7 +85,9 @@ def network(
         )
         paint[table] = scale.to_rgba(values)
         thickness = 0.012 * (width + 0.16) / (height + 0.16)
-        place = ax.inset_axes((0.3 if len(colouring) == 1 else 0.05 + 0.5 * number, -thickness, 0.4, thickness))
+        place = ax.inset_axes(
+            (0.3 if len(colouring) == 1 else 0.05 + 0.5 * number, -thickness, 0.4, thickness)
+        )
         ax.figure.colorbar(scale, cax=place, orientation="horizontal", label=label).formatter.set_useOffset(
             False
         )

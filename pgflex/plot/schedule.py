@@ -100,7 +100,9 @@ def _tightest(result: xr.Dataset, nodes: Labels, most: int = 6) -> list[str]:
 
 
 def _draw_limits(ax: Axes, result: xr.Dataset, nodes: list[str]) -> None:
-    for number, level in enumerate(np.unique([result[name].sel(node=nodes) for name in ("pressure_min", "pressure_max")])):
+    for number, level in enumerate(
+        np.unique([result[name].sel(node=nodes) for name in ("pressure_min", "pressure_max")])
+    ):
         ax.axhline(level, color="black", ls=":", lw=1, label=None if number else "limits")
 
 

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -26,6 +26,7 @@ class Call:
     start: np.ndarray | None = None  # a first guess or an incumbent; NaN where unknown
     gap: float = 1e-4  # relative, at which a search among integers stops
     bound: float = -np.inf  # on the objective, if one is already known
+    is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
 
     @property
     def seconds_left(self) -> float:

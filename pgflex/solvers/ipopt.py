@@ -79,7 +79,7 @@ _ATTEMPTS = [
         damping=0.0,
     ),
 ]
-_INFEASIBLE, _OUT_OF_ITERATIONS = 2, -1  # Ipopt's return codes
+_INFEASIBLE = 2  # Ipopt's code for a point of local infeasibility
 
 
 class _Watched(Derivatives):
@@ -122,12 +122,16 @@ class _Watched(Derivatives):
         self.call.report(f"iteration {iteration}, infeasibility {primal:.0e}")
         full_step = iteration > 0 and min(step[2:4]) > 0.9
         settled = mu <= self._mu_for(objective)
-        in_charge = not restoring and full_step and not {"tol", "mu_min", "mu_target"} & set(self.call.options)
+        in_charge = (
+            not restoring and full_step and not {"tol", "mu_min", "mu_target"} & set(self.call.options)
+        )
         self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
         if in_charge and settled:
             self.converged = primal <= _FEASIBLE and dual <= 1e-2
             self.damping = min(max(100 * self.damping, 1e-2), 1.0) if dual <= 1e-1 else self.attempt.damping
-        return not (self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0)
+        return not (
+            self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0
+        )
 
 
 def solve(program: Program, call: Call) -> Answer:
@@ -136,10 +140,11 @@ def solve(program: Program, call: Call) -> Answer:
     for attempt in _ATTEMPTS:
         answer, code = _run(program, call, attempt)
         iterations += answer.iterations
-        hopeless = code == _INFEASIBLE or (code == _OUT_OF_ITERATIONS and "max_iter" in call.options)
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
             break
-        if hopeless and attempt is not _ATTEMPTS[0]:
+        if answer.x is None and call.is_hopeless():
+            return Answer("infeasible", answer.message, iterations=iterations)
+        if code == _INFEASIBLE and attempt is not _ATTEMPTS[0]:
             break
     return replace(answer, iterations=iterations)
 

@@ -33,7 +33,9 @@ def restore_feasibility(program: Program, x: np.ndarray, allowed: np.ndarray) ->
         room = np.minimum(x - program.lower, program.upper - x).clip(0, 1) * ~program.integer
         row_room = np.minimum(activity - lower, upper - activity).clip(0, 1)
         near = row_room < 1
-        slopes = sp.csr_array((derivatives.jacobian(x), derivatives.jacobianstructure()), (len(lower), len(x)))
+        slopes = sp.csr_array(
+            (derivatives.jacobian(x), derivatives.jacobianstructure()), (len(lower), len(x))
+        )
         scaled = slopes[near] @ sp.diags_array(room)
         normal = sp.csc_array(scaled @ scaled.T + sp.diags_array(row_room[near] ** 2 + 1e-12))
         try:

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import json
+import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
@@ -14,7 +15,7 @@ import xarray as xr
 from pgflex.case.schema import FIELDS
 from pgflex.case.standard import extra_dims, standardise
 from pgflex.case.time import format_duration, parse_duration
-from pgflex.errors import CaseError, require_choice
+from pgflex.errors import CaseError, PgflexWarning, require_choice
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
@@ -25,7 +26,7 @@ from pgflex.model.pipes import PHYSICS, RESTORES
 from pgflex.problem import solve
 from pgflex.results.dataset import VARIABLES
 from pgflex.studies.assembly import stack_in_memory
-from pgflex.studies.pool import run_points
+from pgflex.studies.pool import Failure, run_points
 from pgflex.studies.store import Store
 
 _ARGUMENTS = list(inspect.signature(solve).parameters)[1:-1]
@@ -63,15 +64,18 @@ def sweep(
     outcomes: dict[str, Any] = {}
     where = {key: position for position, key in np.ndenumerate(keys) if not (shelf and shelf.has(key, retry))}
     tasks = ((key, points.at(position)) for key, position in where.items())
-    run_points(
-        solve_point,
-        tasks,
-        len(where),
-        shelf.save if shelf else outcomes.__setitem__,
-        workers,
-        client,
-        progress,
-    )
+    failures: list[Failure] = []
+
+    def keep(key: str, outcome: xr.Dataset | Failure) -> None:
+        failures.extend([outcome] if isinstance(outcome, Failure) else [])
+        (shelf.save if shelf else outcomes.__setitem__)(key, outcome)
+
+    run_points(solve_point, tasks, len(where), keep, workers, client, progress)
+    if len(failures) == len(where) > 0 and all(each.message.startswith("CaseError: ") for each in failures):
+        raise CaseError(failures[0].message.removeprefix("CaseError: "))
+    if failures:
+        message = f"{len(failures)} of {len(where)} points have no schedule. See status and message."
+        warnings.warn(message, PgflexWarning, stacklevel=2)
     return shelf.open() if shelf else stack_in_memory(index, outcomes)
 
 

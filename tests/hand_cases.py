@@ -1,0 +1,58 @@
+"""Cases small enough to solve by hand, and the formulas to solve them with."""
+
+import numpy as np
+import pandas as pd
+
+import pgflex
+
+SOUND = 350.0
+
+
+def weymouth(length_km, diameter, friction=0.01, sound=SOUND):
+    """K in p_in² - p_out² = K m², in bar and kg/s."""
+    area = np.pi * diameter**2 / 4
+    return friction * sound**2 * length_km * 1e3 / (diameter * area**2) / 1e10
+
+
+def gas_per_bar(length_km, diameter):
+    return np.pi * diameter**2 / 4 * length_km * 1e3 / SOUND**2 * 1e5
+
+
+def hourly(**columns):
+    frame = pd.DataFrame(columns)
+    return frame.set_axis(pd.date_range("2025-01-01", periods=len(frame), freq="h"))
+
+
+def gas_tables(nodes, demand=50.0):
+    """Nodes of 30 to 70 bar. The first is held at 60 and has gas for 0.1 a kg; the last has the load."""
+    held = [60.0] + [None] * (len(nodes) - 1)
+    return {
+        "node": {"node": list(nodes), "pressure_min": 30.0, "pressure_max": 70.0, "pressure_fixed": held},
+        "supplier": {"supplier": ["s"], "supplier_node": nodes[0], "supply_max": 500.0, "supply_cost": 0.1},
+        "gas_load": {"gas_load": ["d"], "gas_load_node": nodes[-1], "gas_demand": demand},
+    }
+
+
+def link(table, *pairs, **columns):
+    """A table of links, each named by its two ends, as in "ab"."""
+    ends = {f"{table}_from": [pair[0] for pair in pairs], f"{table}_to": [pair[1] for pair in pairs]}
+    return {table: list(pairs), **ends, **columns}
+
+
+def pipes(*pairs, length=50.0, diameter=0.5):
+    return link("pipe", *pairs, pipe_length=length, pipe_diameter=diameter)
+
+
+def one_pipe(demand=50.0, **more):
+    return pgflex.from_tables(**gas_tables("ab", demand) | {"pipe": pipes("ab")} | more)
+
+
+def power_tables(demand=100.0, **generator):
+    """Two buses, with power for 10 a MWh at a and for 50 at b, where the load is."""
+    plants = {"generator": ["cheap", "dear"], "generator_bus": ["a", "b"], "generation_max": 200.0}
+    return {
+        "bus": {"bus": ["a", "b"]},
+        "line": link("line", "ab", line_reactance=0.1),
+        "generator": plants | {"generation_cost": [10.0, 50.0]} | generator,
+        "power_load": {"power_load": ["d"], "power_load_bus": "b", "power_demand": demand},
+    }

@@ -1,0 +1,161 @@
+"""Sweeps, their stores and their workers."""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from hand_cases import hourly, one_pipe
+
+import pgflex
+from pgflex.studies import pool
+from pgflex.studies import sweep as sweeping
+
+SCALE = xr.DataArray([0.5, 1.0, 1.5], coords={"scale": [0.5, 1.0, 1.5]})
+
+
+def family(scale=SCALE):
+    case = one_pipe(gas_demand=hourly(d=[40, 20]))
+    return case.assign(gas_demand=case.gas_demand * scale)
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The options of each point that is solved in this process."""
+    calls, real = [], sweeping.solve
+    monkeypatch.setattr(
+        sweeping, "solve", lambda case, **options: calls.append(options) or real(case, **options)
+    )
+    return calls
+
+
+def untimed(dataset):
+    return dataset.drop_vars(["solve_time", "settings"], errors="ignore").drop_attrs(deep=False)
+
+
+def test_a_sweep_on_a_cluster_equals_its_separate_solves(small):
+    case = small.assign(wind_available=small.wind_available * SCALE)
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        study = pgflex.sweep(case, physics=["st", "dy"], dt="4h", client=client)
+    assert study.pressure.dims == ("physics", "scale", "time", "node")
+    for physics in ("st", "dy"):
+        for scale in (0.5, 1.5):
+            alone = pgflex.solve(case.sel(scale=scale, drop=True), physics, dt="4h")
+            xr.testing.assert_allclose(
+                untimed(study.pgflex.point(physics=physics, scale=scale)), untimed(alone), atol=1e-6
+            )
+
+
+def test_a_point_without_a_schedule_does_not_stop_the_others():
+    with pytest.warns(pgflex.PgflexWarning, match="1 of 3 points"):
+        study = pgflex.sweep(family().assign(supply_min=15.0), physics="st", workers=0)
+    assert study.status.values.tolist() == ["infeasible", "locally_optimal", "locally_optimal"]
+    assert "supply_min of supplier s: by 5 kg/s" in study.message[0].item()
+    assert study.cost.values == pytest.approx([np.nan, 60 * 360, 90 * 360], rel=1e-5, nan_ok=True)
+    assert "infeasible" in study.pgflex.summary()
+    with pytest.raises(pgflex.CaseError, match="no schedule"):
+        study.pgflex.point(scale=0.5)
+
+
+@pytest.mark.slow
+def test_a_crash_costs_only_its_own_point():
+    def work(number):
+        return os._exit(1) if number == 1 else (1 / (number - 2), os.environ["OPENBLAS_NUM_THREADS"])
+
+    found = {}
+    pool.run_points(work, [(number, (number,)) for number in range(5)], 5, found.__setitem__, 2, None, False)
+    assert [found[number] for number in (0, 3, 4)] == [(-0.5, "1"), (1, "1"), (0.5, "1")]
+    assert "crashed its worker" in found[1].message
+    assert "ZeroDivisionError" in found[2].message
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_sweep_over_meshes(tmp_path, stored):
+    case = one_pipe(gas_demand=hourly(d=[10, 20, 30, 40, 50, 30]))
+    study = pgflex.sweep(
+        case,
+        dt=["2h", "3h"],
+        dx=["whole", "20km"],
+        physics="st",
+        workers=0,
+        store=tmp_path / "s" if stored else None,
+    )
+    supply = study.supply.sel(dx="whole", supplier="s").values
+    assert supply == pytest.approx(np.array([[15, 15, 35, 35, 40, 40], [20, 20, 20, 40, 40, 40]]), abs=1e-4)
+    assert study.segment_pipe.values[0].tolist() == [["ab", "", ""], ["ab", "ab", "ab"]]
+    point = study.pgflex.point(dt="3h", dx="whole")
+    assert (point.sizes["time"], point.sizes["segment"]) == (2, 1)
+    assert point.pgflex.check()["ok"].all()
+
+
+def test_a_store_is_lazy_and_reuses_only_what_is_unchanged(tmp_path, solved):
+    options = {"store": tmp_path / "store", "workers": 0}
+    study = pgflex.sweep(family(), **options)
+    assert study.pressure.chunks is not None
+    xr.testing.assert_identical(
+        pgflex.sweep(family(), **options).compute(), pgflex.open_sweep(tmp_path / "store").compute()
+    )
+    assert len(solved) == 3
+    changed = pgflex.sweep(family(SCALE.copy(data=[0.5, 1.0, 1.25])), **options)
+    assert len(solved) == 4
+    assert changed.gas_demand[2, 0].values == pytest.approx([50])
+    pgflex.sweep(family(), physics="qd", **options)
+    assert len(solved) == 7
+    for path in (tmp_path / "store/points").iterdir():
+        path.write_bytes(path.read_bytes()[:500])
+    assert pgflex.sweep(family(), **options).cost.notnull().all()
+
+
+def test_a_changed_initial_file_is_a_changed_input(tmp_path, solved):
+    for pressure in (55, 55, 56):
+        (tmp_path / "start.csv").write_text(f"pipe,segment,pressure_bar,flow_kg_s\nab,0,{pressure},40\n")
+        study = pgflex.sweep(one_pipe(), initial=tmp_path / "start.csv", store=tmp_path / "store", workers=0)
+        assert study.initial_pressure.values.tolist() == [pressure]
+    assert len(solved) == 2
+
+
+@pytest.mark.filterwarnings("ignore:1 of 1 points")
+def test_failed_points_are_solved_again_only_on_request(tmp_path, solved):
+    for retry, count in ((False, 1), (False, 1), (True, 2)):
+        study = pgflex.sweep(one_pipe(), time_limit=1e-6, store=tmp_path / "store", retry=retry, workers=0)
+        assert (study.status.values.item(), len(solved)) == ("failed", count)
+
+
+def test_a_killed_script_resumes_to_the_same_result(tmp_path, solved):
+    case, points = family(xr.DataArray(np.linspace(0.5, 1.5, 10), dims="scale")), tmp_path / "store/points"
+    case.to_netcdf(tmp_path / "case.nc")
+    # A plain script, with no guard for __main__.
+    (tmp_path / "script.py").write_text("import pgflex\npgflex.sweep('case.nc', store='store', workers=1)\n")
+    with subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path) as script:
+        while len(list(points.glob("*.nc"))) < 5 and script.poll() is None:
+            time.sleep(0.02)
+        script.kill()
+    done = len(list(points.glob("*.nc")))
+    assert 5 <= done < 10
+    assert pgflex.open_sweep(tmp_path / "store").cost.notnull().sum() == done
+    resumed = pgflex.sweep(case, store=tmp_path / "store", workers=0).compute()
+    assert len(solved) == 10 - done
+    xr.testing.assert_allclose(untimed(resumed), untimed(pgflex.sweep(case, workers=0)))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"physics": ["st", "dyn"]}, "Unknown physics 'dyn'"),
+        ({"phsyics": ["st"]}, "'physics'"),
+        ({"dt": ["1h", "1h"]}, "each once"),
+        ({"dt": ["1h", "7min"]}, "does not fit"),
+        ({"solver_options": {"max_itr": 3}}, "max_iter"),
+        ({"store": os.path.dirname(__file__)}, "something other than a sweep"),  # noqa: PTH120
+    ],
+)
+def test_mistakes_are_refused_and_not_recorded_as_failures(options, message):
+    with pytest.raises(pgflex.CaseError, match=message):
+        pgflex.sweep(family(), workers=0, **options)
