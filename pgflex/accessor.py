@@ -1,4 +1,4 @@
-"""The helpers under `Dataset.pgflex`. They import what they need when called, to keep `import pgflex` light."""
+"""The helpers under `Dataset.pgflex`. They import on use, to keep `import pgflex` light."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -6,7 +6,7 @@ import pgflex
 
 
 def random_problem(seed, largest=60):
-    """A case and the options to solve it with: loops, dead ends, reversal, and all sizes of pipes and prices."""
+    """A case and its options, with loops, dead ends, reversal, and all sizes of pipes and prices."""
     rng = np.random.default_rng(seed)
     nodes = int(np.exp(rng.uniform(np.log(3), np.log(largest))))
     case = pgflex.synthetic_case(

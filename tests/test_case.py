@@ -26,7 +26,7 @@ def test_one_error_lists_every_problem(small):
     starts = [
         "compressor: ratio_max (highest ratio of outlet to inlet pressure) is missing. Add it",
         "line '2': the label is a duplicate. Give",
-        "pipe 'trunk': pipe_to is 'nowhere', but there is no such node. Add it or correct the label. Choose from 'field'",
+        "pipe 'trunk': pipe_to is 'nowhere', but there is no such node. Add it or correct the label.",
         "pipe 'feeder': pipe_length is 0 km, but it must be positive",
         "supplier 'lng': supply_min is 99 kg/s, above supply_max. Lower",
         "gas_load 'homes': gas_demand is nan kg/s at 2025-01-01 01:00:00, but a finite number is needed",

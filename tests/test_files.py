@@ -100,6 +100,7 @@ def european(text):
         (str, "utf-16-le"),
         (lambda text: text.replace("\n", "\r\n"), "utf-8"),
         (european, "utf-8"),
+        (lambda text: text.replace(",d [kg/s]", ",D [KG/S]"), "utf-8"),
         (lambda text: "My network\n\n" + text.replace("\n", "\n\n,,\n"), "utf-8"),
         (
             lambda text: text.replace("pressure_min [bar]", " Pressure Min [bar] ").replace(
@@ -176,8 +177,36 @@ def test_an_ambiguous_number_is_refused(folder):
 
 
 def test_problems_in_several_files_come_in_one_error(folder):
-    rewrite(folder, lambda text: text.replace("500.0", "lots").replace("pipe_friction", "roughness"))
-    with pytest.raises(pgflex.CaseError, match="(?s)column 'roughness' is unknown.*supply_max is 'lots'"):
+    rewrite(folder, lambda text: text.replace("500.0", "lots").replace("pipe_friction", "pipe_fricton"))
+    with pytest.raises(pgflex.CaseError, match="(?s)column 'pipe_fricton' is unknown.*supply_max is 'lots'"):
+        pgflex.load_case(folder)
+
+
+def test_whole_numbers_with_a_point_and_units_in_capitals(tmp_path):
+    line = pgflex.load_case("line")
+    pgflex.save_case(line, tmp_path / "line")
+    (tmp_path / "line/pipe.csv").write_text(
+        "PIPE,PIPE_FROM,PIPE_TO,PIPE_LENGTH [KM],PIPE_DIAMETER [MM]\n1,1.0,2.0,100,590\n2,2.0,3.0,100,590\n"
+    )
+    xr.testing.assert_allclose(pgflex.load_case(tmp_path / "line"), line)
+
+
+def test_what_is_left_out_or_free_is_said(folder):
+    (folder / "supplier.csv").write_text(
+        "supplier,supplier_node,supply_max,supply_cost,Remarks\ns,007,5,,new\n"
+    )
+    with pytest.warns(pgflex.PgflexWarning) as caught:
+        pgflex.load_case(folder)
+    assert "'Remarks' is unknown" in str(caught[0].message)
+    assert "supplier 's': supply_cost is empty" in str(caught[1].message)
+
+
+def test_a_row_of_totals_is_refused_but_not_a_supplier_called_total(folder):
+    rows = "supplier,supplier_node,supply_max\ns,NA,5\nt,NA,6\nTotal,NA,{}\n"
+    (folder / "supplier.csv").write_text(rows.format(7))
+    assert pgflex.load_case(folder).sizes["supplier"] == 3
+    (folder / "supplier.csv").write_text(rows.format(11))
+    with pytest.raises(pgflex.CaseError, match="row 4 seems to hold totals"):
         pgflex.load_case(folder)
 
 

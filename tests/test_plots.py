@@ -34,7 +34,18 @@ def subjects(small, day):
 
 @pytest.mark.parametrize(
     "name",
-    "dispatch gas_balance pressure linepack prices pipe inertia replay convergence flexibility".split(),
+    [
+        "dispatch",
+        "gas_balance",
+        "pressure",
+        "linepack",
+        "prices",
+        "pipe",
+        "inertia",
+        "replay",
+        "convergence",
+        "flexibility",
+    ],
 )
 def test_a_plot_takes_and_returns_axes_with_units(day, subjects, name):
     _, ax = plt.subplots()
@@ -90,7 +101,16 @@ def test_the_report_in_a_browser(tmp_path):
         document.querySelectorAll("[data-kind=node]")[1].dispatchEvent(new PointerEvent("pointermove"));
     </script></body>"""
     (tmp_path / "used.html").write_text((tmp_path / "day.html").read_text().replace("</body>", use_it))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split()
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--dump-dom",
+    ]
     flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "used.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout

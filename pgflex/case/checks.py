@@ -90,7 +90,7 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[str]:
         (wrong_sign, f"but it must be {field.sign}. Correct it."),
         (
             finite & ~wrong_sign & ((values < low) | (values > high)),
-            f"which suggests the wrong unit. Give a value from {low:g} to {high:g}, in the unit {field.unit}.",
+            f"which suggests the wrong unit. Give {low:g} to {high:g}, in the unit {field.unit}.",
         ),
     ):
         if bad.any():

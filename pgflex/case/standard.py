@@ -1,5 +1,6 @@
 """Bring any Dataset that describes a case into its standard form."""
 
+import re
 import warnings
 from difflib import get_close_matches
 
@@ -40,6 +41,8 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
     for field in FIELDS.values():
         if field.table is None or field.table in tables:
             variable = _variable(case, field, sizes, problems)
+            if variable is not None and field.refers in coords:
+                variable.values = match_labels(variable.values, coords[field.refers].values)
             if variable is not None:
                 variables[field.name] = variable
         elif field.name in case.variables and case[field.name].size:
@@ -84,6 +87,17 @@ def as_label(value: object) -> str:
     if isinstance(value, float | np.floating) and value.is_integer():
         return str(int(value))
     return str(value)
+
+
+def match_labels(references: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Let "4.0" refer to "4", and the reverse. A column of numbers with gaps is often saved that way."""
+
+    def whole(text: str) -> str:
+        return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+    known = {whole(label): label for label in labels} | {label: label for label in labels}
+    matched = [known.get(text, known.get(whole(text), text)) for text in references.ravel()]
+    return np.array(matched, dtype=object).reshape(references.shape)
 
 
 def _as_labels(values: np.ndarray) -> np.ndarray:

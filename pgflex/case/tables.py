@@ -1,6 +1,9 @@
 """A case from pandas tables, and back."""
 
+import warnings
+from collections import Counter
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,11 +12,11 @@ import xarray as xr
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field, fields_of
 from pgflex.case.standard import as_label, standardise
 from pgflex.case.time import format_duration
-from pgflex.errors import CaseError, suggest
+from pgflex.errors import CaseError, PgflexWarning, suggest
 
 CURVE_TABLE = "cost_curve"
 CURVE_COLUMNS = ["generator", "curve_power", "curve_cost"]
-Profile = pd.DataFrame | pd.Series
+Profile: TypeAlias = pd.DataFrame | pd.Series
 
 
 def from_tables(**tables: pd.DataFrame | pd.Series | Mapping | float) -> xr.Dataset:
@@ -57,7 +60,7 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
 
 
 def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
-    labels = frame[table] if table in frame else frame.index
+    labels = frame.get(table, frame.index)
     variables = {table: (table, np.array([as_label(label) for label in labels], dtype=object))}
     names = [field.name for field in fields_of(table) if not field.curve]
     for name, column in frame.drop(columns=table, errors="ignore").items():
@@ -67,7 +70,22 @@ def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
             default = FIELDS[str(name)].default
             values = column.astype(object).where(column.notna(), np.nan if default is None else default)
             variables[str(name)] = (table, values.to_numpy())
+    _warn_of_free_output(table, frame, labels)
     return variables
+
+
+def _warn_of_free_output(table: str, frame: pd.DataFrame, labels: pd.Series | pd.Index) -> None:
+    """A gap in a column of prices is more often a slip than a source that costs nothing."""
+    for name in {"supply_cost", "generation_cost"} & set(
+        frame.columns[~frame.columns.duplicated(keep=False)]
+    ):
+        gaps = frame[name].isna() & (
+            frame.get("generator_node", pd.Series("", frame.index)).map(as_label) == ""
+        )
+        if gaps.any():
+            label = as_label(np.asarray(labels)[gaps.to_numpy()][0])
+            message = f"{table} {label!r}: {name} is empty, so it costs nothing. Write 0 if that is meant."
+            warnings.warn(message, PgflexWarning, stacklevel=5)
 
 
 def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
@@ -87,10 +105,10 @@ def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
     return {name: (("generator", CURVE_POINT), wide[name].to_numpy()) for name in CURVE_COLUMNS[1:]}
 
 
-def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray | None, dict[str, Profile]]:
+def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray, dict[str, Profile]]:
     """Put profiles over the same period on the shortest of their steps. Zoned times become UTC."""
     if not profiles:
-        return None, {}
+        return np.array([], dtype="datetime64[ns]"), {}
     for name, profile in profiles.items():
         if not isinstance(profile.index, pd.DatetimeIndex) or profile.empty or profile.index.hasnans:
             raise CaseError(f"{name}: a profile needs rows, with times as the index. Use pandas.date_range.")
@@ -134,7 +152,7 @@ def _even_step(name: str, times: pd.DatetimeIndex) -> pd.Timedelta:
 def attach_profiles(case: xr.Dataset, profiles: dict[str, Profile], problems: list[str]) -> xr.Dataset:
     """Set variables from profiles. The case must have no times yet, or the same ones."""
     times, profiles = align_profiles(profiles)
-    if times is not None:
+    if len(times):
         case = case.assign_coords(time=times)
     for name, profile in profiles.items():
         field = FIELDS[name]
@@ -156,7 +174,10 @@ def _fill_columns(case: xr.Dataset, field: Field, profile: pd.DataFrame, problem
     values = np.empty((len(profile), len(labels)), dtype=object)
     default = np.nan if field.default is None else field.default
     values[:] = case[field.name].values if field.name in case else default
-    headers = [as_label(header) for header in profile.columns]
+    # A header may be in another letter case, unless that is all that tells two labels apart.
+    counts = Counter(label.casefold() for label in labels)
+    spelled = {label.casefold(): label for label in labels if counts[label.casefold()] == 1}
+    headers = [spelled.get(header.casefold(), header) for header in map(as_label, profile.columns)]
     cells = profile.astype(object).where(profile.notna(), np.nan).to_numpy()
     for index, header in enumerate(headers):
         if header not in labels or header in headers[:index]:

@@ -26,7 +26,7 @@ _FAMILIES: list[dict[str, float]] = [
     {"t/MWh": 1, "kg/MWh": 1e-3},
     {"1": 1, "-": 1, "pu": 1, "p.u.": 1, "dimensionless": 1, "%": 0.01},
 ]  # fmt: skip
-_CURRENCIES = ("EUR", "USD", "GBP", "DKK", "CHF", "€", "$", "£")
+_CURRENCIES = ("eur", "usd", "gbp", "dkk", "chf", "€", "$", "£")
 
 
 def accepted_units(target: str) -> dict[str, float]:
@@ -36,10 +36,10 @@ def accepted_units(target: str) -> dict[str, float]:
 
 def convert(values: np.ndarray, unit: str, target: str) -> np.ndarray:
     """Express `values`, given in `unit`, in `target`. Raises KeyError for a unit that does not convert."""
-    unit = unit.strip()
+    unit = unit.strip().lower()
     for currency in _CURRENCIES:
         unit = unit.replace(currency, "currency")
-    if unit in (target, ""):
+    if unit in (target.lower(), ""):
         return values
-    family = accepted_units(target)
-    return values * family[unit] / family[target] + (ATMOSPHERE if unit == "barg" else 0.0)
+    sizes = {name.lower(): size for name, size in accepted_units(target).items()}
+    return values * sizes[unit] / sizes[target.lower()] + (ATMOSPHERE if unit == "barg" else 0.0)

@@ -1,7 +1,6 @@
 """Arguments that several commands share."""
 
 import json
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -111,10 +110,5 @@ def check_output(output: Path | None, source: str | Path) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace the input."""
     from pgflex.io.files import check_writable
 
-    if (
-        output is not None
-        and check_writable(output).exists()
-        and os.path.exists(source)
-        and output.samefile(source)
-    ):  # noqa: PTH110
+    if output is not None and check_writable(output).resolve() == Path(source).expanduser().resolve():
         raise CaseError(f"{output} is the input, and writing to it would lose that. Choose another name.")

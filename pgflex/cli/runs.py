@@ -1,7 +1,7 @@
 """Commands that solve, simulate and report."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import xarray as xr
 from typer import Option
@@ -127,8 +127,11 @@ def sweep(
     progress: flags.Progress = True,
     read: flags.Read = None,
 ) -> None:
-    """Solve every combination of the case's extra dimensions and of flags with several values, as in --physics st,dy."""
-    options = flags.solve_options(locals()) | {"physics": physics, "method": method}
+    """Solve a family of cases and settings.
+
+    The case's extra dimensions are swept, and so are flags with several values, as in --physics st,dy.
+    """
+    options: dict[str, Any] = flags.solve_options(locals()) | {"physics": physics, "method": method}
     options |= {
         name: flags.split(value) for name, value in options.items() if isinstance(value, str) and "," in value
     }

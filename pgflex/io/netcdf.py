@@ -27,7 +27,16 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
             return dataset.load().drop_encoding()
     except CaseError:
         raise
-    except (OSError, ValueError, RuntimeError, KeyError, AttributeError, OverflowError, TypeError, IndexError) as error:
+    except (
+        OSError,
+        ValueError,
+        RuntimeError,
+        KeyError,
+        AttributeError,
+        OverflowError,
+        TypeError,
+        IndexError,
+    ) as error:
         raise CaseError(f"{path} is not a complete netCDF file ({error}). Copy or write it again.") from None
 
 

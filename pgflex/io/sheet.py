@@ -13,7 +13,7 @@ from pgflex.case.standard import as_label
 from pgflex.errors import CaseError
 from pgflex.io.dates import parse_times
 
-_EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_EMPTY = {"", "nan", "na", "n/a", "null", "none", "-"}
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "-inf": -np.inf}
 _STATES = dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0) | dict.fromkeys(
     ["false", "no", "closed", "falsch", "faux"], 0.0
@@ -84,7 +84,7 @@ class Sheet:
         self._rows = {
             number: [*row, *[None] * (len(self.headers) - len(row))]
             for number, row in enumerate(rows[top + 1 :], start=top + 2)
-            if any(_clean(cell) for cell in row)
+            if any(_clean(cell).strip("`") for cell in row)
         }
         named = [header for header in self.headers if header]
         for header in {header for header in named if named.count(header) > 1}:
@@ -99,6 +99,17 @@ class Sheet:
                     "Name the column, or quote a cell that holds the separator."
                 )
                 break
+        self._refuse_totals()
+
+    def _refuse_totals(self) -> None:
+        """A row of totals would count everything twice. A supplier may still be called Total."""
+        for number, row in list(self._rows.items())[1:][-1:]:
+            if fold(next(cell for cell in row if _clean(cell))).rstrip(":") in ("total", "totals", "sum"):
+                cells = pd.DataFrame(self._rows.values()).map(lambda cell: _clean(cell).replace(",", "."))
+                values = cells.apply(pd.to_numeric, errors="coerce")
+                last = values.iloc[-1]
+                if (np.isclose(values.iloc[:-1].sum(), last, rtol=1e-3) | last.isna()).all():
+                    self.problems.append(f"{self.name}, row {number} seems to hold totals. Remove it.")
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -97,12 +97,13 @@ def read_study(folder: Path, dialect: Dialect) -> tuple[xr.Dataset, list[str]]:
 
     profiles = {}
     for variable, (size, choice, name) in _PROFILES.items():
-        if (sheet := tables.get(str(FIELDS[variable].table))) is not None:
+        if (owner := str(FIELDS[variable].table)) in tables:
+            sheet = tables[owner]
             shapes = read(name, ["time", "time_h", *sheet.labels(choice)])
             profiles[variable] = _profile(sheet, size, choice, shapes)
     times, profiles = align_profiles(profiles)
     variables |= {name: (FIELDS[name].dims, frame.to_numpy()) for name, frame in profiles.items()}
-    case = xr.Dataset(variables, {} if times is None else {"time": times}, {"name": folder.resolve().name})
+    case = xr.Dataset(variables, {"time": times} if len(times) else {}, {"name": folder.resolve().name})
     return case, [problem for sheet in sheets for problem in sheet.problems]
 
 

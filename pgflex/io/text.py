@@ -21,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gbk"]
+_CODE_PAGES = ["cp1251", "cp1252", "cp1253", "cp932", "cp949", "gbk"]
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -34,7 +34,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         try:
             text = data.decode(marked or "utf-8")
         except UnicodeDecodeError:
-            text = data.decode(marked or encoding) if marked or encoding else _guess(data, path)
+            text = data.decode(named) if (named := marked or encoding) else _guess(data, path)
     except (UnicodeDecodeError, LookupError) as error:
         raise CaseError(f"{path} cannot be read as text ({error}). Save it as UTF-8.") from None
     if "\0" in text:
@@ -45,10 +45,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def _guess(data: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
-    fitting = {
-        name for match in from_bytes(data, cp_isolation=_CODE_PAGES) for name in match.could_be_from_charset
-    }
-    page = next((name for name in _CODE_PAGES if name in fitting), _CODE_PAGES[0])
+    # Detection is poor on short text. Western words have their accents singly, other scripts in runs.
+    match = from_bytes(data, cp_isolation=_CODE_PAGES).best() if re.search(rb"[\x80-\xff]{3}", data) else None
+    page = match.encoding if match else "cp1252"
     text = data.decode(page)
     if "\0" not in text and (sample := re.search(r"\w*[^\x00-\x7f]\w*", text)):
         message = f"{path.name} is not UTF-8. Read as {page} it has {sample[0]!r}; if wrong, pass encoding=."

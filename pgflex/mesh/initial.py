@@ -3,18 +3,19 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.standard import as_label
+from pgflex.case.standard import as_label, match_labels
 from pgflex.errors import CaseError
 from pgflex.io.netcdf import read_netcdf
 from pgflex.io.text import read_frame
 from pgflex.mesh.space import pipe_segments
 
-Initial = str | os.PathLike | pd.DataFrame | xr.Dataset
+Initial: TypeAlias = str | os.PathLike | pd.DataFrame | xr.Dataset
 _COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
 
 
@@ -31,8 +32,9 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
     table = load_initial(initial)
     if missing := [name for name in _COLUMNS if name not in table]:
         raise CaseError(f"The initial state lacks {', '.join(missing)}. Give it the columns {_COLUMNS}.")
-    given = pd.MultiIndex.from_arrays([table["pipe"].map(as_label), table["segment"].map(as_label)])
     owner = mesh["segment_owner"].values[pipe_segments(mesh)]
+    pipe = match_labels(table["pipe"].map(as_label).to_numpy(object), owner)
+    given = pd.MultiIndex.from_arrays([pipe, table["segment"].map(as_label)])
     wanted = pd.MultiIndex.from_arrays([owner, rank_in_pipe(owner).astype(str)])
     values = table[_COLUMNS[2:]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     other_mesh = f"Use the dx that the state was made with; this run has {mesh.attrs['dx']}."

@@ -1,6 +1,7 @@
 """A problem whose limits may be broken, and the names of those that are."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,19 +92,19 @@ class Elastic:
         excess[excess < _NOTICEABLE] = 0
         rows = np.flatnonzero((excess > 0) | (self.is_limit & (np.abs(duals) > 1e-3)))
         rows = rows[np.lexsort((-np.abs(duals[rows]).round(3), -excess[rows]))]
-        return pd.DataFrame([self._name(row, excess[row]) for row in rows], columns=_COLUMNS)
+        return pd.DataFrame([self._name(int(row), excess[row]) for row in rows], columns=_COLUMNS)
 
     def _name(self, row: int, excess: float) -> tuple:
         translation, mesh = self.translation, self.problem.mesh
         model, bound = translation.model, row - len(translation.row_labels)
         if bound < 0:
-            limit, place = model.constraints.get_label_position(int(translation.row_labels[row]))
+            limit, place = _position(model.constraints, translation.row_labels[row])
             unit, scale = (_ROWS | _OTHER_UNITS).get(limit, ""), translation.row_scale[row]
             if limit.startswith(("envelope_", "loss_")):
                 limit, unit = "friction law", "bar"
         else:
             column = np.append(self.low, self.high)[bound]
-            name, place = model.variables.get_label_position(int(translation.column_labels[column]))
+            name, place = _position(model.variables, translation.column_labels[column])
             limit, unit = _BOUNDS[name][int(bound >= len(self.low))], _BOUNDS[name][2]
             scale = translation.column_scale[column]
             if name == "pressure" and translation.program.lower[column] == translation.program.upper[column]:
@@ -117,6 +118,10 @@ class Elastic:
             excess / scale,
             unit,
         )
+
+
+def _position(container: Any, label: int) -> tuple[str, dict]:
+    return container.get_label_position(int(label))
 
 
 def _place(problem: Formulation, dim: str, label: int) -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,7 +99,7 @@ def solve(
 
 
 def _pieces(grid: int | tuple[int, int], mesh: xr.Dataset) -> tuple[int, int]:
-    pieces = (grid, max(grid // 4, 1)) if isinstance(grid, Integral) else grid
+    pieces: Any = (grid, max(int(grid) // 4, 1)) if isinstance(grid, Integral) else grid
     whole = (
         isinstance(pieces, tuple | list) and len(pieces) == 2 and all(isinstance(n, Integral) for n in pieces)
     )

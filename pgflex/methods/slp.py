@@ -1,4 +1,4 @@
-"""Sequential linear programming: the friction law's tangent at the last iterate, with a penalty on the step."""
+"""Sequential linear programming: the law's tangent at the last iterate, with a penalty on the step."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -69,7 +69,7 @@ def _tangent_plane(flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _newton_steps(problem: Formulation, solution: Solution) -> Solution:
-    """Move onto the friction law, if that leaves the cost as it is. It saves the subproblems that only polish."""
+    """Move onto the friction law, if that leaves the cost as it is. It saves the last subproblems."""
     pipes = pipes_of(problem)
     translation = translate(problem, (friction_law(problem, pipes.loss, pipes.flow),))
     # Short, wide pipes give the balance a coarse scale, so hold it to a tenth of the check's kg/s.

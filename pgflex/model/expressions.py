@@ -1,5 +1,6 @@
 """Linear expressions that linopy has no quick way to write: picking by position and summing by place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,10 +65,10 @@ def weighted_sum(*products: tuple[Factor, Linear]) -> LinearExpression:
 
 
 def total_cost(
-    model: Model, linear: list[tuple[Factor, Linear]], squared: list[tuple[Factor, Linear]]
+    model: Model, linear: Sequence[tuple[Factor, Linear]], squared: Sequence[tuple[Factor, Linear]]
 ) -> LinearExpression | QuadraticExpression:
     """The sum of price times expression and of price times squared expression. Constants are left out."""
-    parts = []  # the labels of two factors, and their coefficient
+    parts: list[tuple] = []  # the labels of two factors, and their coefficient
     for price, expression in linear:
         terms = Terms.of(expression, price)
         parts.append((terms.labels, -1, terms.coefficients))
@@ -138,7 +139,7 @@ class Sums:
         filled = np.zeros(len(self.places), dtype=int)
         slots = []
         for terms, at in self._parts:
-            np.add.at(constant, (slice(None), at), terms.constant)
+            np.add.at(constant.T, at, terms.constant.T)
             place = np.repeat(at, terms.labels.shape[2])
             slots.append((place, filled[place] + pd.Series(place).groupby(place).cumcount().to_numpy()))
             filled += np.bincount(place, minlength=len(filled))

@@ -1,6 +1,7 @@
 """What all plots share."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
@@ -16,7 +17,7 @@ from pgflex.errors import CaseError, suggest
 GAS, POWER, WIND, LIMIT, GREY = "#d9822b", "#2f6fb0", "#5aa469", "#c0392b", "#8a8f98"
 
 
-def plain_text() -> mpl.rc_context:
+def plain_text() -> AbstractContextManager:
     """Labels come from users' files, so a $ in them is no formula."""
     return mpl.rc_context({"text.parse_math": False})
 

@@ -88,13 +88,11 @@ def network(
         place = ax.inset_axes(
             (0.3 if len(colouring) == 1 else 0.05 + 0.5 * number, -thickness, 0.4, thickness)
         )
-        ax.figure.colorbar(scale, cax=place, orientation="horizontal", label=label).formatter.set_useOffset(
-            False
-        )
+        ax.figure.colorbar(scale, cax=place, orientation="horizontal", label=label, format="{x:.5g}")
 
     if len(plants := layout.plants()):
         ax.add_collection(
-            LineCollection(plants, colors=GAS, linestyles=":", linewidths=0.9, label="gas-fired plant")
+            LineCollection(list(plants), colors=GAS, linestyles=":", linewidths=0.9, label="gas-fired plant")
         )
     for kind, marker, colour in (("node", "o", GAS), ("bus", "s", POWER)):
         if kind in layout.places:
@@ -111,7 +109,7 @@ def _draw_network(ax: Axes, layout: Layout, kind: str, marker: str, colour: str,
     for table in (table for table in LINKS[kind] if table in dataset.dims):
         ends = layout.links(table)
         width = (3.2 if table in paint else 1.4) * min(size / 40, 1) ** 0.4
-        ax.add_collection(LineCollection(ends, colors=paint.get(table, GREY), linewidths=width))
+        ax.add_collection(LineCollection(list(ends), colors=paint.get(table, GREY), linewidths=width))
         if table == "compressor":
             for (x, y), (across, up) in zip(ends.mean(axis=1), ends[:, 1] - ends[:, 0], strict=True):
                 ax.scatter(
@@ -125,9 +123,19 @@ def _draw_network(ax: Axes, layout: Layout, kind: str, marker: str, colour: str,
             ax.scatter([], [], 50, "black", marker=">", label="compressor")
     if kind == "node" and "supplier" in dataset.dims:
         fed = places[positions(dataset, "supplier_node")]
-        ax.scatter(*fed.T, size * 2.6, "none", edgecolors="black", linewidths=1, label="supplier", zorder=3)
+        ax.scatter(
+            fed[:, 0],
+            fed[:, 1],
+            size * 2.6,
+            "none",
+            edgecolors="black",
+            linewidths=1,
+            label="supplier",
+            zorder=3,
+        )
     ax.scatter(
-        *places.T,
+        places[:, 0],
+        places[:, 1],
         size,
         c=paint.get(kind, "white"),
         marker=marker,

@@ -84,4 +84,4 @@ def _map(result: xr.Dataset) -> dict:
 def _rounded(values: np.ndarray) -> list:
     """To five digits of the largest value, with null for NaN."""
     digits = 4 - int(np.log10(max(np.abs(np.nan_to_num(values)).max(), 1e-6)) // 1)
-    return np.where(np.isnan(values), None, values.round(max(digits, 0)) + 0.0).tolist()
+    return np.where(np.isnan(values), np.array(None), values.round(max(digits, 0)) + 0.0).tolist()

@@ -86,9 +86,9 @@ def gas_balance(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def _tightest(result: xr.Dataset, nodes: Labels, most: int = 6) -> list[str]:
-    """By default the nodes that come nearest to a limit, but none whose line would hide another's."""
+    """By default the nodes that come nearest to a limit, lower before upper, each with a distinct line."""
     pressure = result["pressure"]
-    margin = np.minimum(pressure - result["pressure_min"], result["pressure_max"] - pressure + 1)
+    margin = (pressure - result["pressure_min"]).clip(max=result["pressure_max"] - pressure + 1)
     score = -margin.where(result["pressure_fixed"].isnull(), np.inf).min("time")
     if nodes is not None:
         return chosen(result, "node", nodes, score)

@@ -70,12 +70,12 @@ def _links(result: xr.Dataset) -> Iterator[Residual]:
 def _sum_at(result: xr.Dataset, table: str, flows: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     total = np.zeros((result.sizes["time"], result.sizes[table]))
     for where, values in flows:
-        np.add.at(total, (slice(None), where[where >= 0]), values[:, where >= 0])
+        np.add.at(total.T, where[where >= 0], values[:, where >= 0].T)
     return total
 
 
 def _placed(result: xr.Dataset, table: str, terms: list[tuple]) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each term is a variable, the variable that names its place, a sign, and maybe a variable to multiply by."""
+    """Each term is a variable, the one that names its place, a sign, and maybe one to multiply by."""
     return [
         (
             positions(result, place, table),

@@ -9,7 +9,7 @@ from pgflex.solvers.program import Affine, Program
 class _Pattern:
     """A sparse matrix whose entries are a constant plus a linear map of some weights."""
 
-    def __init__(self, constant: sp.coo_array, terms: list[tuple[np.ndarray, ...]], count: int) -> None:
+    def __init__(self, constant: sp.coo_array, terms: list[tuple], count: int) -> None:
         """Each term is (row, column, coefficient, index), and the terms have `count` weights each."""
         row, column, coefficient = (np.concatenate([term[k] for term in terms]) for k in range(3))
         weight = np.concatenate([term[3] + k * count for k, term in enumerate(terms)])

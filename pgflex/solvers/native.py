@@ -30,7 +30,7 @@ def solve(name: str, program: Program, call: Call) -> Answer:
     separable = program.quadratic.nnz == np.count_nonzero(program.quadratic.diagonal())
     if program.quadratic.nnz and not (separable and solver_supports(name, SolverFeature.QUADRATIC_OBJECTIVE)):
         return solve_by_tangents(program, call, lambda cut, call: solve(name, cut, call))
-    options = {}
+    options: dict[str, float] = {}
     if name in _LIMITS:
         seconds, gap = _LIMITS[name]
         options |= {seconds: math.ceil(call.seconds_left) or 1} if np.isfinite(call.deadline) else {}

@@ -17,7 +17,7 @@ _MAX_ROUNDS = 60
 def solve_by_tangents(
     program: Program, call: Call, solve_linear: Callable[[Program, Call], Answer]
 ) -> Answer:
-    """Each term q x² / 2 becomes a variable that lies above its tangents. The cuts only ever underestimate."""
+    """Each term q x² / 2 becomes a variable that lies above its tangents. The cuts never overestimate."""
     squared = np.flatnonzero(program.quadratic.diagonal())
     curvature = program.quadratic.diagonal()[squared]
     if program.quadratic.nnz > len(squared):

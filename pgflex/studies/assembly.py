@@ -38,12 +38,13 @@ class Slot:
 
     def fit(self, values: Any) -> np.ndarray:
         """One point's values: held over the shared steps, and padded to the most segments."""
-        fitted = np.full(self.shape, "" if self.dtype is object else np.nan, dtype=self.dtype)
+        fitted: np.ndarray = np.full(self.shape, "" if self.dtype is object else np.nan, dtype=self.dtype)
         if values is not None:
             values = np.asarray(values, dtype=self.dtype)
             if "time" in self.dims:
                 values = np.repeat(values, self.shape[0] // len(values), axis=0)
-            fitted[(*map(slice, values.shape), ...)] = values
+            corner: tuple = (*map(slice, values.shape), ...)
+            fitted[corner] = values
         return fitted
 
 
@@ -86,10 +87,10 @@ def stack(index: xr.Dataset, examples: list[xr.Dataset], gather: Callable[[Slot]
     for name in ("cost", "lower_bound", "solve_time"):
         slots[name] = Slot(name, (), (), dict(zip(("units", "long_name"), VARIABLES[name][1:], strict=True)))
     for example in examples:
-        for name, variable in example.variables.items():
-            if name not in (*index.variables, *coords):
+        for key, variable in example.variables.items():
+            if (name := str(key)) not in (*index.variables, *coords):
                 dims = tuple(map(str, variable.dims))
-                slots[str(name)] = Slot(str(name), dims, tuple(sizes[dim] for dim in dims), variable.attrs)
+                slots[name] = Slot(name, dims, tuple(sizes[dim] for dim in dims), variable.attrs)
     swept = index["point_key"].dims
     variables = {name: ((*swept, *slot.dims), gather(slot), slot.attrs) for name, slot in slots.items()}
     return index.drop_vars(["point_key", "point_layout"]).assign_coords(coords).assign(variables)

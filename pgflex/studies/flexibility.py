@@ -90,7 +90,7 @@ def flexibility(
             f"The schedule itself fails: {base.attrs['message']}. Schedule with nlp on this mesh."
         )
     if base["status"].item() != "feasible":
-        message = f"Flexibility is counted up to the limits that the schedule itself breaks. {base.attrs['verdict']}"
+        message = f"Limits that the schedule itself breaks may not get worse. {base.attrs['verdict']}"
         warnings.warn(message, PgflexWarning, stacklevel=2)
 
     found: dict[int, Any] = {}
@@ -141,7 +141,7 @@ class _Probe:
 
     def excess(self, change: np.ndarray) -> np.ndarray:
         """By how much each limit is broken, with this many more MW from each plant."""
-        extra = np.zeros(self.simulation.injection.shape)
+        extra = np.zeros_like(self.simulation.injection)
         extra[self.window] = -np.bincount(self.nodes, change * self.rates, extra.shape[1])
         x, collapsed = self.simulation.run(extra, self.base[: self.window.start])
         if collapsed is not None:
@@ -177,7 +177,7 @@ def _both_ways(question: _Question, start: int) -> list[tuple[np.ndarray, str, s
 def _most(
     probe: _Probe, sign: int, room: np.ndarray, resting: np.ndarray, slopes: np.ndarray, plant_limit: str
 ) -> tuple[np.ndarray, str, str]:
-    """Share the change among the plants by the linearised limits, then scale it until one is truly reached."""
+    """Share the change among the plants by linearised limits, then scale it until one is truly reached."""
     reachable = (sign * slopes).clip(0) @ room > -resting
     shares = linprog(
         -probe.rates, sign * slopes[reachable], -resting[reachable], bounds=[(0, most) for most in room]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.time import Duration, parse_duration
-from pgflex.errors import CaseError, PgflexWarning, SolveError, require_number
+from pgflex.found import CaseError, PgflexWarning, SolveError, require_number
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length
@@ -52,14 +52,14 @@ def mesh_study(
             f"The finest mesh has no schedule. {yardstick['message'].item()}", yardstick["status"].item()
         )
 
-    errors = {}
+    found = {}
     for name in ("pressure", "linepack", "cost"):
         error = (study[name] - yardstick[name]) / np.maximum(abs(yardstick[name]), 1e-9)
         if "time" in error.dims:
             error = error.isel(time=abs(error).fillna(0).argmax("time")).drop_vars("time")
-        errors[f"{name}_error"] = _labelled(error, "1", f"relative error in {name}")
+        found[f"{name}_error"] = _labelled(error, "1", f"relative error in {name}")
     largest = np.max(
-        [abs(error).values.reshape(*study["cost"].shape, -1).max(axis=2) for error in errors.values()], axis=0
+        [abs(error).values.reshape(*study["cost"].shape, -1).max(axis=2) for error in found.values()], axis=0
     )
     seconds = np.array([[parse_duration(each).total_seconds()] for each in study["dt"].values])
     cells = study["initial_pressure"].count("segment").values / seconds
@@ -69,17 +69,13 @@ def mesh_study(
         message = "No mesh but the finest meets the tolerance, so its own error is unknown. Add a finer one."
         warnings.warn(message, PgflexWarning, stacklevel=2)
     matters = inertia(point_of(study, finest))["matters"].sum("time")
-    return study[["status", "cost", "solve_time"]].assign(
-        **errors,
-        error=_labelled(study["cost"].copy(data=largest), "1", "largest relative error"),
-        inertia_steps=_labelled(matters, "1", "steps in which inertia matters"),
-        **{
-            f"coarsest_{dim}": _labelled(
-                xr.DataArray(label), "1", f"{dim} of the coarsest mesh within tolerance"
-            )
-            for dim, label in coarsest.items()
-        },
-    )
+    found["error"] = _labelled(study["cost"].copy(data=largest), "1", "largest relative error")
+    found["inertia_steps"] = _labelled(matters, "1", "steps in which inertia matters")
+    for dim, label in coarsest.items():
+        found[f"coarsest_{dim}"] = _labelled(
+            xr.DataArray(label), "1", f"{dim} of the coarsest mesh that will do"
+        )
+    return study[["status", "cost", "solve_time"]].assign(found)
 
 
 def _labelled(array: xr.DataArray, unit: str, meaning: str) -> xr.DataArray:

@@ -158,7 +158,7 @@ def _local_client(workers: int | None, count: int) -> Iterator[Any]:
 def _unchanged_process() -> Iterator[None]:
     """Keep new workers from running the user's script again, and undo what dask sets in the environment."""
     main, environment = vars(sys.modules["__main__"]), dict(os.environ)
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
     try:
         yield

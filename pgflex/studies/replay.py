@@ -41,7 +41,8 @@ def replay(result: xr.Dataset, dt: Duration | None = None, dx: str | None = None
     steps = replayed.sizes["time"]
     planned = _ramp(result["pressure"].values, simulation.mesh.sizes["time"] // result.sizes["time"])[:steps]
     shortfall = np.nan
-    remark = f"Pressures differ from the plan by up to {np.abs(replayed['pressure'].values - planned).max():.3f} bar"
+    deviation = np.abs(replayed["pressure"].values - planned).max()
+    remark = f"Pressures differ from the plan by up to {deviation:.3f} bar"
     if steps == simulation.mesh.sizes["time"]:
         pipes = Segments(replayed)
         lost = pipes.by_pipe(pipes.initial_linepack - pipes.linepack[-1])
@@ -91,7 +92,7 @@ def simulation_of(result: xr.Dataset, dt: Duration, dx: str) -> Simulation:
 
 
 def _ramp(values: np.ndarray, parts: int) -> np.ndarray:
-    """A state holds at the end of its step, so move to it evenly. A jump would send a shock down the pipes."""
+    """A state holds at the end of its step, so move to it evenly. A jump would shock the pipes."""
     before = np.concatenate([values[:1], values[:-1]])
     before = np.where(np.isnan(before), values, before)
     share = (np.arange(1, parts + 1) / parts)[None, :, None]

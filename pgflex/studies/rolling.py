@@ -93,7 +93,8 @@ def _next_problem(window: xr.Dataset, pieces: list[xr.Dataset], dt: Duration, bu
         }
     )
     initial = load_initial(last) if "pipe" in window.dims else "steady"
-    problem = build(window, dt=dt, **building | {"initial": initial, "restore": "none"})
+    building = building | {"initial": initial, "restore": "none"}
+    problem = build(window, dt=dt, **building)
     formulation = problem._formulation
     if formulation.pipes is not None:
         goal = np.append(

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from pgflex.results.residual import at
 from pgflex.studies.simulation import FLOWS, Decisions, Simulation
 from pgflex.studies.verdict import with_verdict
 
-Setting = float | Mapping | pd.Series | pd.DataFrame | xr.DataArray | None
+Setting: TypeAlias = float | Mapping | pd.Series | pd.DataFrame | xr.DataArray | None
 _TABLES = FLOWS | {"compressor_ratio": "compressor", "control_valve_drop": "control_valve"}
 
 
@@ -117,8 +118,8 @@ def _setting(case: xr.Dataset, name: str, given: Setting, problems: list[str]) -
         )
     over_time = isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
     by_label = isinstance(given, Mapping | pd.Series | pd.DataFrame) and not over_time
-    pairs = given.items() if by_label else [] if given is None else [(label, given) for label in labels]  # type: ignore[union-attr]
-    for label, value in pairs:
+    by_row: Any = given if by_label else dict.fromkeys([] if given is None else labels, given)
+    for label, value in by_row.items():
         try:
             if isinstance(value, pd.Series) and not np.array_equal(value.index, case.indexes["time"]):
                 raise ValueError("its times are not the case's")
@@ -135,7 +136,8 @@ def _setting(case: xr.Dataset, name: str, given: Setting, problems: list[str]) -
         label for label, series in zip(labels, values.T, strict=True) if not np.isfinite(series).all()
     ]:
         problems.append(
-            f"{name} is needed for the {table} {', '.join(map(repr, missing[:10]))}. Pass {name}={{{missing[0]!r}: ...}}."
+            f"{name} is needed for the {table} {', '.join(map(repr, missing[:10]))}. "
+            f"Pass {name}={{{missing[0]!r}: ...}}."
         )
     return values
 
@@ -171,7 +173,8 @@ def _require_settings_met(result: xr.Dataset, decisions: Decisions) -> None:
         )
     for table, miss in misses.items():
         if np.abs(miss).max(initial=0) > 1e-4:
+            label = result[table].values[np.abs(miss).max(axis=0).argmax()]
             raise CaseError(
-                f"The setting of {table} {result[table].values[np.abs(miss).max(axis=0).argmax()]!r} cannot be "
-                "met, because other stations, open valves or held nodes set the same pressure. Make them agree."
+                f"The setting of {table} {label!r} cannot be met, because other stations, open valves or "
+                "held nodes set the same pressure. Make them agree."
             )

@@ -174,8 +174,8 @@ class Simulation:
         x, collapsed = self.run()
         message = "all steps were simulated"
         if collapsed is not None:
-            when = self.mesh.indexes["time"][len(x)]
-            message = f"the pressure collapses at {describe_point(self.mesh, collapsed)} in the step from {when:%Y-%m-%d %H:%M:%S}"
+            where, when = describe_point(self.mesh, collapsed), self.mesh.indexes["time"][len(x)]
+            message = f"the pressure collapses at {where} in the step from {when}"
             if not len(x):
                 raise SolveError(
                     f"In the first step already, {message}. Check that the flows can be carried."

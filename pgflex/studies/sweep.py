@@ -84,7 +84,7 @@ def solve_point(case: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
-    """One point's options, without those of other methods. What is plainly wrong is refused before any solve."""
+    """One point's options, without those of other methods. Plain mistakes are refused at once."""
     method = options.get("method", "nlp")
     options = options_for(method, options)
     check_options(
