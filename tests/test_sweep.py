@@ -53,6 +53,17 @@ def test_a_sweep_on_a_cluster_equals_its_separate_solves(small):
             )
 
 
+def test_a_warm_sweep_has_the_same_costs_in_any_order(small):
+    case = small.assign(wind_available=small.wind_available * SCALE)
+    cold = pgflex.sweep(case, dt="2h", workers=0)
+    warm, backwards = (
+        pgflex.sweep(each, dt="2h", workers=0, warm_start=True) for each in (case, case.isel(scale=[2, 1, 0]))
+    )
+    assert warm.cost.values == pytest.approx(cold.cost.values, rel=1e-5)
+    assert not warm.pressure.equals(cold.pressure)
+    xr.testing.assert_equal(warm.pressure, backwards.pressure.sortby("scale"))
+
+
 def test_a_point_without_a_schedule_does_not_stop_the_others():
     with pytest.warns(pgflex.PgflexWarning, match="1 of 3 points"):
         study = pgflex.sweep(family().assign(supply_min=15.0), physics="st", workers=0)

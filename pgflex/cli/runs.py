@@ -107,6 +107,9 @@ def sweep(
         Path | None, Option(help="A folder that keeps each point, so that the sweep can resume.")
     ] = None,
     retry: Annotated[bool, Option("--retry", help="Solve again the store's failed points.")] = False,
+    warm_start: Annotated[
+        bool, Option("--warm-start", help="Start nlp from the middle point's optimum.")
+    ] = False,
     workers: Annotated[int | None, Option(help="Local processes. By default one for each core.")] = None,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler to use.")] = None,
     physics: flags.Physics = "dy",
@@ -141,7 +144,9 @@ def sweep(
 
     family = _scaled(flags.load(case, read), scale or [])
     with connect(scheduler) as client:
-        study = run(family, store=store, retry=retry, workers=workers, client=client, **options)
+        study = run(
+            family, store=store, retry=retry, warm_start=warm_start, workers=workers, client=client, **options
+        )
     print(study.pgflex.summary())
     _save(study, output)
     if study["cost"].isnull().all():

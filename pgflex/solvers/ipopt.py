@@ -1,21 +1,21 @@
 """Continuous programs, nonlinear or not, on Ipopt through cyipopt."""
 
-import re
-import tempfile
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import cyipopt
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pgflex.errors import CaseError, suggest
+from pgflex.solvers import warm
 from pgflex.solvers.call import Answer, Call, interruptible
 from pgflex.solvers.derivatives import Derivatives
+from pgflex.solvers.ipopt_options import check_options, set_options
 from pgflex.solvers.program import Program
+
+__all__ = ["check_options", "solve"]
 
 _OBJECTIVE_FACTOR = 100.0
 _GAP = 5e-6  # complementarity, relative to the objective
@@ -79,6 +79,11 @@ _ATTEMPTS = [
         damping=0.0,
     ),
 ]
+# An optimum lies on its bounds, and the next solve must be pushed well off them to move.
+_WARM = {"warm_start_init_point": "yes", "warm_start_mult_bound_push": 0.3} | {
+    f"warm_start_{name}": 1e-2
+    for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+}
 _INFEASIBLE = 2  # Ipopt's code for a point of local infeasibility
 
 
@@ -153,6 +158,8 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
     upper = [np.full(len(rows), np.inf if rows.cone else 0.0) for rows in program.squares]
     row_upper = np.concatenate([program.row_upper, *upper])
     row_lower = np.append(program.row_lower, np.zeros(len(row_upper) - len(program.row_lower)))
+    memory = warm.current.get() or warm.Memory()
+    restart = memory.fitting(len(program.linear), len(row_upper)) if attempt is _ATTEMPTS[0] else None
     with interruptible() as pressed, np.errstate(all="ignore"), threadpool_limits(1):
         watched = _Watched(program, attempt, call, pressed)
         problem = cyipopt.Problem(
@@ -160,13 +167,16 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
         )
         adaptive = attempt.options["mu_strategy"] == "adaptive" and "tol" not in call.options
         floor = {"mu_min": watched.least_mu} if adaptive else {}
-        _set_options(problem, {**_COMMON, **attempt.options, **floor, **call.options})
-        x, info = problem.solve(_first_guess(program, call.start))
+        set_options(
+            problem, {**_COMMON, **attempt.options, **floor, **(_WARM if restart else {}), **call.options}
+        )
+        x, info = problem.solve(*restart or [_first_guess(program, call.start)])
         feasible = program.violation(x) <= 10 * _FEASIBLE
     if watched.aimed_too_high and abs(program.objective(x)) < program.typical:
         return _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
     duals = -info["mult_g"][: len(program.row_lower)]
     if watched.converged or info["status"] == 0:
+        memory.latest = x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
         if any(not rows.cone for rows in program.squares):
             return Answer("locally_optimal", "Ipopt converged", x, duals, iterations=watched.iterations), 0
         objective = program.objective(x)
@@ -187,47 +197,3 @@ def _first_guess(program: Program, start: np.ndarray | None) -> np.ndarray:
     guess = np.where((program.linear > 10) | (program.lower < 0), 0, middle)
     guess = guess if start is None else np.where(np.isnan(start), guess, start)
     return guess.clip(program.lower, program.upper)
-
-
-def _blank_problem() -> cyipopt.Problem:
-    class Nothing:
-        objective = staticmethod(lambda x: 0.0)
-        gradient = staticmethod(np.zeros_like)
-
-    return cyipopt.Problem(1, 0, Nothing())
-
-
-def _set_options(problem: cyipopt.Problem, options: Mapping[str, Any]) -> None:
-    for name, value in options.items():
-        problem.add_option(name, value)
-
-
-def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options with the types that Ipopt wants. An unknown name or a bad value is refused."""
-    manual = _manual()
-    checked = {}
-    for name, value in options.items():
-        if name not in manual:
-            raise CaseError(f"Ipopt has no option {name!r}. {suggest(name, manual)}")
-        checked[name] = float(value) if type(value) is int and "this real option" in manual[name] else value
-        try:
-            _set_options(_blank_problem(), {name: checked[name]})
-        except TypeError:
-            allowed = re.search(r"The valid range.*|Possible values.*", manual[name], re.DOTALL)
-            advice = " ".join(re.sub("<[a-z/]+>", "", allowed[0]).split())[:300] if allowed else ""
-            raise CaseError(f"Ipopt's option {name} cannot be {value!r}. {advice}") from None
-    return checked
-
-
-def _manual() -> dict[str, str]:
-    """What the installed Ipopt says of each of its options."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "options.txt")
-        problem = _blank_problem()
-        listing = {"print_options_documentation": "yes", "print_options_mode": "doxygen"}
-        to_file = {"output_file": str(path), "file_print_level": 5, "print_advanced_options": "yes"}
-        _set_options(problem, {"print_level": 0, "sb": "yes"} | listing | to_file)
-        problem.solve([0.0])
-        problem.close()
-        parts = re.split(r"\\anchor OPT_(\w+)", path.read_text())
-    return dict(zip(parts[1::2], parts[2::2], strict=True))

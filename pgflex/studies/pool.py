@@ -135,6 +135,8 @@ def _local_client(workers: int | None, count: int) -> Iterator[Any]:
         "distributed.scheduler.allowed-failures": 0,
         "distributed.scheduler.worker-ttl": None,  # a busy solver may keep a worker from answering
         "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",  # each tick takes the interpreter from the solver
+        "distributed.admin.system-monitor.interval": "5s",
         "distributed.nanny.pre-spawn-environ": environment | {"POLARS_MAX_THREADS": 1},
     }
     with (

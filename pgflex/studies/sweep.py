@@ -5,6 +5,7 @@ import inspect
 import json
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -15,7 +16,7 @@ import xarray as xr
 from pgflex.case.schema import FIELDS
 from pgflex.case.standard import extra_dims, standardise
 from pgflex.case.time import format_duration, parse_duration
-from pgflex.errors import CaseError, PgflexWarning, require_choice
+from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
@@ -25,11 +26,13 @@ from pgflex.methods import check_options, options_for
 from pgflex.model.pipes import PHYSICS, RESTORES
 from pgflex.problem import solve
 from pgflex.results.dataset import VARIABLES
+from pgflex.solvers.warm import Iterate, starting_from
 from pgflex.studies.assembly import stack_in_memory
 from pgflex.studies.pool import Failure, run_points
 from pgflex.studies.store import Store
 
 _ARGUMENTS = list(inspect.signature(solve).parameters)[1:-1]
+_anchors: dict[str, Iterate | None] = {}  # the one that this process last solved
 
 
 def sweep(
@@ -37,6 +40,7 @@ def sweep(
     *,
     store: PathLike | None = None,
     retry: bool = False,
+    warm_start: bool = False,
     workers: int | None = None,
     client: Any = None,
     progress: bool | None = None,
@@ -52,12 +56,14 @@ def sweep(
         store: A folder that gets each point as it ends. Points that it holds already are not solved again,
             and the result is read from it lazily.
         retry: Solve again the points that the store holds as failed.
+        warm_start: Start "nlp" from the optimum at the middle of the extra dimensions. That is quicker and
+            gives the same costs, but pressures that cost nothing may differ from those of separate solves.
         workers: How many local processes; by default one for each core. 0 solves in this process.
         client: A `distributed.Client` to use in place of local processes.
         progress: Show a progress bar. By default only in a terminal or a notebook.
         **options: Those of `pgflex.solve`.
     """
-    points = _Points(standardise(as_case(case), allow_extra_dims=True), options)
+    points = _Points(standardise(as_case(case), allow_extra_dims=True), options, warm_start)
     index = points.index()
     keys = index["point_key"].values
     shelf = None if store is None else Store.begin(store, index)
@@ -79,8 +85,21 @@ def sweep(
     return shelf.open() if shelf else stack_in_memory(index, outcomes)
 
 
-def solve_point(case: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
-    return solve(case, **options, progress=False)
+def solve_point(case: xr.Dataset, options: dict[str, Any], anchor: xr.Dataset | None) -> xr.Dataset:
+    is_nlp = options.get("method", "nlp") == "nlp"
+    with starting_from(_optimum_of(anchor, options) if anchor is not None and is_nlp else None):
+        return solve(case, **options, progress=False)
+
+
+def _optimum_of(anchor: xr.Dataset, options: dict[str, Any]) -> Iterate | None:
+    key = _digest([options, *_contents(anchor)])
+    with suppress(KeyError):
+        return _anchors[key]
+    with starting_from(None) as memory, suppress(SolveError):
+        solve(anchor, **options, progress=False)
+    _anchors.clear()
+    _anchors[key] = memory.latest
+    return memory.latest
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
@@ -102,7 +121,7 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
 class _Points:
     """The grid of points. The listed options come first, then the case's extra dimensions."""
 
-    def __init__(self, case: xr.Dataset, options: dict[str, Any]) -> None:
+    def __init__(self, case: xr.Dataset, options: dict[str, Any], warm_start: bool) -> None:
         self.extra = extra_dims(case)
         self.case = case.assign_coords(
             {dim: case[dim].values for dim in self.extra if dim not in case.coords}
@@ -118,10 +137,12 @@ class _Points:
                 raise CaseError(
                     f"{dim} has the values {labels.values.tolist()}. Give at least one, each once."
                 )
-        first = self._case_at((0,) * len(self.extra))
+        middle = self._case_at(tuple(self.case.sizes[dim] // 2 for dim in self.extra))
+        # One anchor for all, and not the point before, so that the order of solving cannot matter.
+        self.anchor = middle if warm_start and self.extra else None
         self.options = {
             position: checked_options(
-                first, options | {name: listed[name][k] for name, k in zip(listed, position, strict=True)}
+                middle, options | {name: listed[name][k] for name, k in zip(listed, position, strict=True)}
             )
             for position in np.ndindex(*map(len, listed.values()))
         }
@@ -129,18 +150,18 @@ class _Points:
     def _case_at(self, position: tuple[int, ...]) -> xr.Dataset:
         return self.case.isel(dict(zip(self.extra, position, strict=True)), drop=True)
 
-    def at(self, position: tuple[int, ...]) -> tuple[xr.Dataset, dict[str, Any]]:
+    def at(self, position: tuple[int, ...]) -> tuple[xr.Dataset, dict[str, Any], xr.Dataset | None]:
         split = len(position) - len(self.extra)
-        return self._case_at(position[split:]), self.options[position[:split]]
+        return self._case_at(position[split:]), self.options[position[:split]], self.anchor
 
     def index(self) -> xr.Dataset:
         """The case without its profiles, and for each point a digest of its inputs and one of its layout."""
         shape = [labels.size for labels in self.coords.values()]
         keys, layouts = np.empty(shape, dtype=object), np.empty(shape, dtype=object)
-        release = version("pgflex")
+        shared = [version("pgflex"), None if self.anchor is None else _digest(list(_contents(self.anchor)))]
         for position in np.ndindex(*shape):
-            case, options = self.at(position)
-            keys[position] = _digest([release, options, case.attrs.get("dt"), *_contents(case)])
+            case, options, _ = self.at(position)
+            keys[position] = _digest([shared, options, case.attrs.get("dt"), *_contents(case)])
             layouts[position] = _digest([options, column(case, "pipe_length").tolist()])
         dims = list(self.coords)
         index = self.case.drop_dims("time").assign(point_key=(dims, keys), point_layout=(dims, layouts))

@@ -1,0 +1,287 @@
+"""Measure pgflex and print Markdown tables: python benchmarks/run.py [SECTION ...]
+
+Everything runs on one thread, one run at a time. Trust the ratios more than the seconds.
+"""
+
+import os
+
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ[name] = "1"
+
+import multiprocessing
+import platform
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import pgflex
+
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+START = TESTS / "data/reference/initial_gaslib40_50km.csv"
+LARGE = "gaslib40-ieee24"
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    value = function(*arguments, **options)
+    return value, time.perf_counter() - began
+
+
+def warm_up():
+    """Import the solvers, so that no run pays for it."""
+    pgflex.solve("line", dt="1h", certify=True)
+
+
+def _measure(case, options, repeats):
+    warm_up()
+    runs = sorted(
+        (timed(pgflex.solve, case, **{"time_limit": 600} | options) for _ in range(repeats)),
+        key=lambda run: run[1],
+    )
+    result, seconds = runs[len(runs) // 2]
+    # Linux carries a parent's peak over into ru_maxrss, so ask the kernel for this process's own.
+    status = Path("/proc/self/status").read_text().split()
+    peak = int(status[status.index("VmHWM:") + 1])
+    child = (
+        resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss if options.get("method", "nlp") != "nlp" else 0
+    )
+    return result, seconds, seconds - result.attrs["solver_time"], (peak + child) / 1024
+
+
+def measure(case, repeats=1, **options):
+    """In a new process: the result, the median seconds, those outside solvers, and the peak MB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, case, options, repeats).result()
+
+
+def speed():
+    """Against CasADi, with model building on both sides."""
+    import baseline
+
+    case = pgflex.load_case(LARGE)
+    header("run", "seconds", "outside solvers", "peak MB", "cost", "ratio")
+    for dt in ("1h", "15min"):
+        (cost, statistics), slow = timed(baseline.solve, case, dt, "50km", START)
+        row(
+            f"baseline, {dt}",
+            f"{slow:.1f}",
+            "",
+            "",
+            f"{cost:,.0f}",
+            f"{statistics['iter_count']} iterations, {statistics['return_status']}",
+        )
+        for method in ("nlp", "slp", "pelp") if dt == "15min" else ("nlp",):
+            result, seconds, outside, peak = measure(case, 3, method=method, dt=dt, initial=START)
+            if method == "nlp":
+                nlp = seconds
+                agree = abs(cost / result.cost.item() - 1) <= 2e-5
+                ratio = f"{slow / seconds:.0f} × faster than the baseline" if agree else "the costs differ"
+            else:
+                ratio = f"{seconds / nlp:.2f} × nlp"
+            row(
+                f"`{method}`, {dt}",
+                f"{seconds:.1f}",
+                f"{outside:.2f}",
+                f"{peak:.0f}",
+                f"{result.cost.item():,.0f}",
+                ratio,
+            )
+
+
+def variants():
+    """The same defaults on other problems, at 15 min."""
+    case = pgflex.load_case(LARGE)
+    cases = {
+        "steady start": case,
+        "15 % more load": case.assign(
+            gas_demand=1.15 * case.gas_demand, power_demand=1.15 * case.power_demand
+        ),
+        "no wind": case.assign(wind_available=0 * case.wind_available),
+        "at least 50 bar, lines at 70 %": case.assign(
+            pressure_min=50.0, line_capacity=0.7 * case.line_capacity
+        ),
+        "`demo`": pgflex.load_case("demo"),
+    }
+    header("variant", "nlp seconds", "slp seconds", "slp cost over nlp")
+    for name, variant in cases.items():
+        (nlp, first), (slp, second) = (
+            timed(pgflex.solve, variant, method=m, time_limit=300) for m in ("nlp", "slp")
+        )
+        row(name, f"{first:.1f}", f"{second:.1f}", f"{slp.cost.item() / nlp.cost.item() - 1:+.0e}")
+
+
+def methods():
+    """Every method on the study's small case."""
+    options = {"dt": "1h", "dx": "whole", "initial": TESTS / "data/reference/initial_case-a_whole.csv"}
+    table = pgflex.compare(
+        "case-a", ["pelp", "milp", "misocp", "minlp", "nlp", "slp", "pwl"], time_limit=60, **options
+    )
+    header("method", "status", "cost", "lower bound", "largest gap", "RMS gap", "linepack used, t", "seconds")
+    for (_, method), run in table.iterrows():
+        bound = "" if np.isnan(run.lower_bound) else f"{run.lower_bound:,.0f}"
+        gaps = f"{run.gap_max:.0e}", f"{run.gap_rms:.0e}"
+        row(
+            f"`{method}`",
+            run.status,
+            f"{run.cost:,.0f}",
+            bound,
+            *gaps,
+            f"{run.linepack_used / 1e3:.0f}",
+            f"{run.solve_time:.1f}",
+        )
+
+
+def certificates():
+    """The mixed-integer methods on the large case, with 120 s each."""
+    header("start", "method", "status", "cost", "lower bound", "gap", "seconds")
+    for name, initial in (("steady", "steady"), ("table", START)):
+        for method in ("milp", "misocp", "minlp"):
+            result, seconds = timed(pgflex.solve, LARGE, method=method, initial=initial, time_limit=120)
+            cost, bound = result.cost.item(), result.lower_bound.item()
+            row(
+                name,
+                f"`{method}`",
+                result.status.item(),
+                f"{cost:,.0f}",
+                f"{bound:,.0f}",
+                f"{100 * (1 - bound / cost):.4f} %",
+                f"{seconds:.0f}",
+            )
+
+
+def sweeps():
+    """24 wind levels at 1 h, with the start of the workers included."""
+    case = pgflex.load_case(LARGE)
+    case = case.assign(
+        wind_available=case.wind_available * xr.DataArray(np.linspace(0.5, 1.5, 24), dims="wind_level")
+    )
+    runs = {
+        "1 worker": {"workers": 1},
+        "2 workers": {"workers": 2},
+        "1 worker, warm": {"workers": 1, "warm_start": True},
+    }
+    rounds = [
+        {name: timed(pgflex.sweep, case, dt="1h", **options) for name, options in runs.items()}
+        for _ in range(3)
+    ]
+    header("sweep", "seconds", "speed-up", "seconds for a point", "largest change in cost")
+    seconds = {name: np.median([each[name][1] for each in rounds]) for name in runs}
+    for name in runs:
+        point = np.median([each[name][0].solve_time.median() for each in rounds])
+        change = abs(rounds[0][name][0].cost / rounds[0]["1 worker"][0].cost - 1).max().item()
+        row(
+            name,
+            f"{seconds[name]:.1f}",
+            f"{seconds['1 worker'] / seconds[name]:.2f}",
+            f"{point:.2f}",
+            f"{change:.0e}",
+        )
+
+
+def days(case, count):
+    steps = case.sizes["time"]
+    times = pd.date_range(case.indexes["time"][0], periods=steps * count, freq="5min")
+    return case.isel(time=np.tile(np.arange(steps), count)).assign_coords(time=times)
+
+
+def simulation():
+    """Replay, and rolling horizons at 1 h."""
+    case = pgflex.load_case(LARGE)
+    header("run", "seconds")
+    row("replay of a day at 1 min and 5 km", f"{timed(pgflex.replay, pgflex.solve(case))[1]:.1f}")
+    for count in (3, 6, 12):
+        row(f"rolling, {count} days", f"{timed(pgflex.rolling, days(case, count), dt='1h')[1]:.1f}")
+
+
+def scale():
+    """nlp from a steady start at 15 min, and 50 km unless stated."""
+    case = pgflex.load_case(LARGE)
+    runs = [(f"{count} × 24 h", days(case, count), "50km") for count in (1, 3, 10)]
+    runs += [(dx, case, dx) for dx in ("15km", "5km")]
+    runs += [
+        (f"synthetic, {n} nodes", pgflex.synthetic_case(n, n * 6 // 10, seed=1), "50km")
+        for n in (40, 130, 400)
+    ]
+    header("problem", "segments × steps", "seconds", "outside solvers", "peak MB", "ms for a cell")
+    for name, each, dx in runs:
+        result, seconds, outside, peak = measure(each, dx=dx)
+        cells = result.relaxation_gap.size
+        row(
+            name,
+            f"{cells:,}",
+            f"{seconds:.1f}",
+            f"{outside:.2f}",
+            f"{peak:.0f}",
+            f"{1e3 * seconds / cells:.1f}",
+        )
+
+
+def reliability():
+    """200 seeded random problems of 3 to 60 nodes, each of which has a schedule."""
+    sys.path.insert(0, str(TESTS))
+    from random_cases import random_problem
+
+    costs, seconds = np.full((2, 200, 2), np.nan)
+    for seed in range(200):
+        case, options = random_problem(seed)
+        for column, method in enumerate(("nlp", "slp")):
+            try:
+                result, seconds[seed, column] = timed(
+                    pgflex.solve, case, method=method, time_limit=300, **options
+                )
+            except pgflex.SolveError as error:
+                print(f"seed {seed}, {method}: {error}", file=sys.stderr)
+            else:
+                assert result.pgflex.check()["ok"].all(), f"a false success at seed {seed}"
+                costs[seed, column] = result.cost.item()
+    excess = costs / np.fmin.reduce(costs, axis=1, keepdims=True) - 1
+    header(
+        "method",
+        "pass the check",
+        "median seconds",
+        "longest",
+        "dearer than the other by over 1e-4",
+        "at most by",
+    )
+    for method, cost, took, over in zip(("nlp", "slp"), costs.T, seconds.T, excess.T, strict=True):
+        row(
+            f"`{method}`",
+            f"{np.isfinite(cost).sum()} of 200",
+            f"{np.nanmedian(took):.1f}",
+            f"{np.nanmax(took):.0f}",
+            (over > 1e-4).sum(),
+            f"{100 * np.nanmax(over):.1f} %",
+        )
+
+
+SECTIONS = {
+    each.__name__: each
+    for each in (speed, variants, methods, certificates, sweeps, simulation, scale, reliability)
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"Unknown section {unknown.pop()!r}. Choose from {', '.join(SECTIONS)}.")
+    print(
+        f"pgflex {pgflex.__version__}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores"
+    )
+    warm_up()
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
+        SECTIONS[name]()
