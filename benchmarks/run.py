@@ -278,9 +278,8 @@ SECTIONS = {
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"Unknown section {unknown.pop()!r}. Choose from {', '.join(SECTIONS)}.")
-    print(
-        f"pgflex {pgflex.__version__}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores"
-    )
+    machine = f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores"
+    print(f"pgflex {pgflex.__version__}, {machine}")
     warm_up()
     for name in sys.argv[1:] or SECTIONS:
         print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
