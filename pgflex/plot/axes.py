@@ -1,7 +1,7 @@
 """What all plots share."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
@@ -17,9 +17,16 @@ from pgflex.errors import CaseError, suggest
 GAS, POWER, WIND, LIMIT, GREY = "#d9822b", "#2f6fb0", "#5aa469", "#c0392b", "#8a8f98"
 
 
-def plain_text() -> AbstractContextManager:
+@contextmanager
+def plain_text() -> Iterator[None]:
     """Labels come from users' files, so a $ in them is no formula."""
-    return mpl.rc_context({"text.parse_math": False})
+    # Not rc_context: it would also undo what a notebook's backend sets as it starts, and hide later figures.
+    before = mpl.rcParams["text.parse_math"]
+    mpl.rcParams["text.parse_math"] = False
+    try:
+        yield
+    finally:
+        mpl.rcParams["text.parse_math"] = before
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (8, 3.8)) -> Axes:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.time import Duration, parse_duration
-from pgflex.found import CaseError, PgflexWarning, SolveError, require_number
+from pgflex.errors import CaseError, PgflexWarning, SolveError, require_number
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length

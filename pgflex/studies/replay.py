@@ -47,7 +47,7 @@ def replay(result: xr.Dataset, dt: Duration | None = None, dx: str | None = None
         pipes = Segments(replayed)
         lost = pipes.by_pipe(pipes.initial_linepack - pipes.linepack[-1])
         shortfall = (lost if result.attrs["restore"] == "segment" else lost.sum()).clip(0).sum()
-        remark += f", and the linepack ends {shortfall:,.0f} kg short"
+        remark += f", and the linepack ends {shortfall:,.0f} kg short" if shortfall >= 1 else ""
     return with_verdict(replayed, f"{remark}.").assign(
         planned_pressure=variable("planned_pressure", planned),
         linepack_shortfall=variable("linepack_shortfall", shortfall),

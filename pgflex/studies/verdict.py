@@ -59,7 +59,7 @@ def with_verdict(result: xr.Dataset, remark: str = "") -> xr.Dataset:
         verdict = f"Does not hold: {result.attrs['message']}."
     elif len(table):
         worst = table.iloc[0]
-        others = f", and {len(table) - 1} more limits are too" if len(table) > 1 else ""
+        others = f", the first of {len(table)} violations" if len(table) > 1 else ""
         verdict = (
             f"Does not hold: {worst['limit']} at {worst['where']} is broken by {worst['size']:.3g} "
             f"{worst['unit']} at {worst['time']:%Y-%m-%d %H:%M}{others}."

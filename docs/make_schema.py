@@ -1,0 +1,44 @@
+"""Write schema.md from the package's own tables: python docs/make_schema.py"""
+
+from pathlib import Path
+
+from pgflex.case.schema import TABLES, fields_of
+from pgflex.results.dataset import VARIABLES
+
+INTRODUCTION = """# Variables
+
+<!-- Written by make_schema.py. Change the tables in the package, then run it. -->
+
+## Of a case
+
+Each table is a dimension. A variable that is *optional* over time may have the dimension `time`, and one that
+is *always* over time has it. A variable without a default is required if its table has rows.
+`curve_power` and `curve_cost` also have the dimension `curve_point`.
+"""
+
+
+def page():
+    lines = [INTRODUCTION]
+    for table in (None, *TABLES):
+        lines += [f"### {table or 'Single numbers'}", "", "| name | unit | default | over time | meaning |"]
+        lines.append("| --- | --- | --- | --- | --- |")
+        for field in fields_of(table):
+            default = {"None": "", "nan": "empty", "": "empty"}.get(str(field.default), field.default)
+            unit = f"a {field.refers}" if field.refers else field.unit
+            time = "" if field.time == "never" else field.time
+            lines.append(f"| `{field.name}` | {unit} | {default} | {time} | {field.meaning} |")
+        lines.append("")
+    lines += [
+        "## Of a result",
+        "",
+        "A result has those whose components its case has, and the case itself.",
+        "",
+    ]
+    lines += ["| name | dimensions | unit | meaning |", "| --- | --- | --- | --- |"]
+    for name, (dims, unit, meaning) in VARIABLES.items():
+        lines.append(f"| `{name}` | {', '.join(dims.split())} | {unit} | {meaning} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("schema.md").write_text(page(), encoding="utf-8")

@@ -1,0 +1,76 @@
+"""The manual and the tutorials run as written."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+import xarray as xr
+from nbclient import NotebookClient
+
+import pgflex
+from pgflex.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_schema_page_is_current():
+    page = runpy.run_path(ROOT / "docs/make_schema.py")["page"]()
+    assert (ROOT / "docs/schema.md").read_text(encoding="utf-8") == page
+
+
+@pytest.mark.parametrize("name", ["line", "small", "demo"])
+def test_the_bundled_cases_are_current(name):
+    xr.testing.assert_allclose(pgflex.load_case(name), runpy.run_path(ROOT / "datasets/make.py")[name]())
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 20
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*not modelled")
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")],
+    ids=lambda page: page.name,
+)
+def test_examples(shared, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tutorials/data", tmp_path / "work"))
+    names = {}
+    for language, code in re.findall(
+        r"```(python|sh)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
+    ):
+        if language == "python":
+            exec(code, names)
+        for command in re.findall(r"(?m)^pgflex (.*)", code if language == "sh" else ""):
+            with pytest.raises(SystemExit, match="^0$"):
+                main(shlex.split(command, comments=True))
+    plt.close("all")
+    assert "pgflex" in names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_tutorial(request, path, monkeypatch):
+    if "gaslib40" in path.name:
+        request.getfixturevalue("shared")
+    else:
+        monkeypatch.setenv("PGFLEX_DATA", str(path))  # no such folder, so a published case would fail
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and ".plot" in cell.source:
+            assert any("image/png" in output.get("data", {}) for output in cell.outputs), cell.source
