@@ -10,7 +10,6 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLA
 
 import multiprocessing
 import platform
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
 
 import pgflex
@@ -55,13 +55,10 @@ def _measure(case, options, repeats):
         key=lambda run: run[1],
     )
     result, seconds = runs[len(runs) // 2]
-    # Linux carries a parent's peak over into ru_maxrss, so ask the kernel for this process's own.
-    status = Path("/proc/self/status").read_text().split()
-    peak = int(status[status.index("VmHWM:") + 1])
-    child = (
-        resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss if options.get("method", "nlp") != "nlp" else 0
-    )
-    return result, seconds, seconds - result.attrs["solver_time"], (peak + child) / 1024
+    # Of this process and PIQP's. ru_maxrss would count the parent's peak, and no child that still runs.
+    pids = [os.getpid(), *(child.pid for child in psutil.Process().children())]
+    peak = sum(int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) for pid in pids)
+    return result, seconds, seconds - result.attrs["solver_time"], peak / 1024
 
 
 def measure(case, repeats=1, **options):

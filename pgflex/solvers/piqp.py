@@ -1,10 +1,13 @@
 """Convex quadratic programs on PIQP."""
 
+import atexit
 import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +27,8 @@ _SETTINGS = {
     "infeasibility_threshold": 1e300,
 }
 # PIQP heeds neither Ctrl-C nor a clock, so a program that takes over a second or so gets its own process.
-_ENTRIES_IN_PROCESS = 80_000
+_ENTRIES_IN_PROCESS = 50_000
+_idle: dict[int, subprocess.Popen] = {}  # by the owner's process id, so that a fork starts its own
 
 
 def solve(program: Program, call: Call) -> Answer:
@@ -66,18 +70,43 @@ def solve(program: Program, call: Call) -> Answer:
 
 
 def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:
-    try:
-        done = subprocess.run(
+    """Solve in a process that can be killed. It is kept for the next call, since it is slow to start."""
+    process = _idle.pop(os.getpid(), None)
+    if process is None or process.poll() is not None:
+        process = subprocess.Popen(
             [sys.executable, "-P", piqp_process.__file__],
-            input=pickle.dumps(arguments),
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=None if call.options.get("verbose") else subprocess.DEVNULL,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            timeout=call.seconds_left if np.isfinite(call.deadline) else None,
         )
-    except subprocess.TimeoutExpired:
-        return {"status": "the time limit was reached"}
-    return pickle.loads(done.stdout) if done.returncode == 0 else {"status": f"PIQP exited {done.returncode}"}
+    assert process.stdin and process.stdout
+    clock = threading.Timer(min(call.seconds_left, threading.TIMEOUT_MAX), process.kill)
+    clock.start()
+    try:
+        pickle.dump(arguments, process.stdin)
+        process.stdin.flush()
+        found = pickle.load(process.stdout)
+    except BaseException as error:
+        _stop(process)
+        if not isinstance(error, EOFError | OSError | pickle.UnpicklingError):
+            raise
+        return {"status": "PIQP's process died" if call.seconds_left else "the time limit was reached"}
+    finally:
+        clock.cancel()
+    if _idle.setdefault(os.getpid(), process) is not process:  # another thread was quicker
+        _stop(process)
+    return found
+
+
+def _stop(process: subprocess.Popen) -> None:
+    with suppress(OSError), process:
+        process.kill()
+
+
+@atexit.register
+def _stop_idle() -> None:
+    if process := _idle.pop(os.getpid(), None):
+        _stop(process)
 
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,10 @@
-"""One PIQP solve. Run as a script, it reads the arguments from standard input, so it imports no pgflex."""
+"""The call to PIQP. As a script it serves calls from standard input, so it imports nothing of pgflex."""
 
 import os
 import pickle
+import signal
 import sys
+from contextlib import suppress
 from typing import Any
 
 import piqp
@@ -27,7 +29,10 @@ def run(data: tuple, settings: dict[str, Any]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent sees Ctrl-C too, and decides
     reply = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a verbose solver must not write into the reply
-    with reply:
-        pickle.dump(run(*pickle.load(sys.stdin.buffer)), reply)
+    with suppress(EOFError, BrokenPipeError), reply:
+        while True:
+            pickle.dump(run(*pickle.load(sys.stdin.buffer)), reply)
+            reply.flush()
