@@ -207,12 +207,12 @@ def simulation():
 
 
 def scale():
-    """nlp from a steady start at 15 min, and 50 km unless stated."""
+    """nlp from a steady start at 15 min and 50 km, unless stated."""
     case = pgflex.load_case(LARGE)
     runs = [(f"{count} × 24 h", days(case, count), "50km") for count in (1, 3, 10)]
     runs += [(dx, case, dx) for dx in ("15km", "5km")]
     runs += [
-        (f"synthetic, {n} nodes", pgflex.synthetic_case(n, n * 6 // 10, seed=1), "50km")
+        (f"synthetic, {n} nodes, 1 h", pgflex.synthetic_case(n, n * 6 // 10, seed=1), "50km")
         for n in (40, 130, 400)
     ]
     header("problem", "segments × steps", "seconds", "outside solvers", "peak MB", "ms for a cell")

@@ -58,8 +58,10 @@ def require_number(name: str, value: object, *, above: float = -inf, at_least: f
     """Refuse a `value` of the argument `name` that is not a finite number in range."""
     is_number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
     if not (is_number and above < float(value) >= at_least):  # type: ignore[arg-type]
-        limit = f"above {above:g}" if above > at_least else f"of at least {at_least:g}"
-        raise CaseError(f"{name} is {value!r}. Give a number {limit}.")
+        limit = (
+            f" above {above:g}" if above > -inf else f" of at least {at_least:g}" if at_least > -inf else ""
+        )
+        raise CaseError(f"{name} is {value!r}. Give a number{limit}.")
 
 
 def require_flags(**flags: object) -> None:

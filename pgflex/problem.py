@@ -21,7 +21,7 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, State, initial_state
-from pgflex.methods import check_options, method_named, options_of, pelp
+from pgflex.methods import RELAXED, check_options, method_named, options_of, pelp
 from pgflex.methods.diagnosis import Diagnosis
 from pgflex.methods.run import Run, Solution
 from pgflex.methods.search import DEFAULT_GAP
@@ -32,7 +32,8 @@ from pgflex.progress import status_line
 from pgflex.results.check import broken_promises
 from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 from pgflex.results.solution import to_result, with_additions
-from pgflex.solvers.program import evaluate_cost
+from pgflex.solvers.program import evaluate_cost, is_convex
+from pgflex.solvers.sizes import scale_variables
 
 
 class Problem:
@@ -45,6 +46,7 @@ class Problem:
     def __init__(self, formulation: Formulation, start: State | None, settings: dict[str, Any]) -> None:
         self._formulation, self._start, self._settings = formulation, start, settings
         self._own_cost = self.model.objective.expression
+        self._added_constant = 0.0
         self._own_names = set(self.model.variables), set(self.model.constraints)
 
     @property
@@ -62,15 +64,16 @@ class Problem:
         """The length of a step in hours."""
         return time_step(self._formulation.mesh).total_seconds() / SECONDS_PER_HOUR
 
-    def add_cost(self, cost: linopy.LinearExpression | linopy.QuadraticExpression) -> None:
+    def add_cost(self, cost: linopy.LinearExpression | linopy.QuadraticExpression | float) -> None:
         """Add a linear or convex quadratic expression, in currency, summed over all its dimensions."""
-        objective = self.model.objective
-        try:
+        if isinstance(cost, linopy.LinearExpression | linopy.QuadraticExpression | linopy.Variable):
+            total, objective = cost.sum(), self.model.objective
+            cost = total.const.item()  # linopy's objective cannot hold a constant
             self.model.add_objective(
-                cost.sum() + objective.expression, overwrite=True, scaling=objective.scaling
+                total - cost + objective.expression, overwrite=True, scaling=objective.scaling
             )
-        except ValueError as error:
-            raise CaseError(f"The cost cannot be added ({error}). Leave out any constant part.") from None
+        require_number("cost", cost)
+        self._added_constant += float(cost)
 
     def solve(
         self,
@@ -86,6 +89,8 @@ class Problem:
     ) -> xr.Dataset:
         """Solve the problem as it now stands. The arguments are those of `pgflex.solve`."""
         began = time.monotonic()
+        if misplaced := sorted(set(method_options) & set(inspect.signature(build).parameters)):
+            raise CaseError(f"{misplaced[0]} shapes the model. Pass it to pgflex.build.")
         options = _method_options(method, certify, overestimator, method_options)
         with status_line(progress) as report:
             run = replace(_run(solver, solver_options, time_limit), report=report)
@@ -97,7 +102,15 @@ class Problem:
         constraints = [name for name in self.model.constraints if name not in self._own_names[1]]
         if taken := [name for name in variables if name in VARIABLES or name in FIELDS]:
             raise CaseError(f"The added variable {taken[0]!r} has the name of one of pgflex's. Rename it.")
-        problem, solution = _optimise(self._formulation, method, options, run, constraints)
+        cost = self.model.objective.expression
+        if cost is not self._own_cost and not is_convex(cost):
+            raise CaseError(
+                "The added cost is not convex, so no optimum or bound would hold. Make it convex."
+            )
+        whole = replace(self._formulation, fixed_cost=self._formulation.fixed_cost + self._added_constant)
+        if variables:
+            scale_variables((whole := whole.copy()).model, variables)
+        problem, solution = _optimise(whole, method, options, run, constraints)
         solution = _with_bound(problem, solution, run, certify, method)
 
         run.report("Checking")
@@ -107,9 +120,8 @@ class Problem:
         settings = self._settings | {"method": method, "options": recorded}
         result = to_result(problem, solution, self._start, settings)
         result = with_additions(result, problem, solution, variables, constraints)
-        cost = self.model.objective.expression
         custom = evaluate_cost(cost, solution.values) - evaluate_cost(self._own_cost, solution.values)
-        result = with_cost_parts(result, custom)
+        result = with_cost_parts(result, custom + self._added_constant)
         if broken := broken_promises(result):
             raise SolveError(
                 f"The solver's schedule fails the physics check: {broken}. Use tighter solver tolerances "
@@ -157,7 +169,7 @@ def _with_bound(problem: Formulation, solution: Solution, run: Run, certify: boo
             bound = pelp.solve(problem, run.aside()).bound
         except SolveError as error:
             warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
-    if method == "pwl":  # an approximation may cost less than any physical schedule
+    if method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
         return replace(solution, bound=bound)
     tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * problem.scales.cost
     if bound > solution.cost + tolerance:

@@ -62,6 +62,11 @@ def test_uneven_times_are_refused(small):
     assert "as datetimes" in problems(small.assign_coords(time=np.arange(96)))[0]
 
 
+def test_a_resampled_case_and_an_empty_one_get_one_message(small):
+    assert "Pass dt=" in problems(small.where(small.time < small.time[4], drop=True))[0]
+    assert "nothing to schedule" in problems(pgflex.from_tables(bus={"bus": ["a"]}))[0]
+
+
 def test_a_concave_curve_is_refused():
     curve = {"generator": "cheap", "curve_power": [0, 50, 100], "curve_cost": [0, 900, 1000]}
     with pytest.raises(pgflex.CaseError, match="not convex"):
@@ -88,6 +93,10 @@ def test_the_default_step_suits_the_data():
     assert [step("5min", 6), step("2h", 2), step("10min", 6), step("5min", 4)] == pytest.approx(
         [15, 120, 10, 5]
     )
+
+
+def test_one_selected_step_keeps_its_length(small):
+    assert pgflex.build(small.isel(time=[0])).step_hours == 0.25
 
 
 def test_profiles_of_different_steps_meet_on_the_shorter():

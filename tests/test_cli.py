@@ -85,6 +85,7 @@ def test_compare_and_sweep(run):
         ("solve smal", 2, "Choose from 'line', 'small'"),
         ("solve demo --dt 1s --dx 1m", 2, "mesh is too large"),
         ("solve small -o missing/day.nc", 2, "Cannot write missing/day.nc"),
+        ("solve small -o day.xlsx", 2, "Name it day.nc"),
         ("solve small -o .", 2, "it is a folder"),
         ("solve small --solver-option tol", 2, "KEY=VALUE"),
         ("solve small --read scenario=x", 2, "no option 'scenario'"),

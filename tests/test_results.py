@@ -106,6 +106,26 @@ def test_only_certify_gives_nlp_a_bound(small, day):
 def test_a_part_of_a_result_is_not_checked_as_a_whole(day):
     with pytest.raises(pgflex.CaseError, match="all the steps"):
         day.isel(time=slice(3, 9)).pgflex.check()
+    for part in (
+        day.sel(node="city"),
+        day.sel(pipe=["trunk"]),
+        day.sel(generator=["coal"]),
+        day.isel(time=2),
+    ):
+        for use in (
+            pgflex.replay,
+            lambda part: part.pgflex.summary(),
+            lambda part: part.pgflex.plot.pressure(),
+        ):
+            with pytest.raises(pgflex.CaseError, match="needs"):
+                use(part)
+
+
+def test_a_reordered_result_means_the_same(day):
+    other = day.sortby(["pipe", "node"]).isel(segment=slice(None, None, -1)).transpose()
+    assert other.pgflex.check()["ok"].all()
+    assert other.pgflex.inertia().sel(pipe=day["pipe"]).equals(day.pgflex.inertia())
+    assert abs(pgflex.replay(other, "1h", "50km").pressure - day.pressure).max() < 1e-3
 
 
 @pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp"])

@@ -109,6 +109,19 @@ def test_a_schedule_replays_on_its_own_mesh(request, name):
     assert replayed.attrs["verdict"].startswith("Holds")
 
 
+def test_a_load_behind_a_closed_valve_replays():
+    tables = {"pipe": pipes("ab"), "valve": link("valve", "bc"), "valve_open": hourly(bc=[True, False, True])}
+    case = pgflex.from_tables(**gas_tables("abc"), **tables)
+    assert pgflex.replay(pgflex.solve(case), "1h", "50km").attrs["verdict"].startswith("Holds")
+    with pytest.warns(pgflex.PgflexWarning, match="collapses at node c"):
+        pgflex.simulate(case, dt="1h")  # which sheds nothing
+
+
+def test_settings_are_averaged_over_a_longer_step():
+    result = pgflex.simulate(one_pipe(gas_demand=hourly(d=[40, 60])), dt="2h")
+    assert result.pressure.sel(node="b").item() == pytest.approx(np.sqrt(60**2 - K * 50**2))
+
+
 def test_a_relaxed_schedule_does_not_hold(shared, tmp_path):
     result = pgflex.solve("case-a", method="pelp", dt="1h", dx="whole")
     replayed = pgflex.replay(result, dt="1h", dx="whole")

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pgflex.case.checks import find_problems
 from pgflex.case.schema import CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
+from pgflex.case.time import format_duration, time_step
 from pgflex.case.units import accepted_units, convert
 from pgflex.errors import CaseError, PgflexWarning
 
@@ -33,6 +34,12 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
     tables = [table for table in TABLES if case.sizes.get(table)]
     if "node" not in tables and "bus" not in tables:
         raise CaseError("The case has neither gas nodes nor buses. Give it a 'node' or a 'bus' table.")
+
+    if all("time" in case.get(name, xr.DataArray()).dims for name in ("sound_speed", "base_power")):
+        raise CaseError(
+            "Every variable has the dimension time, as after resample or where. Pass dt= for longer steps, "
+            "and select with case.sel."
+        )
 
     problems: list[str] = []
     coords = {"time": _time(case, problems)} | {table: _labels(case, table) for table in tables}
@@ -58,6 +65,8 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
     standard = xr.Dataset(variables, coords, attrs={**case.attrs, "pgflex_format": FORMAT})
     if problems := problems + find_problems(standard):
         raise CaseError(problems)
+    if standard.sizes["time"] > 1:  # so that one step, once selected, still knows its length
+        standard.attrs["dt"] = format_duration(time_step(standard))
     return standard
 
 

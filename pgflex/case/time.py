@@ -41,3 +41,13 @@ def format_duration(duration: pd.Timedelta) -> str:
     seconds = round(duration.total_seconds())
     size, unit = next(pair for pair in ((3600, "h"), (60, "min"), (1, "s")) if seconds % pair[0] == 0)
     return f"{seconds // size}{unit}"
+
+
+def parse_moment(value: object, first: pd.Timestamp) -> pd.Timestamp:
+    """Read a time. A time of day alone, such as "18:00", is on the day of `first`."""
+    of_day = isinstance(value, str) and re.fullmatch(r"\d{1,2}:\d\d(:\d\d)?", value)
+    try:
+        moment = pd.Timestamp(f"{first:%Y-%m-%d} {value}" if of_day else value)
+    except (TypeError, ValueError):
+        raise CaseError(f"{value!r} is not a time. Write it as '18:00' or '2025-01-31 18:00'.") from None
+    return moment if moment.tzinfo is None else moment.tz_convert(None)

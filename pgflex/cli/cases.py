@@ -36,6 +36,6 @@ def convert(
     from pgflex.io.load import save_case
 
     if Path(case).resolve() == target.resolve() or target.suffix:
-        flags.check_output(target, case)
+        flags.check_output(target, case, ".xlsx" if target.suffix.lower() == ".xlsx" else ".nc")
     save_case(flags.load(case, read), target)
     print(f"wrote {target}")

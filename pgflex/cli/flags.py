@@ -106,9 +106,11 @@ def load(case: str, read: list[str] | None) -> xr.Dataset:
     return load_case(case, **pairs(read))
 
 
-def check_output(output: Path | None, source: str | Path) -> None:
+def check_output(output: Path | None, source: str | Path, suffix: str = ".nc") -> None:
     """Refuse, before any work, an output that cannot be written or that would replace the input."""
     from pgflex.io.files import check_writable
 
+    if output is not None and output.suffix.lower() in {".nc", ".csv", ".xlsx", ".html", ".json"} - {suffix}:
+        raise CaseError(f"This command writes a {suffix} file. Name it {output.with_suffix(suffix)}.")
     if output is not None and check_writable(output).resolve() == Path(source).expanduser().resolve():
         raise CaseError(f"{output} is the input, and writing to it would lose that. Choose another name.")

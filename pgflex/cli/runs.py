@@ -77,7 +77,7 @@ def compare(
 ) -> None:
     """Solve a case by several methods and physics, and print one table. The output is CSV."""
     options = flags.solve_options(locals())
-    flags.check_output(output, case)
+    flags.check_output(output, case, ".csv")
     from pgflex.io.files import atomic
     from pgflex.studies import compare as study
 
@@ -188,7 +188,7 @@ def replay(
 def report(result: flags.Result, output: flags.Output = None) -> None:
     """Write a result as one HTML page, by default beside it."""
     output = output or result.with_suffix(".html")
-    flags.check_output(output, result)
+    flags.check_output(output, result, ".html")
     from pgflex.results.load import load_result
 
     load_result(result).pgflex.report(output)

@@ -151,6 +151,7 @@ class Sheet:
                 try:
                     values[index] = words[text] if text in words else self._read_number(text)
                 except ValueError as error:
+                    values[index] = 0 if states else 1  # reported here, so not again as an empty cell
                     complaints.append(f"{self.name}, row {number}: {column} is {_clean(cell)!r}, {error}")
         self.problems += complaints[:5]
         return values

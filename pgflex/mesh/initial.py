@@ -66,9 +66,13 @@ def load_initial(initial: Initial) -> pd.DataFrame:
         return initial
     if not isinstance(initial, xr.Dataset):
         raise CaseError(f"initial is {initial!r}. Give 'steady', 'warmup', a result, a table or its file.")
-    if "segment_inflow" not in initial or initial["segment_inflow"].ndim > 2:
+    if (
+        "segment_inflow" not in initial
+        or initial["segment_inflow"].ndim > 2
+        or 0 in initial["segment_inflow"].shape
+    ):
         raise CaseError("initial is a Dataset, but not one result with pipes. Give what solve returned.")
-    last = initial.isel(time=-1, missing_dims="ignore")
+    last = initial.isel(time=-1, missing_dims="ignore").sortby("segment")
     owner = last["segment_pipe"].values
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
     flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2

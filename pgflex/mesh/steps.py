@@ -45,7 +45,7 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
 
 
 def _average(name: str, variable: xr.Variable, times: pd.DatetimeIndex) -> xr.Variable:
-    blocks = variable.values.reshape(len(times), -1, *variable.shape[1:])
+    blocks = variable.values.reshape(len(times), len(variable) // len(times), *variable.shape[1:])
     # An open valve and a held pressure are states, and half a state has no meaning.
     state = blocks if blocks.dtype == bool else np.isnan(blocks)
     if len(mixed := np.argwhere(state != state[:, :1])):

@@ -1,5 +1,6 @@
 """The linopy model of everything linear, shared by all methods."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from dataclasses import dataclass, replace
 import linopy
 import xarray as xr
 
+from pgflex.errors import CaseError
 from pgflex.mesh.initial import State
 from pgflex.model import coupling, gas, power, storage
 from pgflex.model.cost import set_cost
@@ -54,10 +56,13 @@ class Formulation:
         return replace(self, model=model, pipes=Pipes(**moved))
 
 
+_LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
+
+
 @contextmanager
 def strict_labels() -> Iterator[None]:
     """Make linopy raise on labels that do not match. By default it takes them as zero coefficients."""
-    with linopy.options as options:
+    with _LINOPY_OPTIONS, linopy.options as options:
         options.set_value(semantics="v1")
         yield
 
@@ -77,6 +82,8 @@ def formulate(
     if mesh.sizes.get("segment"):
         pipes = add_pipes(draft, mesh, physics, start)
         add_restoration(draft.model, mesh, pipes, start, restore)
+    if not len(draft.model.variables):
+        raise CaseError("The case has only buses, so there is nothing to schedule. Add generators and loads.")
     if "node" in mesh.dims:
         draft.model.add_constraints(draft.gas.total() == 0, name="gas_balance")
     if "bus" in mesh.dims:

@@ -9,13 +9,17 @@ from matplotlib.axes import Axes
 
 from pgflex.plot import network, physics, schedule
 from pgflex.plot.axes import plain_text
+from pgflex.results.whole import whole_result
 
 
 def _method(draw: Callable[..., Axes]) -> Callable[..., Axes]:
     @wraps(draw)
     def method(self: "Plots", *arguments: Any, **options: Any) -> Axes:
+        dataset = self._dataset
+        if "status" in dataset:
+            dataset = whole_result(dataset, "A plot", all_steps=False)
         with plain_text():
-            return draw(self._dataset, *arguments, **options)
+            return draw(dataset, *arguments, **options)
 
     return method
 

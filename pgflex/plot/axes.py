@@ -38,8 +38,6 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (8, 3.8)) -> Axes:
 
 
 def require(dataset: xr.Dataset, name: str, what: str) -> None:
-    if "settings" in dataset:
-        raise CaseError("These plots show one result. Take one from the sweep with study.pgflex.point(...).")
     if name not in dataset.variables:
         raise CaseError(f"This plot needs {what}, and the Dataset has no {name!r}.")
 

@@ -1,7 +1,6 @@
 """The coupled network as a map."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -9,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from pgflex.case.standard import standardise
+from pgflex.case.time import parse_moment
 from pgflex.errors import CaseError, require_choice
 from pgflex.mesh.space import positions
 from pgflex.plot.axes import GAS, GREY, POWER, edges, new_axes, require
@@ -51,7 +51,7 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
             table: (values.mean("time").values, f"mean {label}") for table, (values, label) in found.items()
         }
     steps = edges(result)
-    moment = pd.Timestamp(f"{steps[0]:%Y-%m-%d} {time}" if isinstance(time, str) and len(time) <= 5 else time)
+    moment = parse_moment(time, steps[0])
     if not steps[0] <= moment < steps[-1]:
         raise CaseError(f"time is {time!r}. Give one from {steps[0]} to {steps[-2]}.")
     step = steps.searchsorted(moment, side="right") - 1

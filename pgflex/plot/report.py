@@ -15,6 +15,7 @@ from pgflex.io.files import PathLike, atomic
 from pgflex.plot import Plots
 from pgflex.plot.layout import LINKS, Layout, pipe_flow
 from pgflex.results.summary import result_rows
+from pgflex.results.whole import whole_result
 
 # title, the variable that the plot needs, the plot, and its arguments
 _PLOTS = [
@@ -33,6 +34,7 @@ _ON_MAP = {"node": ("pressure", "gas_price"), "bus": ("power_price",), "pipe": (
 
 
 def write_report(result: xr.Dataset, path: PathLike) -> None:
+    result = whole_result(result, "A report")
     rows = "".join(
         f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in result_rows(result)
     )

@@ -4,31 +4,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.errors import CaseError
 from pgflex.methods import RELAXED
 from pgflex.results.cost import cost_parts
 from pgflex.results.equations import FRICTION, equations
 from pgflex.results.limits import limits
 from pgflex.results.residual import Residual
-
-
-def require_result(result: xr.Dataset, purpose: str) -> None:
-    """Refuse anything but one whole result."""
-    if not isinstance(result, xr.Dataset) or "status" not in result or "physics" not in result.attrs:
-        raise CaseError(
-            f"{purpose} needs a result of pgflex.solve. For a case, solve it first. For a point of a sweep, "
-            "take study.pgflex.point(...)."
-        )
-    if result["status"].ndim:
-        raise CaseError(f"{purpose} needs one result, not a sweep. Take one with study.pgflex.point(...).")
-    if "time" not in result.dims or result.sizes["time"] != result.attrs["steps"]:
-        raise CaseError(f"{purpose} needs all the steps of a result. Select times afterwards.")
+from pgflex.results.whole import whole_result
 
 
 def check(result: xr.Dataset) -> pd.DataFrame:
     """The largest error of each kind, where and when it occurs, and whether it is within tolerance."""
-    require_result(result, "The check")
-    result = result.transpose("time", ...)
+    result = whole_result(result, "The check")
     residuals = [*equations(result), *limits(result)]
     if np.isfinite(cost := result["cost"].item()):
         parts = [*cost_parts(result).values(), result["cost_parts"].sel(cost_part="custom").item()]

@@ -13,6 +13,7 @@ from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
 from pgflex.results.cost import cost_parts
 from pgflex.results.segments import Segments
+from pgflex.results.whole import recorded_sizes
 
 # name: dimensions, unit, meaning
 VARIABLES: dict[str, tuple[str, str, str]] = {
@@ -79,7 +80,8 @@ def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, s
         segments = {name: values.pop(name)[:, pipes] for name in _SEGMENT_VALUES}
         if pipes.stop:
             result = _with_pipes(result, mesh.isel(segment=pipes), segments, start)
-    return result.assign({name: variable(name, value) for name, value in values.items()})
+    result = result.assign({name: variable(name, value) for name, value in values.items()})
+    return result.assign_attrs(rows=recorded_sizes(result))
 
 
 def _with_pipes(result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State | None) -> xr.Dataset:

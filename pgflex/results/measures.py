@@ -6,8 +6,8 @@ import xarray as xr
 from pgflex.case.time import time_step
 from pgflex.case.units import SECONDS_PER_HOUR
 from pgflex.errors import CaseError
-from pgflex.results.check import require_result
 from pgflex.results.segments import Segments
+from pgflex.results.whole import whole_result
 
 _INERTIA_PER_KM = 50.0  # Pa
 _INERTIA_SHARE = 0.01
@@ -18,7 +18,7 @@ def _labelled(dims: tuple | str, values: object, unit: str, meaning: str) -> tup
 
 
 def measures(result: xr.Dataset) -> xr.Dataset:
-    require_result(result, "The measures")
+    result = whole_result(result, "Measuring")
     seconds = time_step(result).total_seconds()
     hours = seconds / SECONDS_PER_HOUR
 
@@ -56,7 +56,7 @@ def measures(result: xr.Dataset) -> xr.Dataset:
 
 def inertia(result: xr.Dataset) -> xr.Dataset:
     """The terms α and β of (A.7), summed over each pipe, and the steps in which α is not negligible."""
-    require_result(result, "The inertia diagnostic")
+    result = whole_result(result, "The inertia diagnostic")
     if "pipe" not in result.dims:
         raise CaseError("The inertia diagnostic needs a result with pipes.")
     pipes, length = Segments(result), result["pipe_length"].values

@@ -7,6 +7,7 @@ from pgflex.case.schema import TABLES
 from pgflex.case.time import format_duration, time_step
 from pgflex.results.check import check
 from pgflex.results.measures import measures
+from pgflex.results.whole import whole_result
 
 
 class Summary(str):
@@ -69,6 +70,7 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
 
 def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     """The lines of a result's summary, as (name, text)."""
+    result = whole_result(result, "A summary")
     figures = {name: value.item() for name, value in measures(result).items() if value.ndim == 0}
     settings = result.attrs
     run = [settings["method"], _horizon(result)]
@@ -89,7 +91,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         ]
         bound = result["lower_bound"].item()
         known = f"{amount(bound)} currency, gap {100 * figures['optimality_gap']:.4f} %"
-        rows.append(("lower bound", known if np.isfinite(bound) else "not computed (use certify)"))
+        rows.append(("lower bound", known if np.isfinite(bound) else "not computed"))
     shed = [f"{abs(figures['gas_shed']):,.0f} kg of gas"] if "gas_shed" in result else []
     shed += [f"{abs(figures['power_shed']):,.1f} MWh of power"] if "power_shed" in result else []
     rows += [("shedding", ", ".join(shed))] if shed else []

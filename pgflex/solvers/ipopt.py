@@ -84,7 +84,8 @@ _WARM = {"warm_start_init_point": "yes", "warm_start_mult_bound_push": 0.3} | {
     f"warm_start_{name}": 1e-2
     for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 }
-_INFEASIBLE = 2  # Ipopt's code for a point of local infeasibility
+_STOPPING = {"tol", "mu_min", "mu_target"}
+_INFEASIBLE, _DIVERGING = 2, 4  # among Ipopt's return codes
 
 
 class _Watched(Derivatives):
@@ -127,9 +128,7 @@ class _Watched(Derivatives):
         self.call.report(f"iteration {iteration}, infeasibility {primal:.0e}")
         full_step = iteration > 0 and min(step[2:4]) > 0.9
         settled = mu <= self._mu_for(objective)
-        in_charge = (
-            not restoring and full_step and not {"tol", "mu_min", "mu_target"} & set(self.call.options)
-        )
+        in_charge = not restoring and full_step and not _STOPPING & set(self.call.options)
         self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
         if in_charge and settled:
             self.converged = primal <= _FEASIBLE and dual <= 1e-2
@@ -171,7 +170,7 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
             problem, {**_COMMON, **attempt.options, **floor, **(_WARM if restart else {}), **call.options}
         )
         x, info = problem.solve(*restart or [_first_guess(program, call.start)])
-        feasible = program.violation(x) <= 10 * _FEASIBLE
+        feasible = program.violation(x) <= 10 * _FEASIBLE and info["status"] != _DIVERGING
     if watched.aimed_too_high and abs(program.objective(x)) < program.typical:
         return _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
     duals = -info["mult_g"][: len(program.row_lower)]
@@ -180,7 +179,8 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
         if any(not rows.cone for rows in program.squares):
             return Answer("locally_optimal", "Ipopt converged", x, duals, iterations=watched.iterations), 0
         objective = program.objective(x)
-        bound = objective - _GAP * max(abs(objective), 1e-2)
+        # Under a user's own stopping rule, the distance to the optimum is unknown.
+        bound = -np.inf if _STOPPING & set(call.options) else objective - _GAP * max(abs(objective), 1e-2)
         return Answer("optimal", "Ipopt converged", x, duals, bound, watched.iterations), 0
     message = (
         "the time limit was reached" if call.seconds_left == 0 else f"Ipopt: {info['status_msg'].decode()}"
@@ -190,10 +190,10 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
 
 
 def _first_guess(program: Program, start: np.ndarray | None) -> np.ndarray:
-    """The middle of each range, or its cheap end where the variable has a price."""
+    """The middle of each range, but zero for what is very dear, as shedding is, or all but unlimited."""
     bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
     middle = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2
-    # Zero lies in the range of whatever can flow both ways, and is nearer the answer than the middle.
-    guess = np.where((program.linear > 10) | (program.lower < 0), 0, middle)
+    # For whatever can flow both ways, zero is also nearer the answer than the middle.
+    guess = np.where((program.linear > 10) | (program.lower < 0) | (middle > 1e3), 0, middle)
     guess = guess if start is None else np.where(np.isnan(start), guess, start)
     return guess.clip(program.lower, program.upper)

@@ -58,6 +58,8 @@ def solve(program: Program, call: Call) -> Answer:
     duals = np.empty(len(equal))
     duals[equal], duals[~equal] = found["equality_duals"], found["inequality_duals"]
     origin[free] += found["x"]
+    if _room_to_improve(program, origin, duals) > 1e-3 * max(abs(program.objective(origin)), 1):
+        return Answer("failed", "PIQP stopped short of the optimum", iterations=found["iterations"])
     bound = min(found["primal"], found["dual"]) + offset
     return Answer(
         "optimal",
@@ -67,6 +69,13 @@ def solve(program: Program, call: Call) -> Answer:
         bound,
         found["iterations"],
     )
+
+
+def _room_to_improve(program: Program, x: np.ndarray, duals: np.ndarray) -> float:
+    """What moving each variable to its better bound would gain. Slopes within tolerance can add up."""
+    slope = program.quadratic @ x + program.linear - program.rows.T @ duals
+    distance = np.abs(np.where(slope > 0, program.lower, program.upper) - x)
+    return float(np.abs(slope) @ np.where(np.isfinite(distance), distance, np.abs(x)))
 
 
 def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:

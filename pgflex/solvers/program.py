@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from linopy import LinearExpression, Model, QuadraticExpression
 from linopy.constants import TERM_DIM
+from scipy.sparse.linalg import splu
 
 from pgflex.errors import CaseError
 
@@ -55,6 +56,16 @@ def evaluate_cost(expression: LinearExpression | QuadraticExpression, values: np
     products = np.where(labels >= 0, values[labels], 1).prod(axis=0)
     used = (labels >= 0).any(axis=0)
     return float(expression.coeffs.values.ravel()[used] @ products[used])
+
+
+def is_convex(expression: LinearExpression | QuadraticExpression) -> bool:
+    if not isinstance(expression, QuadraticExpression):
+        return True
+    matrix = sp.csc_array(expression.to_matrix())
+    # Without pivoting, a symmetric matrix has as many negative pivots as negative eigenvalues.
+    shifted = matrix + 1e-9 * (abs(matrix).max() or 1) * sp.eye_array(matrix.shape[0], format="csc")
+    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return bool((factors.U.diagonal() > 0).all())
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.schema import FIELDS
-from pgflex.case.time import parse_duration
+from pgflex.case.time import parse_duration, time_step
 from pgflex.errors import CaseError, suggest
 from pgflex.results.dataset import VARIABLES
 from pgflex.studies.pool import Failure
@@ -135,6 +135,9 @@ def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
     if not point["settings"].item():
         raise CaseError(f"This point has no schedule. {point['message'].item()}")
     attrs = json.loads(point["settings"].item())
+    point.attrs, horizon = attrs, attrs["steps"] * parse_duration(attrs["dt"])
+    if not point.sizes.get("time") or point.sizes["time"] * time_step(point) != horizon:
+        raise CaseError("point needs all the steps of a sweep. Select times afterwards.")
     point = point.drop_vars(["settings", "message"]).isel(
         time=slice(None, None, point.sizes["time"] // attrs["steps"])
     )
@@ -147,5 +150,4 @@ def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
             if name in FIELDS and FIELDS[name].is_flag
         }
     )
-    point.attrs = attrs
     return point

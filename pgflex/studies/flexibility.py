@@ -13,13 +13,14 @@ from scipy.optimize import brentq, linprog
 
 from pgflex.case.schema import FORMAT
 from pgflex.case.standard import as_label
-from pgflex.case.time import Duration, format_duration, parse_duration, time_step
+from pgflex.case.time import Duration, format_duration, parse_duration, parse_moment, time_step
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, suggest
+from pgflex.io.files import PathLike
 from pgflex.mesh.space import column, positions
 from pgflex.results.residual import Residual
 from pgflex.studies.compare import as_list
 from pgflex.studies.pool import Failure, run_points
-from pgflex.studies.replay import require_schedule, simulation_of
+from pgflex.studies.replay import simulation_of, whole_schedule
 from pgflex.studies.verdict import excesses, with_verdict
 
 _SIGNS = {"up": 1, "down": -1}
@@ -37,7 +38,7 @@ class _Question:
 
 
 def flexibility(
-    result: xr.Dataset,
+    result: xr.Dataset | PathLike,
     duration: Duration = "2h",
     *,
     plants: Sequence[str] | None = None,
@@ -68,7 +69,7 @@ def flexibility(
         Over `direction` ("up", "down") and `time`: `extra_gas`, `extra_power`, `extra_generation` by plant,
         and the `limit` that binds with its `limiting_place` and `limiting_node`.
     """
-    require_schedule(result, "flexibility")
+    result = whole_schedule(result, "flexibility")
     require_choice("until", until, ("horizon", "draw"))
     step, times = time_step(result), result.indexes["time"]
     steps = parse_duration(duration, "duration") / step
@@ -79,7 +80,11 @@ def flexibility(
     chosen = _plants(result, plants)
     question = _Question(result, chosen, int(steps), until == "horizon", dt or step, dx or result.attrs["dx"])
     possible = times[: len(times) - int(steps) + 1]
-    wanted = possible if starts is None else pd.DatetimeIndex(as_list(starts))
+    wanted = (
+        possible
+        if starts is None
+        else pd.DatetimeIndex([parse_moment(each, times[0]) for each in as_list(starts)])
+    )
     if not len(wanted) or not wanted.isin(possible).all():
         raise CaseError(f"starts must be starts of steps, from {possible[0]} to {possible[-1]}.")
     base = with_verdict(

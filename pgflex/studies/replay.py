@@ -11,20 +11,21 @@ from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.case.units import PASCAL_PER_BAR
 from pgflex.errors import CaseError
+from pgflex.io.files import PathLike
 from pgflex.io.load import case_of
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import column, parse_length, pipe_segments, positions
-from pgflex.results.check import require_result
 from pgflex.results.dataset import variable
 from pgflex.results.equations import PASSAGES
 from pgflex.results.residual import at
 from pgflex.results.segments import Segments
+from pgflex.results.whole import whole_result
 from pgflex.studies.simulation import FLOWS, Decisions, Simulation
 from pgflex.studies.verdict import with_verdict
 
 
-def replay(result: xr.Dataset, dt: Duration | None = None, dx: str | None = None) -> xr.Dataset:
+def replay(result: xr.Dataset | PathLike, dt: Duration | None = None, dx: str | None = None) -> xr.Dataset:
     """Simulate a schedule with physics "dy", by default at 1 minute and 5 km, or on its own mesh if finer.
 
     Supplies, offtakes and the settings of stations are held as scheduled, and pressures follow.
@@ -32,7 +33,7 @@ def replay(result: xr.Dataset, dt: Duration | None = None, dx: str | None = None
     `planned_pressure` and `linepack_shortfall`.
     """
     began = time.monotonic()
-    require_schedule(result, "replay")
+    result = whole_schedule(result, "replay")
     dt = pd.Timedelta(math.gcd(time_step(result).value, 60 * 10**9)) if dt is None else dt
     simulation = simulation_of(
         result, dt, min("5km", result.attrs["dx"], key=parse_length) if dx is None else dx
@@ -55,15 +56,15 @@ def replay(result: xr.Dataset, dt: Duration | None = None, dx: str | None = None
     )
 
 
-def require_schedule(result: xr.Dataset, purpose: str) -> None:
-    require_result(result, purpose)
+def whole_schedule(result: xr.Dataset | PathLike, purpose: str) -> xr.Dataset:
+    result = whole_result(result, purpose)
     if "pipe" not in result.dims or "gas_price" not in result:
         raise CaseError(f"{purpose} needs a schedule with pipes, from pgflex.solve or pgflex.rolling.")
+    return result
 
 
 def simulation_of(result: xr.Dataset, dt: Duration, dx: str) -> Simulation:
     """A schedule's decisions and its initial state, on a mesh with the same or shorter steps."""
-    result = result.transpose("time", ...)
     parts = time_step(result) / parse_duration(dt)
     if parts % 1:
         raise CaseError(f"dt must be the schedule's step, {result.attrs['dt']}, or a whole fraction of it.")

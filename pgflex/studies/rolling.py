@@ -68,10 +68,12 @@ def rolling(
             try:
                 result = problem.solve(progress=False, **options)
             except SolveError as error:
+                if len(starts) == 1:
+                    raise
                 raise SolveError(
-                    f"In the window from {window.indexes['time'][0]}: {error}",
-                    "failed" if pieces else error.status,
-                    error.conflicts,
+                    f"The window from {window.indexes['time'][0]} has no schedule; the whole case may. "
+                    f"Try a longer horizon. Of that window alone: {error}",
+                    conflicts=error.conflicts,
                 ) from None
             result = result.drop_vars("restore_linepack_dual", errors="ignore").drop_dims(
                 "iteration", errors="ignore"

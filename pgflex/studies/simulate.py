@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.cluster.hierarchy import DisjointSet
 
 from pgflex.case.standard import as_label, standardise
 from pgflex.case.time import Duration
@@ -144,16 +143,9 @@ def _setting(case: xr.Dataset, name: str, given: Setting, problems: list[str]) -
 
 def _require_held_pressures(simulation: Simulation) -> None:
     """In steady state, only a held node can set the pressure level of its part of the network."""
-    stepper, links, mesh = simulation.stepper, simulation.stepper.links, simulation.mesh
-    joined = DisjointSet([-1, *range(stepper.points)])
-    source = np.where(links.gain[0] == 0, -1, links.inlet)
-    for a, b in zip(
-        np.append(stepper.start, source[links.holds[0]]),
-        np.append(stepper.end, links.outlet[links.holds[0]]),
-        strict=True,
-    ):
-        joined.merge(a, b)
-    if loose := [node for node in positions(mesh, "pipe_from") if not joined.connected(-1, node)]:
+    mesh = simulation.mesh
+    anchored = simulation.stepper.anchored(np.zeros(mesh.sizes["segment"], dtype=bool))
+    if loose := [node for node in positions(mesh, "pipe_from") if not anchored[:, node].all()]:
         raise CaseError(
             f"A steady state has no pressure level around node {mesh['node'].values[loose[0]]!r}. "
             "Set pressure_fixed at a node there, or give initial= a result or a table."

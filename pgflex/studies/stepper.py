@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 import xarray as xr
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pgflex.case.time import time_step
@@ -12,6 +13,9 @@ from pgflex.mesh.initial import State
 
 _MAX_ITERATIONS = 60
 _LOWEST_PRESSURE = 0.5  # bar; below this the pressure has collapsed
+# In kg/s for each bar. Nodes cut off from all pipes hold no gas, so without some give a rounding error in
+# their flows would collapse their pressure.
+_GIVE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Stepper:
         self.inertia = mesh.inertance.values / seconds * (physics == "dy")
         self.resistance, self.weight = mesh.resistance.values, mesh.incline.values / 2
         self.link_balance = links.balance.tocsr()
+        self.give = _GIVE * ~self.anchored(self.packing > 0)
 
         i, j, point = self.start, self.end, np.arange(self.points)
         segment, link = np.arange(self.points, self.flows.stop), np.arange(self.flows.stop, self.size)
@@ -75,6 +80,20 @@ class Stepper:
         self._matrix = sp.csc_array(
             (np.ones(len(keys)), (keys % self.size, keys // self.size)), shape=(self.size,) * 2
         )
+
+    def anchored(self, storing: np.ndarray) -> np.ndarray:
+        """Over (time, point): whether a held node or a `storing` segment sets the pressure level there."""
+        links, ground = self.links, self.points
+        source = np.where(links.gain[0] == 0, ground, links.inlet)
+        states, state_of_step = np.unique(links.holds, axis=0, return_inverse=True)
+        found = []
+        for holds in states:
+            one = np.concatenate([self.start, self.start[storing], source[holds]])
+            other = np.concatenate([self.end, np.full(storing.sum(), ground), links.outlet[holds]])
+            graph = sp.coo_array((np.ones(len(one)), (one, other)), shape=(ground + 1,) * 2)
+            _, part = connected_components(graph, directed=False)
+            found.append(part[:ground] == part[ground])
+        return np.array(found)[state_of_step.ravel()]
 
     def state(self, x: np.ndarray) -> State:
         return State((x[..., self.start] + x[..., self.end]) / 2, x[..., self.flows])
@@ -107,16 +126,18 @@ class Stepper:
             -by_flow - moving * self.inertia,
         ]
         values += [links.balance.data, -links.gain[step] * holds, holds, ~holds]
-        values.append(np.full(self.points, -1e-9))  # so that a node behind closed valves keeps its pressure
+        values.append(-self.give[step])
         self._matrix.data = np.bincount(self._entry, np.concatenate(values))
         return self._matrix
 
     def advance(self, x: np.ndarray, step: int, injection: np.ndarray, before: State | None) -> np.ndarray:
         """The unknowns at the end of a step, from the guess `x`. Without `before`, the step is steady."""
         moving, before = (0.0, self.state(x)) if before is None else (1.0, before)
+        guess = x[: self.points]
         typical_flow = max(np.abs(injection).max(), 1.0)
         for iteration in range(_MAX_ITERATIONS):
-            residual = self._residual(x, step, injection, before, moving)
+            given = self.give[step] * (guess - x[: self.points])
+            residual = self._residual(x, step, injection + given, before, moving)
             if (
                 np.abs(residual[: self.points]).max()
                 < 1e-11 * typical_flow + 1e-13 * self.packing.max(initial=0) * x[: self.points].max()

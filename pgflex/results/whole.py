@@ -1,0 +1,47 @@
+"""Make sure that a Dataset is one whole result, since xarray lets a user select from it and reorder it."""
+
+import json
+import os
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.schema import TABLES
+from pgflex.errors import CaseError
+from pgflex.io.files import PathLike
+from pgflex.mesh.space import positions
+from pgflex.results.load import load_result
+
+
+def recorded_sizes(result: xr.Dataset) -> str:
+    """The attribute `rows`, by which a later selection is noticed."""
+    return json.dumps({dim: result.sizes[dim] for dim in (*TABLES, "segment") if dim in result.dims})
+
+
+def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool = True) -> xr.Dataset:
+    """The result with `time` first and its segments in pipe order. A part of one is refused."""
+    result = load_result(result) if isinstance(result, str | os.PathLike) else result
+    if not isinstance(result, xr.Dataset) or "status" not in result or "rows" not in result.attrs:
+        raise CaseError(
+            f"{purpose} needs one result of pgflex.solve. For a case, solve it first. For a sweep, "
+            "take study.pgflex.point(...)."
+        )
+    if result["status"].ndim:
+        raise CaseError(f"{purpose} needs one result, not several. Select one first.")
+    steps = result.sizes.get("time", 0)
+    if (
+        not steps
+        or (all_steps and steps != result.attrs["steps"])
+        or not result.indexes["time"].is_monotonic_increasing
+    ):
+        wanted = "all the steps of a result" if all_steps else "a result with a range of steps"
+        raise CaseError(f"{purpose} needs {wanted}, in order. Select times afterwards.")
+    for dim, size in json.loads(result.attrs["rows"]).items():
+        if result.sizes.get(dim) != size:
+            raise CaseError(
+                f"{purpose} needs every {dim} of a result. Select afterwards, or by its arguments."
+            )
+    if "segment" in result.dims:
+        order = np.lexsort((result["segment"].values, positions(result, "segment_pipe", "pipe")))
+        result = result if (np.diff(order) > 0).all() else result.isel(segment=order)
+    return result.transpose("time", *(dim for dim in TABLES if dim in result.dims), ...)
