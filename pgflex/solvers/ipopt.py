@@ -20,6 +20,7 @@ __all__ = ["check_options", "solve"]
 _OBJECTIVE_FACTOR = 100.0
 _GAP = 5e-6  # complementarity, relative to the objective
 _FEASIBLE = 1e-7
+_STATIONARY = 2e-4 * _OBJECTIVE_FACTOR
 _COMMON: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
@@ -57,7 +58,7 @@ _ATTEMPTS = [
             "mehrotra_algorithm": "yes",
             "mu_strategy": "adaptive",
             "least_square_init_primal": "no",
-            "bound_push": 0.05,
+            "bound_push": 0.5,
             "bound_frac": 0.05,
             "fast_step_computation": "yes",
             "mumps_pivtol": 1e-12,
@@ -131,8 +132,9 @@ class _Watched(Derivatives):
         in_charge = not restoring and full_step and not _STOPPING & set(self.call.options)
         self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
         if in_charge and settled:
-            self.converged = primal <= _FEASIBLE and dual <= 1e-2
-            self.damping = min(max(100 * self.damping, 1e-2), 1.0) if dual <= 1e-1 else self.attempt.damping
+            self.converged = primal <= _FEASIBLE and dual <= _STATIONARY
+            most = 30.0 if dual <= _STATIONARY else 1.0
+            self.damping = min(max(100 * self.damping, 1e-2), most) if dual <= 1e-1 else self.attempt.damping
         return not (
             self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0
         )
