@@ -114,7 +114,9 @@ def test_still_gas_follows_the_barometric_formula(height):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("physics", ["st", "qd", "dy"])
+@pytest.mark.parametrize(
+    "physics", [*(pytest.param(each, marks=pytest.mark.slow) for each in ("st", "qd")), "dy"]
+)
 def test_every_method_takes_every_component(method, physics):
     tables = gas_tables("abcdefg") | {
         "gas_demand": hourly(d=[30, 20]),

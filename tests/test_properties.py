@@ -53,7 +53,7 @@ def test_labels_order_and_direction_leave_the_cost_alone(seed, method):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(10, 14), *(pytest.param(s, marks=pytest.mark.slow) for s in range(14, 34))]
+    "seed", [*range(10, 12), *(pytest.param(s, marks=pytest.mark.slow) for s in range(12, 34))]
 )
 def test_nlp_and_slp_converge_and_pelp_lies_below(seed):
     case, options = random_problem(seed, largest=15)

@@ -53,6 +53,7 @@ def test_a_sweep_on_a_cluster_equals_its_separate_solves(small):
             )
 
 
+@pytest.mark.slow
 def test_a_warm_sweep_has_the_same_costs_in_any_order(small):
     case = small.assign(wind_available=small.wind_available * SCALE)
     cold = pgflex.sweep(case, dt="2h", workers=0)
@@ -139,6 +140,7 @@ def test_failed_points_are_solved_again_only_on_request(tmp_path, solved):
         assert (study.status.values.item(), len(solved)) == ("failed", count)
 
 
+@pytest.mark.slow
 def test_a_killed_script_resumes_to_the_same_result(tmp_path, solved):
     case, points = family(xr.DataArray(np.linspace(0.5, 1.5, 10), dims="scale")), tmp_path / "store/points"
     case.to_netcdf(tmp_path / "case.nc")

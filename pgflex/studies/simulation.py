@@ -64,12 +64,8 @@ class Simulation:
             for side, lossless in (("from", start), ("to", end))
         )
         shape = (mesh.sizes["time"], len(inlet))
-        holds, gain, target, flow = (
-            np.ones(shape, dtype=bool),
-            np.ones(shape),
-            np.zeros(shape),
-            np.zeros(shape),
-        )
+        holds, gain = np.ones(shape, dtype=bool), np.ones(shape)
+        target, flow = np.zeros(shape), np.zeros(shape)
         holds[:, : len(start)] = is_open
         target[:, parts["node"]], gain[:, parts["node"]] = mesh.pressure_fixed.values[..., self.held], 0
         holds[:, parts["compressor"]] = ~np.asarray(decisions.flow_controlled)
@@ -139,14 +135,10 @@ class Simulation:
         values = {name: flows[:steps] for name, flows in self.decisions.flows.items()}
         values["pressure"] = x[:, : mesh.sizes["node"]]
         if mesh.sizes["segment"]:
-            values["segment_pressure_from"], values["segment_pressure_to"] = (
-                x[:, stepper.start],
-                x[:, stepper.end],
-            )
-            values["segment_inflow"], values["segment_outflow"] = (
-                state.flow + half_packed,
-                state.flow - half_packed,
-            )
+            values["segment_pressure_from"] = x[:, stepper.start]
+            values["segment_pressure_to"] = x[:, stepper.end]
+            values["segment_inflow"] = state.flow + half_packed
+            values["segment_outflow"] = state.flow - half_packed
         values |= {
             f"{table}_flow": link_flow[:, part]
             for table, part in self.parts.items()

@@ -56,27 +56,13 @@ class Stepper:
 
         i, j, point = self.start, self.end, np.arange(self.points)
         segment, link = np.arange(self.points, self.flows.stop), np.arange(self.flows.stop, self.size)
-        # In the order of the values in `_jacobian`.
-        rows = [i, j, i, i, j, j, segment, segment, segment, links.balance.row, link, link, link, point]
-        columns = [
-            segment,
-            segment,
-            i,
-            j,
-            i,
-            j,
-            i,
-            j,
-            segment,
-            link[links.balance.col],
-            links.inlet,
-            links.outlet,
-            link,
-            point,
-        ]
-        keys, self._entry = np.unique(
-            np.concatenate(columns) * self.size + np.concatenate(rows), return_inverse=True
-        )
+        # The rows and columns of the Jacobian's blocks, in the order of their values in `_jacobian`.
+        blocks = [(i, segment), (j, segment), (i, i), (i, j), (j, i), (j, j)]
+        blocks += [(segment, i), (segment, j), (segment, segment)]
+        blocks += [(links.balance.row, link[links.balance.col]), (link, links.inlet), (link, links.outlet)]
+        blocks += [(link, link), (point, point)]
+        rows, columns = np.concatenate(blocks, axis=1)
+        keys, self._entry = np.unique(columns * self.size + rows, return_inverse=True)
         self._matrix = sp.csc_array(
             (np.ones(len(keys)), (keys % self.size, keys // self.size)), shape=(self.size,) * 2
         )
@@ -135,14 +121,13 @@ class Stepper:
         moving, before = (0.0, self.state(x)) if before is None else (1.0, before)
         guess = x[: self.points]
         typical_flow = max(np.abs(injection).max(), 1.0)
+        tolerance = np.full(self.size, 1e-8)
+        # The balances are met to rounding, so that mass is conserved over many steps.
+        tolerance[: self.points] = 1e-11 * typical_flow + 1e-13 * self.packing.max(initial=0) * guess.max()
         for iteration in range(_MAX_ITERATIONS):
             given = self.give[step] * (guess - x[: self.points])
             residual = self._residual(x, step, injection + given, before, moving)
-            if (
-                np.abs(residual[: self.points]).max()
-                < 1e-11 * typical_flow + 1e-13 * self.packing.max(initial=0) * x[: self.points].max()
-                and np.abs(residual[self.points :]).max(initial=0) < 1e-8
-            ):
+            if (np.abs(residual) < tolerance).all():
                 if x[: self.points].min() < _LOWEST_PRESSURE:
                     break
                 return x
