@@ -90,7 +90,7 @@ def test_without_the_overestimator_pelp_is_no_bound():
 
 
 def test_a_stopped_search_returns_its_schedule_and_bound(small, best):
-    stop = {"limits/nodes": 1, "limits/time": 1.0}
+    stop = {"limits/nodes": 0, "presolving/maxrounds": 0}
     result = pgflex.solve(small, method="minlp", mip_gap=0, solver_options=stop, **COARSE)
     assert result.status.item() == "feasible"
     assert result.lower_bound < result.cost <= best * (1 + 1e-5)
