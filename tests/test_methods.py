@@ -97,6 +97,12 @@ def test_a_stopped_search_returns_its_schedule_and_bound(small, best):
     assert result.pgflex.check()["ok"].all()
 
 
+@pytest.mark.slow
+def test_the_time_limit_stops_a_large_pelp():
+    with pytest.raises(pgflex.SolveError, match="time limit"):
+        pgflex.solve("demo", method="pelp", dt="5min", dx="10km", time_limit=5)
+
+
 def test_no_time_means_no_schedule(small):
     with pytest.raises(pgflex.SolveError, match="time limit"):
         pgflex.solve(small, time_limit=1e-3)

@@ -5,8 +5,8 @@ import os
 import pickle
 import subprocess
 import sys
-import threading
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
@@ -88,23 +88,28 @@ def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
-    assert process.stdin and process.stdout
-    clock = threading.Timer(min(call.seconds_left, threading.TIMEOUT_MAX), process.kill)
-    clock.start()
-    try:
-        pickle.dump(arguments, process.stdin)
-        process.stdin.flush()
-        found = pickle.load(process.stdout)
-    except BaseException as error:
+    with ThreadPoolExecutor(1) as pool:
+        reply = pool.submit(_exchange, process, arguments)
+        try:
+            # In short waits, since polars makes a blocked read carry on through Ctrl-C.
+            while call.seconds_left and not wait([reply], 0.1).done:
+                pass
+        finally:
+            if not (finished := reply.done()):
+                process.kill()
+    if not finished or reply.exception():
         _stop(process)
-        if not isinstance(error, EOFError | OSError | pickle.UnpicklingError):
-            raise
         return {"status": "PIQP's process died" if call.seconds_left else "the time limit was reached"}
-    finally:
-        clock.cancel()
     if _idle.setdefault(os.getpid(), process) is not process:  # another thread was quicker
         _stop(process)
-    return found
+    return reply.result()
+
+
+def _exchange(process: subprocess.Popen, arguments: tuple) -> dict[str, Any]:
+    assert process.stdin and process.stdout
+    pickle.dump(arguments, process.stdin)
+    process.stdin.flush()
+    return pickle.load(process.stdout)
 
 
 def _stop(process: subprocess.Popen) -> None:
