@@ -1,5 +1,6 @@
 """The call to PIQP. As a script it serves calls from standard input, so it imports nothing of pgflex."""
 
+import ctypes
 import os
 import pickle
 import signal
@@ -30,6 +31,8 @@ def run(data: tuple, settings: dict[str, Any]) -> dict[str, Any]:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent sees Ctrl-C too, and decides
+    if sys.platform == "linux":  # PR_SET_PDEATHSIG, so that a killed parent leaves no solve running
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)
     reply = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a verbose solver must not write into the reply
     with suppress(EOFError, BrokenPipeError), reply:
