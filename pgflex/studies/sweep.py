@@ -56,7 +56,7 @@ def sweep(
         store: A folder that gets each point as it ends. Points that it holds already are not solved again,
             and the result is read from it lazily.
         retry: Solve again the points that the store holds as failed.
-        warm_start: Start "nlp" from the optimum at the middle of the extra dimensions. That is quicker and
+        warm_start: Start "nlp" from the optimum at the middle of the extra dimensions. That may save time and
             gives the same costs, but pressures that cost nothing may differ from those of separate solves.
         workers: How many local processes; by default one for each core. 0 solves in this process.
         client: A `distributed.Client` to use in place of local processes.
