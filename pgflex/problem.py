@@ -20,7 +20,7 @@ from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, 
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
-from pgflex.mesh.initial import Initial, State, initial_state
+from pgflex.mesh.initial import Initial, State, initial_state, kind_of
 from pgflex.methods import RELAXED, check_options, method_named, options_of, pelp
 from pgflex.methods.diagnosis import Diagnosis
 from pgflex.methods.run import Run, Solution
@@ -225,7 +225,7 @@ def _build(
     require_choice("physics", physics, PHYSICS)
     require_choice("scaling", scaling, SCALINGS)
     require_flags(ramps=ramps, gravity=gravity)
-    kind = initial if isinstance(initial, str) and initial in ("steady", "warmup") else "given"
+    kind = kind_of(initial)
     restore = ("total" if kind == "steady" else "segment") if restore is None else restore
     require_choice("restore", restore, RESTORES)
     mesh = make_mesh(standardise(as_case(case)), dt, dx, gravity)

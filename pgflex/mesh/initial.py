@@ -16,6 +16,7 @@ from pgflex.io.text import read_frame
 from pgflex.mesh.space import pipe_segments
 
 Initial: TypeAlias = str | os.PathLike | pd.DataFrame | xr.Dataset
+_NAMED = ("steady", "warmup")
 _COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
 
 
@@ -25,6 +26,11 @@ class State:
 
     pressure: np.ndarray
     flow: np.ndarray
+
+
+def kind_of(initial: Initial) -> str:
+    """The name of a start, or "given" for a state."""
+    return initial if isinstance(initial, str) and initial in _NAMED else "given"
 
 
 def initial_state(initial: Initial, mesh: xr.Dataset) -> State:

@@ -20,7 +20,7 @@ from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
-from pgflex.mesh.initial import load_initial
+from pgflex.mesh.initial import kind_of, load_initial
 from pgflex.mesh.space import column
 from pgflex.methods import check_options, options_for
 from pgflex.model.pipes import PHYSICS, RESTORES
@@ -113,7 +113,7 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
     require_choice("restore", options.get("restore") or "none", RESTORES)
     make_mesh(case, options.get("dt"), options.get("dx", "50km"))
     initial = options.get("initial", "steady")
-    if not (isinstance(initial, str) and initial in ("steady", "warmup")):
+    if kind_of(initial) == "given":
         options["initial"] = load_initial(initial)  # its contents count, and a worker may not see the file
     return options
 
