@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from pgflex.model.scaling import per_unit_bases
     from pgflex.problem import Problem, build, solve
     from pgflex.results.load import load_result
+    from pgflex.simulator.replay import replay
+    from pgflex.simulator.simulate import simulate
     from pgflex.studies.compare import compare
     from pgflex.studies.flexibility import flexibility
     from pgflex.studies.mesh_study import mesh_study
-    from pgflex.studies.replay import replay
     from pgflex.studies.rolling import rolling
-    from pgflex.studies.simulate import simulate
     from pgflex.studies.store import open_sweep
     from pgflex.studies.sweep import sweep
 
@@ -47,10 +47,10 @@ _HOMES = {
     "mesh_study": "studies.mesh_study",
     "open_sweep": "studies.store",
     "per_unit_bases": "model.scaling",
-    "replay": "studies.replay",
+    "replay": "simulator.replay",
     "rolling": "studies.rolling",
     "save_case": "io.load",
-    "simulate": "studies.simulate",
+    "simulate": "simulator.simulate",
     "solve": "problem",
     "sweep": "studies.sweep",
     "synthetic_case": "case.synthetic",

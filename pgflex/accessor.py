@@ -45,7 +45,7 @@ class Accessor:
 
     def violations(self) -> pd.DataFrame:
         """The limits that a simulation or a replay breaks, the largest first."""
-        from pgflex.studies.verdict import violation_table
+        from pgflex.simulator.verdict import violation_table
 
         return violation_table(self._dataset)
 

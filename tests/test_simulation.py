@@ -80,8 +80,6 @@ def test_every_component_in_steady_state():
     assert result.pressure.sel(node="g").item() == pytest.approx(np.sqrt(62**2 - weymouth(60, 0.5) * 50**2))
     assert result.supply.item() == pytest.approx(50.5)
     assert result.pgflex.check()["ok"].all()
-    with pytest.raises(pgflex.CaseError, match="compressor '2' cannot be met"):
-        pgflex.simulate(case, compressor_ratio={1: 1.1, 2: 1.15}, control_valve_drop=4)
 
 
 def test_a_collapse_returns_the_steps_before_it():

@@ -176,7 +176,7 @@ def replay(
     """Run a schedule through the dynamic physics on a fine mesh, and say whether it holds."""
     flags.check_output(output, result)
     from pgflex.results.load import load_result
-    from pgflex.studies.replay import replay as run
+    from pgflex.simulator.replay import replay as run
 
     replayed = run(load_result(result), dt, dx)
     print(replayed.attrs["verdict"])

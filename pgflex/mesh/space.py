@@ -10,6 +10,8 @@ from pgflex.case.units import GRAVITY, PASCAL_PER_BAR, convert
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import flow_bounds
 
+_HEIGHT_ERROR = 1.0  # m, by which rounded heights may exceed the length between them
+
 
 def parse_length(dx: str) -> float:
     """The longest segment in km, from "50km", "500m" or "whole"."""
@@ -39,6 +41,8 @@ def positions(case: xr.Dataset, name: str, table: str = "node") -> np.ndarray:
 
 def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Dataset:
     """Add the points and the segments. A resistor is a segment with friction but no length."""
+    if gravity:
+        _refuse_impossible_slopes(case)
     pipe = np.repeat(np.arange(len(counts)), counts)
     rank = np.arange(len(pipe)) - np.repeat(np.cumsum(counts) - counts, counts)
     start, end = positions(case, "pipe_from")[pipe], positions(case, "pipe_to")[pipe]
@@ -83,6 +87,17 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Data
         {name: ("segment", values) for name, values in segments.items()}
         | {"point_min": ("point", low), "point_max": ("point", high), "segment_owner": ("segment", owner)}
     ).assign_coords(segment=pd.RangeIndex(len(owner)), point=pd.RangeIndex(len(low)))
+
+
+def _refuse_impossible_slopes(case: xr.Dataset) -> None:
+    height, length = case["node_elevation"].values, column(case, "pipe_length") * 1e3
+    rise = np.abs(height[positions(case, "pipe_to")] - height[positions(case, "pipe_from")])
+    if problems := [
+        f"pipe {case['pipe'].values[pipe]!r} is {length[pipe]:g} m long, but its ends differ by "
+        f"{rise[pipe]:g} m in height. Give pipe_length in km and node_elevation in m."
+        for pipe in np.flatnonzero(rise > length + _HEIGHT_ERROR)
+    ]:
+        raise CaseError(problems)
 
 
 def _narrow_to_held(case: xr.Dataset, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components
 
 from pgflex.mesh.space import column, positions
 
@@ -41,16 +42,50 @@ def _shortest_path(graph: nx.Graph, source: int, target: int) -> list[int]:
         return []
 
 
+def parts(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """For each of `count` places, the number of the connected part that it is in."""
+    graph = sp.coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def _lossless_links(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The ends of short pipes and valves, which are open in each period, and each step's period."""
+    start = np.append(positions(mesh, "short_pipe_from"), positions(mesh, "valve_from"))
+    end = np.append(positions(mesh, "short_pipe_to"), positions(mesh, "valve_to"))
+    is_open = np.ones((mesh.sizes["time"], len(start)), dtype=bool)
+    is_open[:, mesh.sizes.get("short_pipe", 0) :] = column(mesh, "valve_open")
+    changes = np.append(True, (is_open[1:] != is_open[:-1]).any(axis=1))
+    return start, end, is_open[changes], np.cumsum(changes) - 1
+
+
 def open_links(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ends of the short pipes and then the valves, and by step which of them carry flow.
 
     Flow round a loop of lossless links is arbitrary, so the link that closes one carries none.
     """
-    start = np.append(positions(mesh, "short_pipe_from"), positions(mesh, "valve_from"))
-    end = np.append(positions(mesh, "short_pipe_to"), positions(mesh, "valve_to"))
-    is_open = np.ones((mesh.sizes["time"], len(start)), dtype=bool)
-    is_open[:, mesh.sizes.get("short_pipe", 0) :] = column(mesh, "valve_open")
-    states, state_of_step = np.unique(is_open, axis=0, return_inverse=True)
+    start, end, states, state_of_step = _lossless_links(mesh)
     for state in states:
         state[state] = ~closes_loop(start[state], end[state])
-    return start, end, states[state_of_step.ravel()]
+    return start, end, states[state_of_step]
+
+
+def joined_nodes(mesh: xr.Dataset) -> np.ndarray:
+    """Over (time, node): the first of the nodes that short pipes and open valves join it to."""
+    start, end, states, state_of_step = _lossless_links(mesh)
+    found = [parts(mesh.sizes["node"], start[state], end[state]) for state in states]
+    return np.array([np.unique(part, return_index=True)[1][part] for part in found])[state_of_step]
+
+
+def station_ends(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The inlets and the outlets of the compressors and then the control valves."""
+    inlet, outlet = (
+        np.append(positions(mesh, f"compressor_{side}"), positions(mesh, f"control_valve_{side}"))
+        for side in ("from", "to")
+    )
+    return inlet, outlet
+
+
+def fuel_nodes(mesh: xr.Dataset) -> np.ndarray:
+    """Where each compressor takes its fuel: at its inlet, unless another node is named."""
+    named = positions(mesh, "compressor_fuel_node")
+    return np.where(named < 0, positions(mesh, "compressor_from"), named)

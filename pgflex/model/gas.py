@@ -5,7 +5,7 @@ import xarray as xr
 from linopy import LinearExpression
 
 from pgflex.mesh.space import positions
-from pgflex.mesh.topology import open_links
+from pgflex.mesh.topology import fuel_nodes, open_links
 from pgflex.model.draft import Draft
 from pgflex.model.expressions import Factor, ends, weighted_sum
 
@@ -38,9 +38,7 @@ def add_compressors(draft: Draft, mesh: xr.Dataset) -> None:
     above_min = weighted_sum((1, outlet), (-mesh.ratio_min, inlet))
     above_max = weighted_sum((1, outlet), (-mesh.ratio_max, inlet))
     _add_range(draft, "compression", above_min, above_max, mesh.ratio_min == mesh.ratio_max)
-    fuel_node = positions(mesh, "compressor_fuel_node")
-    fuel_node = np.where(fuel_node < 0, positions(mesh, "compressor_from"), fuel_node)
-    draft.gas.add(draft.model["compressor_flow"], fuel_node, -mesh.compressor_fuel_share)
+    draft.gas.add(draft.model["compressor_flow"], fuel_nodes(mesh), -mesh.compressor_fuel_share)
 
 
 def add_control_valves(draft: Draft, mesh: xr.Dataset) -> None:

@@ -80,14 +80,21 @@ def _pressures(result: xr.Dataset) -> Iterator[Residual]:
         )
     if "compressor" in result.dims:
         inlet, outlet = at(result, "pressure", "compressor_from"), at(result, "pressure", "compressor_to")
-        yield Residual("ratio_min", "bar", "compressor", result["ratio_min"].values * inlet - outlet)
-        yield Residual("ratio_max", "bar", "compressor", outlet - result["ratio_max"].values * inlet)
+        yield _of_station(result, "ratio_min", "compressor", result["ratio_min"].values * inlet - outlet)
+        yield _of_station(result, "ratio_max", "compressor", outlet - result["ratio_max"].values * inlet)
     if "control_valve" in result.dims:
         drop = at(result, "pressure", "control_valve_from") - at(result, "pressure", "control_valve_to")
         for name, sign in (("control_valve_drop_min", -1), ("control_valve_drop_max", 1)):
-            yield Residual(name, "bar", "control_valve", sign * (drop - result[name].values))
+            yield _of_station(result, name, "control_valve", sign * (drop - result[name].values))
     if "pipe" in result.dims:
         pipes, inner = Segments(result), result["segment_pressure_from"].values
         for name, wider, sign in (("pressure_min", np.minimum, -1), ("pressure_max", np.maximum, 1)):
             limit = wider(result[name].values[pipes.start], result[name].values[pipes.end])
             yield Residual(name, "bar", "segment", np.where(pipes.is_first, -np.inf, sign * (inner - limit)))
+
+
+def _of_station(result: xr.Dataset, name: str, table: str, errors: np.ndarray) -> Residual:
+    """In a simulation a station can shut, and then the pressures on its two sides are free."""
+    if "gas_slack" in result:
+        errors = np.where(result[f"{table}_flow"].values > 0, errors, -np.inf)
+    return Residual(name, "bar", table, errors)

@@ -19,10 +19,10 @@ class Residual:
     unit: str
     table: str | None
     errors: np.ndarray
-    tolerance: float | None = None  # the unit's usual one, if None
+    tolerance: float | np.ndarray | None = None  # the unit's usual one, if None
 
     @property
-    def allowed(self) -> float:
+    def allowed(self) -> float | np.ndarray:
         return TOLERANCES[self.unit] if self.tolerance is None else self.tolerance
 
     def locate(self, result: xr.Dataset, flat: np.ndarray) -> tuple[list[str], pd.DatetimeIndex]:

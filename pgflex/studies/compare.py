@@ -13,7 +13,7 @@ from pgflex.io.load import as_case
 from pgflex.problem import solve
 from pgflex.results.measures import measures
 from pgflex.results.summary import amount
-from pgflex.studies.replay import replay as replay_schedule
+from pgflex.simulator.replay import replay as replay_schedule
 from pgflex.studies.sweep import checked_options
 
 _MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]

@@ -18,12 +18,14 @@ from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, 
 from pgflex.io.files import PathLike
 from pgflex.mesh.space import column, positions
 from pgflex.results.residual import Residual
+from pgflex.simulator.plan import simulation_of
+from pgflex.simulator.replay import whole_schedule
+from pgflex.simulator.verdict import excesses, with_verdict
 from pgflex.studies.compare import as_list
 from pgflex.studies.pool import Failure, run_points
-from pgflex.studies.replay import simulation_of, whole_schedule
-from pgflex.studies.verdict import excesses, with_verdict
 
 _SIGNS = {"up": 1, "down": -1}
+_WITHIN = 0.1  # of a replay's tolerance, so that a replay of the answer holds
 _COLLAPSED = 1e6  # an excess beyond any other
 
 
@@ -133,7 +135,7 @@ class _Probe:
             self.simulation.injection = self.simulation.injection[: self.window.stop]
         self.nodes = positions(result, "generator_node")[question.plants]
         self.rates = result["generator_fuel_rate"].values[question.plants]
-        self.allowance = np.maximum(self._errors(), 0) + 1
+        self.allowance = np.maximum(self._errors(), 0) + _WITHIN
 
     def _limits(self) -> list[Residual]:
         return list(excesses(self.replayed))
@@ -141,8 +143,8 @@ class _Probe:
     def _errors(self) -> np.ndarray:
         """In multiples of each limit's tolerance."""
         return np.concatenate(
-            [(limit.errors[self.watched] / limit.allowed).ravel() for limit in self._limits()]
-        )
+            [(limit.errors / limit.allowed)[self.watched].ravel() for limit in self._limits()]
+        ).clip(-1e12)
 
     def excess(self, change: np.ndarray) -> np.ndarray:
         """By how much each limit is broken, with this many more MW from each plant."""
@@ -151,11 +153,11 @@ class _Probe:
         x, collapsed = self.simulation.run(extra, self.base[: self.window.start])
         if collapsed is not None:
             return np.full(len(self.allowance), _COLLAPSED)
-        for name, values in self.simulation.values(x).items():
+        for name, values in self.simulation.values(x, extra).items():
             if name in self.replayed:
                 target = self.replayed[name].values
                 target[: len(x)] = values[:, : target.shape[1]]
-        return (self._errors() - self.allowance).clip(-1e12)
+        return self._errors() - self.allowance
 
     def name(self, position: int) -> tuple[str, str]:
         """The limit at a position in `excess`, and its place."""

@@ -1,0 +1,1 @@
+"""The transient simulator: the gas network under given decisions, with no optimiser."""

@@ -1,0 +1,178 @@
+"""Step a gas network through given decisions, and turn what happens into a result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from pgflex.errors import SolveError
+from pgflex.mesh.initial import State
+from pgflex.mesh.space import describe_point, positions
+from pgflex.mesh.topology import joined_nodes
+from pgflex.results.dataset import make_result
+from pgflex.results.equations import gas_surplus
+from pgflex.simulator.equations import Equations, Step
+from pgflex.simulator.links import LINKS, Links, Settings, held_pressures
+from pgflex.simulator.newton import Stepper, Stop
+from pgflex.simulator.tolerances import flow_tolerance, typical_flow
+
+# The decisions that put gas in or take it out.
+FLOWS = {
+    "supply": "supplier",
+    "gas_shed": "gas_load",
+    "generation": "generator",
+    "storage_flow": "storage",
+    "electrolyser_power": "electrolyser",
+}
+COLLAPSE = "the pressure collapses"
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Arrays over the mesh's steps and a table."""
+
+    flows: dict[str, np.ndarray]  # by their names in FLOWS
+    stations: Settings
+    plan: np.ndarray | None = None  # the unknowns as a schedule expects them
+
+
+class Simulation:
+    def __init__(self, mesh: xr.Dataset, decisions: Decisions, physics: str, start: State | None) -> None:
+        self.mesh, self.decisions, self.start = mesh, decisions, start
+        given = mesh.assign(
+            {name: (("time", FLOWS[name]), values) for name, values in decisions.flows.items()}
+        )
+        inner = (0, mesh.sizes["point"] - mesh.sizes["node"])
+        self.injection = np.pad(gas_surplus(given), ((0, 0), inner))
+        typical = typical_flow(given)
+        self.links = Links(mesh, decisions.stations, typical)
+        self.equations = Equations(mesh, self.links, physics)
+        self.held = np.pad(self._held(), ((0, 0), inner), constant_values=np.nan)
+        negligible = np.pad(flow_tolerance(given), inner, mode="minimum")
+        limits = mesh.point_min.values.min(), mesh.point_max.values.max()
+        self.stepper = Stepper(self.equations, typical, negligible, limits)
+
+    def _held(self) -> np.ndarray:
+        """Of held nodes that lossless links join, one holds all. A supplier does that, or else a station."""
+        held, has_supplier = held_pressures(self.mesh)
+        held, group = held.copy(), joined_nodes(self.mesh)
+        by_station = np.zeros(held.shape, dtype=bool)
+        steps, link = np.nonzero(~np.isnan(self.links.target) & ~self.links.holds_flow)
+        by_station[steps, group[steps, self.links.outlet[link]]] = True
+        taken, every = np.zeros(held.shape, dtype=bool), np.arange(len(held))
+        for node in sorted(np.flatnonzero(~np.isnan(held).all(axis=0)), key=lambda node: ~has_supplier[node]):
+            place = every, group[:, node]
+            held[taken[place] | (by_station[place] & ~has_supplier[node]), node] = np.nan
+            taken[place] |= ~np.isnan(held[:, node])
+        return held
+
+    def first_guess(self) -> np.ndarray:
+        mesh, equations = self.mesh, self.equations
+        if self.decisions.plan is not None:
+            return self.decisions.plan[0]
+        x = np.zeros(equations.size)
+        low, high = mesh.point_min.values, mesh.point_max.values
+        held = self.held[0][~np.isnan(self.held[0])]
+        x[: equations.points] = held.max().clip(low, high) if len(held) else (low + high) / 2
+        if self.start is not None:
+            known = self.start.pressure > 0  # resistors have no state
+            x[equations.start[known]] = x[equations.end[known]] = self.start.pressure[known]
+            x[equations.flows] = self.start.flow
+        return x
+
+    def _guess(self, rows: list[np.ndarray], is_calm: bool) -> np.ndarray:
+        """Go on as in the last three steps if nothing has changed in those, and else as the plan does."""
+        plan, number = self.decisions.plan, len(rows)
+        if is_calm:
+            guess = 3 * (rows[-1] - rows[-2]) + rows[-3]
+        else:
+            guess = rows[-1] + (0 if plan is None else plan[number] - plan[number - 1])
+        return guess if guess[: self.equations.points].min() > 0 else rows[-1]
+
+    def step(self, number: int, injection: np.ndarray, last: np.ndarray, is_first: bool) -> Step:
+        plan, points = self.decisions.plan, self.equations.points
+        resting = (last if plan is None else plan[number])[:points]
+        before = self.start if is_first else self.equations.state(last)
+        return Step(number, injection, self.held[number], resting, before)
+
+    def run(
+        self, extra: np.ndarray | float = 0.0, known: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Stop | None]:
+        """The unknowns in each step, and why they end early, if they do.
+
+        `extra` is added to the injections. `known` holds the unknowns of steps that it does not touch.
+        """
+        rows = [] if known is None else list(known)
+        injection = self.injection + extra
+        is_calm = np.append(False, (injection[1:] == injection[:-1]).all(axis=1))
+        x = rows[-1] if rows else self.first_guess()
+        for number in range(len(rows), len(injection)):
+            guess = self._guess(rows, is_calm[max(number - 2, 0) : number + 1].all()) if rows else x
+            try:
+                x = self.stepper.advance(self.step(number, injection[number], x, not rows), guess, x)
+            except Stop as stop:
+                return np.reshape(rows, (-1, len(x))), stop
+            rows.append(x)
+        return np.array(rows), None
+
+    def values(self, x: np.ndarray, extra: np.ndarray | float = 0.0) -> dict[str, np.ndarray]:
+        """The variables of a result, for the unknowns of the first steps."""
+        mesh, equations, steps = self.mesh, self.equations, len(x)
+        state, link_flow = equations.state(x), x[:, equations.link_flows]
+        first = state.pressure[0] if self.start is None else self.start.pressure
+        half_packed = equations.packing * np.diff(state.pressure, axis=0, prepend=first[None]) / 2
+        inflow, outflow = state.flow + half_packed, state.flow - half_packed
+        values = {name: flows[:steps] for name, flows in self.decisions.flows.items()}
+        values["pressure"] = x[:, : mesh.sizes["node"]]
+        if mesh.sizes["segment"]:
+            values["segment_pressure_from"] = x[:, equations.start]
+            values["segment_pressure_to"] = x[:, equations.end]
+            values |= {"segment_inflow": inflow, "segment_outflow": outflow}
+        values |= {
+            f"{table}_flow": link_flow[:, self.links.table == table] for table in LINKS if table in mesh.dims
+        }
+        surplus = (self.injection + extra)[:steps].T + self.links.balance @ link_flow.T
+        np.add.at(surplus, equations.end, outflow.T)
+        np.subtract.at(surplus, equations.start, inflow.T)
+        slack = -surplus.T[:, : mesh.sizes["node"]]
+        slack[np.abs(slack) < 1e-9 * self.stepper.typical_flow] = 0.0
+        if "supply" in values:
+            values["supply"], slack = self._share_out(values["supply"], slack)
+        return values | {"gas_slack": slack}
+
+    def _share_out(self, supply: np.ndarray, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The suppliers at a held node give what it takes to hold it, in proportion to their room."""
+        node = positions(self.mesh, "supplier_node")
+        low, high = (
+            np.broadcast_to(self.mesh[name].values, (self.mesh.sizes["time"], len(node)))[: len(supply)]
+            for name in ("supply_min", "supply_max")
+        )
+        supplied = slack * (
+            held_pressures(self.mesh)[1] & ~np.isnan(self.held[: len(slack), : slack.shape[1]])
+        )
+        room = np.where(supplied[:, node] > 0, high - supply, supply - low).clip(1e-9)
+        return supply + supplied[:, node] * room / (room @ (node[:, None] == node)), slack - supplied
+
+    def result(self, method: str, gravity: bool) -> xr.Dataset:
+        """Run. If a step has no state, the result has the steps up to it, and its status is "failed"."""
+        x, stop = self.run()
+        message = "all steps were simulated"
+        if stop is not None:
+            where, when = describe_point(self.mesh, stop.point), self.mesh.indexes["time"][len(x)]
+            what = f"{COLLAPSE} at {where}" if stop.reason == "collapse" else "the simulator finds no state"
+            message = f"{what} in the step from {when}"
+            if not len(x):
+                raise SolveError(
+                    f"In the first step already, {message}. Check that the flows can be carried."
+                )
+        settings = {
+            "physics": self.equations.physics,
+            "method": method,
+            "initial": "steady" if self.start is None else "given",
+            "restore": "none",
+            "ramps": 0,
+            "gravity": int(gravity),
+            "message": message,
+        }
+        values = self.values(x) | {"status": "feasible" if stop is None else "failed"}
+        return make_result(self.mesh.isel(time=slice(len(x))), values, self.start, settings)

@@ -1,0 +1,89 @@
+"""Run a schedule's decisions through the true dynamic physics."""
+
+import math
+import time
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.standard import standardise
+from pgflex.case.time import Duration, time_step
+from pgflex.errors import CaseError
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.mesh.space import parse_length
+from pgflex.methods import RELAXED
+from pgflex.results.dataset import variable
+from pgflex.results.segments import Segments
+from pgflex.results.whole import whole_result
+from pgflex.simulator.plan import Past, simulation_of
+from pgflex.simulator.verdict import with_verdict
+
+_STEP, _SEGMENT = pd.Timedelta("1min"), "5km"
+
+
+def replay(
+    result: xr.Dataset | PathLike,
+    dt: Duration | None = None,
+    dx: str | None = None,
+    *,
+    case: xr.Dataset | PathLike | None = None,
+) -> xr.Dataset:
+    """Simulate a schedule with physics "dy", by default at 1 minute and 5 km, or on its own mesh if finer.
+
+    Supplies, offtakes and the settings of stations are held as scheduled, and pressures follow.
+    With `case`, the gas demand, the limits and the rest of the gas side are that case's, on its own steps.
+    The result has the attribute `verdict`, the broken limits (`result.pgflex.violations()`),
+    `planned_pressure` and `linepack_shortfall`.
+    """
+    other = None if case is None else standardise(as_case(case))
+    return run_replay(whole_schedule(result, "replay"), dt, dx, other)
+
+
+def run_replay(
+    result: xr.Dataset,
+    dt: Duration | None = None,
+    dx: str | None = None,
+    other: xr.Dataset | None = None,
+    past: Past | None = None,
+) -> xr.Dataset:
+    began = time.monotonic()
+    if dt is None:
+        steps = [_STEP, *(time_step(each) for each in (result, other) if each is not None)]
+        dt = pd.Timedelta(math.gcd(*(step.value for step in steps)))
+    dx = min(_SEGMENT, result.attrs["dx"], key=parse_length) if dx is None else dx
+    simulation = simulation_of(result, dt, dx, other, past)
+    replayed = simulation.result("replay", result.attrs["gravity"])
+    assert simulation.decisions.plan is not None
+    planned = simulation.decisions.plan[: replayed.sizes["time"], : result.sizes["node"]]
+    shortfall = np.nan
+    deviation = np.abs(replayed["pressure"].values - planned).max()
+    remark = f"Pressures differ from the plan by up to {deviation:.3f} bar"
+    if replayed.sizes["time"] == simulation.mesh.sizes["time"]:
+        pipes = Segments(replayed)
+        lost = pipes.by_pipe(pipes.initial_linepack - pipes.linepack[-1])
+        shortfall = (lost if result.attrs["restore"] == "segment" else lost.sum()).clip(0).sum()
+        remark += f", and the linepack ends {shortfall:,.0f} kg short" if shortfall >= 1 else ""
+    return with_verdict(replayed, f"{remark}.", _advice(result, other is not None)).assign(
+        planned_pressure=variable("planned_pressure", planned),
+        linepack_shortfall=variable("linepack_shortfall", shortfall),
+        solve_time=variable("solve_time", time.monotonic() - began),
+    )
+
+
+def _advice(result: xr.Dataset, in_other_case: bool) -> str:
+    if result.attrs["method"] in RELAXED:
+        return "This method does not keep to the friction law: solve with nlp and hold=True (--hold)."
+    if in_other_case:
+        return "To withstand that case, solve it with hold=True (--hold), or plan within narrower limits."
+    if "hold_premium" in result:
+        return "hold=True answers for the default replay only. For this one, plan within narrower limits."
+    return "For a schedule that holds, solve with hold=True (--hold)."
+
+
+def whole_schedule(result: xr.Dataset | PathLike, purpose: str) -> xr.Dataset:
+    result = whole_result(result, purpose)
+    if "pipe" not in result.dims or "gas_price" not in result:
+        raise CaseError(f"{purpose} needs a schedule with pipes, from pgflex.solve or pgflex.rolling.")
+    return result

@@ -1,0 +1,49 @@
+"""How far a simulation may pass a limit. A trunk line gets the widest tolerances, and smaller grids less."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.units import ATMOSPHERE
+from pgflex.mesh.space import column, positions
+from pgflex.mesh.topology import parts
+
+_SHARE = 1e-3  # of the gauge pressure, or of the flow
+_PRESSURES = (1e-5, 1e-3)  # bar
+_MOST_FLOW = 1e-2  # kg/s
+_ROUNDING = 1e-6  # of the whole network's flow
+
+
+def pressure_tolerance(pressure: np.ndarray) -> np.ndarray:
+    return (_SHARE * np.abs(pressure - ATMOSPHERE)).clip(*_PRESSURES)
+
+
+def flow_tolerance(run: xr.Dataset) -> np.ndarray:
+    """For each node, from the offtakes of its zone. Stations and valves divide the zones."""
+    tables = ("pipe", "short_pipe", "resistor")
+    zone = parts(
+        run.sizes["node"],
+        *(np.concatenate([positions(run, f"{table}_{side}") for table in tables]) for side in ("from", "to")),
+    )
+    offtakes = np.bincount(zone, _offtakes(run))[zone]
+    whole = typical_flow(run)
+    return np.minimum(
+        np.maximum(_SHARE * np.where(offtakes > 0, offtakes, whole), _ROUNDING * whole), _MOST_FLOW
+    )
+
+
+def typical_flow(run: xr.Dataset) -> float:
+    """The peak offtake of the network, or if it has none, what else flows in."""
+    others = sum(_peak(run, name).sum() for name in ("supply", "storage_flow", "gas_slack"))
+    return float(_offtakes(run).sum() or (others if others > _ROUNDING else 1.0))
+
+
+def _offtakes(run: xr.Dataset) -> np.ndarray:
+    offtakes = np.zeros(run.sizes["node"] + 1)  # the last is for plants that have no node
+    np.add.at(offtakes, positions(run, "gas_load_node"), _peak(run, "gas_demand"))
+    fuel = _peak(run, "generation_max") * column(run, "generator_fuel_rate")
+    np.add.at(offtakes, positions(run, "generator_node"), fuel)
+    return offtakes[:-1]
+
+
+def _peak(run: xr.Dataset, name: str) -> np.ndarray:
+    return np.abs(np.atleast_2d(column(run, name))).max(axis=0)
