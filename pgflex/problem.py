@@ -234,8 +234,11 @@ def _build(
         run.report("Building")
         settings = {"physics": physics, "initial": kind, "restore": restore, "scaling": scaling}
         flags = {"ramps": int(ramps), "gravity": int(gravity)}
-        return Problem(formulate(mesh, physics, start, restore, ramps, scaling), start, settings | flags)
+        formulation = formulate(mesh, physics, start, restore, ramps, scaling, kind == "periodic")
+        return Problem(formulation, start, settings | flags)
 
+    if kind == "periodic":
+        return problem(physics, kind, None, "none")
     if physics == "st" or "pipe" not in mesh.dims:
         return problem(physics, "steady", None, "none")
     start = initial_state(initial, mesh) if kind == "given" else None
@@ -275,7 +278,7 @@ def solve(
         method: "nlp", "slp", "pelp", "milp", "misocp", "minlp" or "pwl".
         dt: The step, such as "1h". By default 15 minutes, or the case's step if that is longer.
         dx: The longest pipe segment, such as "500m", or "whole".
-        initial: "steady", "warmup", or the pipes' state as a result, a table or a file of either.
+        initial: "steady", "warmup", "periodic", or the pipes' state as a result, a table or a file of either.
         restore: The linepack to end with: "segment", "total" or "none". By default "total" after a
             steady start, and "segment" otherwise.
         ramps: Apply the generators' ramp limits.

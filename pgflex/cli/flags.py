@@ -27,7 +27,7 @@ Step = Annotated[
 ]
 Length = Annotated[str, Option(help="The longest pipe segment, such as 500m, or whole.")]
 Initial = Annotated[
-    str, Option(help="steady, warmup, or a result (.nc) or a table (.csv) with the pipes' state.")
+    str, Option(help="steady, warmup, periodic, or a result (.nc) or a table (.csv) with the pipes' state.")
 ]
 Restore = Annotated[str | None, Option(help="The linepack to end with: segment, total or none.")]
 Ramps = Annotated[bool, Option("--ramps", help="Apply ramp limits.")]

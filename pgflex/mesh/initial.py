@@ -16,7 +16,7 @@ from pgflex.io.text import read_frame
 from pgflex.mesh.space import pipe_segments
 
 Initial: TypeAlias = str | os.PathLike | pd.DataFrame | xr.Dataset
-_NAMED = ("steady", "warmup")
+_NAMED = ("steady", "warmup", "periodic")
 _COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
 
 
@@ -71,7 +71,9 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     if isinstance(initial, pd.DataFrame):
         return initial
     if not isinstance(initial, xr.Dataset):
-        raise CaseError(f"initial is {initial!r}. Give 'steady', 'warmup', a result, a table or its file.")
+        raise CaseError(
+            f"initial is {initial!r}. Give {', '.join(map(repr, _NAMED))}, a result, a table or its file."
+        )
     if (
         "segment_inflow" not in initial
         or initial["segment_inflow"].ndim > 2

@@ -69,10 +69,16 @@ def strict_labels() -> Iterator[None]:
 
 @strict_labels()
 def formulate(
-    mesh: xr.Dataset, physics: str, start: State | None, restore: str, ramps: bool, scaling: str
+    mesh: xr.Dataset,
+    physics: str,
+    start: State | None,
+    restore: str,
+    ramps: bool,
+    scaling: str,
+    periodic: bool,
 ) -> Formulation:
     """State the problem (B.1) to (B.6)."""
-    draft = Draft(mesh, choose_scales(mesh, scaling))
+    draft = Draft(mesh, choose_scales(mesh, scaling), periodic)
     for builder, tables in _BUILDERS:
         if tables <= set(mesh.dims):
             builder(draft, mesh)

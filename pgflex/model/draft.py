@@ -14,7 +14,8 @@ from pgflex.model.scaling import Scales
 class Draft:
     """The linopy model, the flows into each gas point, and the flows into each bus."""
 
-    def __init__(self, mesh: xr.Dataset, scales: Scales) -> None:
+    def __init__(self, mesh: xr.Dataset, scales: Scales, periodic: bool) -> None:
+        self.periodic = periodic
         self.model = Model()
         self.mesh = mesh
         self.scales = scales

@@ -101,15 +101,18 @@ def ends(pressure: Variable, mesh: xr.Dataset, table: str) -> tuple[LinearExpres
     return pick([pressure], start, items), pick([pressure], end, items)
 
 
-def change(linear: Linear, before: Factor | None) -> LinearExpression:
-    """The rise since the previous step. The first step starts from `before`, or does not change if None."""
+def change(linear: Linear, before: Factor | None, periodic: bool = False) -> LinearExpression:
+    """The rise since the previous step.
+
+    The first step follows the last if `periodic`. Else it starts from `before`, or does not change if None.
+    """
     now = Terms.of(linear)
-    previous = now[np.maximum(np.arange(len(now.labels)) - 1, 0), ...]
+    previous = now[np.arange(len(now.labels)) - 1, ...]
     coefficients = np.concatenate([now.coefficients, -previous.coefficients], axis=2)
     constant = now.constant - previous.constant
-    if before is None:
-        coefficients[0] = 0
-    else:
+    if not periodic and before is None:
+        coefficients[0], constant[0] = 0, 0
+    elif not periodic:
         coefficients[0, :, now.labels.shape[2] :] = 0
         constant[0] = now.constant[0] - np.asarray(before)
     labels = np.concatenate([now.labels, previous.labels], axis=2)

@@ -29,7 +29,9 @@ class Pipes:
 
 
 def add_pipes(draft: Draft, mesh: xr.Dataset, physics: str, start: State | None) -> Pipes:
-    """Mass (B.6a) and momentum (B.6b) of each segment. With no `start`, the first step is steady."""
+    """Mass (B.6a) and momentum (B.6b) of each segment. With no `start`, the first step is steady
+    or follows the last.
+    """
     pressures = [draft.model["pressure"]]
     inner = slice(mesh.sizes["node"], None)
     if len(low := mesh.point_min.values[inner]):
@@ -45,7 +47,7 @@ def add_pipes(draft: Draft, mesh: xr.Dataset, physics: str, start: State | None)
 
     inflow = outflow = mean_flow = weighted_sum((1, flow))
     if physics != "st":
-        rise = change(mean_pressure, start.pressure if start else None)
+        rise = change(mean_pressure, start.pressure if start else None, draft.periodic)
         packing = mesh.capacitance.values / draft.seconds
         inflow = weighted_sum((1, flow), (packing / 2, rise))
         outflow = weighted_sum((1, flow), (-packing / 2, rise))
@@ -55,7 +57,12 @@ def add_pipes(draft: Draft, mesh: xr.Dataset, physics: str, start: State | None)
     weight = mesh.incline.values / 2  # of the gas column, for each bar at either end
     drop = [(1 - weight, pressure_from), (-1 - weight, pressure_to)]
     if physics == "dy":
-        drop.append((-mesh.inertance.values / draft.seconds, change(flow, start.flow if start else None)))
+        drop.append(
+            (
+                -mesh.inertance.values / draft.seconds,
+                change(flow, start.flow if start else None, draft.periodic),
+            )
+        )
     return Pipes(pressure_from, pressure_to, mean_pressure, mean_flow, inflow, outflow, weighted_sum(*drop))
 
 

@@ -19,8 +19,8 @@ def add_generators(draft: Draft, mesh: xr.Dataset) -> None:
 
 def add_ramps(draft: Draft, mesh: xr.Dataset) -> None:
     """Limit the change in output from one step to the next."""
-    rise = change(draft.model["generation"], mesh.generation_initial.fillna(0))
-    has_past = (mesh.time > mesh.time.values[0]) | mesh.generation_initial.notnull()
+    rise = change(draft.model["generation"], mesh.generation_initial.fillna(0), draft.periodic)
+    has_past = (mesh.time > mesh.time.values[0]) | mesh.generation_initial.notnull() | draft.periodic
     for name, sign in (("ramp_up", 1), ("ramp_down", -1)):
         limited = np.isfinite(mesh[name])
         limit = mesh[name].where(limited, 0) * draft.hours

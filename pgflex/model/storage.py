@@ -30,6 +30,6 @@ def _add_level(draft: Draft, mesh: xr.Dataset, table: str, stored: LinearExpress
     """The content at the end of each step."""
     initial = mesh[f"{table}_initial"]
     lower = np.zeros((mesh.sizes["time"], mesh.sizes[table]))
-    lower[-1] = mesh[f"{table}_final"].fillna(initial)
+    lower[-1] = 0 if draft.periodic else mesh[f"{table}_final"].fillna(initial)
     level = draft.variable(f"{table}_level", table, lower, mesh[f"{table}_capacity"], scale)
-    draft.model.add_constraints(change(level, initial) == stored, name=f"{table}_balance")
+    draft.model.add_constraints(change(level, initial, draft.periodic) == stored, name=f"{table}_balance")

@@ -86,7 +86,8 @@ def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, s
 
 def _with_pipes(result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State | None) -> xr.Dataset:
     count = mesh.sizes["segment"]
-    first = [values[name][0] for name in _SEGMENT_VALUES]
+    step = -1 if result.attrs["initial"] == "periodic" else 0
+    first = [values[name][step] for name in _SEGMENT_VALUES]
     values["initial_pressure"] = start.pressure[:count] if start else (first[0] + first[1]) / 2
     values["initial_flow"] = start.flow[:count] if start else (first[2] + first[3]) / 2
     result = result.assign({name: variable(name, value) for name, value in values.items()}).assign_coords(

@@ -36,6 +36,12 @@ def _pipes(result: xr.Dataset) -> Iterator[Residual]:
     packing = pipes.packing() / pipes.seconds if result.attrs["physics"] != "st" else 0
     yield Residual("mass", "kg/s", "segment", np.abs(pipes.inflow - pipes.outflow - packing))
     yield Residual("momentum", "bar", "segment", np.abs(pipes.friction_error()))
+    if result.attrs["initial"] == "periodic":
+        gained = pipes.pressure[-1] / PASCAL_PER_BAR - result["initial_pressure"].values
+        yield Residual("periodic_pressure", "bar", "segment", np.abs(gained))
+        yield Residual(
+            "periodic_flow", "kg/s", "segment", np.abs(pipes.flow[-1] - result["initial_flow"].values)
+        )
     handed_on = np.where(pipes.is_first, 0, pipes.inflow - np.roll(pipes.outflow, 1, axis=1))
     yield Residual("flow_continuity", "kg/s", "segment", np.abs(handed_on))
     node = result["pressure"].values * PASCAL_PER_BAR
@@ -158,9 +164,9 @@ def _stores(result: xr.Dataset) -> Iterator[Residual]:
     seconds = time_step(result).total_seconds()
 
     def rise(table: str) -> np.ndarray:
-        return np.diff(
-            result[f"{table}_level"].values, axis=0, prepend=result[f"{table}_initial"].values[None]
-        )
+        level = result[f"{table}_level"].values
+        before = level[-1] if result.attrs["initial"] == "periodic" else result[f"{table}_initial"].values
+        return np.diff(level, axis=0, prepend=before[None])
 
     if "storage_level" in result:
         error = rise("storage") / seconds + result["storage_flow"].values

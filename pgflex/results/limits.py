@@ -34,14 +34,16 @@ def limits(result: xr.Dataset) -> Iterator[Residual]:
     yield from _ranges(result)
     if "node" in result.dims:
         yield from _pressures(result)
+    is_periodic = result.attrs["initial"] == "periodic"
     if result.attrs["ramps"] and "generation" in result:
         hours = time_step(result) / np.timedelta64(1, "h")
         before = result["generation_initial"].fillna(result["generation"].isel(time=0)).values
+        before = result["generation"].values[-1] if is_periodic else before
         rise = np.diff(result["generation"].values, axis=0, prepend=before[None])
         yield Residual("ramp_up", "MW", "generator", rise - result["ramp_up"].values * hours)
         yield Residual("ramp_down", "MW", "generator", -rise - result["ramp_down"].values * hours)
     for table in ("storage", "battery"):
-        if f"{table}_level" in result:
+        if f"{table}_level" in result and not is_periodic:
             level, least = (
                 result[f"{table}_level"],
                 result[f"{table}_final"].fillna(result[f"{table}_initial"]),

@@ -12,7 +12,7 @@ from pgflex.case.time import Duration, format_duration, parse_duration
 from pgflex.errors import CaseError, SolveError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
-from pgflex.mesh.initial import State, load_initial
+from pgflex.mesh.initial import State, kind_of, load_initial
 from pgflex.mesh.steps import default_step, to_steps
 from pgflex.model import strict_labels
 from pgflex.model.pipes import add_restoration
@@ -54,6 +54,11 @@ def rolling(
     if options.get("certify"):
         raise CaseError(
             "A rolling run has no lower bound, since each window sees only a part. Leave out certify."
+        )
+    if kind_of(options.get("initial", "steady")) == "periodic":
+        raise CaseError(
+            "A rolling run cannot be periodic, since no window sees both ends. Solve the first horizon with "
+            "initial='periodic', and pass that result as initial."
         )
     case = to_steps(case, dt)
     building = {name: options.pop(name) for name in inspect.signature(build).parameters if name in options}
