@@ -5,7 +5,7 @@ import json
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import linopy
@@ -17,14 +17,13 @@ from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, time_step
 from pgflex.case.units import SECONDS_PER_HOUR
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, require_flags, require_number
+from pgflex.hold import Holder, require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, State, initial_state, kind_of
-from pgflex.methods import RELAXED, check_options, method_named, options_of, pelp
-from pgflex.methods.diagnosis import Diagnosis
+from pgflex.methods import check_options, driver, options_of
 from pgflex.methods.run import Run, Solution
-from pgflex.methods.search import DEFAULT_GAP
 from pgflex.model import Formulation, formulate, strict_labels
 from pgflex.model.pipes import PHYSICS, RESTORES
 from pgflex.model.scaling import SCALINGS
@@ -32,8 +31,17 @@ from pgflex.progress import status_line
 from pgflex.results.check import broken_promises
 from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 from pgflex.results.solution import to_result, with_additions
+from pgflex.simulator.plan import Past
 from pgflex.solvers.program import evaluate_cost, is_convex
 from pgflex.solvers.sizes import scale_variables
+
+
+@dataclass(frozen=True)
+class _Request:
+    method: str
+    options: dict[str, Any]  # the method's own
+    hold: bool = False
+    certify: bool = False
 
 
 class Problem:
@@ -47,6 +55,7 @@ class Problem:
         self._formulation, self._start, self._settings = formulation, start, settings
         self._own_cost = self.model.objective.expression
         self._added_constant = 0.0
+        self._past: Past | None = None  # in a rolling run that must hold
         self._own_names = set(self.model.variables), set(self.model.constraints)
 
     @property
@@ -79,6 +88,7 @@ class Problem:
         self,
         method: str = "nlp",
         *,
+        hold: bool = False,
         certify: bool = False,
         overestimator: bool = True,
         solver: str | None = None,
@@ -91,16 +101,17 @@ class Problem:
         began = time.monotonic()
         if misplaced := sorted(set(method_options) & set(inspect.signature(build).parameters)):
             raise CaseError(f"{misplaced[0]} shapes the model. Pass it to pgflex.build.")
-        options = _method_options(method, certify, overestimator, method_options)
+        request = _request(method, hold, certify, overestimator, method_options)
         with status_line(progress) as report:
             run = replace(_run(solver, solver_options, time_limit), report=report)
-            return self._solve(method, certify, options, run, began)
+            return self._solve(request, run, began)
 
     @strict_labels()
-    def _solve(self, method: str, certify: bool, options: dict, run: Run, began: float) -> xr.Dataset:
+    def _solve(self, request: _Request, run: Run, began: float) -> xr.Dataset:
         variables = [name for name in self.model.variables if name not in self._own_names[0]]
         constraints = [name for name in self.model.constraints if name not in self._own_names[1]]
-        if taken := [name for name in variables if name in VARIABLES or name in FIELDS]:
+        ours = {*VARIABLES, *FIELDS} - (set() if request.hold else {"hold_premium"})
+        if taken := [name for name in variables if name in ours]:
             raise CaseError(f"The added variable {taken[0]!r} has the name of one of pgflex's. Rename it.")
         cost = self.model.objective.expression
         if cost is not self._own_cost and not is_convex(cost):
@@ -110,15 +121,27 @@ class Problem:
         whole = replace(self._formulation, fixed_cost=self._formulation.fixed_cost + self._added_constant)
         if variables:
             scale_variables((whole := whole.copy()).model, variables)
-        problem, solution = _optimise(whole, method, options, run, constraints)
-        solution = _with_bound(problem, solution, run, certify, method)
+        flags = {"certify": request.certify} | ({"hold": True} if request.hold else {})
+        recorded = json.dumps(flags | {"solver_options": run.solver_options} | request.options, default=str)
+        settings = self._settings | {"method": request.method, "options": recorded}
+
+        def as_result(solution: Solution) -> xr.Dataset:
+            return to_result(whole, solution, self._start, settings, variables)
+
+        def optimise(problem: Formulation, run: Run) -> Solution:
+            return driver.optimise(problem, request.method, request.options, run, constraints, explain=False)[
+                1
+            ]
+
+        problem, plain = driver.optimise(whole, request.method, request.options, run, constraints)
+        solution, held = plain, {}
+        if request.hold:
+            solution, settings["verdict"] = Holder(whole, optimise, as_result, run, self._past).hold(plain)
+            held["hold_premium"] = variable("hold_premium", max(solution.cost - plain.cost, 0))
+        solution = driver.with_bound(problem, solution, run, request.certify, request.method)
 
         run.report("Checking")
-        recorded = json.dumps(
-            {"certify": certify, "solver_options": run.solver_options} | options, default=str
-        )
-        settings = self._settings | {"method": method, "options": recorded}
-        result = to_result(problem, solution, self._start, settings)
+        result = as_result(solution).assign(held)
         result = with_additions(result, problem, solution, variables, constraints)
         custom = evaluate_cost(cost, solution.values) - evaluate_cost(self._own_cost, solution.values)
         result = with_cost_parts(result, custom + self._added_constant)
@@ -133,57 +156,13 @@ class Problem:
         return result.assign(solve_time=variable("solve_time", time.monotonic() - began))
 
 
-def _optimise(
-    whole: Formulation, method: str, options: dict, run: Run, added: list[str]
-) -> tuple[Formulation, Solution]:
-    """Solve, first without the shedding that is a last resort. Returns the problem that was solved too."""
-
-    def attempt(diagnosis: Diagnosis) -> tuple[Formulation, Solution]:
-        problem, watched = diagnosis.problem, replace(run, is_hopeless=lambda: diagnosis.is_infeasible)
-        if problem.pipes is None:  # no friction law, so all methods are the same
-            return problem, watched.optimise("Solving", problem)
-        return problem, method_named(method)(problem, watched, **options)
-
-    last_resort = whole.mesh.get("power_shed_last_resort")
-    if last_resort is not None and last_resort.any():
-        strict = Diagnosis(whole.copy(), run, added)
-        shed = strict.problem.model["power_shed"]
-        shed.update(upper=shed.upper.where(~last_resort, 0))
-        try:
-            return attempt(strict)
-        except SolveError as failure:
-            if failure.status != "infeasible" and not strict.is_infeasible:
-                message = f"No schedule was found without shedding power ({failure}), but one may exist."
-                warnings.warn(message, PgflexWarning, stacklevel=2)
-    diagnosis = Diagnosis(whole, run, added)
-    try:
-        return attempt(diagnosis)
-    except SolveError as failure:
-        raise diagnosis.explain(failure) from None
-
-
-def _with_bound(problem: Formulation, solution: Solution, run: Run, certify: bool, method: str) -> Solution:
-    bound = solution.bound
-    if certify and np.isnan(bound) and problem.pipes is not None:
-        try:
-            bound = pelp.solve(problem, run.aside()).bound
-        except SolveError as error:
-            warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
-    if method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
-        return replace(solution, bound=bound)
-    tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * problem.scales.cost
-    if bound > solution.cost + tolerance:
-        raise SolveError(f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred.")
-    proven = certify and solution.cost - bound <= tolerance
-    return replace(
-        solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
-    )
-
-
-def _method_options(method: str, certify: bool, overestimator: bool, options: dict) -> dict:
-    require_flags(certify=certify, overestimator=overestimator)
+def _request(method: str, hold: bool, certify: bool, overestimator: bool, options: dict) -> _Request:
+    require_flags(hold=hold, certify=certify, overestimator=overestimator)
     check_options(method, options, list(inspect.signature(solve).parameters)[1:-1])
-    return options | ({"overestimator": overestimator} if "overestimator" in options_of(method) else {})
+    if hold:
+        require_physical(method)
+    options = options | ({"overestimator": overestimator} if "overestimator" in options_of(method) else {})
+    return _Request(method, options, hold, certify)
 
 
 def _run(solver: str | None, solver_options: Mapping | None, time_limit: float | None) -> Run:
@@ -245,7 +224,9 @@ def _build(
     if kind == "warmup":
         warming = replace(run.aside(), report=lambda message: run.report(f"Warming up: {message}"))
         for each in (("steady", "total"), ("given", "segment")):
-            day = problem("dy", each[0], start, each[1])._solve("nlp", False, {}, warming, time.monotonic())
+            day = problem("dy", each[0], start, each[1])._solve(
+                _Request("nlp", {}), warming, time.monotonic()
+            )
             start = initial_state(day, mesh)
     return problem(physics, kind, start, restore)
 
@@ -262,6 +243,7 @@ def solve(
     ramps: bool = False,
     gravity: bool = False,
     scaling: str = "auto",
+    hold: bool = False,
     certify: bool = False,
     overestimator: bool = True,
     solver: str | None = None,
@@ -284,6 +266,7 @@ def solve(
         ramps: Apply the generators' ramp limits.
         gravity: Apply the nodes' elevations.
         scaling: The units that solvers see: "auto", or the paper's "per_unit".
+        hold: Return a schedule whose default replay holds, at the least extra cost that is found.
         certify: Also compute a lower bound on the cost.
         overestimator: Bound friction from above in "milp" and "misocp".
         solver: "ipopt", "piqp", "highs", "scip", or another that linopy finds. By default the best suited.
@@ -297,8 +280,8 @@ def solve(
         SolveError: No valid schedule was found. The message names the limits that conflict.
     """
     began = time.monotonic()
-    options = _method_options(method, certify, overestimator, method_options)
+    request = _request(method, hold, certify, overestimator, method_options)
     with status_line(progress) as report:
         run = replace(_run(solver, solver_options, time_limit), report=report)
         problem = _build(case, physics, dt, dx, initial, restore, ramps, gravity, scaling, run)
-        return problem._solve(method, certify, options, run, began)
+        return problem._solve(request, run, began)

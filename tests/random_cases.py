@@ -45,3 +45,30 @@ def random_problem(seed, largest=60):
         "restore": str(rng.choice(["total", "segment", "none"])),
     }
     return case, options
+
+
+def station_problem(seed):
+    """A gas network in which some pipes have given way to stations, valves and resistors, alone or in pairs."""
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(5, 14))
+    base = pgflex.synthetic_case(nodes, 0, hours=6, loops=int(rng.integers(0, 4)), compressors=0, seed=seed)
+    chosen = rng.choice(base.sizes["pipe"], base.sizes["pipe"] // 2, replace=False)
+    rows = {table: [] for table in ("compressor", "control_valve", "valve", "short_pipe", "resistor")}
+    for start, end in zip(base.pipe_from.values[chosen], base.pipe_to.values[chosen], strict=True):
+        for table in rng.choice(list(rows), rng.integers(1, 3), p=[0.3, 0.35, 0.15, 0.1, 0.1]):
+            rows[table].append((start, end) if rng.random() < 0.8 else (end, start))
+    case = base.drop_isel(pipe=chosen)
+    for table, ends in rows.items():
+        if ends:
+            start, end = np.array(ends, dtype=object).T
+            case = case.assign({f"{table}_from": (table, start), f"{table}_to": (table, end)})
+    extras = {
+        "compressor": {"ratio_max": 1.3, "compressor_fuel_share": 0.005},
+        "resistor": {"resistor_drag": 50.0, "resistor_diameter": 0.4},
+        "valve": {"valve_open": (("time", "valve"), rng.random((6, len(rows["valve"]))) < 0.7)},
+    }
+    for table in extras.keys() & case.dims:
+        case = case.assign(extras[table])
+    if rng.random() < 0.4:
+        case["pressure_fixed"][0] = 60.0
+    return case

@@ -33,6 +33,7 @@ Restore = Annotated[str | None, Option(help="The linepack to end with: segment, 
 Ramps = Annotated[bool, Option("--ramps", help="Apply ramp limits.")]
 Gravity = Annotated[bool, Option("--gravity", help="Apply elevations.")]
 Scaling = Annotated[str, Option(help="The units that solvers see: auto or per_unit.")]
+Hold = Annotated[bool, Option("--hold", help="Return a schedule whose replay holds.")]
 Certify = Annotated[bool, Option("--certify", help="Also compute a lower bound.")]
 Overestimator = Annotated[bool, Option(help="Bound friction from above in milp and misocp.")]
 Solver = Annotated[str | None, Option(help="ipopt, piqp, highs, scip, or another that linopy finds.")]
@@ -63,6 +64,7 @@ _PLAIN = (
     "ramps",
     "gravity",
     "scaling",
+    "hold",
     "certify",
     "overestimator",
     "solver",

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import xarray as xr
-from typer import Option
+from typer import Exit, Option
 
 from pgflex.cli import flags
 from pgflex.errors import CaseError, SolveError, suggest
@@ -30,6 +30,7 @@ def solve(
     ramps: flags.Ramps = False,
     gravity: flags.Gravity = False,
     scaling: flags.Scaling = "auto",
+    hold: flags.Hold = False,
     certify: flags.Certify = False,
     overestimator: flags.Overestimator = True,
     solver: flags.Solver = None,
@@ -66,6 +67,7 @@ def compare(
     ramps: flags.Ramps = False,
     gravity: flags.Gravity = False,
     scaling: flags.Scaling = "auto",
+    hold: flags.Hold = False,
     certify: flags.Certify = False,
     overestimator: flags.Overestimator = True,
     solver: flags.Solver = None,
@@ -121,6 +123,7 @@ def sweep(
     ramps: flags.Ramps = False,
     gravity: flags.Gravity = False,
     scaling: flags.Scaling = "auto",
+    hold: flags.Hold = False,
     certify: flags.Certify = False,
     overestimator: flags.Overestimator = True,
     solver: flags.Solver = None,
@@ -172,17 +175,26 @@ def replay(
     output: flags.Output = None,
     dt: Annotated[str | None, Option(help="The step. By default 1min.")] = None,
     dx: Annotated[str | None, Option(help="The longest pipe segment. By default 5km.")] = None,
+    case: Annotated[
+        str | None, Option(help="A case with other gas demand, to run the schedule against.")
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 1 unless the schedule holds.")] = False,
+    read: flags.Read = None,
 ) -> None:
     """Run a schedule through the dynamic physics on a fine mesh, and say whether it holds."""
     flags.check_output(output, result)
+    flags.check_output(output, case or result)
     from pgflex.results.load import load_result
     from pgflex.simulator.replay import replay as run
+    from pgflex.simulator.verdict import holds
 
-    replayed = run(load_result(result), dt, dx)
+    replayed = run(load_result(result), dt, dx, case=None if case is None else flags.load(case, read))
     print(replayed.attrs["verdict"])
     if len(violations := replayed.pgflex.violations()):
         print(violations.to_string(index=False, max_rows=20, float_format="{:.3g}".format))
     _save(replayed, output)
+    if strict and not holds(replayed):
+        raise Exit(1)
 
 
 def report(result: flags.Result, output: flags.Output = None) -> None:

@@ -43,6 +43,7 @@ class Formulation:
     model: linopy.Model
     mesh: xr.Dataset
     physics: str
+    periodic: bool
     pipes: Pipes | None
     scales: Scales
     fixed_cost: float
@@ -94,4 +95,4 @@ def formulate(
         draft.model.add_constraints(draft.gas.total() == 0, name="gas_balance")
     if "bus" in mesh.dims:
         draft.model.add_constraints(draft.power.total() == 0, name="power_balance")
-    return Formulation(draft.model, mesh, physics, pipes, draft.scales, set_cost(draft, mesh))
+    return Formulation(draft.model, mesh, physics, periodic, pipes, draft.scales, set_cost(draft, mesh))

@@ -21,6 +21,7 @@ VARIABLES: dict[str, tuple[str, str, str]] = {
     "cost": ("", "currency", "total cost"),
     "cost_parts": ("cost_part", "currency", "cost by part"),
     "lower_bound": ("", "currency", "proven lower bound on the cost"),
+    "hold_premium": ("", "currency", "extra cost of a schedule that holds, with hold=True"),
     "solve_time": ("", "s", "time of the whole call"),
     "pressure": ("time node", "bar", "absolute pressure"),
     "linepack": ("time pipe", "kg", "gas in the pipe"),

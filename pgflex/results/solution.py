@@ -13,11 +13,16 @@ from pgflex.model import Formulation
 from pgflex.results.dataset import VARIABLES, make_result
 
 
-def to_result(problem: Formulation, solution: Solution, start: State | None, settings: dict) -> xr.Dataset:
+def to_result(
+    problem: Formulation, solution: Solution, start: State | None, settings: dict, added: Sequence[str]
+) -> xr.Dataset:
+    """`added` names the user's variables, which are left to `with_additions`."""
     model, mesh, pipes = problem.model, problem.mesh, problem.pipes
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
     values |= {
-        name: solution.values[model[name].labels.values] for name in model.variables if name in VARIABLES
+        name: solution.values[model[name].labels.values]
+        for name in model.variables
+        if name in VARIABLES and name not in added
     }
     values |= {f"iteration_{name}": series for name, series in solution.history.items()}
     if pipes is not None:

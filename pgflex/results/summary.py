@@ -89,6 +89,10 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
             for name, part in parts.items()
             if abs(part) > 1e-6 * abs(cost)
         ]
+        if "verdict" in settings:
+            premium = result["hold_premium"].item()
+            share = 100 * premium / max(abs(cost - premium), 1e-9)
+            rows.append(("hold premium", f"{amount(premium)} currency, {share:.3f} % on a plain solve"))
         bound = result["lower_bound"].item()
         known = f"{amount(bound)} currency, gap {100 * figures['optimality_gap']:.4f} %"
         rows.append(("lower bound", known if np.isfinite(bound) else "not computed"))

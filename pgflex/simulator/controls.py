@@ -33,9 +33,11 @@ def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -
         for end in ("min", "max")
     )
     least_flow = np.append(column(mesh, "compressor_flow_min"), np.zeros((~is_compressor).sum()))
+    has_range = np.zeros(flow.shape, dtype=bool)
+    has_range[:, is_compressor] = column(mesh, "ratio_min") < column(mesh, "ratio_max")
     holds_flow = (
         (least_flow == station_limits(mesh, "flow_max"))
-        | (is_compressor & _is_only_way_out(mesh)[inlet])
+        | (has_range & _is_only_way_out(mesh)[inlet])
         | _without_effect(group, inlet, outlet, is_compressor)
     )
     wanted = (least_drop < most_drop) | ~np.isnan(outlets_to_hold(mesh))

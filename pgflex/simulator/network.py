@@ -107,7 +107,7 @@ class Simulation:
         is_calm = np.append(False, (injection[1:] == injection[:-1]).all(axis=1))
         x = rows[-1] if rows else self.first_guess()
         for number in range(len(rows), len(injection)):
-            guess = self._guess(rows, is_calm[max(number - 2, 0) : number + 1].all()) if rows else x
+            guess = self._guess(rows, all(is_calm[max(number - 2, 0) : number + 1])) if rows else x
             try:
                 x = self.stepper.advance(self.step(number, injection[number], x, not rows), guess, x)
             except Stop as stop:

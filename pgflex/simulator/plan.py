@@ -29,6 +29,14 @@ class Past:
     schedule: xr.Dataset  # its last step
     state: State  # on the replay's mesh
 
+    @classmethod
+    def after(cls, schedule: xr.Dataset, replayed: xr.Dataset) -> "Past":
+        pipes, resistors = Segments(replayed), (0, replayed.sizes.get("resistor", 0))
+        state = State(
+            np.pad(pipes.pressure[-1] / PASCAL_PER_BAR, resistors), np.pad(pipes.flow[-1], resistors)
+        )
+        return cls(schedule.isel(time=-1), state)
+
 
 def simulation_of(
     result: xr.Dataset, dt: Duration, dx: str, other: xr.Dataset | None = None, past: Past | None = None

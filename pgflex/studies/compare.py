@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.standard import standardise
-from pgflex.errors import SolveError
+from pgflex.errors import CaseError, SolveError
+from pgflex.hold import require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.problem import solve
@@ -32,7 +33,8 @@ def compare(
 
     The columns are status, cost, lower_bound, gap_max and gap_rms (the relaxation gap), linepack_used (kg),
     gas_shed (kg), power_shed (MWh), solve_time (s) and message. With `replay`, there is also the verdict of
-    `pgflex.replay`. The options are those of `pgflex.solve`; `time_limit` holds for each row.
+    `pgflex.replay`, and with `hold` that and hold_premium.
+    The options are those of `pgflex.solve`; `time_limit` holds for each row.
     """
     case = standardise(as_case(case))
     runs = {
@@ -40,14 +42,15 @@ def compare(
         for each in as_list(physics)
         for method in as_list(methods)
     }
-    columns = ["status", "cost", "lower_bound", *_MEASURES, "solve_time", "message", *["verdict"] * replay]
+    columns = ["status", "cost", "lower_bound", *_MEASURES, "solve_time", "message"]
+    columns += ["hold_premium", "verdict"] if options.get("hold") else ["verdict"] * replay
     index = pd.MultiIndex.from_tuples(runs, names=["physics", "method"])
     return pd.DataFrame([_row(case, run, replay) for run in runs.values()], index, columns)
 
 
 def as_text(table: pd.DataFrame) -> str:
     """A comparison for the terminal. Verdicts, and the reasons for missing schedules, go below the table."""
-    formats = dict.fromkeys(("cost", "lower_bound"), amount) | dict.fromkeys(
+    formats = dict.fromkeys(("cost", "lower_bound", "hold_premium"), amount) | dict.fromkeys(
         ("gap_max", "gap_rms"), "{:.1e}".format
     )
     formats |= dict.fromkeys(_UNITS, "{:,.1f}".format) | {"status": str}
@@ -65,6 +68,11 @@ def as_list(values: Any) -> list:
 
 
 def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, Any]:
+    if options.get("hold"):
+        try:
+            require_physical(options["method"])
+        except CaseError as error:  # the other rows may still hold
+            return {"status": "failed", "message": str(error)}
     try:
         result = solve(case, **options)
     except SolveError as error:
@@ -72,7 +80,9 @@ def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, A
     figures = measures(result)
     row = {name: result[name].item() for name in ("status", "cost", "lower_bound", "solve_time")}
     row |= {name: figures[name].item() for name in _MEASURES} | {"message": result.attrs["message"]}
-    if replay and "pipe" in result.dims:
+    if options.get("hold"):
+        row |= {"hold_premium": result["hold_premium"].item(), "verdict": result.attrs["verdict"]}
+    elif replay and "pipe" in result.dims:
         try:
             row["verdict"] = replay_schedule(result).attrs["verdict"]
         except SolveError as error:

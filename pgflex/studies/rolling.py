@@ -2,6 +2,7 @@
 
 import inspect
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from pgflex.problem import Problem, build
 from pgflex.progress import progress_bar
 from pgflex.results.check import broken_promises
 from pgflex.results.dataset import variable, with_cost_parts
+from pgflex.simulator.plan import Past
+from pgflex.simulator.replay import run_replay
+from pgflex.simulator.verdict import holds
 
 _CARRIED = {
     "storage_initial": "storage_level",
@@ -61,34 +65,56 @@ def rolling(
             "initial='periodic', and pass that result as initial."
         )
     case = to_steps(case, dt)
-    building = {name: options.pop(name) for name in inspect.signature(build).parameters if name in options}
     starts = range(0, max(case.sizes["time"] - int(ahead), 0) + int(kept), int(kept))
+    windows = [case.isel(time=slice(start, start + int(ahead))) for start in starts]
+    compared = bool(options.get("hold")) and len(windows) > 1
+    with progress_bar(progress, len(windows) * (1 + compared), "window") as advance:
+        result = _join(_roll(windows, int(kept), options | {"dt": dt}, advance))
+        if compared:
+            plain = _join(_roll(windows, int(kept), options | {"dt": dt, "hold": False}, advance))
+            result = _held(result, plain["cost"].item())
+    return result.assign(solve_time=variable("solve_time", time.monotonic() - began))
+
+
+def _roll(windows: list[xr.Dataset], kept: int, options: dict, advance: Callable) -> list[xr.Dataset]:
+    """The part of each window's schedule that is kept."""
+    building = {name: options.pop(name) for name in inspect.signature(build).parameters if name in options}
     pieces: list[xr.Dataset] = []
-    with progress_bar(progress, len(starts), "window") as advance:
-        for start in starts:
-            window = case.isel(time=slice(start, start + int(ahead)))
-            problem = (
-                _next_problem(window, pieces, dt, building) if pieces else build(window, dt=dt, **building)
-            )
-            try:
-                result = problem.solve(progress=False, **options)
-            except SolveError as error:
-                if len(starts) == 1:
-                    raise
-                raise SolveError(
-                    f"The window from {window.indexes['time'][0]} has no schedule; the whole case may. "
-                    f"Try a longer horizon. Of that window alone: {error}",
-                    conflicts=error.conflicts,
-                ) from None
-            result = result.drop_vars("restore_linepack_dual", errors="ignore").drop_dims(
-                "iteration", errors="ignore"
-            )
-            pieces.append(result if start == starts[-1] else result.isel(time=slice(int(kept))))
-            advance()
-    return _join(pieces).assign(solve_time=variable("solve_time", time.monotonic() - began))
+    past = None
+    for window in windows:
+        problem = _next_problem(window, pieces, building) if pieces else build(window, **building)
+        problem._past = past
+        try:
+            result = problem.solve(progress=False, **options)
+        except SolveError as error:
+            if len(windows) == 1:
+                raise
+            raise SolveError(
+                f"The window from {window.indexes['time'][0]} has no schedule; the whole case may. "
+                f"Try a longer horizon. Of that window alone: {error}",
+                conflicts=error.conflicts,
+            ) from None
+        result = result.drop_vars("restore_linepack_dual", errors="ignore").drop_dims(
+            "iteration", errors="ignore"
+        )
+        pieces.append(result if window is windows[-1] else result.isel(time=slice(kept)))
+        if options.get("hold") and "pipe" in window.dims and window is not windows[-1]:
+            past = Past.after(pieces[-1], run_replay(pieces[-1], past=past))
+        advance()
+    return pieces
 
 
-def _next_problem(window: xr.Dataset, pieces: list[xr.Dataset], dt: Duration, building: dict) -> Problem:
+def _held(result: xr.Dataset, plain_cost: float) -> xr.Dataset:
+    """The verdict on the joined schedule, and its premium on a plain rolling run."""
+    if "pipe" in result.dims:
+        replayed = run_replay(result)
+        if not holds(replayed):
+            raise SolveError(f"Each window holds, but not the joined schedule. {replayed.attrs['verdict']}")
+        result = result.assign_attrs(verdict=replayed.attrs["verdict"])
+    return result.assign(hold_premium=variable("hold_premium", max(result["cost"].item() - plain_cost, 0)))
+
+
+def _next_problem(window: xr.Dataset, pieces: list[xr.Dataset], building: dict) -> Problem:
     first, last = pieces[0], pieces[-1].isel(time=-1, drop=True)
     for table in {"storage", "battery"} & set(window.dims):
         window[f"{table}_final"] = window[f"{table}_final"].fillna(window[f"{table}_initial"])
@@ -101,7 +127,7 @@ def _next_problem(window: xr.Dataset, pieces: list[xr.Dataset], dt: Duration, bu
     )
     initial = load_initial(last) if "pipe" in window.dims else "steady"
     building = building | {"initial": initial, "restore": "none"}
-    problem = build(window, dt=dt, **building)
+    problem = build(window, **building)
     formulation = problem._formulation
     if formulation.pipes is not None:
         goal = np.append(
