@@ -4,14 +4,15 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
+from pgflex.case.schema import FIELDS
 from pgflex.mesh.space import column, positions
 from pgflex.mesh.topology import joined_nodes, parts, station_ends
 from pgflex.results.equations import PASSAGES
 from pgflex.simulator.links import Settings, held_pressures, station_limits
 from pgflex.simulator.tolerances import flow_tolerance
 
-# A ratio within this of its limit is left as planned, so that stations in a loop still agree exactly.
-_RATIO_ROUNDING = 2e-6
+# A setting within this share of its limit is left as planned, so that stations in a loop still agree exactly.
+_ROUNDING = 2e-6
 _IDLE = 1e-3  # of the tolerance on flows; a solver leaves such a trace in a station that is off
 
 
@@ -24,24 +25,25 @@ def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -
     is_compressor = np.arange(len(inlet)) < mesh.sizes.get("compressor", 0)
     group = joined_nodes(mesh)
     pressure = _equalised(mesh, pressure, group)
-    ratio, drop = np.ones(flow.shape), (pressure[:, inlet] - pressure[:, outlet]) * ~is_compressor
-    ratio[:, is_compressor] = (pressure[:, outlet] / pressure[:, inlet])[:, is_compressor].clip(
-        column(mesh, "ratio_min") - _RATIO_ROUNDING, column(mesh, "ratio_max") + _RATIO_ROUNDING
-    )
-    least_drop, most_drop = (
-        np.append(np.zeros(is_compressor.sum()), column(mesh, f"control_valve_drop_{end}"))
-        for end in ("min", "max")
-    )
-    least_flow = np.append(column(mesh, "compressor_flow_min"), np.zeros((~is_compressor).sum()))
-    has_range = np.zeros(flow.shape, dtype=bool)
-    has_range[:, is_compressor] = column(mesh, "ratio_min") < column(mesh, "ratio_max")
+    planned_ratio = np.where(is_compressor, pressure[:, outlet] / pressure[:, inlet], 1)
+    planned_drop = np.where(is_compressor, 0, pressure[:, inlet] - pressure[:, outlet])
+    least_ratio, most_ratio = (_by_station(mesh, f"ratio_{end}", 1) for end in ("min", "max"))
+    least_drop, most_drop = (_by_station(mesh, f"control_valve_drop_{end}", 0) for end in ("min", "max"))
+    # While a valve's switch works its way through, the pressures may ask more than a station can do.
+    ratio = planned_ratio.clip(least_ratio - _ROUNDING, most_ratio + _ROUNDING)
+    drop = np.maximum(planned_drop, least_drop - _ROUNDING * pressure[:, outlet])
+    is_cut_short = (ratio != planned_ratio) | (drop != planned_drop)
+
+    in_circle, in_pumped_circle = _circles(group[:, inlet], group[:, outlet], is_compressor)
     holds_flow = (
-        (least_flow == station_limits(mesh, "flow_max"))
-        | (has_range & _is_only_way_out(mesh)[inlet])
-        | _without_effect(group, inlet, outlet, is_compressor)
+        (_by_station(mesh, "compressor_flow_min", 0) == station_limits(mesh, "flow_max"))
+        | ((least_ratio < most_ratio) & _is_only_way_out(mesh)[inlet])
+        | (group[:, inlet] == group[:, outlet])
+        | (in_pumped_circle & ~is_compressor)
+        | (in_circle & is_cut_short)
     )
     wanted = (least_drop < most_drop) | ~np.isnan(outlets_to_hold(mesh))
-    holds_outlet = wanted & ~holds_flow
+    holds_outlet = wanted & ~holds_flow & ~in_circle
     holds_outlet &= has_gas_behind(mesh, holds_outlet, holds_flow)
     return Settings(
         ratio=np.where(holds_outlet, np.minimum(ratio, 1), ratio),
@@ -65,19 +67,25 @@ def outlets_to_hold(mesh: xr.Dataset) -> np.ndarray:
 def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.ndarray) -> np.ndarray:
     """Over (time, station): whether a pipe or a held node can give whatever flow the outlet needs."""
     inlet, outlet = station_ends(mesh)
-    ends = [positions(mesh, f"resistor_{side}") for side in ("from", "to")]
+    resistors = np.array([positions(mesh, f"resistor_{side}") for side in ("from", "to")])
     piped = np.append(positions(mesh, "pipe_from"), positions(mesh, "pipe_to"))
-    is_held, found = ~np.isnan(held_pressures(mesh)[0]), {}
+
+    def is_fed(group: np.ndarray, held: np.ndarray, regulating: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+        tied = np.array([inlet, outlet])[:, ~(regulating | fixed)]
+        fed = np.zeros(len(inlet), dtype=bool)
+        # A resistor may bring the gas, unless it brings it from the station's own outlet.
+        for edges in (tied, np.hstack([tied, resistors])):
+            part = parts(len(group), *group[edges])[group]
+            graph = nx.DiGraph(list(zip(part[inlet[regulating]], part[outlet[regulating]], strict=True)))
+            graph.add_node(-1)
+            graph.add_edges_from((-1, source) for source in np.append(part[piped], part[held]))
+            fed |= np.isin(part[inlet], list(nx.descendants(graph, -1))) & (part[inlet] != part[outlet])
+        return fed
+
+    is_held = ~np.isnan(held_pressures(mesh)[0])
     rows = list(zip(joined_nodes(mesh), is_held, holds_outlet, holds_flow, strict=True))
     keys = [b"".join(each.tobytes() for each in row) for row in rows]
-    for key, (group, held, regulating, fixed) in dict(zip(keys, rows, strict=True)).items():
-        tied = ~(regulating | fixed)
-        start, end = np.append(ends[0], inlet[tied]), np.append(ends[1], outlet[tied])
-        part = parts(len(group), group[start], group[end])[group]
-        graph = nx.DiGraph(list(zip(part[inlet[regulating]], part[outlet[regulating]], strict=True)))
-        graph.add_node(-1)
-        graph.add_edges_from((-1, source) for source in np.append(part[piped], part[held]))
-        found[key] = np.isin(part[inlet], list(nx.descendants(graph, -1)))
+    found = {key: is_fed(*row) for key, row in dict(zip(keys, rows, strict=True)).items()}
     return np.array([found[key] for key in keys])
 
 
@@ -96,18 +104,26 @@ def _is_only_way_out(mesh: xr.Dataset) -> np.ndarray:
     return (degree == 1) & ~np.isnan(held_pressures(mesh)[0]).any(axis=0)
 
 
-def _without_effect(
-    group: np.ndarray, inlet: np.ndarray, outlet: np.ndarray, is_compressor: np.ndarray
-) -> np.ndarray:
-    """Stations beside an open valve, and control valves whose gas a compressor brings straight back."""
-    states, state_of_step = np.unique(
-        np.hstack([group[:, inlet], group[:, outlet]]), axis=0, return_inverse=True
+def _circles(start: np.ndarray, end: np.ndarray, is_compressor: np.ndarray) -> np.ndarray:
+    """Over (time, station): whether stations lead its gas straight back, and whether a compressor helps.
+
+    A station in such a circle has no hold on its outlet pressure.
+    """
+    states, state_of_step = np.unique(np.hstack([start, end]), axis=0, return_inverse=True)
+    found = np.zeros((2, len(states), len(is_compressor)), dtype=bool)
+    for number, (inlet, outlet) in enumerate(np.split(state, 2) for state in states):
+        for circle in nx.strongly_connected_components(nx.DiGraph(list(zip(inlet, outlet, strict=True)))):
+            within = np.isin(inlet, list(circle)) & np.isin(outlet, list(circle)) & (inlet != outlet)
+            found[:, number] |= np.array([within, within & (within & is_compressor).any()])
+    return found[:, state_of_step.ravel()]
+
+
+def _by_station(mesh: xr.Dataset, name: str, otherwise: float) -> np.ndarray:
+    """Over (time, station): a variable of one kind of station, and `otherwise` for the other kind."""
+    steps, table = mesh.sizes["time"], FIELDS[name].table
+    return np.hstack(
+        [
+            np.full((steps, mesh.sizes.get(each, 0)), column(mesh, name) if each == table else otherwise)
+            for each in ("compressor", "control_valve")
+        ]
     )
-    found = []
-    for start, end in (np.split(state, 2) for state in states):
-        circling = start == end
-        for circle in nx.strongly_connected_components(nx.DiGraph(list(zip(start, end, strict=True)))):
-            within = np.isin(start, list(circle)) & np.isin(end, list(circle)) & (start != end)
-            circling |= within & ~is_compressor & (within & is_compressor).any()
-        found.append(circling)
-    return np.array(found)[state_of_step.ravel()]

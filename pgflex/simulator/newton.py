@@ -143,11 +143,14 @@ class Stepper:
         shut = np.where(layout.shut, ~pushes, flow < self._backflow) & links.has_valve[step.number]
         at_target = np.where(layout.at_target, reach > -slack, reach > slack)
         if len(layout.adrift):
-            # A place that holds no gas cannot wait for its pressure to move.
-            surplus = self._left_over(step, x, layout, excused)[layout.part]
-            shut &= ~(layout.shut & ((surplus[links.outlet] < 0) | (surplus[links.inlet] > 0)))
+            # A place that holds no gas cannot wait for its pressure to move: its balance decides.
+            surplus = self._left_over(step, x, layout, excused)
+            spare, lacking = surplus > self.negligible, surplus < -self.negligible
+            backwards = surplus[links.inlet] - surplus[links.outlet] < self._backflow
+            needed = lacking[links.outlet] | spare[links.inlet]
+            shut = np.where(layout.shut, (shut | backwards) & ~needed, shut)
             fed = np.isin(layout.part[links.inlet], layout.part[links.outlet[layout.shut]])
-            at_target &= ~((surplus[links.inlet] < 0) & ~links.is_compressor & ~fed)
+            at_target &= ~(lacking[links.inlet] & ~links.is_compressor & ~fed)
         moving = (shut != layout.shut) | (at_target != layout.at_target)
         if not moving.any():
             return layout
@@ -158,17 +161,16 @@ class Stepper:
         )
 
     def _left_over(self, step: Step, x: np.ndarray, layout: Layout, excused: np.ndarray | None) -> np.ndarray:
-        """For each part that is adrift, the gas that has nowhere to go. It is negative if gas is missing."""
+        """At each point of a part that is adrift, the part's gas that has nowhere to go, or is missing."""
         surplus = self.equations.surplus(x, step, self.equations.state(x))[layout.adrift]
         surplus -= 0 if excused is None else excused[layout.adrift]
-        by_part = np.zeros(layout.part.max() + 1)
-        by_part[layout.part[layout.adrift]] = surplus * (np.abs(surplus) > self.negligible[layout.adrift])
-        return by_part
+        return np.bincount(layout.part[layout.adrift], surplus, layout.part.max() + 1)[layout.part]
 
     def _finished(self, step: Step, x: np.ndarray, layout: Layout, excused: np.ndarray | None) -> np.ndarray:
-        if len(layout.adrift) and (left := self._left_over(step, x, layout, excused)).min() < 0:
-            draw = np.where(layout.part == left.argmin(), step.injection, np.inf)
-            raise Stop("collapse", int(draw.argmin()))
+        if len(layout.adrift):
+            lacking = self._left_over(step, x, layout, excused) < -self.negligible
+            if (draws := lacking & (step.injection < 0)).any() or lacking[layout.adrift].any():
+                raise Stop("collapse", int((draws if draws.any() else lacking).argmax()))
         x = x.copy()
         x[self.equations.link_flows][layout.shut] = 0.0
         return x
