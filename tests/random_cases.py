@@ -48,7 +48,7 @@ def random_problem(seed, largest=60):
 
 
 def station_problem(seed):
-    """A gas network in which some pipes have given way to stations, valves and resistors, alone or in pairs."""
+    """A gas network in which some pipes have become stations, valves or resistors, alone or in pairs."""
     rng = np.random.default_rng(seed)
     nodes = int(rng.integers(5, 14))
     base = pgflex.synthetic_case(nodes, 0, hours=6, loops=int(rng.integers(0, 4)), compressors=0, seed=seed)
