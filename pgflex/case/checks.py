@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.curves import SAME_OUTPUT, dents
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field
 from pgflex.errors import suggest
 
@@ -132,19 +133,40 @@ def _check_curves(case: xr.Dataset) -> Iterator[str]:
         yield f"generator: {given[0]} is given alone. A cost curve needs curve_power and curve_cost."
     if len(given) < 2:
         return
-    power, cost = case["curve_power"], case["curve_cost"]
-    width = power.diff(CURVE_POINT)
-    slope = cost.diff(CURVE_POINT) / width.where(width > 0)
-    points = power.count(CURVE_POINT)
-    for bad, complaint in (
-        (power.isnull() != cost.isnull(), "but each point needs an output and a cost. Give both."),
-        (
-            (points > 0) & ((points == 1) | (slope.count(CURVE_POINT) != points - 1)),
-            "but a curve needs two or more points in a row, with rising outputs. Sort or complete them.",
-        ),
-        (
-            (slope.diff(CURVE_POINT) < -1e-6 * abs(slope).fillna(0).sum(CURVE_POINT)).any(CURVE_POINT),
-            "but the curve is not convex. Make each piece at least as steep as the one before.",
-        ),
-    ):
-        yield from _report(case, "curve_power", bad.broadcast_like(power).variable, complaint)
+    limits = [case.get(name, xr.DataArray(np.nan)) for name in ("generation_min", "generation_max")]
+    limits = [
+        limit.reduce(pick, {"time"} & set(limit.dims))
+        for limit, pick in zip(limits, (np.min, np.max), strict=True)
+    ]
+    arrays = xr.broadcast(case["curve_power"], case["curve_cost"], *limits)
+    power, cost, low, high = (array.transpose(..., CURVE_POINT).variable for array in arrays)
+    faults = np.full(power.shape, "", dtype=object)
+    for row in map(tuple, np.argwhere((power.notnull() | cost.notnull()).any(CURVE_POINT).values)):
+        reach = np.array([low.values[row][0], high.values[row][0]])
+        point, complaint = _curve_fault(power.values[row], cost.values[row], reach)
+        faults[row][point] = complaint
+    for complaint in dict.fromkeys(faults[faults != ""]):
+        yield from _report(case, "curve_power", power.copy(data=faults == complaint), complaint)
+
+
+def _curve_fault(power: np.ndarray, cost: np.ndarray, reach: np.ndarray) -> tuple[int, str]:
+    """The first bad point of one curve and what is wrong there, or "". `reach` is the plant's range."""
+    if (half := np.isnan(power) != np.isnan(cost)).any():
+        return int(half.argmax()), "but each point needs an output and a cost. Give both."
+    points = np.flatnonzero(~np.isnan(power))
+    power, cost = power[points], cost[points]
+    if not np.isfinite([power, cost]).all():
+        return 0, ""  # reported with the other numbers
+    near = SAME_OUTPUT * np.abs(power).max()
+    disorder = np.append(False, (np.diff(points) > 1) | (np.diff(power) < -near))
+    # One point, repeated, says all there is to say only of a plant that is held there.
+    too_short = len(points) < 2 or (np.ptp(power) <= near and (np.abs(reach - power[0]) > near).any())
+    if disorder.any() or too_short:
+        complaint = (
+            "but a curve needs two or more points in a row, with rising outputs. Sort or complete them."
+        )
+        return points[disorder.argmax()], complaint
+    if (bad := dents(power, cost)).any():
+        complaint = "but the curve is not convex there. Make each piece at least as steep as the one before."
+        return points[bad.argmax()], complaint
+    return 0, ""

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.checks import find_problems
+from pgflex.case.rounding import snap_to_limits
 from pgflex.case.schema import CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
 from pgflex.case.time import format_duration, time_step
 from pgflex.case.units import accepted_units, convert
@@ -57,6 +58,7 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
                 f"{field.name} is given, but the case has no dimension {field.table!r}. "
                 f"Select with a list, as in case.sel({field.table}=[...]), or add the table."
             )
+    snap_to_limits(variables)
     _warn_of_typos(case)
     empty = {name for name, size in case.sizes.items() if size == 0}
     for name, other in case.variables.items():

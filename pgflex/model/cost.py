@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.curves import corners
 from pgflex.case.schema import CURVE_POINT
 from pgflex.model.draft import Draft
 from pgflex.model.expressions import total_cost
@@ -44,9 +45,16 @@ def set_cost(draft: Draft, mesh: xr.Dataset) -> float:
 
 def _add_cost_curves(draft: Draft, mesh: xr.Dataset) -> None:
     """A convex curve is the highest of the lines through its pieces."""
-    power, cost = mesh.curve_power, mesh.curve_cost
-    slope = cost.diff(CURVE_POINT) / power.diff(CURVE_POINT)
-    offset = (cost - slope.pad({CURVE_POINT: (1, 0)}) * power).isel({CURVE_POINT: slice(1, None)})
+    shape = mesh.sizes["generator"], mesh.sizes[CURVE_POINT] - 1
+    slopes, offsets = np.full(shape, np.nan), np.full(shape, np.nan)
+    for row, points in enumerate(zip(mesh.curve_power.values, mesh.curve_cost.values, strict=True)):
+        power, cost = corners(*points)
+        # A plant that is held at one output has one corner, and a level line through it.
+        rises = np.zeros(1) if len(power) == 1 else np.diff(cost) / np.diff(power)
+        pieces = slice(len(rises))
+        slopes[row, pieces], offsets[row, pieces] = rises, cost[pieces] - rises * power[pieces]
+    like = mesh.curve_power.isel({CURVE_POINT: slice(1, None)}).drop_attrs()
+    slope, offset = like.copy(data=slopes), like.copy(data=offsets)
     reach = np.where(slope.notnull().any(CURVE_POINT), np.inf, 0)
     rate = draft.variable("curve_cost_rate", "generator", -reach, reach, draft.scales.cost / draft.hours)
     above = rate - draft.model["generation"] * slope.fillna(0) >= offset.fillna(0)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.curves import SAME_OUTPUT
 from pgflex.case.time import time_step
 from pgflex.case.units import SECONDS_PER_HOUR
 
@@ -49,6 +50,21 @@ def _curves(result: xr.Dataset) -> np.ndarray:
     for power, cost, output in curves:
         power, cost = power[~np.isnan(power)], cost[~np.isnan(cost)]
         if len(power):
-            piece = (np.searchsorted(power, output) - 1).clip(0, len(power) - 2)  # the outer pieces go on
-            rate += cost[piece] + (np.diff(cost) / np.diff(power))[piece] * (output - power[piece])
+            rate += _on_curve(power, cost, output)
     return rate
+
+
+def _on_curve(power: np.ndarray, cost: np.ndarray, output: np.ndarray) -> np.ndarray:
+    """The cost on the highest convex curve that no point lies below. Its outer pieces go on."""
+    distinct = np.diff(power, prepend=-np.inf) > SAME_OUTPUT * np.abs(power).max()
+    power, cost = power[distinct], cost[distinct]
+    if len(power) == 1:
+        return np.full(len(output), cost[0])
+    # From each point, the steepest line that passes below all later points. Each is then lowered
+    # until it passes below the earlier ones too.
+    slopes = np.array(
+        [np.min((cost[k + 1 :] - cost[k]) / (power[k + 1 :] - power[k])) for k in range(len(power) - 1)]
+    )
+    slopes = slopes.clip(slopes[0])  # none is flatter than the first piece, which goes on to the left
+    offsets = np.min(cost - slopes[:, None] * power, axis=1)
+    return np.max(offsets[:, None] + slopes[:, None] * output, axis=0)
