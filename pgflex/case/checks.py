@@ -7,23 +7,36 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.curves import SAME_OUTPUT, dents
+from pgflex.case.origin import Origin, stand_in
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field
 from pgflex.errors import suggest
 
 _MOST_OF_A_KIND = 20
+_Fault = tuple[str, xr.Variable, str]  # a variable, where it is wrong, and what to say
 
 
-def find_problems(case: xr.Dataset) -> list[str]:
+def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
     """One message for each problem, with its table, label, value and remedy."""
-    problems = [*_check_time(case), *_check_labels(case)]
+    faults: list[_Fault] = []
     for field in FIELDS.values():
         if field.name in case.variables and not field.is_flag:
-            problems += _check_references(case, field) if field.refers else _check_numbers(case, field)
-    return [*problems, *_check_pairs(case), *_check_curves(case)]
+            faults += _check_references(case, field) if field.refers else _check_numbers(case, field)
+    faults += _check_pairs(case, origin)
+    problems = [*_check_time(case), *_check_labels(case)]
+    curves = [name for name in ("curve_power", "curve_cost") if name in case.variables]
+    if len(curves) == 1:
+        problems.append(
+            f"generator: {curves[0]} is given alone. A cost curve needs curve_power and curve_cost."
+        )
+    elif curves and origin.unread.isdisjoint(curves):
+        faults += _check_curves(case)
+    return problems + [message for fault in faults for message in _report(case, origin, *fault)]
 
 
-def _report(case: xr.Dataset, name: str, bad: xr.Variable, complaint: str) -> Iterator[str]:
+def _report(case: xr.Dataset, origin: Origin, name: str, bad: xr.Variable, complaint: str) -> Iterator[str]:
     """Name each row of the variable `name` where `bad` holds, at its first bad value."""
+    if name in origin.unread:
+        bad = bad & case.variables[name].notnull() & (case.variables[name] != stand_in(name))
     if not bad.values.any():
         return
     table = FIELDS[name].table
@@ -34,15 +47,13 @@ def _report(case: xr.Dataset, name: str, bad: xr.Variable, complaint: str) -> It
         seen.setdefault(where.get(table, 0), where)
     for row, where in list(seen.items())[:_MOST_OF_A_KIND]:
         value = values.isel(where).item()
-        unit = "" if FIELDS[name].unit == "1" else f" {FIELDS[name].unit}"
-        shown = repr(value) if isinstance(value, str) else f"{value:,.10g}{unit}"
         place = f"{table} {case[table].values[row]!r}: " if table else ""
         when = f" at {case.indexes['time'][where['time']]}" if "time" in where else ""
         hint = complaint
         if refers := FIELDS[name].refers:
             labels = case.indexes.get(refers)
             hint = hint.replace("{choices}", "" if labels is None else suggest(value, labels))
-        yield f"{place}{name} is {shown}{when}, {hint}".strip()
+        yield f"{place}{origin.quote(name, value)}{when}, {hint}".strip()
     if len(seen) > _MOST_OF_A_KIND:
         yield f"{table}: {name} has the same problem in {len(seen) - _MOST_OF_A_KIND} more rows."
 
@@ -70,15 +81,15 @@ def _check_labels(case: xr.Dataset) -> Iterator[str]:
                 yield f"{table}: row {list(labels).index('') + 1} has no label. Give it one."
 
 
-def _check_references(case: xr.Dataset, field: Field) -> Iterator[str]:
+def _check_references(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     values = case.variables[field.name]
     known = {*case.indexes.get(field.refers, []), *([""] if field.default == "" else [])}
     unknown = np.array([value not in known for value in values.values.ravel()]).reshape(values.shape)
     complaint = f"but there is no such {field.refers}. Add it or correct the label. {{choices}}"
-    yield from _report(case, field.name, values.copy(data=unknown), complaint)
+    yield field.name, values.copy(data=unknown), complaint
 
 
-def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[str]:
+def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     variable = case.variables[field.name]
     values = variable.values
     finite = np.isfinite(values)
@@ -95,10 +106,10 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[str]:
         ),
     ):
         if bad.any():
-            yield from _report(case, field.name, variable.copy(data=bad), complaint)
+            yield field.name, variable.copy(data=bad), complaint
     if field.at_most in case.variables:
         complaint = f"above {field.at_most}. Lower the one or raise the other."
-        yield from _report(case, field.name, variable > case.variables[field.at_most], complaint)
+        yield field.name, variable > case.variables[field.at_most], complaint
 
 
 # A variable, the one that it is compared with, when the two clash, and what to say.
@@ -121,18 +132,13 @@ _PAIRS = [
 ]  # fmt: skip
 
 
-def _check_pairs(case: xr.Dataset) -> Iterator[str]:
+def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:
     for name, other, clash, complaint in _PAIRS:
-        if name in case.variables and other in case.variables:
-            yield from _report(case, name, clash(case.variables[name], case.variables[other]), complaint)
+        if name in case.variables and other in case.variables and other not in origin.unread:
+            yield name, clash(case.variables[name], case.variables[other]), complaint
 
 
-def _check_curves(case: xr.Dataset) -> Iterator[str]:
-    given = [name for name in ("curve_power", "curve_cost") if name in case.variables]
-    if len(given) == 1:
-        yield f"generator: {given[0]} is given alone. A cost curve needs curve_power and curve_cost."
-    if len(given) < 2:
-        return
+def _check_curves(case: xr.Dataset) -> Iterator[_Fault]:
     limits = [case.get(name, xr.DataArray(np.nan)) for name in ("generation_min", "generation_max")]
     limits = [
         limit.reduce(pick, {"time"} & set(limit.dims))
@@ -146,7 +152,7 @@ def _check_curves(case: xr.Dataset) -> Iterator[str]:
         point, complaint = _curve_fault(power.values[row], cost.values[row], reach)
         faults[row][point] = complaint
     for complaint in dict.fromkeys(faults[faults != ""]):
-        yield from _report(case, "curve_power", power.copy(data=faults == complaint), complaint)
+        yield "curve_power", power.copy(data=faults == complaint), complaint
 
 
 def _curve_fault(power: np.ndarray, cost: np.ndarray, reach: np.ndarray) -> tuple[int, str]:

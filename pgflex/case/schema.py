@@ -14,6 +14,7 @@ GAS_TABLES = (
 POWER_TABLES = ("bus", "line", "generator", "wind_farm", "power_load", "battery")
 TABLES = (*GAS_TABLES, *POWER_TABLES, "electrolyser")
 CURVE_POINT = "curve_point"
+CASE_DIMS = {"time", CURVE_POINT, *TABLES}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Field:
     plausible: tuple[float, float] = (-inf, inf)  # beyond this the unit must be wrong
     at_most: str | None = None  # another field that it may not exceed
     curve: bool = False  # has the dimension `curve_point`
+    is_difference: bool = False  # of pressures, and so the same whether gauge or absolute
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -107,9 +109,9 @@ _FIELDS = [
 
     *_ends("control_valve"),
     Field("control_valve_drop_min", "control_valve", "bar", 0.0, "smallest pressure drop",
-          plausible=_PRESSURE, at_most="control_valve_drop_max"),
+          plausible=_PRESSURE, at_most="control_valve_drop_max", is_difference=True),
     Field("control_valve_drop_max", "control_valve", "bar", inf, "largest pressure drop",
-          plausible=_PRESSURE),
+          plausible=_PRESSURE, is_difference=True),
     Field("control_valve_flow_max", "control_valve", "kg/s", inf, "highest flow"),
 
     *_ends("resistor"),

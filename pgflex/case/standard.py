@@ -1,28 +1,30 @@
 """Bring any Dataset that describes a case into its standard form."""
 
 import re
-import warnings
-from difflib import get_close_matches
+from copy import deepcopy
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pgflex.case.checks import find_problems
+from pgflex.case.effects import warn_of_no_effect
+from pgflex.case.origin import Origin
 from pgflex.case.rounding import snap_to_limits
-from pgflex.case.schema import CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
-from pgflex.case.time import format_duration, time_step
+from pgflex.case.schema import CASE_DIMS, CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
+from pgflex.case.time import format_duration, is_even, round_times, time_step
 from pgflex.case.units import accepted_units, convert
-from pgflex.errors import CaseError, PgflexWarning
-
-_CASE_DIMS = {"time", CURVE_POINT, *TABLES}
+from pgflex.errors import CaseError
 
 
-def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Dataset:
+def standardise(
+    case: xr.Dataset, *, allow_extra_dims: bool = False, complete: bool = True, origin: Origin | None = None
+) -> xr.Dataset:
     """Return a checked copy with string labels, the schema's units and dimensions, and all defaults.
 
     Tables without rows are left out. Variables outside the schema are kept as they are.
-    Raises one CaseError that lists every problem.
+    Raises one CaseError that lists every problem, and warns of what has no effect. A case that is only
+    being read, built or saved is not `complete`.
     """
     if not isinstance(case, xr.Dataset):
         raise CaseError(f"A case is an xarray.Dataset, not {type(case).__name__}. Use pgflex.load_case.")
@@ -43,12 +45,13 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
         )
 
     problems: list[str] = []
+    origin = deepcopy(origin) or Origin()
     coords = {"time": _time(case, problems)} | {table: _labels(case, table) for table in tables}
     sizes = dict(case.sizes) | {"time": coords["time"].size}
     variables = {}
     for field in FIELDS.values():
         if field.table is None or field.table in tables:
-            variable = _variable(case, field, sizes, problems)
+            variable = _variable(case, field, sizes, problems, origin)
             if variable is not None and field.refers in coords:
                 variable.values = match_labels(variable.values, coords[field.refers].values)
             if variable is not None:
@@ -59,13 +62,13 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
                 f"Select with a list, as in case.sel({field.table}=[...]), or add the table."
             )
     snap_to_limits(variables)
-    _warn_of_typos(case)
     empty = {name for name, size in case.sizes.items() if size == 0}
     for name, other in case.variables.items():
-        if name not in FIELDS and name not in _CASE_DIMS and not empty & set(other.dims):
+        if name not in FIELDS and name not in CASE_DIMS and not empty & set(other.dims):
             (coords if name in case.coords else variables)[str(name)] = other.to_base_variable().copy()
     standard = xr.Dataset(variables, coords, attrs={**case.attrs, "pgflex_format": FORMAT})
-    if problems := problems + find_problems(standard):
+    warn_of_no_effect(standard, complete=complete)
+    if problems := problems + find_problems(standard, origin):
         raise CaseError(problems)
     if standard.sizes["time"] > 1:  # so that one step, once selected, still knows its length
         standard.attrs["dt"] = format_duration(time_step(standard))
@@ -75,7 +78,7 @@ def standardise(case: xr.Dataset, *, allow_extra_dims: bool = False) -> xr.Datas
 def extra_dims(case: xr.Dataset) -> list[str]:
     """The dimensions of a case's variables that make it a family of cases."""
     dims = (str(dim) for name in FIELDS if name in case.variables for dim in case.variables[name].dims)
-    return [dim for dim in dict.fromkeys(dims) if dim not in _CASE_DIMS]
+    return [dim for dim in dict.fromkeys(dims) if dim not in CASE_DIMS]
 
 
 def check_format(dataset: xr.Dataset) -> None:
@@ -128,10 +131,14 @@ def _time(case: xr.Dataset, problems: list[str]) -> xr.Variable:
                 "Set it with case.assign_coords(time=pandas.date_range(...))."
             )
         times = pd.date_range(DEFAULT_START, periods=case.sizes.get("time", 1), freq="h").values
-    return xr.Variable("time", times.astype("datetime64[ns]"), {"long_name": "start of the step"})
+    index = pd.DatetimeIndex(times.astype("datetime64[ns]"))
+    index = index if is_even(index) else round_times(index)
+    return xr.Variable("time", index.values, {"long_name": "start of the step"})
 
 
-def _variable(case: xr.Dataset, field: Field, sizes: dict, problems: list[str]) -> xr.Variable | None:
+def _variable(
+    case: xr.Dataset, field: Field, sizes: dict, problems: list[str], origin: Origin
+) -> xr.Variable | None:
     if field.name in case.variables:
         given = case.variables[field.name].to_base_variable()
     elif field.default is None:
@@ -143,7 +150,7 @@ def _variable(case: xr.Dataset, field: Field, sizes: dict, problems: list[str]) 
         given = xr.Variable((), field.default)
 
     allowed = ("time", *field.dims) if field.time == "optional" else field.dims
-    wrong = [dim for dim in given.dims if dim in _CASE_DIMS and dim not in allowed]
+    wrong = [dim for dim in given.dims if dim in CASE_DIMS and dim not in allowed]
     if wrong or (field.curve and CURVE_POINT not in given.dims):
         problems.append(f"{field.name} has the dimensions {given.dims}. Give it {field.dims}.")
         return None
@@ -152,7 +159,9 @@ def _variable(case: xr.Dataset, field: Field, sizes: dict, problems: list[str]) 
     except ValueError as error:
         problems.append(f"{field.name}: {error}")
         return None
-    dims = [dim for dim in given.dims if dim not in _CASE_DIMS]
+    if "units" in given.attrs and not field.name.endswith(("_x", "_y")):
+        origin.units.setdefault(field.name, str(given.attrs["units"]))
+    dims = [dim for dim in given.dims if dim not in CASE_DIMS]
     dims += [dim for dim in allowed if dim in field.dims or dim in given.dims]
     full = xr.Variable(given.dims, values).set_dims({dim: sizes[dim] for dim in dims})
     return xr.Variable(dims, np.array(full.values), field.attrs)
@@ -170,6 +179,8 @@ def _numbers(given: xr.Variable, field: Field) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{error}. Give numbers, in {field.unit}.") from None
     if field.is_flag:
+        if np.isnan(values).any():
+            raise ValueError("a value is missing. Give True or False.")
         if not np.isin(values, (0, 1)).all():
             raise ValueError(f"{values[~np.isin(values, (0, 1))][0]:g} is not a state. Give True or False.")
         return values.astype(bool)
@@ -177,14 +188,7 @@ def _numbers(given: xr.Variable, field: Field) -> np.ndarray:
     if field.name.endswith(("_x", "_y")):
         return values
     try:
-        return convert(values, unit, field.unit)
+        return convert(values, unit, field.unit, field.is_difference)
     except KeyError:
         known = ", ".join(accepted_units(field.unit))
         raise ValueError(f"the unit {unit!r} is not known for it. Set attrs['units'] to: {known}.") from None
-
-
-def _warn_of_typos(case: xr.Dataset) -> None:
-    for name in case.data_vars:
-        if name not in FIELDS and (near := get_close_matches(str(name), FIELDS, n=1, cutoff=0.85)):
-            message = f"{name!r} is not a case variable and has no effect. Did you mean {near[0]!r}?"
-            warnings.warn(message, PgflexWarning, stacklevel=4)

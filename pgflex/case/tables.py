@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.origin import Origin
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field, fields_of
 from pgflex.case.standard import as_label, standardise
-from pgflex.case.time import format_duration
+from pgflex.case.time import format_duration, is_even, round_times
 from pgflex.errors import CaseError, PgflexWarning, suggest
 
 CURVE_TABLE = "cost_curve"
@@ -30,10 +31,10 @@ def from_tables(**tables: pd.DataFrame | pd.Series | Mapping | float) -> xr.Data
     return standardise_with(case, problems)
 
 
-def standardise_with(case: xr.Dataset, problems: list[str]) -> xr.Dataset:
+def standardise_with(case: xr.Dataset, problems: list[str], origin: Origin | None = None) -> xr.Dataset:
     """Standardise a case, and report the `problems` met in reading it together with its own."""
     try:
-        standard = standardise(case, allow_extra_dims=True)
+        standard = standardise(case, allow_extra_dims=True, complete=False, origin=origin)
     except CaseError as error:
         problems = problems + error.problems
     if problems:
@@ -118,6 +119,10 @@ def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray, dict[str, 
         name: (profile if profile.index.tz is None else profile.tz_convert(None)).sort_index(kind="stable")
         for name, profile in profiles.items()
     }
+    profiles = {
+        name: profile if is_even(profile.index) else profile.set_axis(round_times(profile.index))
+        for name, profile in profiles.items()
+    }
     steps = {name: _even_step(name, profile.index) for name, profile in profiles.items()}
     finest = min(steps, key=lambda name: steps[name])
     times = profiles[finest].index
@@ -159,7 +164,13 @@ def attach_profiles(case: xr.Dataset, profiles: dict[str, Profile], problems: li
         if field.time == "never":
             problems.append(f"{name} cannot change over time. Give it as a column of its table.")
         elif field.table is None:
-            case[name] = ("time", np.asarray(profile).reshape(len(profile), -1)[:, 0])
+            columns = pd.DataFrame(profile)
+            if columns.shape[1] > 1:
+                message = (
+                    f"{name} is one number for each step, so the column {columns.columns[1]!r} has no effect."
+                )
+                warnings.warn(f"{message} Keep one column.", PgflexWarning, stacklevel=4)
+            case[name] = ("time", columns.iloc[:, 0].to_numpy()) if columns.size else np.nan
         elif field.table not in case.dims or isinstance(profile, pd.Series):
             problems.append(
                 f"{name} needs the table {field.table!r}, and a DataFrame with its labels as columns."

@@ -10,12 +10,28 @@ import xarray as xr
 from pgflex.errors import CaseError
 
 Duration = str | datetime.timedelta | np.timedelta64
+_SECOND = pd.Timedelta("1s")
 
 
 def time_step(dataset: xr.Dataset) -> pd.Timedelta:
     """The length of a step. A single step lasts one hour, unless the attribute `dt` says otherwise."""
     times = dataset.indexes["time"]
     return times[1] - times[0] if len(times) > 1 else parse_duration(dataset.attrs.get("dt", "1h"))
+
+
+def is_even(times: pd.DatetimeIndex) -> bool:
+    """Whether the times, once sorted, are all the same whole number of seconds apart."""
+    steps = times.sort_values().diff()[1:].unique()
+    return len(steps) < 2 and bool((steps % _SECOND == pd.Timedelta(0)).all())
+
+
+def round_times(times: pd.DatetimeIndex, error: pd.Timedelta = _SECOND) -> pd.DatetimeIndex:
+    """Times that were floats, and so may be off by `error`, on the finest round step that makes them even."""
+    for step in ("s", "min", "5min", "15min", "h"):
+        rounded = times.round(step)
+        if is_even(rounded) and abs(rounded - times).max() <= max(error, _SECOND):
+            return rounded
+    return times.round("s")
 
 
 def parse_duration(value: Duration, name: str = "dt") -> pd.Timedelta:
@@ -44,10 +60,12 @@ def format_duration(duration: pd.Timedelta) -> str:
 
 
 def parse_moment(value: object, first: pd.Timestamp) -> pd.Timestamp:
-    """Read a time. A time of day alone, such as "18:00", is on the day of `first`."""
+    """Read a time. A time of day alone, such as "18:00", is the first such from `first` on."""
     of_day = isinstance(value, str) and re.fullmatch(r"\d{1,2}:\d\d(:\d\d)?", value)
     try:
         moment = pd.Timestamp(f"{first:%Y-%m-%d} {value}" if of_day else value)
     except (TypeError, ValueError):
         raise CaseError(f"{value!r} is not a time. Write it as '18:00' or '2025-01-31 18:00'.") from None
+    if of_day and moment < first:
+        return moment + pd.Timedelta(days=1)
     return moment if moment.tzinfo is None else moment.tz_convert(None)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pgflex.case.schema import FIELDS
+
 ATMOSPHERE = 1.01325  # bar
 PASCAL_PER_BAR = 1e5
 SECONDS_PER_HOUR = 3600.0
@@ -24,7 +26,7 @@ _FAMILIES: list[dict[str, float]] = [
     {"currency/kg": 1, "currency/t": 1e-3},
     {"currency/MWh": 1, "currency/kWh": 1e3},
     {"t/MWh": 1, "kg/MWh": 1e-3},
-    {"1": 1, "-": 1, "pu": 1, "p.u.": 1, "dimensionless": 1, "%": 0.01},
+    {"1": 1, "-": 1, "pu": 1, "p.u.": 1, "dimensionless": 1, "%": 0.01, "percent": 0.01},
 ]  # fmt: skip
 _CURRENCIES = ("eur", "usd", "gbp", "dkk", "chf", "€", "$", "£")
 
@@ -34,12 +36,24 @@ def accepted_units(target: str) -> dict[str, float]:
     return next((family for family in _FAMILIES if target in family), {target: 1.0})
 
 
-def convert(values: np.ndarray, unit: str, target: str) -> np.ndarray:
-    """Express `values`, given in `unit`, in `target`. Raises KeyError for a unit that does not convert."""
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit that some variable accepts."""
+    known = [*(unit for family in _FAMILIES for unit in family), *(field.unit for field in FIELDS.values())]
+    return _spelled(text) in map(str.lower, known)
+
+
+def _spelled(unit: str) -> str:
     unit = unit.strip().lower()
     for currency in _CURRENCIES:
         unit = unit.replace(currency, "currency")
+    return unit
+
+
+def convert(values: np.ndarray, unit: str, target: str, is_difference: bool = False) -> np.ndarray:
+    """Express `values`, given in `unit`, in `target`. Raises KeyError for a unit that does not convert."""
+    unit = _spelled(unit)
     if unit in (target.lower(), ""):
         return values
     sizes = {name.lower(): size for name, size in accepted_units(target).items()}
-    return values * sizes[unit] / sizes[target.lower()] + (ATMOSPHERE if unit == "barg" else 0.0)
+    atmosphere = ATMOSPHERE if unit == "barg" and not is_difference else 0.0
+    return (values * sizes[unit] + atmosphere) / sizes[target.lower()]

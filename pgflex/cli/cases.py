@@ -33,9 +33,10 @@ def convert(
     read: flags.Read = None,
 ) -> None:
     """Write a case as netCDF, a workbook or a folder of CSV files."""
-    from pgflex.io.load import save_case
+    from pgflex.io.load import refuse_saved_result, save_case
 
     if Path(case).resolve() == target.resolve() or target.suffix:
         flags.check_output(target, case, ".xlsx" if target.suffix.lower() == ".xlsx" else ".nc")
+    refuse_saved_result(case)
     save_case(flags.load(case, read), target)
     print(f"wrote {target}")

@@ -4,32 +4,83 @@ import datetime
 import re
 import warnings
 import zoneinfo
+from itertools import accumulate, pairwise
 
+import numpy as np
 import pandas as pd
 from dateutil import parser
 
+from pgflex.case.rounding import last_digit
 from pgflex.case.schema import DEFAULT_START
+from pgflex.case.time import is_even, round_times
+from pgflex.errors import PgflexWarning
 
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d))?")
 _SLASHED = re.compile(r"\d{1,2}[/-]\d{1,2}[/-]\d{2,4}\b")
 _DOTTED = re.compile(r"\d{1,2}\. ?\d{1,2}\. ?\d{2,4}\b")
 _ORIGIN = datetime.datetime.fromisoformat(DEFAULT_START)
 _ZONES = {"CET": 3600, "CEST": 7200}
+_INTERVAL = re.compile(r"((?:.*\s)?\d{1,2}:\d\d)\s*[-–]\s*(\d{1,2}:\d\d)")
+_DATELESS = re.compile(
+    r"\d{1,3}(:\d\d(:[\d.]+)?( ?[ap]\.?m\.?)?| ?[ap]\.?m\.?) ?([a-z]{1,4}|[+-][\d:]+)?", re.I
+)
+_DAY = datetime.timedelta(days=1)
+_NOISE = datetime.timedelta(seconds=1)  # what a spreadsheet's sums may add to a time
+_SECONDS = {
+    "d": 86400,
+    "day": 86400,
+    "days": 86400,
+    "h": 3600,
+    "hour": 3600,
+    "hours": 3600,
+    "min": 60,
+    "s": 1,
+}
+_SERIALS = (20_000, 80_000)  # days from a spreadsheet's epoch: 1954 to 2119, and more than a year has hours
+_LONGEST_SERIAL_STEP = 31  # days. Numbers that are further apart count something else, such as seconds
+_USUAL_STEPS = pd.to_timedelta(["5min", "10min", "15min", "30min", "1h"])
+EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
+
+
+def numbers_as_times(numbers: np.ndarray, unit: str, epoch: datetime.datetime) -> list | None:
+    """A column of numbers as dates or as times from midnight, or None if it does not say what it counts."""
+    seconds = _SECONDS.get(unit.lower())
+    if not len(numbers) or not np.isfinite(numbers).all() or np.abs(numbers).max() * (seconds or 86400) > 8e9:
+        return None
+    are_dates = (
+        seconds in (None, 86400)
+        and _SERIALS[0] < numbers.min() <= numbers.max() < _SERIALS[1]
+        and np.diff(np.sort(numbers)).min(initial=np.inf if len(numbers) > 1 else 0) <= _LONGEST_SERIAL_STEP
+    )
+    size, start = pd.Timedelta(seconds=seconds or 86400), pd.Timestamp(epoch if are_dates else _ORIGIN)
+    times = pd.to_datetime(start.timestamp() + numbers * size.total_seconds(), unit="s")
+    times = round_times(times, min(last_digit(numbers), 0.01) * size)
+    if are_dates:
+        return list(times)
+    # Bare fractions count days where that gives a usual step. As hours they would give an odd one.
+    are_days = len(times) > 2 and times.sort_values().diff().min() in _USUAL_STEPS
+    return list(times - start) if seconds or are_days else None
 
 
 def parse_times(cells: dict[int, object], dayfirst: bool | None, timezone: str | None) -> pd.DatetimeIndex:
     """Read cells, by row number, as times. Raises ValueError with the cause where they are ambiguous."""
+    cells = _starts(cells)
+    is_dateless = all(
+        isinstance(cell, datetime.timedelta) or _DATELESS.fullmatch(str(cell).strip())
+        for cell in cells.values()
+    )
     slashed = next((cell for cell in cells.values() if _SLASHED.match(str(cell).strip())), None)
     orders = [False, True] if slashed and dayfirst is None else [bool(dayfirst)]
     readings, errors = [], []
     for order in orders:
         try:
-            readings.append(_index([_parse(row, cell, order) for row, cell in cells.items()], timezone))
+            times = [_parse(row, cell, order) for row, cell in cells.items()]
+            readings.append(_index(_past_midnight(times, is_dateless), timezone))
         except ValueError as error:
             errors.append(error)
     if not readings:
         raise errors[0]
-    readings = [times for times in readings if _is_even(times)] or readings
+    readings = [times for times in readings if is_even(times)] or readings
     if not readings[0].equals(readings[-1]):
         raise ValueError(
             f"the date {slashed!r} may have the day or the month first. Pass dayfirst=True or False, "
@@ -38,8 +89,37 @@ def parse_times(cells: dict[int, object], dayfirst: bool | None, timezone: str |
     return readings[0]
 
 
-def _is_even(times: pd.DatetimeIndex) -> bool:
-    return times.sort_values().diff()[1:].nunique() <= 1
+def _starts(cells: dict[int, object]) -> dict[int, object]:
+    """The starts of intervals such as 06:00-07:00, whose ends would be taken for UTC offsets."""
+    spans = {row: found for row, cell in cells.items() if (found := _INTERVAL.fullmatch(str(cell).strip()))}
+    if len(spans) < max(len(cells), 2):
+        return cells
+    ends = np.array([found[2] for found in spans.values()])
+    # An offset changes once or twice in a year, and the end of an interval in every row.
+    changes = ends[1:] != ends[:-1]
+    return {row: found[1] for row, found in spans.items()} if changes.mean() > 0.5 else cells
+
+
+def _past_midnight(times: list[datetime.datetime], is_dateless: bool) -> list[datetime.datetime]:
+    """Move times of day on to the next day where the clock passes midnight, as in a gas day from 06:00."""
+    clock = [time.replace(tzinfo=None) for time in times]
+    if len(times) < 2 or clock == sorted(clock) or max(clock) - min(clock) > _DAY:
+        return times
+    for order in (1, -1):  # the newest row may come first
+        steps = [(late - early) % _DAY for early, late in pairwise(clock[::order])]
+        is_run = max(steps) - min(steps) <= _NOISE < min(steps) <= _DAY / 2
+        if is_run and is_dateless:
+            passed = accumulate(steps, initial=datetime.timedelta(0))
+            return [times[::order][0] + each for each in passed][::order]
+        if is_run and clock[::order] != sorted(clock):
+            _warn(f"The rows pass midnight within one date, so they are sorted to start at {min(clock)}.")
+    if is_dateless and clock[0] != min(clock):
+        _warn(f"The times of day are out of order, so they are sorted to start at {min(clock):%H:%M}.")
+    return times
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"{message} If some are on the next day, give them its date.", PgflexWarning, stacklevel=2)
 
 
 def _parse(row: int, cell: object, dayfirst: bool) -> datetime.datetime:
@@ -63,8 +143,11 @@ def _parse(row: int, cell: object, dayfirst: bool) -> datetime.datetime:
         if numeric and int(re.split(r"\D", text)[0]) != (time.day if dayfirst else time.month):
             raise ValueError(text)
     except (ValueError, OverflowError, Warning):
+        if not text:
+            raise ValueError(f"row {row}: the time is missing. Fill it in.") from None
         raise ValueError(
-            f"row {row}: the time {cell!r} cannot be read. Write it as 2025-01-31 14:00."
+            f"row {row}: the time {cell!r} cannot be read. Write it as 2025-01-31 14:00, "
+            "or give numbers a unit, as in the header 'time [h]'."
         ) from None
     return time
 

@@ -61,7 +61,7 @@ def _checksums(name: str) -> dict[str, str]:
 
 
 def _read(name: str, root: Path) -> xr.Dataset:
-    case = standardise_with(*read_study(root / PUBLISHED[name][0], Dialect()))
+    case = read_study(root / PUBLISHED[name][0], Dialect())
     return case.assign_attrs(name=name, source=_SOURCE)
 
 

@@ -1,17 +1,23 @@
 """A grid of cells, from a CSV file or a workbook, read as columns of labels, numbers and times."""
 
+import datetime
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from pgflex.case.origin import Origin, stand_in
+from pgflex.case.schema import FIELDS, Field
 from pgflex.case.standard import as_label
-from pgflex.errors import CaseError
-from pgflex.io.dates import parse_times
+from pgflex.case.units import accepted_units, convert, is_unit
+from pgflex.errors import CaseError, suggest
+from pgflex.io.dates import EXCEL_EPOCH, numbers_as_times, parse_times
+from pgflex.io.numbers import Percent, parse_number, possible_decimals
 
 _EMPTY = {"", "nan", "na", "n/a", "null", "none", "-"}
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "-inf": -np.inf}
@@ -20,6 +26,7 @@ _STATES = dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0) | dict.fro
 )
 _HEADER_WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
 _MAX_TITLE_ROWS = 50
+_NO_UNIT = {"", "-", "–", "—", "unit", "units"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,8 @@ def fold(name: object) -> str:
 
 
 def _clean(cell: object) -> str:
-    return unicodedata.normalize("NFC", as_label(cell)).strip("\u200b\ufeff").strip()
+    text = str(cell) if isinstance(cell, Percent) else as_label(cell)
+    return unicodedata.normalize("NFC", text).strip("\u200b\ufeff").strip()
 
 
 def find_header(rows: Sequence[Sequence], wanted: set[str]) -> tuple[int, int]:
@@ -58,29 +66,32 @@ def _unescape(text: str) -> str:
     return text[1:] if re.match(r"'+[=+\-@\t\r]", text) else text
 
 
-def _number(text: str, decimal: str) -> float | None:
-    """The value of `text` with this decimal mark, or None if it is not a number that way."""
-    group = "[,' \u00a0\u202f’]" if decimal == "." else "[.' \u00a0\u202f’]"
-    mark = re.escape(decimal)
-    pattern = rf"[+-]?(([1-9]\d{{0,2}}({group}\d{{3}})+|\d+)({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?"
-    text = text.replace("−", "-")
-    if not re.fullmatch(pattern, text, flags=re.ASCII):
-        return None
-    return float(re.sub(group, "", text).replace(decimal, "."))
+def _as_unit(cell: object) -> str:
+    """A cell of a row of units, without brackets."""
+    text = re.sub(r"^[\[(](.*)[\])]$", r"\1", _clean(cell)).strip()
+    return "" if text.casefold().rstrip(":") in _NO_UNIT else text
 
 
 class Sheet:
     """The rows below a header. Reading a column adds what is wrong with it to `problems`."""
 
     def __init__(
-        self, name: str, rows: Sequence[Sequence], headers: Collection[str], dialect: Dialect, separator: str
+        self,
+        name: str,
+        rows: Sequence[Sequence],
+        headers: Collection[str],
+        dialect: Dialect,
+        separator: str,
+        epoch: datetime.datetime = EXCEL_EPOCH,
     ) -> None:
-        self.name, self.dialect, self.separator = name, dialect, separator
+        self.name, self.dialect, self.separator, self.epoch = name, dialect, separator, epoch
         self.problems: list[str] = []
         top, hits = find_header(rows, {fold(header) for header in headers})
         if not hits:
             raise CaseError(f"{name} has no header row. Start the table with {', '.join(list(headers)[:6])}.")
         self.headers = [_unescape(_clean(cell)) for cell in rows[top]]
+        self._above = rows[top - 1] if top else []
+        self._units: dict[int, str] = {}
         self._rows = {
             number: [*row, *[None] * (len(self.headers) - len(row))]
             for number, row in enumerate(rows[top + 1 :], start=top + 2)
@@ -121,10 +132,44 @@ class Sheet:
         exact = [index for index, header in enumerate(self.headers) if header == column]
         return exact or [index for index, header in enumerate(self.headers) if fold(header) == fold(column)]
 
+    def take_units(self, columns: Iterable[str]) -> None:
+        """Find a row of units next to the header. It shows in the `columns` that should hold numbers."""
+        numeric = [index for column in columns for index in self._find(column)]
+        above = {index: unit for index, unit in enumerate(map(_as_unit, self._above)) if is_unit(unit)}
+        if any(above.get(index, "1") != "1" for index in numeric):
+            self._units = above
+        for number, row in list(self._rows.items())[:1]:
+            # A header without a unit may be merged over both rows.
+            cells = zip(self.headers, row, strict=False)
+            units = dict(
+                enumerate("" if _clean(cell) == header else _as_unit(cell) for header, cell in cells)
+            )
+            stated = {index: units[index] for index in numeric if units[index] not in ("", "1")}
+            has_units = any(
+                is_unit(unit) or _clean(row[index]).startswith("[") for index, unit in stated.items()
+            )
+            has_numbers = any(
+                parse_number(unit, mark) is not None for unit in stated.values() for mark in ".,"
+            )
+            only_dashes = not any(units.values()) and any(_clean(cell).strip("[]") == "-" for cell in row)
+            if (has_units and not has_numbers) or only_dashes:
+                self._units = units
+                del self._rows[number]
+
+    def title(self, column: str) -> str:
+        """A header without its unit."""
+        with_unit = _HEADER_WITH_UNIT.fullmatch(column)
+        return column[: column.rindex("[")] if with_unit and with_unit[2] else column
+
     def unit(self, column: str) -> str:
-        """The unit in square brackets after a header, if any."""
-        with_unit = _HEADER_WITH_UNIT.fullmatch(self.headers[self._find(column)[0]])
-        return with_unit[2] if with_unit else ""
+        """The unit in square brackets after a header, or else in the row of units, if any."""
+        for index in self._find(column)[:1]:
+            with_unit = _HEADER_WITH_UNIT.fullmatch(self.headers[index])
+            own, beside = with_unit[2] if with_unit else "", self._units.get(index, "")
+            if own and beside and own.casefold() != beside.casefold():
+                self.problems.append(f"{self.name}: {column} has the units {own!r} and {beside!r}. Keep one.")
+            return own or beside
+        return ""
 
     def _cells(self, column: str) -> dict[int, object]:
         found = self._find(column)
@@ -138,26 +183,55 @@ class Sheet:
         """Text exactly as written, so that 007 and NA stay what they are."""
         return np.array([_unescape(_clean(cell)) for cell in self._cells(column).values()], dtype=object)
 
-    def numbers(self, column: str, *, states: bool = False) -> np.ndarray:
-        """Numbers, with NaN for an empty cell. With `states`, also words such as true and closed."""
-        values = np.full(len(self), np.nan)
-        words = _WORDS | _STATES if states else _WORDS
+    def numbers(self, column: str, unit: str = "") -> np.ndarray:
+        """Numbers, in `unit` if that is given, with NaN for a cell that is empty or unreadable."""
+        return self._numbers(column, self.unit(column) if unit else "", unit)[0]
+
+    def variable(self, column: str, name: str, origin: Origin, unit: str = "") -> np.ndarray:
+        """The values of the case variable `name`, in its unit. `unit` holds where the file states none."""
+        field = FIELDS[name]
+        unit = "" if name.endswith(("_x", "_y")) else self.unit(column) or unit  # a map has any scale
+        values, percent, unread = self._numbers(column, unit, field.unit, field)
+        if unread.any():
+            origin.unread.add(name)
+        if not unread.all():
+            origin.note_unit(name, "%" if percent.any() else unit)
+        return np.where(unread, stand_in(name), values)
+
+    def _numbers(
+        self, column: str, unit: str, target: str, field: Field | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values in the unit `target`, which of them were in percent, and which could not be read."""
+        words = _WORDS | _STATES if field and field.is_flag else _WORDS
+        values, percent = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
+        unread = np.full(len(self), column not in self)
         complaints = []
         for index, (number, cell) in enumerate(self._cells(column).items()):
-            text = _clean(cell).casefold()
-            if isinstance(cell, int | float):
-                values[index] = cell
-            elif text not in _EMPTY:
-                try:
-                    values[index] = words[text] if text in words else self._read_number(text)
-                except ValueError as error:
-                    values[index] = 0 if states else 1  # reported here, so not again as an empty cell
-                    complaints.append(f"{self.name}, row {number}: {column} is {_clean(cell)!r}, {error}")
+            try:
+                value = self._number(cell, words)
+                if isinstance(value, Percent) and "%" not in accepted_units(target):
+                    raise ValueError("but it is no share of anything. Write a plain number.")
+                values[index], percent[index] = value, isinstance(value, Percent)
+            except ValueError as error:
+                unread[index] = True
+                complaints.append(f"{self.name}, row {number}: {column} is {_clean(cell)!r}, {error}")
         self.problems += complaints[:5]
-        return values
+        try:
+            converted = convert(values, unit, target, bool(field and field.is_difference))
+        except KeyError:
+            units = suggest(unit, accepted_units(target))
+            self.problems.append(f"{self.name}: {column} has the unknown unit {unit!r}. {units}")
+            converted, unread[:] = values * np.nan, True
+        # A cell in percent is a share already, whatever its header says.
+        return np.where(percent, values, converted), percent, unread
 
-    def _read_number(self, text: str) -> float:
-        readings = {_number(text, decimal) for decimal in self._decimals} - {None}
+    def _number(self, cell: object, words: dict[str, float]) -> float:
+        if isinstance(cell, int | float):
+            return cell
+        text = _clean(cell).casefold()
+        if text in _EMPTY or text in words:
+            return words.get(text, np.nan)
+        readings = {parse_number(text, decimal) for decimal in self._decimals} - {None}
         if not readings:
             mark = " or ".join(map(repr, self._decimals))
             raise ValueError(f"which is not a number with the decimal mark {mark}. Write a plain number.")
@@ -167,26 +241,20 @@ class Sheet:
 
     @cached_property
     def _decimals(self) -> str:
-        """The decimal marks that the file leaves possible."""
-        if self.dialect.decimal:
-            return self.dialect.decimal
         cells = [cell.strip() for row in self._rows.values() for cell in row if isinstance(cell, str)]
-        marked = [cell for cell in cells if "," in cell or "." in cell]
-        with_comma = [cell for cell in marked if "," in cell and (_number(cell, ",") or _number(cell, "."))]
-        if self.separator != ";" and not with_comma:
-            return "."
-        proven = set()
-        for cell in marked:
-            fitting = [decimal for decimal in ".," if _number(cell, decimal) is not None]
-            proven.update(fitting if len(fitting) == 1 else [])
-        if len(proven) == 1:
-            return proven.pop()
-        # Semicolons are there because the comma is the decimal mark.
-        return "," if self.separator == ";" and with_comma and not proven else ".,"
+        return self.dialect.decimal or possible_decimals(cells, self.separator)
 
-    def times(self, column: str) -> pd.DatetimeIndex:
-        """Datetimes, with a time zone if the file or the dialect gives one."""
+    def times(self, column: str, unit: str = "") -> pd.DatetimeIndex:
+        """Datetimes, with a time zone if the file or the dialect gives one. Bare numbers count `unit`."""
         cells = self._cells(column)
+        numbers = {}
+        for row, cell in cells.items():
+            with suppress(ValueError):  # a spreadsheet may have lost the format of only some cells
+                numbers[row] = self._number(cell, {})
+        if times := numbers_as_times(
+            np.array([*numbers.values()], float), self.unit(column) or unit, self.epoch
+        ):
+            cells |= dict(zip(numbers, times, strict=True))
         try:
             return parse_times(cells, self.dialect.dayfirst, self.dialect.timezone)
         except ValueError as error:

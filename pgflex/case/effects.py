@@ -1,0 +1,89 @@
+"""Warn of whatever a case holds that has no effect."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from difflib import get_close_matches
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.schema import CASE_DIMS, FIELDS
+from pgflex.errors import PgflexWarning
+
+_SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
+# A single number, and the table that it acts on.
+_NEEDS = {
+    "sound_speed": "node",
+    "heating_value": "node",
+    "gas_emissions": "node",
+    "base_power": "bus",
+}
+
+
+@contextmanager
+def already_warned() -> Iterator[None]:
+    """For the parts of a case that was looked at as a whole."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
+def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
+    """`case` is in standard form. One that is not `complete` may yet get what a value acts on."""
+    if _SILENT.get() or "status" in case:  # a result holds its schedule beside its case
+        return
+    for message in (*_unknown(case), *_idle(case), *(_idle_carbon(case) if complete else ())):
+        warnings.warn(message, PgflexWarning, stacklevel=4)
+
+
+def _unknown(case: xr.Dataset) -> Iterator[str]:
+    for name, variable in case.variables.items():
+        if name in FIELDS or name in CASE_DIMS:
+            continue
+        typo = get_close_matches(str(name), FIELDS, n=1, cutoff=0.85)
+        # Coordinates label things, and sweeps and `sel` leave some behind.
+        if name in case.coords and not (typo and variable.dims and set(variable.dims) <= CASE_DIMS):
+            continue
+        near = typo or get_close_matches(str(name), FIELDS, n=1, cutoff=0.65)
+        guess = f"Did you mean {near[0]!r}? " if near else ""
+        yield (
+            f"{name!r} is not a case variable and has no effect. {guess}"
+            "Rename or drop it, or keep it as a note with case.set_coords."
+        )
+    for name in case.attrs:
+        if name in FIELDS:
+            yield f"The attribute {name!r} has no effect. Make it a variable, with case.assign({name}=...)."
+
+
+def _idle(case: xr.Dataset) -> Iterator[str]:
+    for name, table in _NEEDS.items():
+        if table not in case.dims and _is_set(case, name):
+            yield f"{name} has no effect, since the case has no table {table!r}. Add it, or drop {name}."
+    if "compressor_bus" in case and "compressor_power_rate" in case:
+        idle = (case["compressor_bus"] != "") & (case["compressor_power_rate"] == 0)
+        idle = idle.all([dim for dim in idle.dims if dim != "compressor"])
+        if idle.any():
+            yield (
+                f"compressor {case['compressor'].values[idle.values][0]!r}: compressor_bus has no effect, "
+                "since compressor_power_rate is 0. Give the drive's power, or empty the bus."
+            )
+
+
+def _idle_carbon(case: xr.Dataset) -> Iterator[str]:
+    burns = _is_set(case, "generator_fuel_rate") or _is_set(case, "compressor_fuel_share")
+    emits = _is_set(case, "generator_emissions") or (burns and np.any(case.get("gas_emissions", 0)))
+    if _is_set(case, "carbon_price") and not emits:
+        yield (
+            "carbon_price has no effect, since nothing in the case emits CO2. "
+            "Give generator_emissions, or plants or compressors that burn the network's gas."
+        )
+    if "node" in case.dims and _is_set(case, "gas_emissions") and not burns:
+        yield "gas_emissions has no effect, since no plant or compressor burns gas. Add one or drop it."
+
+
+def _is_set(case: xr.Dataset, name: str) -> bool:
+    return name in case.variables and bool(np.any(case.variables[name].values != FIELDS[name].default))
