@@ -1,12 +1,14 @@
 """GasLib and MATPOWER files, and the download of the published cases."""
 
 import random
+import re
 import shutil
 import threading
 import warnings
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -96,8 +98,9 @@ def test_gaslib_networks_serve_their_nomination(shared, size, physics):
     ],
 )
 def test_bad_gaslib_files(tmp_path, old, new, message):
-    with pytest.raises(pgflex.CaseError, match=message):
+    with pytest.raises(pgflex.CaseError, match=message) as caught:
         pgflex.load_case(edited(tmp_path, "valley.net", old, new))
+    assert all(re.search(message, problem) for problem in caught.value.problems)
 
 
 @pytest.mark.parametrize(
@@ -220,6 +223,46 @@ def test_a_download_is_cached_and_going_offline_is_explained(mirror, tmp_path):
     assert pgflex.load_case("case-a").identical(case)
     with pytest.raises(pgflex.CaseError, match="offline.*PGFLEX_DATA"):
         pgflex.load_case("gaslib40-ieee24")
+
+
+@pytest.mark.parametrize(
+    ("answers", "pauses", "message"),
+    [
+        ([503, "hang up", 429], [0.5, 1, 7], None),
+        ([503] * 5, [0.5, 1, 2, 4], "answered 503.*Try again later"),
+        ([404], [], "answered 404"),
+    ],
+)
+def test_a_busy_server_is_asked_again(mirror, monkeypatch, answers, pauses, message):
+    answers, waited = list(answers), []
+
+    class Busy(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            if not answers:
+                super().do_GET()
+            elif (answer := answers.pop(0)) != "hang up":
+                self.send_response(answer)
+                if answer == 429:
+                    self.send_header("Retry-After", "7")
+                self.end_headers()
+
+    mirror[0].RequestHandlerClass = partial(Busy, directory=mirror[1])
+    monkeypatch.setattr(published, "time", SimpleNamespace(sleep=waited.append))
+    if message:
+        with pytest.raises(pgflex.CaseError, match=message):
+            pgflex.load_case("case-a")
+    else:
+        assert pgflex.load_case("case-a").pipe_length.values.tolist() == [75, 50, 25]
+    assert waited == pauses
+
+
+def test_a_local_copy_with_windows_line_ends_is_the_published_one(shared, tmp_path, monkeypatch):
+    case = pgflex.load_case("case-a")
+    shutil.copytree(shared / "data/study", tmp_path / "inputs", copy_function=shutil.copyfile)
+    for path in tmp_path.rglob("*.csv"):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    monkeypatch.setenv("PGFLEX_DATA", str(tmp_path / "inputs"))
+    assert pgflex.load_case("case-a").identical(case)
 
 
 def test_a_changed_file_fails_its_checksum(mirror, tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+import time
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +13,7 @@ import xarray as xr
 from pgflex.case.schema import FORMAT
 from pgflex.case.tables import standardise_with
 from pgflex.errors import CaseError, PgflexWarning
-from pgflex.io.files import read_bytes
+from pgflex.io.files import NO_ROOM, cannot_write, read_bytes
 from pgflex.io.netcdf import read_netcdf, write_netcdf
 from pgflex.io.sheet import Dialect
 from pgflex.io.study import read_study
@@ -22,6 +23,9 @@ _COMMIT = "fc51d61831fe90d643f1fe7707316dd4d72aea0e"
 _URL = f"https://raw.githubusercontent.com/{_REPOSITORY}/{_COMMIT}/inputs/"
 _SOURCE = f"Raheli, Werner and Kazempour, github.com/{_REPOSITORY}, MPL-2.0"
 _CHECKSUMS = Path(__file__).with_name("published.sha256")
+_BUSY = {408, 429, 500, 502, 503, 504}
+_PAUSES = (0.5, 1.0, 2.0, 4.0)  # seconds before each further attempt
+_LONGEST_PAUSE = 60  # seconds, whatever the server asks for
 
 # name: folder, description
 PUBLISHED = {
@@ -72,10 +76,34 @@ def _from_local_copy(name: str, root: Path) -> xr.Dataset:
             f"github.com/{_REPOSITORY}, or unset it to download the case."
         )
     for path, digest in _checksums(name).items():
-        if hashlib.sha256(read_bytes(root / path)).hexdigest() != digest:
+        # Git on Windows changes the line ends.
+        if hashlib.sha256(read_bytes(root / path).replace(b"\r\n", b"\n")).hexdigest() != digest:
             message = f"{root / path} is not the published file, so results may differ from published ones."
             warnings.warn(message, PgflexWarning, stacklevel=4)
     return _read(name, root)
+
+
+def _status(error: Exception) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
+def _fetch(url: str, target: str, registry: object) -> None:
+    """A downloader for pooch, whose own retries would also wait out a wrong checksum or a missing network."""
+    import pooch
+    import requests
+    from urllib3.exceptions import MaxRetryError
+
+    download = pooch.HTTPDownloader(timeout=20)
+    for pause in _PAUSES:
+        try:
+            return download(url, target, registry)
+        except requests.RequestException as error:
+            is_offline = any(isinstance(cause, MaxRetryError) for cause in error.args)
+            if is_offline or _status(error) not in (None, *_BUSY):
+                raise
+            asked = "" if error.response is None else error.response.headers.get("Retry-After", "")
+            time.sleep(min(int(asked), _LONGEST_PAUSE) if asked.isdecimal() else pause)
+    return download(url, target, registry)
 
 
 def _download(name: str, folder: Path) -> None:
@@ -85,13 +113,18 @@ def _download(name: str, folder: Path) -> None:
     pooch.get_logger().setLevel("WARNING")
     try:
         for path, digest in _checksums(name).items():
-            pooch.retrieve(_URL + path, digest, path, folder, downloader=pooch.HTTPDownloader(timeout=20))
+            pooch.retrieve(_URL + path, digest, path, folder, downloader=_fetch)
     except (OSError, ValueError) as error:
-        cause = (
-            "does not match its checksum"
-            if isinstance(error, ValueError)
-            else f"failed ({type(error).__name__})"
-        )
+        if getattr(error, "errno", None) in NO_ROOM:
+            raise cannot_write(folder / path, error) from None  # type: ignore[arg-type]
+        if status := _status(error):
+            cause = f"failed (the server answered {status}). Try again later"
+        else:
+            cause = (
+                "does not match its checksum"
+                if isinstance(error, ValueError)
+                else f"failed ({type(error).__name__})"
+            )
         raise CaseError(
             f"The download of {path} {cause}. If you are offline, copy the folder 'inputs' of "
             f"github.com/{_REPOSITORY} at commit {_COMMIT[:8]} to this machine and set PGFLEX_DATA to it. "
