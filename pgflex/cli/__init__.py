@@ -43,11 +43,25 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 1 if there is no valid schedule, 2 on bad input and 130 on Ctrl-C."""
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:  # a case is checked when it is read, and again when it is solved
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
     with warnings.catch_warnings():
         warnings.simplefilter("always", PgflexWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        warnings.showwarning = show_once
         try:
             app(arguments, prog_name="pgflex")
         except (CaseError, SolveError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, CaseError) else 1)
+        except OSError as error:  # in a library's scratch files, or in output that goes to a file
+            from pgflex.io.files import NO_ROOM
+
+            if error.errno not in NO_ROOM:
+                raise
+            print(f"error: Cannot write: {error}. Free some space.", file=sys.stderr)
+            sys.exit(2)

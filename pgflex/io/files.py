@@ -1,5 +1,6 @@
 """Guards for every file that pgflex reads or writes."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -12,6 +13,7 @@ from pgflex.io.sheet import fold
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 128 * 2**20
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_writable(path: PathLike) -> Path:
@@ -25,14 +27,25 @@ def check_writable(path: PathLike) -> Path:
         return path
 
 
+def cannot_write(path: Path, error: OSError, remedy: str = "") -> CaseError:
+    """The error for a write that failed. `remedy` is for causes other than a full disk."""
+    if error.errno in NO_ROOM or not remedy:
+        remedy = "Free some space or choose another path."
+    return CaseError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
+
+
+def _flush(path: Path) -> None:
+    """Some file systems report a full disk only now, and the old file must still be there then."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
 @contextmanager
 def _scratch(path: Path) -> Iterator[Path]:
     try:
         folder = Path(tempfile.mkdtemp(prefix=".pgflex-", dir=path.resolve().parent))
     except OSError as error:
-        raise CaseError(
-            f"Cannot write {path}: {error.strerror}. Choose a folder that exists and that you may write to."
-        ) from None
+        raise cannot_write(path, error, "Choose a folder that exists and that you may write to.") from None
     try:
         yield folder / path.name
     finally:
@@ -46,13 +59,12 @@ def atomic(path: PathLike) -> Iterator[Path]:
     with _scratch(path) as scratch:
         try:
             yield scratch
+            _flush(scratch)
             if path.exists():
                 shutil.copymode(path, scratch)
             scratch.replace(path.resolve())
         except OSError as error:
-            raise CaseError(
-                f"Cannot write {path}: {error}. Free some space or choose another path."
-            ) from None
+            raise cannot_write(path, error) from None
 
 
 @contextmanager
@@ -64,15 +76,17 @@ def atomic_folder(path: Path, replaceable: set[str]) -> Iterator[Path]:
         )
     path = path.resolve()
     with _scratch(path) as scratch:
-        scratch.mkdir()
-        yield scratch
         previous = scratch.with_name(f"{scratch.name}.previous")
         try:
+            scratch.mkdir()
+            yield scratch
+            for file in scratch.iterdir():
+                _flush(file)
             if path.exists():
                 path.rename(previous)
             scratch.rename(path)
         except OSError as error:
-            raise CaseError(f"Cannot write {path}: {error}. Choose another folder.") from None
+            raise cannot_write(path, error, "Choose another folder.") from None
         finally:
             if previous.exists() and not path.exists():
                 previous.rename(path)

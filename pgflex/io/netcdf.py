@@ -1,11 +1,13 @@
 """Cases and results as netCDF."""
 
 import threading
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from pgflex.case.standard import check_format
 from pgflex.case.time import round_times
@@ -30,7 +32,7 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
                     f"{path} unpacks to {dataset.nbytes / 2**30:.0f} GiB, and the limit is "
                     f"{MAX_NETCDF_BYTES / 2**30:.0f}. Select a part of it with xarray."
                 )
-            stored = dataset.load()
+            stored = dataset.load().assign(_stored_flags(path, dataset))
         return _decoded(stored)
     except CaseError:
         raise
@@ -45,6 +47,23 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
         IndexError,
     ) as error:
         raise CaseError(f"{path} is not a complete netCDF file ({error}). Copy or write it again.") from None
+
+
+def _stored_flags(path: Path, dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """As bytes, the flags with unwritten cells. xarray turns those into True even when told not to decode."""
+    flags = {str(name): variable for name, variable in dataset.variables.items() if variable.dtype == bool}
+    if not flags:
+        return {}
+    import netCDF4
+
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        stored = {name: file[name][...] for name in flags}
+    return {
+        name: xr.Variable(flags[name].dims, values, flags[name].attrs)
+        for name, values in stored.items()
+        if (values == netCDF4.default_fillvals["i1"]).any()
+    }
 
 
 def _decoded(stored: xr.Dataset) -> xr.Dataset:
@@ -80,8 +99,7 @@ def _mark_unwritten(variable: xr.Variable) -> xr.Variable | None:
     fill = variable.dtype.type(default_fillvals[kind])
     if not (unwritten := variable.values == fill).any():
         return None
-    # As a flag, a missing value would turn into True.
-    attrs = {key: value for key, value in variable.attrs.items() if key != "dtype"}
+    attrs = dict(variable.attrs)
     mark = np.ravel(attrs.setdefault("missing_value", fill))[0]
     return xr.Variable(variable.dims, np.where(unwritten, mark, variable.values), attrs)
 
@@ -95,13 +113,23 @@ def _engine(path: Path) -> str:
     return "scipy" if magic.startswith(b"CDF") else "netcdf4"
 
 
+def _in_this_thread() -> AbstractContextManager:
+    """Reading the points of a lazy sweep takes the lock too, so dask's threads would wait for ever."""
+    import dask
+
+    return dask.config.set(scheduler="synchronous")
+
+
 def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
     """Write a case or a result, atomically."""
-    with atomic(path) as scratch, NETCDF_LOCK:
+    lazy = [name for name, variable in dataset.variables.items() if variable.chunks is not None]
+    # Text cannot be written in pieces, and xarray would warn of that.
+    dataset = dataset.assign(
+        {name: dataset.variables[name].compute() for name in lazy if dataset[name].dtype == object}
+    )
+    with atomic(path) as scratch, NETCDF_LOCK, _in_this_thread() if lazy else nullcontext():
         try:
-            if dataset.chunksizes:  # in this thread, since reading a sweep's points takes the lock too
-                dataset.to_netcdf(scratch, engine="netcdf4", compute=False).compute(scheduler="synchronous")
-            else:
-                dataset.to_netcdf(scratch, engine="netcdf4")
+            dataset.to_netcdf(scratch, engine="netcdf4")
         except RuntimeError as error:  # all that the library says of a full disk is "HDF error"
+            scratch.write_bytes(b"")  # it keeps the file open, and so would keep the space
             raise OSError(str(error)) from None

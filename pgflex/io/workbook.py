@@ -2,7 +2,9 @@
 
 import datetime
 import re
+import traceback
 import zipfile
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -119,4 +121,23 @@ def write_grids(grids: dict[str, list[list]], path: Path) -> None:
             sheet.column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 19)
         sheet.freeze_panes = "B2"
     with atomic(path) as scratch:
-        book.save(scratch)
+        scratch.write_bytes(_packed(book))
+
+
+def _packed(book: Any) -> bytes:
+    """The file's bytes. On a full disk openpyxl leaves streams open, which later print tracebacks."""
+    from openpyxl.worksheet._writer import WorksheetWriter
+    from openpyxl.writer.excel import ExcelWriter
+
+    packed = BytesIO()
+    try:
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+            ExcelWriter(book, archive).save()
+    except OSError as error:  # each sheet goes through a temporary file
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if isinstance(writer := frame.f_locals.get("writer"), WorksheetWriter):
+                with suppress(OSError):
+                    writer.close()
+                writer.cleanup()
+        raise
+    return packed.getvalue()
