@@ -1,6 +1,7 @@
 """Sweeps, their stores and their workers."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster
 from hand_cases import hourly, one_pipe
 
 import pgflex
+from pgflex.io.netcdf import write_netcdf
 from pgflex.studies import pool
 from pgflex.studies import sweep as sweeping
 
@@ -138,6 +140,82 @@ def test_failed_points_are_solved_again_only_on_request(tmp_path, solved):
     for retry, count in ((False, 1), (False, 1), (True, 2)):
         study = pgflex.sweep(one_pipe(), time_limit=1e-6, store=tmp_path / "store", retry=retry, workers=0)
         assert (study.status.values.item(), len(solved)) == ("failed", count)
+
+
+def test_a_sweep_returns_its_own_points_when_another_shares_its_store(tmp_path, monkeypatch):
+    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
+
+    def overtaken(case, **rest):
+        monkeypatch.setattr(sweeping, "solve", real)
+        pgflex.sweep(family(SCALE[:1]).assign(supply_cost=0.3), **options)
+        return real(case, **rest)
+
+    monkeypatch.setattr(sweeping, "solve", overtaken)
+    study = pgflex.sweep(family(SCALE[1:]), **options)
+    assert study.cost.values == pytest.approx([60 * 360, 90 * 360], rel=1e-5)
+    assert pgflex.open_sweep(tmp_path / "store").cost.values == pytest.approx([30 * 1080], rel=1e-5)
+
+
+def test_a_stored_sweep_is_written_as_one_file(tmp_path):
+    study = pgflex.sweep(one_pipe(), physics="st", store=tmp_path / "store", workers=0)
+    write_netcdf(study, tmp_path / "study.nc")
+    assert pgflex.load_result(tmp_path / "study.nc").cost.item() == pytest.approx(50 * 360, rel=1e-5)
+
+
+def test_a_failure_spares_the_schedule_that_another_sweep_found(tmp_path, monkeypatch):
+    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
+
+    def unlucky(case, **rest):
+        monkeypatch.setattr(sweeping, "solve", real)
+        pgflex.sweep(one_pipe(), **options)
+        raise MemoryError
+
+    monkeypatch.setattr(sweeping, "solve", unlucky)
+    with pytest.warns(pgflex.PgflexWarning, match="no schedule"):
+        pgflex.sweep(one_pipe(), **options)
+    assert pgflex.open_sweep(tmp_path / "store").cost.values == pytest.approx(50 * 360, rel=1e-5)
+
+
+def test_points_not_yet_run_are_pending(tmp_path, monkeypatch):
+    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
+
+    def interrupted(case, **rest):
+        if case.gas_demand.max() > 20:
+            raise KeyboardInterrupt
+        return real(case, **rest)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(sweeping, "solve", interrupted)
+        pgflex.sweep(family(), **options)
+    partial = pgflex.open_sweep(tmp_path / "store")
+    assert pgflex.sweep(family(), **options).cost.notnull().all()
+    assert partial.status.values.tolist()[1:] == ["pending", "pending"]
+    assert partial.cost.values == pytest.approx([30 * 360, np.nan, np.nan], rel=1e-5, nan_ok=True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.parametrize("sign", ["sweep.nc", "points/*.nc"])
+def test_ctrl_c_ends_a_sweep_quietly_and_keeps_its_points(tmp_path, sign):
+    factors = ",".join(str(tenths / 10) for tenths in range(1, 40))
+    arguments = f"sweep small --dt 2h --workers 1 --store store --scale wind_available={factors}"
+    with subprocess.Popen(
+        [sys.executable, "-m", "pgflex", *arguments.split()],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as command:
+        while not list((tmp_path / "store").glob(sign)) and command.poll() is None:
+            time.sleep(0.02)
+        done = len(list(tmp_path.glob("store/points/*.nc")))
+        os.killpg(command.pid, signal.SIGINT)  # as a terminal does: to the workers too
+        assert "Traceback" not in command.communicate()[1]
+    assert command.returncode == 130
+    status = pgflex.open_sweep(tmp_path / "store").status.values.tolist()
+    assert status.count("locally_optimal") >= done
+    assert set(status) - {"locally_optimal"} == {"pending"}
 
 
 @pytest.mark.slow

@@ -3,10 +3,13 @@
 import itertools
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
 from pgflex.errors import CaseError, SolveError
@@ -139,21 +142,44 @@ def _local_client(workers: int | None, count: int) -> Iterator[Any]:
         "distributed.admin.system-monitor.interval": "5s",
         "distributed.nanny.pre-spawn-environ": environment | {"POLARS_MAX_THREADS": 1},
     }
-    with (
-        _unchanged_process(),
-        dask.config.set(settings),
-        LocalCluster(
-            n_workers=min(workers or CPU_COUNT, count),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with _unchanged_process(), dask.config.set(settings), ExitStack() as stack:
+        with _interrupts_held():
+            cluster = LocalCluster(
+                n_workers=min(workers or CPU_COUNT, count),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+            client.run(_ignore_interrupts)  # for Windows, which has no signal masks
         yield client
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block ends, and keep it for good from the processes that the block starts.
+
+    A terminal sends it to the workers too. They must leave it to this process, which stops them in order.
+    """
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT):
+            received: list[int] = []
+            undo.callback(lambda: signal.raise_signal(signal.SIGINT) if received else None)
+            handler = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+            undo.callback(signal.signal, signal.SIGINT, handler)
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # its start would clear the mask
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
 
 
 @contextmanager

@@ -11,18 +11,19 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from pgflex.errors import CaseError
-from pgflex.io.files import PathLike, atomic
-from pgflex.io.netcdf import read_netcdf, write_netcdf
+from pgflex.io.files import PathLike, atomic, cannot_write
+from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf, write_netcdf
 from pgflex.studies.assembly import Slot, one_of_each_layout, stack, text_of
 from pgflex.studies.pool import Failure
 
 _INDEX = "sweep.nc"
-_UNSOLVED = Failure("failed", "Not solved yet. Run the sweep again to resume it.")
+_UNSOLVED = Failure("pending", "Not solved yet. Run the sweep again to resume it.")
 
 
 def open_sweep(store: PathLike) -> xr.Dataset:
     """Open the last sweep that was run on a store. Values are read when they are used."""
-    return Store(Path(store).expanduser().resolve()).open()
+    shelf = Store(Path(store).expanduser().resolve())
+    return shelf.open(shelf.last_index())
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,20 @@ class Store:
         """Make `index` the store's sweep. Points of earlier sweeps stay, to be used again."""
         folder = Path(path).expanduser().resolve()
         if (folder / _INDEX).exists():
-            cls(folder)._index()  # refuses a newer format
+            cls(folder).last_index()  # refuses a newer format
         elif folder.exists() and not (
-            folder.is_dir() and all(e.name.startswith((".", "points")) for e in folder.iterdir())
+            # Another sweep may be making the store just now.
+            folder.is_dir() and all(e.name.startswith((".", "points", _INDEX)) for e in folder.iterdir())
         ):
             raise CaseError(f"{folder} holds something other than a sweep. Choose a new folder as the store.")
         try:
             (folder / "points").mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise CaseError(
-                f"Cannot make the store {folder}: {error.strerror}. Choose another folder."
-            ) from None
+            raise cannot_write(folder, error, "Choose another folder as the store.") from None
         write_netcdf(index, folder / _INDEX)
         return cls(folder)
 
-    def _index(self) -> xr.Dataset:
+    def last_index(self) -> xr.Dataset:
         index = read_netcdf(self.folder / _INDEX) if (self.folder / _INDEX).is_file() else xr.Dataset()
         if "point_key" not in index:
             raise CaseError(f"{self.folder} is not a sweep store. Give the folder that was passed as store=.")
@@ -66,15 +66,20 @@ class Store:
     def has(self, key: str, retry: bool) -> bool:
         """Whether a point needs no solving. One whose file is damaged does."""
         if self._path(key, ".nc").exists():
-            try:
-                return self._read(key, "status") is not None
-            except CaseError:
-                return False
+            return self._has_schedule(key)
         failure = self._failure(key)
         return failure is not _UNSOLVED and not (retry and failure.status == "failed")
 
+    def _has_schedule(self, key: str) -> bool:
+        try:
+            return self._path(key, ".nc").exists() and self._read(key, "status") is not None
+        except CaseError:
+            return False
+
     def save(self, key: str, outcome: xr.Dataset | Failure) -> None:
         if isinstance(outcome, Failure):
+            if self._has_schedule(key):  # another sweep has solved it meanwhile
+                return
             with atomic(self._path(key, ".json")) as scratch:
                 scratch.write_text(json.dumps(asdict(outcome)))
             self._path(key, ".nc").unlink(missing_ok=True)
@@ -90,7 +95,7 @@ class Store:
             return text_of(name, self._failure(key))
         try:
             # Opening with xarray would decode every variable to read one. The library is not thread-safe.
-            with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+            with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
                 file.set_auto_mask(False)
                 if name in ("message", "settings"):
                     return text_of(name, file.__dict__)
@@ -101,11 +106,16 @@ class Store:
     def _block(self, slot: Slot, keys: np.ndarray) -> np.ndarray:
         return slot.fit(self._read(keys.item(), slot.name)).reshape(keys.shape + slot.shape)
 
-    def open(self) -> xr.Dataset:
+    def open(self, index: xr.Dataset) -> xr.Dataset:
+        """The sweep that `index` lists. The store's own list may be another sweep's by now."""
         import dask.array
 
-        index = self._index()
-        keys = dask.array.from_array(index["point_key"].values.astype(str), chunks=1)
+        files = list((self.folder / "points").glob("*"))
+        solved = {path.stem for path in files if path.suffix == ".nc"}
+        # A point that ends after this stays pending, so that all variables tell the same story.
+        listed = index["point_key"].values.astype(str)
+        ended = np.isin(listed, [path.stem for path in files])
+        keys = dask.array.from_array(np.where(ended, listed, "none"), chunks=1)
 
         def gather(slot: Slot) -> Any:
             return keys.map_blocks(
@@ -116,6 +126,5 @@ class Store:
                 dtype=slot.dtype,
             )
 
-        solved = {path.stem for path in (self.folder / "points").glob("*.nc")}
         examples = [read_netcdf(self._path(key, ".nc")) for key in one_of_each_layout(index, solved)]
         return stack(index, examples, gather)

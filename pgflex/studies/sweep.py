@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.effects import already_warned
 from pgflex.case.schema import FIELDS
 from pgflex.case.standard import extra_dims, standardise
 from pgflex.case.time import format_duration, parse_duration
@@ -82,12 +83,15 @@ def sweep(
     if failures:
         message = f"{len(failures)} of {len(where)} points have no schedule. See status and message."
         warnings.warn(message, PgflexWarning, stacklevel=2)
-    return shelf.open() if shelf else stack_in_memory(index, outcomes)
+    return shelf.open(index) if shelf else stack_in_memory(index, outcomes)
 
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], anchor: xr.Dataset | None) -> xr.Dataset:
     is_nlp = options.get("method", "nlp") == "nlp"
-    with starting_from(_optimum_of(anchor, options) if anchor is not None and is_nlp else None):
+    with (
+        already_warned(),
+        starting_from(_optimum_of(anchor, options) if anchor is not None and is_nlp else None),
+    ):
         return solve(case, **options, progress=False)
 
 
