@@ -113,6 +113,9 @@ def test_date_serials_of_a_workbook_that_counts_from_1904(workbook):
 
 def test_bare_numbers_are_times_only_with_a_unit(workbook):
     assert_steps(workbook(demand([0, 0.25, 0.5], "time [h]")), "2025-01-01", "15min", 3)
+    sheets = demand([0, 15, 30])
+    sheets["gas_demand"].insert(1, ["min", None])
+    assert_steps(workbook(sheets), "2025-01-01", "15min", 3)
     for numbers in ([0, 0.25, 0.5], [21_600, 25_200, 28_800]):
         with pytest.raises(pgflex.CaseError, match="give numbers a unit"):
             workbook(demand(numbers))
@@ -201,6 +204,7 @@ def test_a_misspelt_table_is_refused_and_a_foreign_one_is_named(workbook):
         ([STATION, ["k", "a", "b", "0,5"]], "ratio_min is at its default of 1, above"),
         ([PIPE, ["", "", "", "km", "mm"], ["p", "a", "b", 9, 7000]], "pipe_diameter is 7,000 mm"),
         ([PIPE, ["", "", "", "yd", "m"], ["p", "a", "b", 9000, 1]], "unknown unit 'yd'"),
+        ([STATION, ["", "", "", "fold"], ["k", "a", "b", 2]], "unknown unit 'fold'"),
     ],
 )
 def test_an_error_quotes_only_what_the_file_has(folder, rows, message):

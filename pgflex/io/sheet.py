@@ -72,6 +72,24 @@ def _as_unit(cell: object) -> str:
     return "" if text.casefold().rstrip(":") in _NO_UNIT else text
 
 
+def _are_units(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a row gives units and no data. `numeric` are the places at which data would have numbers."""
+    units = [_as_unit(cell) for cell in cells]
+    stated = [units[index] for index in numeric if units[index] not in ("", "1")]
+    if any(
+        unit.casefold() in (*_WORDS, *_STATES) or parse_number(unit, mark) is not None
+        for unit in stated
+        for mark in ".,"
+    ):
+        return False
+    if any(map(is_unit, stated)) or any(cells[index].startswith("[") for index in numeric):
+        return True
+    # Units that are not known, or only dashes, show by the missing label.
+    is_labelled = any(unit for index, unit in enumerate(units) if index not in numeric)
+    has_digits = any(character.isdigit() for character in "".join(units))
+    return not is_labelled and not has_digits and bool(stated or {"-", "[-]"} & set(cells))
+
+
 class Sheet:
     """The rows below a header. Reading a column adds what is wrong with it to `problems`."""
 
@@ -140,20 +158,12 @@ class Sheet:
             self._units = above
         for number, row in list(self._rows.items())[:1]:
             # A header without a unit may be merged over both rows.
-            cells = zip(self.headers, row, strict=False)
-            units = dict(
-                enumerate("" if _clean(cell) == header else _as_unit(cell) for header, cell in cells)
-            )
-            stated = {index: units[index] for index in numeric if units[index] not in ("", "1")}
-            has_units = any(
-                is_unit(unit) or _clean(row[index]).startswith("[") for index, unit in stated.items()
-            )
-            has_numbers = any(
-                parse_number(unit, mark) is not None for unit in stated.values() for mark in ".,"
-            )
-            only_dashes = not any(units.values()) and any(_clean(cell).strip("[]") == "-" for cell in row)
-            if (has_units and not has_numbers) or only_dashes:
-                self._units = units
+            cells = [
+                "" if _clean(cell) == header else _clean(cell)
+                for header, cell in zip(self.headers, row, strict=False)
+            ]
+            if _are_units(cells, numeric):
+                self._units = dict(enumerate(map(_as_unit, cells)))
                 del self._rows[number]
 
     def title(self, column: str) -> str:
