@@ -136,6 +136,7 @@ def test_a_header_may_give_another_unit(folder):
         (["01/02/2025 22:00", "01/02/2025 23:00", "02/02/2025 00:00"], {}, "2025-02-01 22:00"),
         ([f"01/02/2025 0{hour}:00" for hour in range(3)], {"dayfirst": False}, "2025-01-02 00:00"),
         ([f"3 Feb 2025 0{hour}:00" for hour in range(3)], {}, "2025-02-03 00:00"),
+        ([f"2025-01-02 0{hour}:00 CET" for hour in range(3)], {}, "2025-01-01 23:00"),
         (["22:00", "23:00", "24:00"], {}, "2025-01-01 22:00"),
         (
             ["2025-03-30T00:00+01:00", "2025-03-30T01:00+01:00", "2025-03-30T03:00+02:00"],
@@ -157,6 +158,7 @@ def test_spellings_of_times(folder, times, options, first):
         ([f"01/02/2025 0{hour}:00" for hour in range(3)], "day or the month first"),
         ([f"2025-03-30 0{hour}:00" for hour in (0, 1, 3)], "give the time zone"),
         (["2025-01-01T00:00Z", "2025-01-01 01:00", "2025-01-01 02:00"], "some have none"),
+        ([f"2025-01-01 0{hour}:00 XYZ" for hour in range(3)], "00:00 XYZ' cannot be read"),
         (["1", "2", "3"], "row 2: the time '1' cannot be read"),
     ],
 )

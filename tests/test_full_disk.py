@@ -43,6 +43,7 @@ def test_the_old_report_stays(day, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_its_points_and_records_no_failure(tmp_path):
     options = {"store": tmp_path, "workers": 0}
     pgflex.sweep(one_pipe(), physics=["st"], **options)

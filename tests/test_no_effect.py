@@ -29,6 +29,7 @@ def test_a_drive_that_draws_no_power():
         one_pipe(**power_tables(), compressor=link("compressor", "ab", ratio_max=2, compressor_bus="a"))
 
 
+@pytest.mark.slow
 def test_results_notes_and_leftover_coordinates_are_no_mistakes(small, day):
     scale = xr.DataArray(
         [1.0, 2.0], dims="scale", coords={"scale": [1, 2], "weather": ("scale", ["calm", "gale"])}
@@ -40,6 +41,7 @@ def test_results_notes_and_leftover_coordinates_are_no_mistakes(small, day):
     assert pgflex.per_unit_bases(day) == pgflex.per_unit_bases(small)
 
 
+@pytest.mark.slow
 def test_a_sweep_warns_once_and_not_for_each_point():
     with pytest.warns(pgflex.PgflexWarning, match="'co2_price'") as caught:
         pgflex.sweep(one_pipe().assign(co2_price=80), physics=["st", "qd"], workers=0)

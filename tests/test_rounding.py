@@ -62,6 +62,7 @@ def test_a_real_dent_or_jump_is_refused_at_its_point(power, cost, message):
         one_plant(power, cost, 10)
 
 
+@pytest.mark.slow
 def test_rts_gmlc_costs_what_matpower_says(shared):
     with pytest.warns(pgflex.PgflexWarning, match="dcline"):
         case = pgflex.load_case(shared / "data/matpower/case_RTS_GMLC.m")

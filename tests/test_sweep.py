@@ -162,6 +162,7 @@ def test_a_stored_sweep_is_written_as_one_file(tmp_path):
     assert pgflex.load_result(tmp_path / "study.nc").cost.item() == pytest.approx(50 * 360, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_failure_spares_the_schedule_that_another_sweep_found(tmp_path, monkeypatch):
     options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
 

@@ -26,16 +26,7 @@ _DATELESS = re.compile(
 )
 _DAY = datetime.timedelta(days=1)
 _NOISE = datetime.timedelta(seconds=1)  # what a spreadsheet's sums may add to a time
-_SECONDS = {
-    "d": 86400,
-    "day": 86400,
-    "days": 86400,
-    "h": 3600,
-    "hour": 3600,
-    "hours": 3600,
-    "min": 60,
-    "s": 1,
-}
+_SECONDS = {"d": 86400, "day": 86400, "h": 3600, "hour": 3600, "min": 60, "minute": 60, "s": 1, "second": 1}
 _SERIALS = (20_000, 80_000)  # days from a spreadsheet's epoch: 1954 to 2119, and more than a year has hours
 _LONGEST_SERIAL_STEP = 31  # days. Numbers that are further apart count something else, such as seconds
 _USUAL_STEPS = pd.to_timedelta(["5min", "10min", "15min", "30min", "1h"])
@@ -44,7 +35,7 @@ EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 
 def numbers_as_times(numbers: np.ndarray, unit: str, epoch: datetime.datetime) -> list | None:
     """A column of numbers as dates or as times from midnight, or None if it does not say what it counts."""
-    seconds = _SECONDS.get(unit.lower())
+    seconds = _SECONDS.get(unit.lower().removesuffix("s") or unit.lower())
     if not len(numbers) or not np.isfinite(numbers).all() or np.abs(numbers).max() * (seconds or 86400) > 8e9:
         return None
     are_dates = (
@@ -137,12 +128,11 @@ def _parse(row: int, cell: object, dayfirst: bool) -> datetime.datetime:
         numeric = _DOTTED.match(text) or _SLASHED.match(text)
         dayfirst = bool(_DOTTED.match(text) or (numeric and dayfirst))
         text = re.sub(r"(UTC|GMT)(?=[+-])", "", text)  # dateutil would turn the sign round
-        with warnings.catch_warnings(action="error"):  # an unknown zone only warns
-            time = parser.parse(text, default=_ORIGIN, dayfirst=dayfirst, tzinfos=_ZONES)
+        time = parser.parse(text, default=_ORIGIN, dayfirst=dayfirst, tzinfos=_offset)
         # dateutil swaps day and month without a word where only that gives a date.
         if numeric and int(re.split(r"\D", text)[0]) != (time.day if dayfirst else time.month):
             raise ValueError(text)
-    except (ValueError, OverflowError, Warning):
+    except (ValueError, OverflowError):
         if not text:
             raise ValueError(f"row {row}: the time is missing. Fill it in.") from None
         raise ValueError(
@@ -150,6 +140,13 @@ def _parse(row: int, cell: object, dayfirst: bool) -> datetime.datetime:
             "or give numbers a unit, as in the header 'time [h]'."
         ) from None
     return time
+
+
+def _offset(zone: str | None, seconds: int | None) -> int | None:
+    """A time's offset from UTC. Left to itself, dateutil would drop an unknown zone with only a warning."""
+    if zone and seconds is None and zone not in _ZONES:
+        raise ValueError(zone)
+    return _ZONES.get(zone or "", seconds)
 
 
 def _index(times: list[datetime.datetime], timezone: str | None) -> pd.DatetimeIndex:

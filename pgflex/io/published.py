@@ -115,16 +115,14 @@ def _download(name: str, folder: Path) -> None:
         for path, digest in _checksums(name).items():
             pooch.retrieve(_URL + path, digest, path, folder, downloader=_fetch)
     except (OSError, ValueError) as error:
-        if getattr(error, "errno", None) in NO_ROOM:
-            raise cannot_write(folder / path, error) from None  # type: ignore[arg-type]
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            raise cannot_write(folder / path, error) from None
         if status := _status(error):
             cause = f"failed (the server answered {status}). Try again later"
+        elif isinstance(error, ValueError):
+            cause = "does not match its checksum"
         else:
-            cause = (
-                "does not match its checksum"
-                if isinstance(error, ValueError)
-                else f"failed ({type(error).__name__})"
-            )
+            cause = f"failed ({type(error).__name__})"
         raise CaseError(
             f"The download of {path} {cause}. If you are offline, copy the folder 'inputs' of "
             f"github.com/{_REPOSITORY} at commit {_COMMIT[:8]} to this machine and set PGFLEX_DATA to it. "

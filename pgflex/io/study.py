@@ -50,16 +50,9 @@ _OPTIONAL_COLUMNS = {"x", "y", "fuel_gas_node", "fuel_gas_consumption", "P_up_MW
 # Columns that are read apart from the rest, and those that the study itself does not use.
 _OTHER_NUMBERS = ["Node_Type", "Pslack_MPa", "Load_kg_s", "Load_MW", "Pmax_MW"]
 _OTHER_COLUMNS = [
-    "Type",
-    "Profile",
-    "profile_type",
-    "Slack",
-    "Compression_cost",
-    "share",
-    "X",
-    "wind_zone",
+    "Type", "Profile", "profile_type", "Slack", "Compression_cost", "share", "X", "wind_zone",
     "wind_zone_old",
-]
+]  # fmt: skip
 # For each profile: the columns with its size and its name, and the file with its shape.
 _PROFILES = {
     "gas_demand": ("Load_kg_s", "Profile", "gas_profile"),
