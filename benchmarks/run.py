@@ -23,6 +23,9 @@ import xarray as xr
 import pgflex
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
+sys.path.insert(0, str(TESTS))
+from random_cases import random_problem
+
 START = TESTS / "data/reference/initial_gaslib40_50km.csv"
 LARGE = "gaslib40-ieee24"
 
@@ -231,9 +234,6 @@ def scale():
 
 def reliability():
     """200 seeded random problems of 3 to 60 nodes, each of which has a schedule."""
-    sys.path.insert(0, str(TESTS))
-    from random_cases import random_problem
-
     costs, seconds = np.full((2, 200, 2), np.nan)
     for seed in range(200):
         case, options = random_problem(seed)
@@ -267,9 +267,49 @@ def reliability():
         )
 
 
+def holding():
+    """hold=True against a plain solve, with nlp."""
+    header("case", "step", "extra cost", "seconds", "times a plain solve")
+    for name, dt in (("small", "1h"), ("case-a", "1h"), ("demo", "1h"), (LARGE, "1h"), (LARGE, "15min")):
+        case = pgflex.load_case(name)
+        (plain, quick), (held, slow) = (timed(pgflex.solve, case, dt=dt, hold=hold) for hold in (False, True))
+        extra = f"{100 * (held.cost / plain.cost - 1).item():.3f} %"
+        row(f"`{name}`", dt, extra, f"{slow:.1f}", f"{slow / quick:.1f}")
+
+
+def holding_random():
+    """hold=True on those of the 200 random problems that use dy. Each result is replayed again."""
+    tried, premiums, falsely = 0, [], 0
+    for seed in range(200):
+        case, options = random_problem(seed)
+        if options["physics"] != "dy":
+            continue
+        tried += 1
+        try:
+            result = pgflex.solve(case, hold=True, time_limit=600, **options)
+        except pgflex.SolveError as error:
+            print(f"seed {seed}: {error}", file=sys.stderr, flush=True)
+            continue
+        falsely += pgflex.replay(result).status.item() != "feasible"
+        premiums.append(100 * (result.hold_premium / (result.cost - result.hold_premium)).item())
+    header("problems", "made to hold", "falsely", "median extra cost", "nine in ten within")
+    row(tried, len(premiums), falsely, *(f"{value:.2f} %" for value in np.percentile(premiums, [50, 90])))
+
+
 SECTIONS = {
     each.__name__: each
-    for each in (speed, variants, methods, certificates, sweeps, simulation, scale, reliability)
+    for each in (
+        speed,
+        variants,
+        methods,
+        certificates,
+        sweeps,
+        simulation,
+        scale,
+        reliability,
+        holding,
+        holding_random,
+    )
 }
 
 if __name__ == "__main__":

@@ -48,6 +48,11 @@ def test_solve_replay_and_report(run, day, tmp_path):
     assert run("replay day.nc --dt 1h --dx 50km")[1].startswith("Holds")
     assert run("solve small --dt 2h --initial day.nc")[0] == 0
     assert run("report day.nc") == (0, "wrote day.html\n")
+    assert run("replay day.nc --dt 1h --dx 50km --strict")[0] == 0
+    assert [run(f"replay day.nc --dt 15min {flag}")[0] for flag in ("", "--strict")] == [0, 1]
+    assert "withstand that case" in run("replay day.nc --dt 15min --case small")[1]
+    assert "hold premium" in run("solve line --dt 1h --hold -o held.nc")[1]
+    assert run("replay held.nc --strict")[0] == 0
     assert run("replay day.nc -o day.nc")[0] == 2
 
 

@@ -270,3 +270,11 @@ def test_the_verdict_leads_with_the_largest_violation_whatever_its_unit():
         "Does not hold: supply_max at supplier s is broken for 2h, by up to 16 kg/s at 2025-01-01 01:00. "
         "That is the largest of 2 violations, which begin at 2025-01-01 00:00."
     )
+
+
+def test_gauge_pressures_that_are_given_as_absolute_get_a_hint():
+    with pytest.warns(pgflex.PgflexWarning, match="gauge"):
+        run = pgflex.simulate(
+            millibar_grid(pressure_min=0.02, pressure_max=0.1, pressure_fixed=("node", [0.09, np.nan]))
+        )
+    assert run.pressure[0, 1] == pytest.approx(np.sqrt(0.09**2 - weymouth(0.3, 0.1) * 0.01**2))

@@ -1,4 +1,4 @@
-"""Warn of whatever a case holds that has no effect."""
+"""Warn of whatever a case holds that has no effect, or is unlikely to be meant."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.schema import CASE_DIMS, FIELDS
+from pgflex.case.units import ATMOSPHERE
 from pgflex.errors import PgflexWarning
 
 _SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
@@ -36,7 +37,12 @@ def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
     """`case` is in standard form. One that is not `complete` may yet get what a value acts on."""
     if _SILENT.get() or "status" in case:  # a result holds its schedule beside its case
         return
-    for message in (*_unknown(case), *_idle(case), *(_idle_carbon(case) if complete else ())):
+    for message in (
+        *_unknown(case),
+        *_idle(case),
+        *_unlikely(case),
+        *(_idle_carbon(case) if complete else ()),
+    ):
         warnings.warn(message, PgflexWarning, stacklevel=4)
 
 
@@ -83,6 +89,14 @@ def _idle_carbon(case: xr.Dataset) -> Iterator[str]:
         )
     if "node" in case.dims and _is_set(case, "gas_emissions") and not burns:
         yield "gas_emissions has no effect, since no plant or compressor burns gas. Add one or drop it."
+
+
+def _unlikely(case: xr.Dataset) -> Iterator[str]:
+    if "pressure_max" in case and 0 < (highest := case["pressure_max"].min().item()) < ATMOSPHERE:
+        yield (
+            f"pressure_max is {highest:g} bar at a node, which is below the atmosphere. Pressures are "
+            f"absolute: if these are gauge pressures, add {ATMOSPHERE} bar or give them the unit 'barg'."
+        )
 
 
 def _is_set(case: xr.Dataset, name: str) -> bool:

@@ -21,6 +21,7 @@ _MAX_ROUNDS = 25
 _PATIENCE = 4  # rounds without progress, once the margins cannot all be kept
 _TRIMMING_ROUNDS = 4  # after the first schedule that holds
 _WORTH_TRIMMING = 1e-3  # of the cost; a smaller premium is left as it is
+_LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a replay
 
 
 def require_physical(method: str) -> None:
@@ -76,11 +77,11 @@ class Holder:
             if not (margins.may_mend or holds(rounds[-1].replayed)):
                 break
             try:
-                solution, margins = self._solve_within(margins, preferences, solution)
+                solution, margins = self._solve_within(margins, preferences, rounds)
             except SolveError:
                 break
-            # Keep the time to replay this schedule and to price one.
-            if any(holds(each.replayed) for each in rounds) and self._is_late(began):
+            costs = [each.solution.cost for each in rounds[1:] if holds(each.replayed)]
+            if costs and (min(costs) - solution.cost < _LEAST_GAIN * whole_cost or self._is_late(began)):
                 break
         # The plain schedule has the cost of the calm ones, so it is the last choice.
         holding = [each for each in rounds[1:] if holds(each.replayed)]
@@ -95,6 +96,7 @@ class Holder:
             raise SolveError(f"The schedule cannot be made to hold, as its replay fails. {error}") from None
 
     def _is_late(self, began: float) -> bool:
+        """Whether the time that is left is needed for the prices."""
         now = time.monotonic()
         return now + 2 * (now - began) > self.run.deadline
 
@@ -108,16 +110,16 @@ class Holder:
         return len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > 0.9 * min(sizes[:-_PATIENCE])
 
     def _solve_within(
-        self, margins: Margins, preferences: Preferences, last: Solution
+        self, margins: Margins, preferences: Preferences, rounds: list[Round]
     ) -> tuple[Solution, Margins]:
         """Where the margins leave no schedule, they may be passed at a high price."""
-        problem = preferences.imposed(margins.imposed(self.problem), last)
+        problem = preferences.imposed(margins.imposed(self.problem), rounds[-1].solution, len(rounds))
         try:
             solution = self.optimise(problem, self._stage("Holding"))
         except SolveError:
             if margins.are_soft:
                 raise
-            return self._solve_within(replace(margins, are_soft=True), preferences, last)
+            return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
         cost = evaluate_cost(self.problem.model.objective.expression, solution.values)
         return replace(solution, cost=cost + self.problem.fixed_cost), margins
 

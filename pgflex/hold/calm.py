@@ -15,6 +15,7 @@ _CALM_ENOUGH = 0.02  # of the pressure scale, so about 0.2 bar, from one step to
 # The share of the cost that it takes to justify moving every pressure by its scale. Without this pull, the
 # pressures that cost nothing would jump from round to round, and break other limits.
 _PULL = 1e-4
+_PULL_GROWTH, _MOST_GROWTH = 5.0, 1e4  # from round to round, so that the schedules settle
 
 
 class Preferences:
@@ -28,18 +29,16 @@ class Preferences:
         self.calm = _CALM * whole_cost / max(squares.sum(), enough * len(squares), enough)
         self.pull = _PULL * whole_cost / problem.scales.pressure**2 / problem.model["pressure"].size
 
-    def imposed(self, problem: Formulation, last: Solution) -> Formulation:
-        """Add to the objective of `problem`, which is a copy."""
-        model = problem.model
+    def imposed(self, problem: Formulation, last: Solution, rounds: int) -> Formulation:
+        """Add to the objective of `problem`, which is a copy, after so many `rounds`."""
+        model, pull = problem.model, self.pull * min(_PULL_GROWTH ** (rounds - 1), _MOST_GROWTH)
         pressure = weighted_sum((1, model["pressure"]))
         squared: list[tuple[Factor, Linear]] = [(self.calm, swing) for swing in self.swings]
-        cost = total_cost(
-            model, [(-2 * self.pull * last(pressure), pressure)], [*squared, (self.pull, pressure)]
-        )
+        cost = total_cost(model, [(-2 * pull * last(pressure), pressure)], [*squared, (pull, pressure)])
         model.add_objective(
             cost + model.objective.expression, overwrite=True, scaling=model.objective.scaling
         )
-        return replace(problem, fixed_cost=problem.fixed_cost + self.pull * np.sum(last(pressure) ** 2))
+        return replace(problem, fixed_cost=problem.fixed_cost + pull * np.sum(last(pressure) ** 2))
 
 
 def _settings(problem: Formulation, plain: Solution) -> list[LinearExpression]:

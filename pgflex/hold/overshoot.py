@@ -57,18 +57,25 @@ def overshoots(plan: xr.Dataset, replayed: xr.Dataset) -> Iterator[tuple[str, Ov
 
 
 def _around_states(fine: np.ndarray, planned: np.ndarray, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A pressure is planned for the end of its step, so it answers for the half steps around that."""
-    half = fine.shape[1] // 2
-    early, late = fine[:, :half].max(axis=1, initial=-np.inf), fine[:, half:].max(axis=1)
-    nearest = np.maximum(planned, np.vstack([planned[-1 if periodic else 0], planned[:-1]]))
+    """A pressure is planned for the end of its step, so it answers for the half steps around that.
 
-    def gather(late: np.ndarray, early: np.ndarray) -> np.ndarray:
+    It answers for the rest of those steps too where the pressure at their other end is far from the limit.
+    """
+    half, first = fine.shape[1] // 2, -1 if periodic else 0
+    early, late = fine[:, :half].max(axis=1, initial=-_FAR), fine[:, half:].max(axis=1)
+    before = np.vstack([planned[first], planned[:-1]])
+    nearest = np.maximum(before, planned)
+    early, late = (
+        np.where(planned + (late - nearest).clip(0) < before, np.maximum(early, late), early),
+        np.where(before + (early - nearest).clip(0) < planned, np.maximum(early, late), late),
+    )
+
+    def gather(early: np.ndarray, late: np.ndarray) -> np.ndarray:
         found = np.maximum(late, np.vstack([early[1:], late[-1]]))
-        first = -1 if periodic else 0  # the state that the first step starts from, or is nearest to
         found[first] = np.maximum(found[first], early[0])
         return found
 
-    return gather(late, early), gather(late - nearest, early - nearest)
+    return gather(early, late), gather(early - nearest, late - nearest)
 
 
 def _with_inner(nodes: Residual, inner: Residual, replayed: xr.Dataset) -> np.ndarray:

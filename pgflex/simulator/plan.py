@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from pgflex.case.effects import already_warned
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.case.units import GRAVITY, PASCAL_PER_BAR
@@ -46,7 +47,8 @@ def simulation_of(
     if parts % 1:
         raise CaseError(f"dt must be the schedule's step, {result.attrs['dt']}, or a whole fraction of it.")
     parts = int(parts)
-    case, changed = standardise(case_of(result)), set[str]()
+    with already_warned():
+        case, changed = standardise(case_of(result)), set[str]()
     if other is not None:
         case, changed = with_gas_side(case, other, parse_duration(dt))
     mesh = make_mesh(case, dt, dx, result.attrs["gravity"])

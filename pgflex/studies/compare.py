@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.effects import already_warned
 from pgflex.case.standard import standardise
 from pgflex.errors import CaseError, SolveError
 from pgflex.hold import require_physical
@@ -45,7 +46,8 @@ def compare(
     columns = ["status", "cost", "lower_bound", *_MEASURES, "solve_time", "message"]
     columns += ["hold_premium", "verdict"] if options.get("hold") else ["verdict"] * replay
     index = pd.MultiIndex.from_tuples(runs, names=["physics", "method"])
-    return pd.DataFrame([_row(case, run, replay) for run in runs.values()], index, columns)
+    with already_warned():
+        return pd.DataFrame([_row(case, run, replay) for run in runs.values()], index, columns)
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pgflex.case.effects import already_warned
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, format_duration, parse_duration
 from pgflex.errors import CaseError, SolveError
@@ -68,7 +69,7 @@ def rolling(
     starts = range(0, max(case.sizes["time"] - int(ahead), 0) + int(kept), int(kept))
     windows = [case.isel(time=slice(start, start + int(ahead))) for start in starts]
     compared = bool(options.get("hold")) and len(windows) > 1
-    with progress_bar(progress, len(windows) * (1 + compared), "window") as advance:
+    with already_warned(), progress_bar(progress, len(windows) * (1 + compared), "window") as advance:
         result = _join(_roll(windows, int(kept), options | {"dt": dt}, advance))
         if compared:
             plain = _join(_roll(windows, int(kept), options | {"dt": dt, "hold": False}, advance))
