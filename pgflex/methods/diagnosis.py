@@ -32,20 +32,24 @@ class Diagnosis:
         """Every schedule lies in pelp, so if even pelp must break a limit, none exists."""
         return self._relaxed.must_give_way
 
+    @cached_property
+    def _exact(self) -> Elastic:
+        problem, pipes = self.problem, self.problem.pipes
+        if pipes is None:
+            return self._relaxed
+        law = friction_law(problem, pipes.loss, pipes.flow)
+        run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
+        return Elastic(problem, (law,), self.added, run, "Looking for conflicts")
+
     def _conflicts(self) -> pd.DataFrame:
         """Under the true friction law if that converges, since pelp understates them."""
-        problem, pipes = self.problem, self.problem.pipes
-        if pipes is not None:
-            law = friction_law(problem, pipes.loss, pipes.flow)
-            run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
-            exact = Elastic(problem, (law,), self.added, run, "Looking for conflicts").conflicts()
-            if len(exact):
-                return exact
-        return self._relaxed.conflicts()
+        exact = self._exact.conflicts()
+        return exact if len(exact) else self._relaxed.conflicts()
 
     def explain(self, failure: SolveError) -> SolveError:
         """The error to raise after `failure`."""
-        proven = failure.status == "infeasible" or self.is_infeasible
+        claimed = failure.status == "infeasible" or self.is_infeasible
+        proven = claimed and not self._exact.breaks_nothing  # a schedule outweighs any proof
         conflicts = self._conflicts()
         out_of_time = time.monotonic() >= self.run.deadline
         if proven:
@@ -74,7 +78,8 @@ def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
     for (limit, where), steps in groups[:most]:
         worst = steps.iloc[0]
         when = "" if pd.isna(worst["time"]) else f" at {worst['time']:%Y-%m-%d %H:%M}"
-        also = f", the worst of {len(steps)} steps" if len(steps) > 1 else ""
+        count = steps["time"].nunique()  # a pipe has a row for each of its segments and planes
+        also = f", the worst of {count} steps" if count > 1 else ""
         lines.append(
             f"  - {limit} of {where}: by {worst['excess']:,.4g} {worst['unit']}".rstrip() + when + also
         )

@@ -1,6 +1,7 @@
 """A problem whose limits may be broken, and the names of those that are."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import scipy.sparse as sp
 from pgflex.mesh.space import describe_point
 from pgflex.methods.run import Run, translate
 from pgflex.model import Formulation
+from pgflex.solvers.duality import infeasibility, without_cost
 from pgflex.solvers.program import Program, Squares
+from pgflex.solvers.slack import with_slack
 
 # Variables whose bounds are limits of the case: the names of the two limits, and their unit.
 _BOUNDS = {
@@ -57,13 +60,27 @@ class Elastic:
         self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
         # A limit of zero says that something cannot run backwards, so others should give way first.
         one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
-        program, self.slack = _with_slack(program, np.where(self.is_limit, 1 + 4 * one_way, _OTHER_PRICE))
+        program, self.slack = with_slack(program, np.where(self.is_limit, 1 + 4 * one_way, _OTHER_PRICE))
         _, self.answer = run.call(stage, program)
 
-    @property
+    @cached_property
     def must_give_way(self) -> bool:
-        """Whether it is proven that some limit must be broken."""
-        return self.answer.status == "infeasible" or self.answer.bound > _NOTICEABLE
+        """Whether the duals prove that some limit must be broken."""
+        program, answer = self.translation.program, self.answer
+        if answer.x is None or answer.duals is None:
+            return answer.status == "infeasible"
+        if answer.bound > _NOTICEABLE:
+            return True
+        # The limits that became rows left their variables free. The model's own box is often surer.
+        return infeasibility(program, answer.x[: len(program.linear)], answer.duals) > _NOTICEABLE
+
+    @property
+    def breaks_nothing(self) -> bool:
+        """Whether a point was found that keeps every limit, with whole values for the integers."""
+        program, x = self.translation.program, self.answer.x
+        if x is None or program.integer.any():
+            return False
+        return program.violation(x[: len(program.linear)]) < _NOTICEABLE
 
     def _bounds_as_rows(self) -> Program:
         """The program without its cost, and with a row for each bound that is a limit of the case."""
@@ -77,10 +94,7 @@ class Elastic:
             lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
         self.low, self.high = (np.flatnonzero(soft & np.isfinite(b)) for b in (program.lower, program.upper))
         identity, unlimited = sp.eye_array(width, format="csr"), np.full(width, np.inf)
-        costless = {"linear": np.zeros(width), "quadratic": sp.csr_array((width, width)), "offset": 0.0}
-        free = replace(
-            program, **costless, typical=1.0, lower=lower, upper=upper, integer=np.zeros_like(soft)
-        )
+        free = replace(without_cost(program), lower=lower, upper=upper, integer=np.zeros_like(soft))
         free = free.plus_rows(identity[self.low], program.lower[self.low], unlimited[self.low])
         return free.plus_rows(identity[self.high], -unlimited[self.high], program.upper[self.high])
 
@@ -129,13 +143,3 @@ def _place(problem: Formulation, dim: str, label: int) -> str:
     if dim in ("point", "inner_point"):
         return describe_point(mesh, label + (mesh.sizes["node"] if dim == "inner_point" else 0))
     return f"pipe {mesh.segment_owner.values[label]}" if dim == "segment" else f"{dim} {label}"
-
-
-def _with_slack(program: Program, price: np.ndarray) -> tuple[Program, sp.csr_array]:
-    """Give each finite side of each row a priced slack. Also returns the slacks' part of the rows."""
-    below, above = (np.flatnonzero(np.isfinite(b)) for b in (program.row_lower, program.row_upper))
-    rows, width = np.append(below, above), len(program.linear)
-    program = program.plus_columns(price[rows], np.zeros(len(rows)), np.full(len(rows), np.inf))
-    signs = np.append(np.ones(len(below)), -np.ones(len(above)))
-    slack = sp.csr_array((signs, (rows, width + np.arange(len(rows)))), shape=program.rows.shape)
-    return replace(program, rows=program.rows + slack), slack

@@ -13,6 +13,8 @@ from pgflex.model import Formulation
 from pgflex.progress import Report, silent
 from pgflex.solvers.call import Answer, Call
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
+from pgflex.solvers.claims import judge
+from pgflex.solvers.installed import is_installed, real_name
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import Program, Squares, Translation, evaluate
 
@@ -68,11 +70,15 @@ class Run:
         call = Call(options, self.deadline, report, is_hopeless=self.is_hopeless, **search)
         began = time.monotonic()
         answer = run_solver(solver, program, call, lazy)
-        may_switch = solver == "piqp" and self.solver is None and not options
-        if answer.status == "failed" and may_switch and not self.is_hopeless():
-            solver, answer = "ipopt", run_solver("ipopt", program, call, lazy)
+        may_switch = solver == "piqp" and self.solver is None and not options and is_installed("ipopt")
+        if may_switch and (
+            answer.status == "limit" or (answer.status == "failed" and not self.is_hopeless())
+        ):
+            second = run_solver("ipopt", program, call, lazy)
+            if answer.x is None or second.status == "optimal":
+                solver, answer = "ipopt", second
         self.solver_seconds.append(time.monotonic() - began)
-        return solver, answer
+        return real_name(solver), answer
 
     def optimise(
         self,
@@ -87,19 +93,22 @@ class Run:
         x = None if start is None else translation.to_columns(start)
         solver, answer = self.call(stage, translation.program, translation.rows_of(lazy), start=x)
         if answer.x is not None and answer.duals is None:
-            priced = self.aside().price(translation.program, answer.x)
-            answer = replace(answer, x=priced.x, duals=priced.duals)
+            answer = self._with_duals(translation.program, answer, answer.x)
         return to_solution(translation, solver, answer)
+
+    def _with_duals(self, program: Program, answer: Answer, x: np.ndarray) -> Answer:
+        """Price an answer that has no duals. Without integers, those duals also bound the whole program."""
+        priced = self.aside().price(program, x)
+        bound = answer.bound if program.integer.any() else max(answer.bound, priced.bound)
+        return judge(program, replace(answer, x=priced.x, duals=priced.duals, bound=bound))
 
     def price(self, program: Program, x: np.ndarray) -> Answer:
         """The best schedule with the integers of `x`, and its duals. If that fails, `x` without duals."""
         _, answer = self.call("Pricing", fix_integers(program, x), start=x)
         allowed = program.objective(x) + 1e-5 * max(abs(program.objective(x)), 1)
-        return (
-            answer
-            if answer.x is not None and program.objective(answer.x) <= allowed
-            else Answer("limit", "", x)
-        )
+        if answer.x is not None and program.objective(answer.x) <= allowed:
+            return answer
+        return Answer("limit", "", x, bound=answer.bound)
 
 
 def translate(problem: Formulation, squares: tuple[Squares, ...] = ()) -> Translation:

@@ -10,9 +10,12 @@ from linopy import Variable
 from pgflex.errors import CaseError, SolveError, require_number
 from pgflex.methods.run import Run, Solution, to_solution, translate
 from pgflex.model import Formulation
+from pgflex.solvers.call import DEFAULT_GAP
+from pgflex.solvers.claims import judge
 from pgflex.solvers.program import Squares, Translation, label_count
 
-DEFAULT_GAP = 1e-4
+__all__ = ["DEFAULT_GAP", "search"]
+
 # Looks for a schedule, and gives the values that the method's own variables take at it.
 Incumbent = Callable[[Run], tuple[Solution, list[tuple[Variable, np.ndarray]]]]
 
@@ -36,14 +39,11 @@ def search(
         -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * translation.objective_scale
     )
 
-    def is_proven(x: np.ndarray | None) -> bool:
-        return x is not None and program.objective(x) - bound <= mip_gap * abs(program.objective(x)) + 1e-9
-
     began = time.monotonic()
     settled = None if best is None else run.aside(0.5).price(program, best)
     best = None if settled is None else settled.x
-    message, status = "solved with no search: the first schedule meets the bound from pelp", "optimal"
-    if not is_proven(best):
+    message = "solved with no search: the first schedule meets the bound from pelp"
+    if settled is None or judge(program, replace(settled, bound=bound), mip_gap).status != "optimal":
         # Keep back the time to price a better schedule, and for a solver that is slow to stop.
         spare = min(2 * (time.monotonic() - began) + 0.5, (run.deadline - time.monotonic()) / 2)
         stopping = replace(run, deadline=run.deadline - spare if np.isfinite(run.deadline) else np.inf)
@@ -55,10 +55,9 @@ def search(
             best is None or program.objective(found.x) < program.objective(best) - 1e-5
         ):
             settled = run.aside().price(program, found.x)
-        message, status = found.message, found.status
+        message = found.message
     assert settled is not None
-    proven = status == "optimal" or is_proven(settled.x)
-    answer = replace(settled, status="optimal" if proven else "limit", message=message, bound=bound)
+    answer = judge(program, replace(settled, message=message, bound=bound), mip_gap)
     return to_solution(translation, solver, answer)
 
 

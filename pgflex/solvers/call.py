@@ -12,7 +12,8 @@ import numpy as np
 
 from pgflex.progress import Report, silent
 
-# "limit" has a feasible point from a search that was stopped. "infeasible" is proven.
+DEFAULT_GAP = 1e-4  # relative, within which a cost counts as optimal
+# "limit" has a feasible point that is not shown to be optimal. "infeasible" is proven.
 Status = Literal["optimal", "locally_optimal", "limit", "infeasible", "failed"]
 
 
@@ -24,13 +25,18 @@ class Call:
     deadline: float = np.inf  # on the clock time.monotonic
     report: Report = silent
     start: np.ndarray | None = None  # a first guess or an incumbent; NaN where unknown
-    gap: float = 1e-4  # relative, at which a search among integers stops
+    gap: float = DEFAULT_GAP  # at which a search among integers is done
     bound: float = -np.inf  # on the objective, if one is already known
     is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
 
     @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def search_gap(self) -> float:
+        """What to ask of a solver. It leaves room for pricing, which may move the cost a little."""
+        return 0.9 * self.gap
 
 
 @dataclass(frozen=True)

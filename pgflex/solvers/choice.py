@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -11,12 +10,14 @@ import numpy as np
 
 from pgflex.errors import CaseError, suggest
 from pgflex.solvers.call import Answer, Call
-from pgflex.solvers.presolve import live_rows, live_squares
+from pgflex.solvers.claims import discount, judge, measure
+from pgflex.solvers.installed import is_installed
+from pgflex.solvers.presolve import fix_narrow_ranges, live_rows, settle_squares
 from pgflex.solvers.program import Program
 
 # The bridges that can take a program, by (has integers, has nonlinear rows). The first is the default.
 _ABLE = {
-    (False, False): ["piqp", "highs", "ipopt", "scip"],
+    (False, False): ["piqp", "ipopt", "highs", "scip"],
     (False, True): ["ipopt", "scip"],
     (True, False): ["highs", "scip"],
     (True, True): ["scip"],
@@ -27,12 +28,17 @@ _BRIDGES = _ABLE[False, False]
 def choose_solver(program: Program, wanted: str | None) -> str:
     """The solver for a program. A `wanted` one that cannot take it is refused."""
     integers, nonlinear = bool(program.integer.any()), bool(program.squares)
-    able = _ABLE[integers, nonlinear]
+    able = [name for name in _ABLE[integers, nonlinear] if is_installed(name)]
+    if nonlinear and not integers and wanted in (None, "ipopt") and "ipopt" not in able:
+        raise CaseError(
+            "Neither Ipopt (cyipopt) nor POUNCE can be imported. "
+            "Run 'pip install pounce-solver', or use the method 'slp'."
+        )
     if wanted is None:
         products = program.quadratic.nnz > np.count_nonzero(program.quadratic.diagonal())
         return "scip" if integers and products else able[0]
     if wanted not in able and not nonlinear:
-        able = [*able, *(name for name in linopy.available_solvers if name not in able)]
+        able = [*able, *(name for name in linopy.available_solvers if name not in _BRIDGES)]
     if wanted not in able:
         kind = f"{'mixed-integer' if integers else 'continuous'} and {'nonlinear' if nonlinear else 'linear'}"
         raise CaseError(
@@ -53,15 +59,15 @@ def run_solver(solver: str, program: Program, call: Call, lazy: np.ndarray | Non
     """Solve a program. The `lazy` rows are left out, unless the answer without them breaks one."""
     if call.seconds_left == 0:
         return Answer("failed", "the time limit was reached")
+    program = fix_narrow_ranges(program)
     live = live_rows(program)
     if live is None:
         return Answer("infeasible", "fixed values contradict each other")
     keep = live if lazy is None else live & ~lazy
-    if solver in _BRIDGES:
-        bridge = import_module(f"pgflex.solvers.{solver}").solve
-    else:
-        bridge = partial(import_module("pgflex.solvers.native").solve, solver)
-    answer = bridge(live_squares(program.with_rows(keep)), call)
+    reduced = settle_squares(program.with_rows(keep))
+    if reduced is None:
+        return Answer("infeasible", "fixed values contradict each other")
+    answer = _judged_answer(solver, reduced, call)
     if answer.x is not None and (keep != live).any():
         activity = program.rows @ answer.x
         broken = (activity < program.row_lower - 1e-7) | (activity > program.row_upper + 1e-7)
@@ -72,3 +78,18 @@ def run_solver(solver: str, program: Program, call: Call, lazy: np.ndarray | Non
     duals = np.where(live, 0.0, np.nan)
     duals[keep] = answer.duals[: keep.sum()]
     return replace(answer, duals=duals)
+
+
+def _judged_answer(solver: str, program: Program, call: Call) -> Answer:
+    if (program.lower == program.upper).all():
+        x, duals = program.lower.copy(), np.zeros(len(program.row_lower))
+        return judge(program, Answer("optimal", "nothing is left to choose", x, duals, program.objective(x)))
+    if solver == "ipopt":  # it measures each of its attempts, and proves nothing itself
+        return import_module("pgflex.solvers.ipopt").solve(program, call)
+    if solver in _BRIDGES:
+        answer = import_module(f"pgflex.solvers.{solver}").solve(program, call)
+    else:
+        answer = import_module("pgflex.solvers.native").solve(solver, program, call)
+    if program.integer.any() or program.squares:
+        return judge(program, discount(answer, call.options), call.gap)
+    return measure(program, discount(replace(answer, bound=-np.inf), call.options))

@@ -25,9 +25,9 @@ def solve(program: Program, call: Call) -> Answer:
 def _solve_linear(program: Program, call: Call) -> Answer:
     highs = highspy.Highs()
     mixed = program.integer.any()
-    options = {"output_flag": False, "mip_rel_gap": call.gap, "time_limit": call.seconds_left}
+    options = {"output_flag": False, "mip_rel_gap": call.search_gap, "time_limit": call.seconds_left}
     if mixed and np.isfinite(call.bound):
-        options["objective_target"] = call.bound + call.gap * abs(call.bound)
+        options["objective_target"] = call.bound + call.search_gap * abs(call.bound)
     for name, value in {**options, **call.options}.items():
         highs.setOptionValue(name, value)
     highs.passModel(_as_lp(program))
@@ -40,11 +40,12 @@ def _solve_linear(program: Program, call: Call) -> Answer:
 
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     message = f"HiGHS: {highs.modelStatusToString(status).lower()}"
-    bound = info.mip_dual_bound if mixed else -np.inf
+    # HiGHS leaves these two at -1 and 0 if it never searched.
+    bound = info.mip_dual_bound if mixed and info.valid and info.mip_node_count >= 0 else -np.inf
     x = np.array(solution.col_value)
     if status == _Status.kInfeasible:
         return Answer("infeasible", message)
-    if status == _Status.kOptimal and not mixed:
+    if not mixed and status == _Status.kOptimal and solution.dual_valid:
         duals = np.array(solution.row_dual)
         return Answer("optimal", message, x, duals, program.objective(x), info.simplex_iteration_count)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:

@@ -1,29 +1,31 @@
-"""Continuous programs, nonlinear or not, on Ipopt through cyipopt."""
+"""Continuous programs, nonlinear or not, on Ipopt through cyipopt, or on POUNCE in its place."""
 
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import cyipopt
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pgflex.solvers import warm
 from pgflex.solvers.call import Answer, Call, interruptible
+from pgflex.solvers.claims import measure
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.ipopt_options import check_options, set_options
+from pgflex.solvers.duality import STATIONARY
+from pgflex.solvers.installed import ipopt_package, real_name
+from pgflex.solvers.ipopt_options import QUIET, check_options, set_options, supported
 from pgflex.solvers.program import Program
+from pgflex.solvers.slack import with_slack
 
 __all__ = ["check_options", "solve"]
 
 _OBJECTIVE_FACTOR = 100.0
 _GAP = 5e-6  # complementarity, relative to the objective
 _FEASIBLE = 1e-7
-_STATIONARY = 2e-4 * _OBJECTIVE_FACTOR
+_CONVEX_STATIONARY = 1e-7  # the slopes that are left add up in the bound
 _COMMON: dict[str, Any] = {
-    "print_level": 0,
-    "sb": "yes",
+    **QUIET,
     "tol": 1e-9,
     "acceptable_iter": 0,
     "nlp_scaling_method": "none",
@@ -48,6 +50,7 @@ class _Attempt:
     options: Mapping[str, Any]
     convexify: bool
     damping: float
+    slack_price: float = 0.0  # for missing a row, in multiples of the dearest variable's price
 
 
 # From quick to careful. The first has no line search and hardly pivots.
@@ -80,6 +83,11 @@ _ATTEMPTS = [
         damping=0.0,
     ),
 ]
+# For dependent rows, or no interior. A price above every dual is exact, and a lower one converges better.
+_ELASTIC = [
+    _Attempt({"mu_strategy": "monotone", "max_iter": 500}, convexify=True, damping=1e-4, slack_price=price)
+    for price in (10.0, 1e4)
+]
 # An optimum lies on its bounds, and the next solve must be pushed well off them to move.
 _WARM = {"warm_start_init_point": "yes", "warm_start_mult_bound_push": 0.3} | {
     f"warm_start_{name}": 1e-2
@@ -100,6 +108,8 @@ class _Watched(Derivatives):
         super().__init__(program, attempt.convexify, attempt.damping)
         self.attempt, self.call, self.pressed = attempt, call, pressed
         self.iterations, self.converged = 0, False
+        self.factor = abs(call.options.get("obj_scaling_factor", 0)) or _OBJECTIVE_FACTOR
+        self.stationary = STATIONARY if program.squares else _CONVEX_STATIONARY
         free, loose = program.lower < program.upper, program.row_lower < program.row_upper
         limits = [
             program.lower[free],
@@ -108,12 +118,12 @@ class _Watched(Derivatives):
             program.row_upper[loose],
         ]
         self.pairs = max(np.isfinite(np.concatenate(limits)).sum(), 1)
-        self.least_mu = min(self._mu_for(program.typical) / 2, 1e-5)
+        self.least_mu = min(self._mu_for(program.typical) / 2, 1e-7 * self.factor)
         self.aimed_too_high = False
 
     def _mu_for(self, objective: float) -> float:
         """The barrier parameter at which the objective is settled."""
-        return float(_GAP * max(abs(objective), 1e-2) * _OBJECTIVE_FACTOR / self.pairs)
+        return float(_GAP * max(abs(objective), 1e-2) * self.factor / self.pairs)
 
     def intermediate(
         self,
@@ -132,63 +142,86 @@ class _Watched(Derivatives):
         in_charge = not restoring and full_step and not _STOPPING & set(self.call.options)
         self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
         if in_charge and settled:
-            self.converged = primal <= _FEASIBLE and dual <= _STATIONARY
-            most = 30.0 if dual <= _STATIONARY else 1.0
-            self.damping = min(max(100 * self.damping, 1e-2), most) if dual <= 1e-1 else self.attempt.damping
+            slope = dual / self.factor
+            self.converged = primal <= _FEASIBLE and slope <= self.stationary
+            most = 30.0 if slope <= STATIONARY else 1.0
+            wanders = slope <= 1e-3 and self.program.squares
+            self.damping = min(max(100 * self.damping, 1e-2), most) if wanders else self.attempt.damping
         return not (
             self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0
         )
 
 
 def solve(program: Program, call: Call) -> Answer:
-    """Try each setting in turn until one converges."""
-    iterations = 0
-    for attempt in _ATTEMPTS:
-        answer, code = _run(program, call, attempt)
-        iterations += answer.iterations
+    """Try each setting in turn, until the answer of one is measured to be optimal."""
+    lower, upper = program.all_row_limits()
+    # With no more unknowns than equations, Ipopt ignores the cost, or frees the fixed variables and crashes.
+    has_freedom = np.sum(program.lower < program.upper) > np.sum(lower == upper)
+    attempts = [*_ATTEMPTS, *_ELASTIC] if has_freedom else [*_ELASTIC]
+    answers = []
+    while attempts:
+        attempt = attempts.pop(0)
+        answer, code = (_run_elastic if attempt.slack_price else _run)(program, call, attempt)
+        answers.append(answer := measure(program, answer))
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
             break
         if answer.x is None and call.is_hopeless():
-            return Answer("infeasible", answer.message, iterations=iterations)
-        if code == _INFEASIBLE and attempt is not _ATTEMPTS[0]:
-            break
-    return replace(answer, iterations=iterations)
+            return Answer("infeasible", answer.message, iterations=sum(each.iterations for each in answers))
+        if code == _DIVERGING and attempt is not _ATTEMPTS[0]:  # unbounded, so no point is an answer
+            answers, attempts = [answer], [each for each in attempts if not each.slack_price]
+        if code == _INFEASIBLE and attempt is _ATTEMPTS[1]:
+            attempts = [*_ELASTIC]
+    if answer.status not in ("optimal", "locally_optimal"):
+        answer = min(reversed(answers), key=lambda a: np.inf if a.x is None else program.objective(a.x))
+    return replace(answer, iterations=sum(each.iterations for each in answers))
+
+
+def _run_elastic(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
+    """Let every row be missed at a price. The answer counts only if none is."""
+    price = attempt.slack_price * np.abs(program.linear).max(initial=1)
+    elastic, _ = with_slack(program, np.full(len(program.all_row_limits()[0]), price))
+    width = len(program.linear)
+    start = np.append(_first_guess(program, call.start), np.zeros(len(elastic.linear) - width))
+    answer, code = _run(elastic, replace(call, start=start), attempt)
+    if answer.x is not None and program.violation(answer.x[:width]) > 10 * _FEASIBLE:
+        message = f"{_title()} found no point that meets the constraints"
+        return Answer("failed", message, iterations=answer.iterations), code
+    return replace(answer, x=None if answer.x is None else answer.x[:width]), code
 
 
 def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
-    upper = [np.full(len(rows), np.inf if rows.cone else 0.0) for rows in program.squares]
-    row_upper = np.concatenate([program.row_upper, *upper])
-    row_lower = np.append(program.row_lower, np.zeros(len(row_upper) - len(program.row_lower)))
+    row_lower, row_upper = program.all_row_limits()
     memory = warm.current.get() or warm.Memory()
     restart = memory.fitting(len(program.linear), len(row_upper)) if attempt is _ATTEMPTS[0] else None
     with interruptible() as pressed, np.errstate(all="ignore"), threadpool_limits(1):
         watched = _Watched(program, attempt, call, pressed)
-        problem = cyipopt.Problem(
+        problem = ipopt_package().Problem(
             len(program.linear), len(row_upper), watched, program.lower, program.upper, row_lower, row_upper
         )
         adaptive = attempt.options["mu_strategy"] == "adaptive" and "tol" not in call.options
         floor = {"mu_min": watched.least_mu} if adaptive else {}
-        set_options(
-            problem, {**_COMMON, **attempt.options, **floor, **(_WARM if restart else {}), **call.options}
-        )
+        options = supported({**_COMMON, **attempt.options, **floor, **(_WARM if restart else {})})
+        options |= call.options
+        if options.get("fixed_variable_treatment") == "relax_bounds":  # with no room, Ipopt would crash
+            options["bound_relax_factor"] = max(options["bound_relax_factor"], 1e-10)
+        set_options(problem, options)
         x, info = problem.solve(*restart or [_first_guess(program, call.start)])
         feasible = program.violation(x) <= 10 * _FEASIBLE and info["status"] != _DIVERGING
     if watched.aimed_too_high and abs(program.objective(x)) < program.typical:
         return _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
-    duals = -info["mult_g"][: len(program.row_lower)]
     if watched.converged or info["status"] == 0:
-        memory.latest = x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
-        if any(not rows.cone for rows in program.squares):
-            return Answer("locally_optimal", "Ipopt converged", x, duals, iterations=watched.iterations), 0
-        objective = program.objective(x)
-        # Under a user's own stopping rule, the distance to the optimum is unknown.
-        bound = -np.inf if _STOPPING & set(call.options) else objective - _GAP * max(abs(objective), 1e-2)
-        return Answer("optimal", "Ipopt converged", x, duals, bound, watched.iterations), 0
-    message = (
-        "the time limit was reached" if call.seconds_left == 0 else f"Ipopt: {info['status_msg'].decode()}"
-    )
+        if not attempt.slack_price:
+            memory.latest = x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
+        return Answer("limit", f"{_title()} converged", x, -info["mult_g"], iterations=watched.iterations), 0
+    reason = info["status_msg"]
+    message = f"{_title()}: {reason.decode() if isinstance(reason, bytes) else reason}"
+    message = "the time limit was reached" if call.seconds_left == 0 else message
     answer = Answer("limit", message, x) if feasible else Answer("failed", message.rstrip("."))
     return replace(answer, iterations=watched.iterations), info["status"]
+
+
+def _title() -> str:
+    return "POUNCE" if real_name("ipopt") == "pounce" else "Ipopt"
 
 
 def _first_guess(program: Program, start: np.ndarray | None) -> np.ndarray:

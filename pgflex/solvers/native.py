@@ -1,6 +1,7 @@
 """Programs on the other solvers that linopy drives, such as Gurobi, CPLEX, CBC and GLPK."""
 
 import math
+import re
 
 import linopy
 import numpy as np
@@ -34,7 +35,7 @@ def solve(name: str, program: Program, call: Call) -> Answer:
     if name in _LIMITS:
         seconds, gap = _LIMITS[name]
         options |= {seconds: math.ceil(call.seconds_left) or 1} if np.isfinite(call.deadline) else {}
-        options |= {gap: call.gap} if program.integer.any() else {}
+        options |= {gap: call.search_gap} if program.integer.any() else {}
     elif np.isfinite(call.deadline):
         raise CaseError(f"time_limit cannot be passed to {name}. Give its own limit in solver_options.")
     model, labels = _as_model(program)
@@ -46,17 +47,16 @@ def solve(name: str, program: Program, call: Call) -> Answer:
         return Answer("failed", message)
     matrices = model.matrices
     x = matrices.sol[np.searchsorted(matrices.vlabels, labels)]
-    if not program.violation(x) < 1e-4:
-        return Answer("failed", message)
     if condition != "optimal":
         return Answer("limit", message, x)
     objective = program.objective(x)
     if program.integer.any():
         # The solver's bound is not always reported, but it stopped within the gap that it was given.
-        known = name in _LIMITS and _LIMITS[name][1] not in call.options
-        return Answer(
-            "optimal", message, x, bound=objective - call.gap * abs(objective) if known else -np.inf
-        )
+        known = name in _LIMITS and not any(re.search("gap|ratio|target", key, re.I) for key in call.options)
+        bound = objective - call.search_gap * abs(objective - program.offset)
+        return Answer("optimal", message, x, bound=bound if known else -np.inf)
+    if not len(program.row_lower):
+        return Answer("optimal", message, x, np.zeros(0), objective)
     rows = model.constraints["rows"]
     return Answer("optimal", message, x, rows.dual.values if "dual" in rows.data else None, objective)
 
@@ -78,6 +78,8 @@ def _as_model(program: Program) -> tuple[linopy.Model, np.ndarray]:
             costs.append((x * linear).sum())
             costs += [(x * (curvature / 2) * x).sum()] if curvature.any() else []
     model.add_objective(sum(costs[1:], costs[0]))
+    if not len(program.row_lower):
+        return model, labels
 
     entries = program.rows.tocoo()
     slot = np.arange(entries.nnz) - program.rows.indptr[entries.row]

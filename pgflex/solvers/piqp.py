@@ -5,8 +5,9 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
@@ -37,8 +38,6 @@ def solve(program: Program, call: Call) -> Answer:
     origin = np.where(free, 0 if call.start is None else np.nan_to_num(call.start), program.lower)
     offset, activity = program.objective(origin), program.rows @ origin
     rows, equal = program.rows[:, free], program.row_lower == program.row_upper
-    if not free.any():
-        return Answer("optimal", "nothing is left to choose", origin, np.zeros(len(equal)), offset)
     data = (
         sp.csc_matrix(program.quadratic[free][:, free]),
         (program.linear + program.quadratic @ origin)[free],
@@ -60,15 +59,8 @@ def solve(program: Program, call: Call) -> Answer:
     origin[free] += found["x"]
     if _room_to_improve(program, origin, duals) > 1e-3 * max(abs(program.objective(origin)), 1):
         return Answer("failed", "PIQP stopped short of the optimum", iterations=found["iterations"])
-    bound = min(found["primal"], found["dual"]) + offset
-    return Answer(
-        "optimal",
-        "PIQP converged",
-        origin.clip(program.lower, program.upper),
-        duals,
-        bound,
-        found["iterations"],
-    )
+    x = origin.clip(program.lower, program.upper)
+    return Answer("optimal", "PIQP converged", x, duals, iterations=found["iterations"])
 
 
 def _room_to_improve(program: Program, x: np.ndarray, duals: np.ndarray) -> float:
@@ -82,12 +74,7 @@ def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:
     """Solve in a process that can be killed. It is kept for the next call, since it is slow to start."""
     process = _idle.pop(os.getpid(), None)
     if process is None or process.poll() is not None:
-        process = subprocess.Popen(
-            [sys.executable, "-P", piqp_process.__file__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        )
+        process = _start()
     with ThreadPoolExecutor(1) as pool:
         reply = pool.submit(_exchange, process, arguments)
         try:
@@ -103,6 +90,28 @@ def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:
     if _idle.setdefault(os.getpid(), process) is not process:  # another thread was quicker
         _stop(process)
     return reply.result()
+
+
+def _start() -> subprocess.Popen:
+    """Linux ends the process with the thread that started it, so that thread must outlive it."""
+    started: Future[subprocess.Popen] = Future()
+
+    def keep() -> None:
+        try:
+            process = subprocess.Popen(
+                [sys.executable, "-P", piqp_process.__file__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            )
+        except Exception as error:
+            started.set_exception(error)
+        else:
+            started.set_result(process)
+            process.wait()
+
+    threading.Thread(target=keep, name="pgflex PIQP", daemon=True).start()
+    return started.result()
 
 
 def _exchange(process: subprocess.Popen, arguments: tuple) -> dict[str, Any]:

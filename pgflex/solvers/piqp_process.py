@@ -23,8 +23,6 @@ def run(data: tuple, settings: dict[str, Any]) -> dict[str, Any]:
         "x": result.x.copy(),
         "equality_duals": -result.y,
         "inequality_duals": result.z_l - result.z_u,
-        "primal": result.info.primal_obj,
-        "dual": result.info.dual_obj,
         "iterations": result.info.iter,
     }
 

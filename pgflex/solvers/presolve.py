@@ -4,9 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pgflex.solvers.program import Affine, Program, Squares
+from pgflex.solvers.program import Program, Squares
 
 _TOLERANCE = 1e-7
+_NARROW = 1e-9  # limits this close differ only by rounding
+
+
+def fix_narrow_ranges(program: Program) -> Program:
+    """Fix each variable whose limits meet but for rounding. Ipopt crashes if it cannot start between them."""
+    value = np.where(np.abs(program.lower) < np.abs(program.upper), program.lower, program.upper)
+    narrow = np.abs(program.upper - program.lower) < _NARROW * np.maximum(np.abs(value), 1)
+    lower, upper = (np.where(narrow, value, limit) for limit in (program.lower, program.upper))
+    return replace(program, lower=lower, upper=upper)
 
 
 def live_rows(program: Program) -> np.ndarray | None:
@@ -18,20 +27,36 @@ def live_rows(program: Program) -> np.ndarray | None:
     return None if (broken & ~live).any() or (program.lower > program.upper).any() else live
 
 
-def live_squares(program: Program) -> Program:
-    """Without the nonlinear rows whose value and base are both fixed at zero."""
-    reach = (program.lower != 0) | (program.upper != 0)
+def settle_squares(program: Program) -> Program | None:
+    """With linear rows for the nonlinear ones that fixed variables have made so. None if one is violated.
 
-    def prune(rows: Squares) -> Squares:
-        keep = np.zeros(len(rows), dtype=bool)
-        for part in (rows.value, rows.base):
-            keep |= (abs(part.matrix) @ reach > 0) | (part.constant != 0)
-        value, base, divisor = (
-            Affine(part.matrix[keep], part.constant[keep]) for part in (rows.value, rows.base, rows.divisor)
+    At a base of zero a nonlinear row has no slope, so it would have no dual either.
+    """
+    free = program.lower < program.upper
+    fixed = np.where(free, 0, program.lower)
+    squares, first = [], len(program.row_lower)
+    for rows in program.squares:
+        value, base, divisor = (part(fixed) for part in (rows.value, rows.base, rows.divisor))
+        has_value, has_base, has_divisor = (
+            abs(part.matrix) @ free == 0 for part in (rows.value, rows.base, rows.divisor)
         )
-        return Squares(value, base, divisor, rows.cone)
-
-    return replace(program, squares=tuple(prune(rows) for rows in program.squares))
+        gives_value = has_base & (has_divisor | (base == 0))
+        gives_base = (
+            has_value & (has_divisor | (value == 0)) & ~gives_value & ((value >= 0) | (not rows.cone))
+        )
+        divisor, room = np.where(has_divisor, divisor, 1), np.inf if rows.cone else 0
+        for part, chosen, target, below, above in (
+            (rows.value, gives_value, base * np.abs(base) / divisor, 0, room),
+            (rows.base, gives_base, np.sign(value) * np.sqrt(np.abs(value * divisor)), room, 0),
+        ):
+            limit = (target - part.constant)[chosen]
+            program = program.plus_rows(part.matrix[chosen], limit - below, limit + above)
+        keep = ~(gives_value | gives_base)
+        squares.append(Squares(rows.value[keep], rows.base[keep], rows.divisor[keep], rows.cone))
+    if len(program.row_lower) == first:
+        return program
+    live = live_rows(program)
+    return None if live is None else replace(program.with_rows(live), squares=tuple(squares))
 
 
 def fix_integers(program: Program, x: np.ndarray) -> Program:

@@ -34,6 +34,9 @@ class Affine:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.matrix @ x[: self.matrix.shape[1]] + self.constant
 
+    def __getitem__(self, keep: np.ndarray) -> "Affine":
+        return Affine(self.matrix[keep], self.constant[keep])
+
     def scaled(self, factor: np.ndarray) -> "Affine":
         return Affine(sp.csr_array(sp.diags_array(factor) @ self.matrix), factor * self.constant)
 
@@ -138,6 +141,12 @@ class Program:
         gaps = [self.lower - x, x - self.upper, self.row_lower - activity, activity - self.row_upper]
         gaps += [-rows.residual(x) if rows.cone else np.abs(rows.residual(x)) for rows in self.squares]
         return float(np.max(np.concatenate(gaps), initial=0))
+
+    def all_row_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper limits of the linear rows, and then of the nonlinear rows' residuals."""
+        upper = [np.full(len(rows), np.inf if rows.cone else 0.0) for rows in self.squares]
+        lower = np.append(self.row_lower, np.zeros(sum(map(len, self.squares))))
+        return lower, np.concatenate([self.row_upper, *upper])
 
     def with_rows(self, keep: np.ndarray) -> "Program":
         return replace(

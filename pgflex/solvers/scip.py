@@ -102,9 +102,12 @@ def solve(program: Program, call: Call) -> Answer:
     if bridge.has_start:
         bridge.add_start()
     searching = program.integer.any() or program.squares
-    settings = {"limits/gap": call.gap if searching else 1e-8, "limits/time": min(call.seconds_left, 1e20)}
+    settings = {
+        "limits/gap": call.search_gap if searching else 1e-8,
+        "limits/time": min(call.seconds_left, 1e20),
+    }
     if np.isfinite(call.bound):
-        settings["limits/primal"] = call.bound + call.gap * abs(call.bound)
+        settings["limits/primal"] = call.bound + call.search_gap * abs(call.bound)
     scip.setParams({**settings, **call.options})
     scip.hideOutput("display/verblevel" not in call.options)
     scip.optimizeNogil()
@@ -120,8 +123,7 @@ def solve(program: Program, call: Call) -> Answer:
         return Answer("failed", message, bound=bound)
     best = scip.getBestSol()
     x = np.array([scip.getSolVal(best, variable) for variable in bridge.x]).clip(program.lower, program.upper)
-    proven = status == "optimal" or (status == "gaplimit" and "limits/gap" not in call.options)
-    return Answer("optimal" if proven else "limit", message, x, bound=bound)
+    return Answer("optimal" if status in ("optimal", "gaplimit") else "limit", message, x, bound=bound)
 
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
