@@ -14,7 +14,7 @@ from pgflex.solvers.program import Program
 
 _FINEST_GAP = 1e-6  # solvers resolve no finer, so mip_gap=0 means this
 _FEASIBLE = 1e-5  # of the largest value; ten times the loosest of the solvers' own tolerances
-_TIGHT = 1e-6  # a tolerance up to this is as good as a solver's default
+_SOUND = (1e-9, 1e-6)  # tolerances between these are as good as the solvers' defaults
 
 # A search's bound has no duals to check it by. These options only steer a search, end it or report on it.
 _STEERING = re.compile(
@@ -31,11 +31,11 @@ _STEERING = re.compile(
 def doubtful_options(options: Mapping[str, Any]) -> list[str]:
     """The options that may change which problem a solver proves things about, such as a cutoff."""
 
-    def is_tight(name: str, value: Any) -> bool:
-        return "tol" in name.lower() and isinstance(value, Real) and 0 < float(value) <= _TIGHT
+    def is_sound(name: str, value: Any) -> bool:
+        return "tol" in name.lower() and isinstance(value, Real) and _SOUND[0] <= float(value) <= _SOUND[1]
 
     return [
-        name for name, value in options.items() if not (_STEERING.fullmatch(name) or is_tight(name, value))
+        name for name, value in options.items() if not (_STEERING.fullmatch(name) or is_sound(name, value))
     ]
 
 

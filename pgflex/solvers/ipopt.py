@@ -84,9 +84,12 @@ _ATTEMPTS = [
     ),
 ]
 # For dependent rows, or no interior. A price above every dual is exact, and a lower one converges better.
+# The highest is for a base that is forced to zero, where the duals have no limit. The scaling offsets it.
 _ELASTIC = [
-    _Attempt({"mu_strategy": "monotone", "max_iter": 500}, convexify=True, damping=1e-4, slack_price=price)
-    for price in (10.0, 1e4)
+    _Attempt(
+        {"mu_strategy": "monotone", "max_iter": 300, "obj_scaling_factor": 1e3 / price}, False, 0.0, price
+    )
+    for price in (10.0, 1e4, 1e7)
 ]
 # An optimum lies on its bounds, and the next solve must be pushed well off them to move.
 _WARM = {"warm_start_init_point": "yes", "warm_start_mult_bound_push": 0.3} | {
@@ -108,7 +111,9 @@ class _Watched(Derivatives):
         super().__init__(program, attempt.convexify, attempt.damping)
         self.attempt, self.call, self.pressed = attempt, call, pressed
         self.iterations, self.converged = 0, False
-        self.factor = abs(call.options.get("obj_scaling_factor", 0)) or _OBJECTIVE_FACTOR
+        self.factor = (
+            abs({**attempt.options, **call.options}.get("obj_scaling_factor", 0)) or _OBJECTIVE_FACTOR
+        )
         self.stationary = STATIONARY if program.squares else _CONVEX_STATIONARY
         free, loose = program.lower < program.upper, program.row_lower < program.row_upper
         limits = [

@@ -37,6 +37,7 @@ def settle_squares(program: Program) -> Program | None:
     squares, first = [], len(program.row_lower)
     for rows in program.squares:
         value, base, divisor = (part(fixed) for part in (rows.value, rows.base, rows.divisor))
+        value[np.abs(value) < _NARROW] = 0  # the root of a rounding error is no longer small
         has_value, has_base, has_divisor = (
             abs(part.matrix) @ free == 0 for part in (rows.value, rows.base, rows.divisor)
         )
