@@ -22,7 +22,10 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, State, initial_state, kind_of
-from pgflex.methods import check_options, driver, options_of
+from pgflex.methods import check_options, options_of
+from pgflex.methods.batteries import with_least_cycling
+from pgflex.methods.driver import Driver, with_bound
+from pgflex.methods.prices import with_prices
 from pgflex.methods.run import Run, Solution
 from pgflex.model import Formulation, formulate, strict_labels
 from pgflex.model.pipes import PHYSICS, RESTORES
@@ -42,6 +45,7 @@ class _Request:
     options: dict[str, Any]  # the method's own
     hold: bool = False
     certify: bool = False
+    priced: bool = True
 
 
 class Problem:
@@ -128,17 +132,19 @@ class Problem:
         def as_result(solution: Solution) -> xr.Dataset:
             return to_result(whole, solution, self._start, settings, variables)
 
-        def optimise(problem: Formulation, run: Run) -> Solution:
-            return driver.optimise(problem, request.method, request.options, run, constraints, explain=False)[
-                1
-            ]
-
-        problem, plain = driver.optimise(whole, request.method, request.options, run, constraints)
+        driver = Driver(request.method, request.options, constraints)
+        problem, plain = driver.optimise(whole, run)
         solution, held = plain, {}
         if request.hold:
-            solution, settings["verdict"] = Holder(whole, optimise, as_result, run, self._past).hold(plain)
+            solution, settings["verdict"] = Holder(whole, driver, as_result, run, self._past).hold(plain)
             held["hold_premium"] = variable("hold_premium", max(solution.cost - plain.cost, 0))
-        solution = driver.with_bound(problem, solution, run, request.certify, request.method)
+            if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
+                problem, solution = whole, replace(solution, bound=np.nan)
+        elif request.priced:
+            solution = with_prices(problem, solution, run)
+        solution = with_bound(
+            problem, with_least_cycling(solution, run), run, request.certify, request.method
+        )
 
         run.report("Checking")
         result = as_result(solution).assign(held)
@@ -223,10 +229,18 @@ def _build(
     start = initial_state(initial, mesh) if kind == "given" else None
     if kind == "warmup":
         warming = replace(run.aside(), report=lambda message: run.report(f"Warming up: {message}"))
-        for each in (("steady", "total"), ("given", "segment")):
-            day = problem("dy", each[0], start, each[1])._solve(
-                _Request("nlp", {}), warming, time.monotonic()
-            )
+        for number, each in enumerate((("steady", "total"), ("given", "segment")), 1):
+            try:
+                day = problem("dy", each[0], start, each[1])._solve(
+                    _Request("nlp", {}, priced=False), warming, time.monotonic()
+                )
+            except SolveError as error:
+                raise SolveError(
+                    f"The warm-up failed, though the case may have a schedule. Give initial='steady' or a "
+                    f"state. Of the warm-up's run {number} alone, which has restore={each[1]!r}: "
+                    + str(error).replace("the case is proven", "that run is proven"),
+                    conflicts=error.conflicts,
+                ) from None
             start = initial_state(day, mesh)
     return problem(physics, kind, start, restore)
 

@@ -10,6 +10,8 @@ import xarray as xr
 from pgflex.errors import CaseError, SolveError
 from pgflex.hold.calm import Preferences
 from pgflex.hold.margins import Margins
+from pgflex.methods.driver import Driver
+from pgflex.methods.prices import with_prices
 from pgflex.methods.run import Run, Solution
 from pgflex.model import Formulation
 from pgflex.simulator.plan import Past
@@ -39,21 +41,23 @@ class Round:
 
 @dataclass(frozen=True)
 class Holder:
-    """`optimise` solves a copy of the problem, and `as_result` turns a solution into a result."""
+    """`as_result` turns a solution of the problem into a result."""
 
     problem: Formulation
-    optimise: Callable[[Formulation, Run], Solution]
+    driver: Driver
     as_result: Callable[[Solution], xr.Dataset]
     run: Run
     past: Past | None = None
 
     def hold(self, plain: Solution) -> tuple[Solution, str]:
-        """The cheapest solution found whose replay holds, and the verdict of that replay."""
+        """The cheapest solution found whose replay holds, with its prices, and the verdict of that replay."""
         if "pipe" not in self.problem.mesh.dims:
-            return plain, "Holds: there are no pipes, so a finer mesh changes nothing."
+            return with_prices(
+                self.problem, plain, self.run
+            ), "Holds: there are no pipes, so a finer mesh changes nothing."
         best = self._search(plain)
         if best.solution is plain:
-            return plain, best.replayed.attrs["verdict"]
+            return with_prices(self.problem, plain, self.run), best.replayed.attrs["verdict"]
         # Only a bound can show that no cheaper schedule holds.
         return replace(self._priced(best), status="feasible", bound=plain.bound), best.replayed.attrs[
             "verdict"
@@ -115,7 +119,7 @@ class Holder:
         """Where the margins leave no schedule, they may be passed at a high price."""
         problem = preferences.imposed(margins.imposed(self.problem), rounds[-1].solution, len(rounds))
         try:
-            solution = self.optimise(problem, self._stage("Holding"))
+            _, solution = self.driver.optimise(problem, self._stage("Holding"), explain=False)
         except SolveError:
             if margins.are_soft:
                 raise
@@ -127,10 +131,14 @@ class Holder:
         """Prices come from a solve within the same margins, but with the problem's own cost alone."""
         margins = best.margins.kept_by(best.solution)
         try:
-            priced = self.optimise(margins.imposed(self.problem), self._stage("Pricing"))
+            problem, priced = self.driver.optimise(
+                margins.imposed(self.problem), self._stage("Pricing"), explain=False
+            )
         except SolveError:
             return replace(best.solution, duals=None, history={})
-        return replace(best.solution, duals=priced.duals, history=priced.history)
+        return replace(
+            best.solution, duals=with_prices(problem, priced, self.run).duals, history=priced.history
+        )
 
     def _stage(self, name: str) -> Run:
         return replace(self.run, report=lambda message: self.run.report(f"{name}: {message}"))

@@ -29,6 +29,32 @@ def _one_way(inlet: np.ndarray, outlet: Range, resistance: np.ndarray, incline: 
     return {"flow": flow, "speed": speed, "loss": resistance * flow * speed}
 
 
+def with_inertia(mesh: xr.Dataset, seconds: float, first_flow: np.ndarray | float) -> xr.Dataset:
+    """The mesh with bounds that also hold while the gas slows down. At usual steps they are the same.
+
+    A flow above its steady bound can only fall, so the first is the highest. But u can rise as it falls,
+    where the pressure falls faster.
+    """
+    lowest, highest = mesh["point_lowest"].values, mesh["point_highest"].values
+    resistance, inertia = mesh["resistance"].values, mesh["inertance"].values / seconds
+    ends = mesh["segment_from"].values, mesh["segment_to"].values
+    widened: dict[str, tuple] = {}
+    for way, sign, (inlet, outlet) in (("forward", 1, ends), ("backward", -1, ends[::-1])):
+        flow = np.maximum(mesh[f"flow_{way}"].values, sign * first_flow)
+        speed = mesh[f"speed_{way}"].values
+        for pressure in (lowest[inlet], highest[inlet]):
+            # Momentum over π̄, after a step at the highest flow: R u² + inertia u = push.
+            mean = (pressure + lowest[outlet]) / 2
+            push = ((pressure - lowest[outlet] + inertia * flow) / mean - sign * mesh["incline"].values).clip(
+                0
+            )
+            root = inertia + np.sqrt(inertia**2 + 4 * resistance * push)
+            speed = np.maximum(speed, np.divide(2 * push, root, out=np.zeros(len(root)), where=root > 0))
+        bounds = {"flow": flow, "speed": speed, "loss": resistance * flow * speed}
+        widened |= {f"{name}_{way}": ("segment", values) for name, values in bounds.items()}
+    return mesh.assign(widened)
+
+
 def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.ndarray:
     """Φ: a friction error in bar over R Γ, for the direction of the flow. It is 0 where nothing can flow."""
     forward, backward = mesh["loss_forward"].values, mesh["loss_backward"].values

@@ -86,6 +86,7 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Data
     return case.assign(
         {name: ("segment", values) for name, values in segments.items()}
         | {"point_min": ("point", low), "point_max": ("point", high), "segment_owner": ("segment", owner)}
+        | {"point_lowest": ("point", lowest), "point_highest": ("point", highest)}
     ).assign_coords(segment=pd.RangeIndex(len(owner)), point=pd.RangeIndex(len(low)))
 
 

@@ -53,4 +53,6 @@ def _average(name: str, variable: xr.Variable, times: pd.DatetimeIndex) -> xr.Va
             f"{name} switches inside the step that starts at {times[mixed[0, 0]]}. "
             "Choose a dt whose steps start where it switches."
         )
-    return xr.Variable(variable.dims, blocks.mean(axis=1).astype(blocks.dtype), variable.attrs)
+    # Rounding could put the mean of equal values beyond them, and so beyond a limit that they are on.
+    mean = blocks.mean(axis=1).astype(blocks.dtype).clip(blocks.min(axis=1), blocks.max(axis=1))
+    return xr.Variable(variable.dims, mean, variable.attrs)

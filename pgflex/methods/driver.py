@@ -1,45 +1,76 @@
 """Run a method on a problem, and bound what it found."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from linopy import LinearExpression
 
 from pgflex.errors import PgflexWarning, SolveError
 from pgflex.methods import RELAXED, method_named, pelp
 from pgflex.methods.diagnosis import Diagnosis
+from pgflex.methods.prices import LEAST_SHEDDING
 from pgflex.methods.run import Run, Solution
 from pgflex.methods.search import DEFAULT_GAP
 from pgflex.model import Formulation
 
+_SHEDDING_ROOM = 2e-7  # above the least shedding, for the solver's tolerances
 
-def optimise(
-    whole: Formulation, method: str, options: dict, run: Run, added: list[str], explain: bool = True
-) -> tuple[Formulation, Solution]:
-    """Solve, first without the shedding that is a last resort. Returns the problem that was solved too."""
 
-    def attempt(diagnosis: Diagnosis) -> tuple[Formulation, Solution]:
-        problem, watched = diagnosis.problem, replace(run, is_hopeless=lambda: diagnosis.is_infeasible)
-        if problem.pipes is None:  # no friction law, so all methods are the same
-            return problem, watched.optimise("Solving", problem)
-        return problem, method_named(method)(problem, watched, **options)
+@dataclass(frozen=True)
+class Driver:
+    """A method with its own options. `added` names the constraints that the user added."""
 
-    last_resort = whole.mesh.get("power_shed_last_resort")
-    if last_resort is not None and last_resort.any():
-        strict = Diagnosis(whole.copy(), run, added)
+    method: str
+    options: dict[str, Any]
+    added: list[str]
+
+    def optimise(self, problem: Formulation, run: Run, explain: bool = True) -> tuple[Formulation, Solution]:
+        """Returns the problem that was solved too, which keeps last resorts to what they must be."""
+        last_resort = problem.mesh.get("power_shed_last_resort")
+        if last_resort is None or not last_resort.any():
+            return problem, self._solve(problem, run, explain)
+        strict = Diagnosis(problem.copy(), run, self.added)
         shed = strict.problem.model["power_shed"]
         shed.update(upper=shed.upper.where(~last_resort, 0))
         try:
-            return attempt(strict)
+            return strict.problem, self._attempt(strict)
         except SolveError as failure:
             if failure.status != "infeasible" and not strict.is_infeasible:
                 message = f"No schedule was found without shedding power ({failure}), but one may exist."
                 warnings.warn(message, PgflexWarning, stacklevel=2)
-    diagnosis = Diagnosis(whole, run, added)
-    try:
-        return attempt(diagnosis)
-    except SolveError as failure:
-        raise diagnosis.explain(failure) if explain else failure from None
+        return self._shed_least(problem, run, explain)
+
+    def _shed_least(self, problem: Formulation, run: Run, explain: bool) -> tuple[Formulation, Solution]:
+        def shed(each: Formulation) -> LinearExpression:
+            return (each.model["power_shed"] * each.mesh["power_shed_last_resort"].astype(float)).sum()
+
+        cheapest = self._solve(problem, run, explain)
+        # In multiples of the cost scale, so that the solvers see the sizes that they are tuned for.
+        sparing = replace(problem.copy(), fixed_cost=0.0)
+        unit = problem.scales.cost / problem.scales.power
+        sparing.model.add_objective(unit * shed(sparing), overwrite=True, scaling=1 / problem.scales.cost)
+        allowed = float(self._solve(sparing, run, explain)(shed(problem)))
+        allowed += _SHEDDING_ROOM * (allowed + problem.scales.power)
+        if cheapest(shed(problem)) <= allowed:
+            return problem, cheapest
+        limited = problem.copy()
+        limited.model.add_constraints(shed(limited) <= allowed, name=LEAST_SHEDDING)
+        return limited, self._solve(limited, run, explain)
+
+    def _solve(self, problem: Formulation, run: Run, explain: bool) -> Solution:
+        diagnosis = Diagnosis(problem, run, self.added)
+        try:
+            return self._attempt(diagnosis)
+        except SolveError as failure:
+            raise diagnosis.explain(failure) if explain else failure from None
+
+    def _attempt(self, diagnosis: Diagnosis) -> Solution:
+        watched = replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
+        if diagnosis.problem.pipes is None:  # no friction law, so all methods are the same
+            return watched.optimise("Solving", diagnosis.problem)
+        return method_named(self.method)(diagnosis.problem, watched, **self.options)
 
 
 def with_bound(problem: Formulation, solution: Solution, run: Run, certify: bool, method: str) -> Solution:

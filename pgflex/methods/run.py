@@ -31,6 +31,7 @@ class Solution:
     cost: float
     bound: float = np.nan  # on the cost of any physical schedule
     history: Mapping[str, list[float]] = field(default_factory=dict)
+    source: Translation | None = None  # the program that it solves
 
     def __call__(self, expression: LinearExpression) -> np.ndarray:
         return evaluate(expression, self.values)
@@ -127,4 +128,5 @@ def to_solution(translation: Translation, solver: str, answer: Answer) -> Soluti
         duals=None if answer.duals is None else translation.duals_by_label(answer.duals),
         cost=translation.program.objective(answer.x) / translation.objective_scale,
         bound=answer.bound / translation.objective_scale if np.isfinite(answer.bound) else np.nan,
+        source=translation,
     )

@@ -61,7 +61,11 @@ def solve(
     )
     relaxed = pelp.solve(problem, run)
     solution = iterate(problem, run, relaxed, _tangent_plane, schedule, _newton_steps)
-    return replace(solution, bound=relaxed.bound)
+    # Prices belong to the law itself, and not to the last subproblem with its penalty.
+    exact = problem.copy()
+    limit_flows(exact)
+    source = translate(exact, (friction_law(exact, pipes_of(exact).loss, pipes_of(exact).flow),))
+    return replace(solution, bound=relaxed.bound, source=source)
 
 
 def _tangent_plane(flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

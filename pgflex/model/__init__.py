@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import linopy
 import xarray as xr
 
+from pgflex.case.time import time_step
 from pgflex.errors import CaseError
+from pgflex.mesh.bounds import with_inertia
 from pgflex.mesh.initial import State
 from pgflex.model import coupling, gas, power, storage
 from pgflex.model.cost import set_cost
@@ -79,6 +81,8 @@ def formulate(
     periodic: bool,
 ) -> Formulation:
     """State the problem (B.1) to (B.6)."""
+    if physics == "dy" and mesh.sizes.get("segment"):
+        mesh = with_inertia(mesh, time_step(mesh).total_seconds(), start.flow if start else 0.0)
     draft = Draft(mesh, choose_scales(mesh, scaling), periodic)
     for builder, tables in _BUILDERS:
         if tables <= set(mesh.dims):

@@ -83,3 +83,8 @@ def finish(ax: Axes, label: str, *, over_time: bool = True) -> Axes:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     return ax
+
+
+def finite(values: xr.DataArray) -> xr.DataArray:
+    """With a gap for each infinite value, such as the price at a place that is cut off."""
+    return values.where(np.isfinite(values))

@@ -11,7 +11,7 @@ from pgflex.case.standard import standardise
 from pgflex.case.time import parse_moment
 from pgflex.errors import CaseError, require_choice
 from pgflex.mesh.space import positions
-from pgflex.plot.axes import GAS, GREY, POWER, edges, new_axes, require
+from pgflex.plot.axes import GAS, GREY, POWER, edges, finite, new_axes, require
 from pgflex.plot.layout import LINKS, Layout, pipe_flow
 from pgflex.results.measures import measures
 
@@ -45,7 +45,7 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
         found["line"] = abs(result["line_flow"]), "power flow [MW]"
     for table, name in (("node", "gas_price"), ("bus", "power_price")):
         if color == "price" and name in result:
-            found[table] = result[name], f"{name.replace('_', ' ')} [{result[name].units}]"
+            found[table] = finite(result[name]), f"{name.replace('_', ' ')} [{result[name].units}]"
     if time is None:
         return {
             table: (values.mean("time").values, f"mean {label}") for table, (values, label) in found.items()

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from pgflex.io.files import PathLike, atomic
 from pgflex.plot import Plots
+from pgflex.plot.axes import finite
 from pgflex.plot.layout import LINKS, Layout, pipe_flow
 from pgflex.results.summary import result_rows
 from pgflex.results.whole import whole_result
@@ -65,7 +66,8 @@ def _map(result: xr.Dataset) -> dict:
     def table(name: str, shapes: np.ndarray) -> dict:
         variables = [result[each] for each in _ON_MAP.get(name, (f"{name}_flow",)) if each in result]
         series = [
-            {"name": each.name, "unit": each.units, "values": _rounded(each.values)} for each in variables
+            {"name": each.name, "unit": each.units, "values": _rounded(finite(each).values)}
+            for each in variables
         ]
         return {
             "kind": name,

@@ -7,7 +7,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pgflex.errors import require_choice
-from pgflex.plot.axes import GAS, GREY, LIMIT, POWER, WIND, chosen, closed, edges, finish, new_axes, require
+from pgflex.plot.axes import (
+    GAS,
+    GREY,
+    LIMIT,
+    POWER,
+    WIND,
+    chosen,
+    closed,
+    edges,
+    finish,
+    finite,
+    new_axes,
+    require,
+)
 from pgflex.results.segments import Segments
 
 Labels = str | Sequence[str] | None
@@ -152,7 +165,7 @@ def prices(result: xr.Dataset, carrier: str | None = None, ax: Axes | None = Non
     carrier = carrier or ("power" if "power_price" in result else "gas")
     require_choice("carrier", carrier, ("gas", "power"))
     require(result, f"{carrier}_price", f"a schedule with a {carrier} network")
-    ax, price = new_axes(ax), result[f"{carrier}_price"]
+    ax, price = new_axes(ax), finite(result[f"{carrier}_price"])
     table, places, colour = ("node", "nodes", GAS) if carrier == "gas" else ("bus", "buses", POWER)
     band = closed(price.min(table)), closed(price.max(table))
     ax.fill_between(

@@ -8,6 +8,7 @@ import xarray as xr
 from pgflex.case.time import time_step
 from pgflex.case.units import SECONDS_PER_HOUR
 from pgflex.mesh.initial import State
+from pgflex.mesh.space import positions
 from pgflex.methods.run import Solution
 from pgflex.model import Formulation
 from pgflex.results.dataset import VARIABLES, make_result
@@ -30,11 +31,11 @@ def to_result(
             values[f"segment_{name}"] = solution(getattr(pipes, name))
     seconds = time_step(mesh).total_seconds()
     if "node" in mesh.dims:
-        values["gas_price"] = (
-            _duals(problem, solution, "gas_balance").values[:, : mesh.sizes["node"]] / seconds
-        )
+        price = _duals(problem, solution, "gas_balance").values[:, : mesh.sizes["node"]] / seconds
+        values["gas_price"] = _or_shed(price, mesh, "gas", "node")
     if "bus" in mesh.dims:
-        values["power_price"] = _duals(problem, solution, "power_balance").values * SECONDS_PER_HOUR / seconds
+        price = _duals(problem, solution, "power_balance").values * SECONDS_PER_HOUR / seconds
+        values["power_price"] = _or_shed(price, mesh, "power", "bus")
     result = make_result(
         mesh, values, start, settings | {"solver": solution.solver, "message": solution.message}
     )
@@ -42,6 +43,20 @@ def to_result(
         numbers = np.arange(1, result.sizes["iteration"] + 1)
         result = result.assign_coords(iteration=("iteration", numbers, {"long_name": "slp iteration"}))
     return result
+
+
+def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> np.ndarray:
+    """One more unit of a load can always be shed. The load whose shedding is dearest speaks for its place."""
+    if f"{carrier}_load" not in mesh.dims:
+        return price
+    place = positions(mesh, f"{carrier}_load_{table}", table)
+    cost = np.where(mesh[f"{carrier}_demand"].values >= 0, mesh[f"{carrier}_shed_cost"].values, -np.inf)
+    dearest, is_spared = np.full(price.shape, -np.inf), np.zeros(price.shape[1], dtype=bool)
+    np.maximum.at(dearest.T, place, cost.T)
+    if carrier == "power":
+        is_spared[place[mesh["power_shed_last_resort"].values]] = True
+    is_shed = np.isfinite(dearest) & (price > dearest) & (np.isinf(price) | ~is_spared)
+    return np.where(is_shed, dearest, price)
 
 
 def with_additions(

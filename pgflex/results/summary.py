@@ -106,6 +106,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     return [
         *rows,
         ("physics error", _largest_error(result)),
+        *_without_price(result),
         *_unused(result),
         ("time", f"{result['solve_time'].item():.1f} s"),
     ]
@@ -118,6 +119,19 @@ def _largest_error(result: xr.Dataset) -> str:
     verdict = "within tolerance" if worst["ok"] else "above tolerance"
     verdict += "" if worst["ok"] or worst["promised"] else ", so the schedule is not physical"
     return f"{worst['error']:.2g} {worst['unit']} in {name} at {worst['where']}, {verdict}"
+
+
+def _without_price(result: xr.Dataset) -> list[tuple[str, str]]:
+    rows = []
+    for carrier, table in (("gas", "node"), ("power", "bus")):
+        if f"{carrier}_price" in result and (cut_off := np.isinf(result[f"{carrier}_price"].values)).any():
+            places = result[table].values[cut_off.any(axis=0)]
+            named = ", ".join(places[:5]) + (f" and {len(places) - 5} more" if len(places) > 5 else "")
+            steps = f"in {cut_off.any(axis=1).sum()} of {len(cut_off)} steps"
+            rows.append(
+                (f"{carrier} price", f"infinite {steps}: no more can be delivered to {table} {named}")
+            )
+    return rows
 
 
 def _unused(result: xr.Dataset) -> list[tuple[str, str]]:

@@ -126,6 +126,8 @@ def _next_problem(window: xr.Dataset, pieces: list[xr.Dataset], building: dict) 
             if name in window
         }
     )
+    for table in {"storage", "battery"} & set(window.dims):  # a solver may leave a level just beyond them
+        window[f"{table}_initial"] = window[f"{table}_initial"].clip(0, window[f"{table}_capacity"])
     initial = load_initial(last) if "pipe" in window.dims else "steady"
     building = building | {"initial": initial, "restore": "none"}
     problem = build(window, **building)
