@@ -12,6 +12,7 @@ import multiprocessing
 import platform
 import sys
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -24,6 +25,7 @@ import pgflex
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
+from hunt import report_hunt
 from random_cases import random_problem
 
 START = TESTS / "data/reference/initial_gaslib40_50km.csv"
@@ -296,6 +298,26 @@ def holding_random():
     row(tried, len(premiums), falsely, *(f"{value:.2f} %" for value in np.percentile(premiums, [50, 90])))
 
 
+def claims(seeds=range(2000)):
+    """2,000 awkward cases from tests/hunt.py, each with one property, in a process of its own."""
+    context, counts = multiprocessing.get_context("forkserver"), Counter()
+    context.set_forkserver_preload(
+        ["__main__", "hunt", "pgflex.problem", "pgflex.solvers.ipopt", "pgflex.solvers.piqp", "dask.array"]
+    )
+    for seed in seeds:
+        receiver, sender = context.Pipe(duplex=False)
+        process = context.Process(target=report_hunt, args=(seed, sender))
+        process.start()
+        process.join()
+        outcome = receiver.recv() if process.exitcode == 0 else f"crash: exit code {process.exitcode}"
+        counts[outcome.partition(":")[0]] += 1
+        if outcome not in ("solved", "explained"):
+            print(f"seed {seed}: {outcome}", file=sys.stderr, flush=True)
+    kinds = ("solved", "explained", "unexplained", "false claim", "crash")
+    header(*kinds)
+    row(*(counts[kind] for kind in kinds))
+
+
 SECTIONS = {
     each.__name__: each
     for each in (
@@ -309,6 +331,7 @@ SECTIONS = {
         reliability,
         holding,
         holding_random,
+        claims,
     )
 }
 
