@@ -124,6 +124,13 @@ def test_a_solver_that_wrongly_says_infeasible_is_not_believed(suppliers, monkey
     assert caught.value.status == "failed"
 
 
+def test_a_bound_that_a_schedule_undercuts_is_dropped(suppliers, monkeypatch):
+    monkeypatch.setattr(highs, "solve", lambda *_: Answer("failed", "so it says", bound=1e9))
+    result = suppliers.solve("milp", overestimator=False)
+    assert result.status.item() == "feasible"
+    assert np.isnan(result.lower_bound)
+
+
 @pytest.mark.parametrize("solver", ["piqp", "ipopt", "highs", "scip"])
 def test_variables_without_limits_still_give_a_bound(solver):
     grid = power_tables() | {"bus": {"bus": list("abc")}}

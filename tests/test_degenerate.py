@@ -69,6 +69,14 @@ def test_a_flow_that_only_the_friction_law_forces_to_zero():
     assert result.cost.item() == pytest.approx(80 * 3600 * 10, rel=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "method"), [(97, "milp"), (2, "minlp"), (151, "minlp")])
+def test_a_search_that_leans_on_its_tolerances_still_gives_a_schedule(seed, method):
+    case, options = degenerate_problem(seed)
+    result = pgflex.solve(case, method=method, time_limit=20, **options)
+    assert result.lower_bound <= result.cost <= 10 * 3600 * case.gas_demand.sum()  # shedding it all
+
+
 def test_ipopt_may_be_told_to_free_the_fixed_variables():
     result = pgflex.solve(one_pipe(), solver_options={"fixed_variable_treatment": "relax_bounds"})
     assert result.cost.item() == pytest.approx(50 * 360, rel=1e-5)

@@ -13,7 +13,7 @@ from pgflex.model import Formulation
 from pgflex.progress import Report, silent
 from pgflex.solvers.call import Answer, Call
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
-from pgflex.solvers.claims import judge
+from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import Program, Squares, Translation, evaluate
@@ -100,14 +100,16 @@ class Run:
     def _with_duals(self, program: Program, answer: Answer, x: np.ndarray) -> Answer:
         """Price an answer that has no duals. Without integers, those duals also bound the whole program."""
         priced = self.aside().price(program, x)
-        bound = answer.bound if program.integer.any() else max(answer.bound, priced.bound)
+        bound = unless_refuted(answer.bound, program, x if priced.x is None else priced.x)
+        bound = bound if program.integer.any() else max(bound, priced.bound)
         return judge(program, replace(answer, x=priced.x, duals=priced.duals, bound=bound))
 
     def price(self, program: Program, x: np.ndarray) -> Answer:
         """The best schedule with the integers of `x`, and its duals. If that fails, `x` without duals."""
         _, answer = self.call("Pricing", fix_integers(program, x), start=x)
         allowed = program.objective(x) + 1e-5 * max(abs(program.objective(x)), 1)
-        if answer.x is not None and program.objective(answer.x) <= allowed:
+        # If a proven optimum is dearer, `x` owed its cost to the search's tolerances.
+        if answer.x is not None and (answer.status == "optimal" or program.objective(answer.x) <= allowed):
             return answer
         return Answer("limit", "", x, bound=answer.bound)
 

@@ -11,7 +11,7 @@ from pgflex.errors import CaseError, SolveError, require_number
 from pgflex.methods.run import Run, Solution, to_solution, translate
 from pgflex.model import Formulation
 from pgflex.solvers.call import DEFAULT_GAP
-from pgflex.solvers.claims import judge
+from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.program import Squares, Translation, label_count
 
 __all__ = ["DEFAULT_GAP", "search"]
@@ -50,13 +50,16 @@ def search(
         _, found = stopping.call(f"Solving {name}", program, start=best, gap=mip_gap, bound=bound)
         if best is None and found.x is None:
             raise SolveError(found.message, found.status if name != "pwl" else "failed")
-        bound = max(bound, found.bound)
         if found.x is not None and (
             best is None or program.objective(found.x) < program.objective(best) - 1e-5
         ):
-            settled = run.aside().price(program, found.x)
-        message = found.message
-    assert settled is not None
+            priced = run.aside().price(program, found.x)
+            if best is None or (
+                priced.x is not None and program.objective(priced.x) < program.objective(best)
+            ):
+                settled = priced
+        assert settled is not None and settled.x is not None
+        bound, message = max(bound, unless_refuted(found.bound, program, settled.x)), found.message
     answer = judge(program, replace(settled, message=message, bound=bound), mip_gap)
     return to_solution(translation, solver, answer)
 

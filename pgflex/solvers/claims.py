@@ -57,6 +57,11 @@ def allowance(program: Program, x: np.ndarray, gap: float = DEFAULT_GAP) -> floa
     return max(gap, _FINEST_GAP) * abs(program.objective(x)) + _FINEST_GAP * min(program.typical or 1, 1)
 
 
+def unless_refuted(bound: float, program: Program, x: np.ndarray) -> float:
+    """A search's bound, or none if the feasible `x` costs less. Solvers' tolerances can do that."""
+    return bound if bound <= program.objective(x) + allowance(program, x) else -np.inf
+
+
 def judge(program: Program, answer: Answer, gap: float = DEFAULT_GAP) -> Answer:
     """The answer with the status that its point and its bound have earned."""
     if answer.x is None:

@@ -1,5 +1,6 @@
 """The solvers that lack wheels for some platforms, and what stands in for them."""
 
+import os
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -7,10 +8,16 @@ from types import ModuleType
 
 @cache
 def _load(package: str) -> ModuleType | None:
+    # POUNCE reads this once, at import. Without it, it prints advice about attempts that pgflex retries.
+    if hushed := package == "pounce" and "RUST_LOG" not in os.environ:
+        os.environ["RUST_LOG"] = "error"
     try:
         return import_module(package)
     except (ImportError, OSError):  # also where the package is there, but its library does not load
         return None
+    finally:
+        if hushed:
+            del os.environ["RUST_LOG"]
 
 
 def ipopt_package() -> ModuleType:
