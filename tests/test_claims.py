@@ -10,6 +10,7 @@ from hand_cases import gas_tables, hourly, link, one_pipe, pipes, power_tables
 from scipy.optimize import linprog
 
 import pgflex
+from pgflex.methods import diagnosis
 from pgflex.solvers import highs, native
 from pgflex.solvers.call import Answer, Call
 from pgflex.solvers.claims import judge, measure
@@ -185,9 +186,13 @@ def test_linopys_own_solvers_are_measured_too():
     assert (answer.status, answer.bound) == ("optimal", pytest.approx(best.fun))
 
 
+def test_only_limits_that_must_give_way_are_listed():
+    with pytest.raises(pgflex.SolveError, match="supply_min of supplier s: by 47 kg/s.*of 4 steps") as caught:
+        pgflex.solve(one_pipe(gas_demand=hourly(d=[3] * 4), supply_min=50), "st")
+    assert set(caught.value.conflicts.query("excess > 0")["limit"]) == {"supply_min"}
+
+
 def test_the_message_counts_each_step_once():
-    case = one_pipe(gas_demand=hourly(d=[50] * 4), supply_min=50).assign(pressure_min=("node", [30, 59.9]))
-    with pytest.raises(pgflex.SolveError) as caught:
-        pgflex.solve(case.assign(gas_demand=case.gas_demand * 0 + 3), dx="25km")
-    assert "worst of 4 steps" in str(caught.value)
-    assert "worst of 8" not in str(caught.value)
+    times = pd.date_range("2025-01-01", periods=4, freq="h").repeat(2)
+    rows = {"limit": "pressure_max", "where": "pipe ab", "time": times, "excess": 1.0, "unit": "bar"}
+    assert "the worst of 4 steps" in diagnosis._describe(pd.DataFrame(rows))

@@ -78,7 +78,7 @@ def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
     for (limit, where), steps in groups[:most]:
         worst = steps.iloc[0]
         when = "" if pd.isna(worst["time"]) else f" at {worst['time']:%Y-%m-%d %H:%M}"
-        count = steps["time"].nunique()  # a pipe has a row for each of its segments and planes
+        count = steps["time"].nunique()  # a limit can have several rows in one step
         also = f", the worst of {count} steps" if count > 1 else ""
         lines.append(
             f"  - {limit} of {where}: by {worst['excess']:,.4g} {worst['unit']}".rstrip() + when + also

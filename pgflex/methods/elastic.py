@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from pgflex.mesh.space import describe_point
 from pgflex.methods.run import Run, translate
 from pgflex.model import Formulation
+from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.duality import infeasibility, without_cost
 from pgflex.solvers.program import Program, Squares
 from pgflex.solvers.slack import with_slack
@@ -103,7 +104,7 @@ class Elastic:
         x, duals = self.answer.x, self.answer.duals
         if x is None or duals is None or (excess := np.abs(self.slack @ x)).max(initial=0) < _NOTICEABLE:
             return pd.DataFrame(columns=_COLUMNS)
-        excess[excess < _NOTICEABLE] = 0
+        excess[excess < max(_NOTICEABLE, DEFAULT_GAP * excess.max())] = 0  # the rest is the solver's noise
         rows = np.flatnonzero((excess > 0) | (self.is_limit & (np.abs(duals) > 1e-3)))
         rows = rows[np.lexsort((-np.abs(duals[rows]).round(3), -excess[rows]))]
         return pd.DataFrame([self._name(int(row), excess[row]) for row in rows], columns=_COLUMNS)

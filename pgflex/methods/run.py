@@ -122,9 +122,10 @@ def to_solution(translation: Translation, solver: str, answer: Answer) -> Soluti
     """A solver's answer in the model's units. Raises SolveError if it holds no schedule."""
     if answer.x is None:
         raise SolveError(answer.message, answer.status)
+    overstated = answer.status == "limit" and answer.message.endswith(("optimal", "converged"))
     return Solution(
         status="feasible" if answer.status == "limit" else answer.status,
-        message=answer.message,
+        message=answer.message + (", but only by its own tolerances" if overstated else ""),
         solver=solver,
         values=translation.to_labels @ answer.x,
         duals=None if answer.duals is None else translation.duals_by_label(answer.duals),
