@@ -37,7 +37,7 @@ def random_problem(seed, largest=60):
     )
     price_level = 10 ** rng.uniform(-3, 3)
     for name in [name for name in case.data_vars if "cost" in name]:
-        case[name] = case[name] * price_level
+        case[name] = case[name].copy(data=case[name].values * price_level)
     options = {
         "physics": str(rng.choice(["dy", "qd", "st"], p=[0.6, 0.2, 0.2])),
         "dt": str(rng.choice(["30min", "1h", "2h"])),

@@ -58,7 +58,7 @@ def test_infinite_prices_can_be_saved_and_plotted(tmp_path):
     case = pgflex.from_tables(**tables, gas_demand=hourly(d=[10, 20]))
     result = pgflex.solve(case)
     assert np.isposinf(result.gas_price.sel(node="b")).all()
-    assert result.pgflex.plot.prices().get_ylim()[1] < 1
+    assert result.pgflex.plot.prices().get_ylim()[1] < 1.2 * case.gas_shed_cost.item()
     result.pgflex.plot.network("price")
     result.pgflex.report(tmp_path / "day.html")
     assert "Infinity" not in (tmp_path / "day.html").read_text().split("<script")[1]

@@ -17,7 +17,7 @@ def both_ends_held(step, inlet, outlet):
         supplier={"supplier_node": ["a", "b"], "supply_max": 5000, "supply_cost": [0.2, 0.3]},
         gas_load={"gas_load_node": ["a", "b"], "gas_demand": 2000},
         pressure_fixed=pd.DataFrame({"a": inlet, "b": outlet}, times),
-    )
+    ).assign_attrs(dt=step)
 
 
 @pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp", "minlp"])

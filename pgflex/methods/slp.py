@@ -125,7 +125,8 @@ def iterate(
             history[name].append(float(value))
         if error <= _DEFAULT_ERROR if schedule.tolerance is None else gap <= schedule.tolerance:
             message = f"converged in {number} iterations"
-            return replace(solution, status="locally_optimal", message=message, history=history)
+            status = "locally_optimal" if solution.status == "optimal" else "feasible"
+            return replace(solution, status=status, message=message, history=history)
         penalty = min(penalty * schedule.growth, schedule.highest)
     raise SolveError(f"slp still had a friction error of {error:.2g} bar after {number} iterations")
 

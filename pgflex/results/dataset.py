@@ -126,6 +126,7 @@ def _versions() -> str:
         "xarray",
         "cyipopt",
         "cyipopt-wheels",
+        "pounce-solver",
         "piqp",
         "highspy",
         "pyscipopt",

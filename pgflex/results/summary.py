@@ -30,7 +30,7 @@ def _sweep(study: xr.Dataset) -> Summary:
     points = study[["status", "cost", "solve_time", "message"]].reset_coords(drop=True)
     table = (points if points["cost"].ndim else points.expand_dims(point=[1])).to_dataframe()
     reasons = [
-        f"{label}: {message}" for label, message in table.loc[table["cost"].isna(), "message"][:5].items()
+        f"{label}: {message}" for label, message in table.loc[table["cost"].isna(), "message"].head(5).items()
     ]
     shown = table.drop(columns="message").rename(columns={"solve_time": "time [s]"}).reset_index()
     formats = {"cost": amount, "time [s]": "{:.1f}".format}

@@ -59,7 +59,7 @@ def as_text(table: pd.DataFrame) -> str:
     cells = {name: table[name].map(formats[name], na_action="ignore") for name in table if name in formats}
     shown = pd.DataFrame(cells).rename(columns={name: f"{name} [{unit}]" for name, unit in _UNITS.items()})
     notes = pd.concat(
-        [table.loc[table["cost"].isna(), "message"], table.get("verdict", table["message"][:0]).dropna()]
+        [table.loc[table["cost"].isna(), "message"], table.get("verdict", table["message"].head(0)).dropna()]
     )
     lines = [f"{physics} {method}: {note}" for (physics, method), note in notes.items()]
     return "\n".join([shown.reset_index().fillna("-").to_string(index=False), *lines])
