@@ -56,3 +56,29 @@ def power_tables(demand=100.0, **generator):
         "generator": plants | {"generation_cost": [10.0, 50.0]} | generator,
         "power_load": {"power_load": ["d"], "power_load_bus": "b", "power_demand": demand},
     }
+
+
+def every_component():
+    """A case with a row in each table of the first release, in which each is in use."""
+    plants = {"generator_node": ["g", ""], "generator_fuel_rate": [0.05, 0], "ramp_up": 150, "ramp_down": 150}
+    stores = {"storage_capacity": 2e4, "storage_injection_max": 5, "storage_withdrawal_max": 5}
+    return pgflex.from_tables(
+        **gas_tables("abcdefg"),
+        **power_tables(**plants) | {"line": link("line", "ab", "ba", line_reactance=0.1, line_capacity=70)},
+        short_pipe=link("short_pipe", "ab"),
+        valve=link("valve", "bc"),
+        compressor=link("compressor", "cd", ratio_max=1.2, compressor_fuel_share=0.01),
+        control_valve=link("control_valve", "de"),
+        resistor=link("resistor", "ef", resistor_drag=200, resistor_diameter=0.5),
+        pipe=pipes("fg"),
+        storage={"storage_node": ["g"], **stores},
+        wind_farm={"wind_farm": ["w"], "wind_farm_bus": "a"},
+        battery={"battery_bus": ["b"], "battery_capacity": 20, "battery_power": 20},
+        electrolyser={"electrolyser_bus": ["a"], "electrolyser_node": "f"}
+        | {"electrolyser_capacity": 30, "electrolyser_efficiency": 0.7},
+        cost_curve={"generator": ["dear"] * 3, "curve_power": [0, 50, 200], "curve_cost": [0, 100, 900]},
+        gas_demand=hourly(d=[20, 40, 30]),
+        supply_cost=hourly(s=[0.1, 0.3, 0.2]),
+        wind_available=hourly(w=[200, 0, 20]),
+        power_demand=hourly(d=[100, 180, 120]),
+    )
