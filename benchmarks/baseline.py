@@ -6,10 +6,10 @@ The units are MPa, 100 kg/s, 100 MW and thousands of currency.
 import casadi as ca
 import numpy as np
 
+from pgflex.case.columns import positions
 from pgflex.case.time import time_step
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import initial_state
-from pgflex.mesh.space import positions
 
 BAR, FLOW, POWER, COST = 10.0, 100.0, 100.0, 1000.0
 

@@ -1,13 +1,15 @@
-"""Write schema.md from the package's own tables: python docs/make_schema.py"""
+"""Write schema.md and the table of options in solving.md: python docs/make_schema.py"""
 
+import re
 from pathlib import Path
 
 from pgflex.case.schema import TABLES, fields_of
+from pgflex.options import OPTIONS
 from pgflex.results.dataset import VARIABLES
 
 INTRODUCTION = """# Variables
 
-<!-- Written by make_schema.py. Change the tables in the package, then run it. -->
+<!-- Written by make_schema.py. Change the declarations in the package, then run it. -->
 
 ## Of a case
 
@@ -35,10 +37,18 @@ def page():
         "",
     ]
     lines += ["| name | dimensions | unit | meaning |", "| --- | --- | --- | --- |"]
-    for name, (dims, unit, meaning) in VARIABLES.items():
-        lines.append(f"| `{name}` | {', '.join(dims.split())} | {unit} | {meaning} |")
+    for name, variable in VARIABLES.items():
+        lines.append(f"| `{name}` | {', '.join(variable.dims)} | {variable.unit} | {variable.meaning} |")
     return "\n".join(lines) + "\n"
+
+
+def options_table():
+    rows = [f"| `{name}` | `{option.default!r}` | {option.text} |" for name, option in OPTIONS.items()]
+    return "\n".join(["| argument and flag | default | meaning |", "| --- | --- | --- |", *rows, ""])
 
 
 if __name__ == "__main__":
     Path(__file__).with_name("schema.md").write_text(page(), encoding="utf-8")
+    solving = Path(__file__).with_name("solving.md")
+    text = re.sub(r"\| argument and flag .*\n(\|.*\n)+", options_table(), solving.read_text(encoding="utf-8"))
+    solving.write_text(text, encoding="utf-8")

@@ -19,15 +19,13 @@ class Accessor:
 
     def summary(self) -> str:
         """A case, a result or a sweep in a few lines."""
-        from pgflex.case.standard import standardise
         from pgflex.results.summary import summary
 
-        is_result = "status" in self._dataset
-        return summary(self._dataset if is_result else standardise(self._dataset, allow_extra_dims=True))
+        return summary(self._dataset)
 
     def check(self) -> pd.DataFrame:
         """Recompute every equation, limit and the cost. One row for each, with its largest error."""
-        from pgflex.results.check import check
+        from pgflex.results.whole import check
 
         return check(self._dataset)
 
@@ -51,7 +49,7 @@ class Accessor:
 
     def point(self, **labels: Any) -> xr.Dataset:
         """One point of a sweep, as the result that `solve` would return."""
-        from pgflex.studies.assembly import point_of
+        from pgflex.sweeps.assembly import point_of
 
         return point_of(self._dataset, labels)
 

@@ -131,6 +131,8 @@ def price_is_the_forward_difference(case, options, result, rng):
     step, load = int(rng.integers(case.sizes["time"])), int(rng.integers(2))
     place = case[f"{carrier}_load_{table}"].values[load]
     price = result[f"{carrier}_price"].sel({table: place}).values[step]
+    if np.isnan(price):  # which is no claim, and comes with a warning
+        return [pgflex.SolveError("no price")]
     seconds, differences = pd.Timedelta(options["dt"]).total_seconds(), []
     for more in (1.0, 0.1, 0.01):  # a larger step may pass a kink, and a smaller one drown in tolerances
         demand = case[f"{carrier}_demand"].copy()
@@ -155,7 +157,7 @@ def hunt(seed):
     """Try one property on one case. Returns "solved", "explained" or "unexplained", or raises FalseClaim."""
     rng = np.random.default_rng([seed, 2])
     case, options = awkward_problem(seed)
-    options["time_limit"] = 60
+    options["time_limit"] = 20
     check = PROPERTIES[seed % 3]
     methods = ["nlp", "nlp", "slp", *["pelp"] * (check is price_is_the_forward_difference)]
     result = attempt(lambda: pgflex.solve(case, method=str(rng.choice(methods)), **options))

@@ -10,12 +10,12 @@ from hand_cases import gas_tables, hourly, link, one_pipe, pipes, power_tables
 from scipy.optimize import linprog
 
 import pgflex
-from pgflex.methods import diagnosis
+from pgflex import diagnosis
 from pgflex.solvers import highs, native
-from pgflex.solvers.call import Answer, Call
+from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.claims import judge, measure
 from pgflex.solvers.duality import lagrangian_bound
-from pgflex.solvers.program import Program
+from pgflex.solvers.program import MatrixProgram
 
 pytestmark = pytest.mark.filterwarnings("ignore:The solver gave no duals")
 
@@ -119,14 +119,14 @@ def test_a_stray_option_file_changes_nothing(suppliers, tmp_path, monkeypatch, t
 
 
 def test_a_solver_that_wrongly_says_infeasible_is_not_believed(suppliers, monkeypatch):
-    monkeypatch.setattr(highs, "solve", lambda *_: Answer("infeasible", "so it says"))
+    monkeypatch.setattr(highs, "solve", lambda *_: SolverAnswer("infeasible", "so it says"))
     with pytest.raises(pgflex.SolveError, match="may exist") as caught:
         suppliers.solve("pelp", solver="highs")
     assert caught.value.status == "failed"
 
 
 def test_a_bound_that_a_schedule_undercuts_is_dropped(suppliers, monkeypatch):
-    monkeypatch.setattr(highs, "solve", lambda *_: Answer("failed", "so it says", bound=1e9))
+    monkeypatch.setattr(highs, "solve", lambda *_: SolverAnswer("failed", "so it says", bound=1e9))
     result = suppliers.solve("milp", overestimator=False)
     assert result.status.item() == "feasible"
     assert np.isnan(result.lower_bound)
@@ -156,7 +156,7 @@ def random_program(seed):
     best = linprog(cost, -rows[3:], -limit[3:], rows[:3], limit[:3], np.column_stack([lower, upper]))
     row_upper = np.append(limit[:3], [np.inf] * 3)
     whole = np.zeros(8, dtype=bool)
-    program = Program(
+    program = MatrixProgram(
         cost, sp.csr_array((8, 8)), 0, lower, upper, whole, sp.csr_array(rows), limit, row_upper
     )
     return program, best, np.append(best.eqlin.marginals, -best.ineqlin.marginals)
@@ -173,16 +173,16 @@ def test_any_duals_give_a_true_bound_and_near_ones_a_tight_one(seed):
 def test_a_solvers_own_status_and_bound_count_for_nothing():
     program, best, duals = random_program(0)
     worst = linprog(-program.linear, A_eq=program.rows, b_eq=program.row_lower, bounds=(0, 1)).x
-    answer = measure(program, Answer("optimal", "", worst, duals, bound=program.objective(worst)))
+    answer = measure(program, SolverAnswer("optimal", "", worst, duals, bound=program.objective(worst)))
     assert (answer.status, answer.bound) == ("limit", pytest.approx(best.fun))
-    assert measure(program, Answer("optimal", "", best.x + 0.1, duals)).status == "failed"
+    assert measure(program, SolverAnswer("optimal", "", best.x + 0.1, duals)).status == "failed"
     fractional = replace(program, integer=np.ones(8, dtype=bool))
-    assert judge(fractional, Answer("optimal", "", best.x, bound=best.fun)).status == "failed"
+    assert judge(fractional, SolverAnswer("optimal", "", best.x, bound=best.fun)).status == "failed"
 
 
 def test_linopys_own_solvers_are_measured_too():
     program, best, _ = random_program(1)
-    answer = measure(program, native.solve("highs", program, Call()))
+    answer = measure(program, native.solve("highs", program, SolverCall()))
     assert (answer.status, answer.bound) == ("optimal", pytest.approx(best.fun))
 
 

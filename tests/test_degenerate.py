@@ -11,7 +11,7 @@ from degenerate_cases import degenerate_problem
 from hand_cases import gas_tables, hourly, one_pipe, pipes, weymouth
 
 import pgflex
-from pgflex.methods import METHODS
+from pgflex.options import METHODS
 from pgflex.solvers import piqp
 
 FORCED = np.sqrt((60**2 - 55**2) / weymouth(50, 0.5))  # kg/s from 60 to 55 bar

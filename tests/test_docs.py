@@ -20,8 +20,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_schema_page_is_current():
-    page = runpy.run_path(ROOT / "docs/make_schema.py")["page"]()
-    assert (ROOT / "docs/schema.md").read_text(encoding="utf-8") == page
+    script = runpy.run_path(ROOT / "docs/make_schema.py")
+    assert (ROOT / "docs/schema.md").read_text(encoding="utf-8") == script["page"]()
+    assert script["options_table"]() in (ROOT / "docs/solving.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["line", "small", "demo"])

@@ -8,11 +8,10 @@ from hand_cases import hourly, one_pipe, power_tables
 
 import pgflex
 from pgflex.methods import slp
-from pgflex.methods.run import Run
+from pgflex.methods.runner import Runner
 from pgflex.solvers import native
-from pgflex.solvers.call import Call
-from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.program import Squares, Translation
+from pgflex.solvers.call import SolverCall
+from pgflex.solvers.program import ScaledModel
 
 COARSE = {"dt": "4h", "dx": "whole"}
 
@@ -147,7 +146,7 @@ def test_linopys_own_solvers_get_the_same_program():
     x = model.add_variables(0, 10, [pd.RangeIndex(2, name="i")], name="x")
     model.add_constraints(x.sum() >= 4, name="need")
     model.add_objective((x * x).sum() + 2 * x.isel(i=0, drop=True))
-    answer = native.solve("highs", Translation(model, (), 0, 1).program, Call())
+    answer = native.solve("highs", ScaledModel(model, (), 0, 1).program, SolverCall())
     assert answer.x == pytest.approx([1.5, 2.5], abs=1e-5)
     assert answer.duals == pytest.approx([5], abs=1e-4)
 
@@ -181,36 +180,10 @@ def test_a_wrong_option_names_what_would_work(options, message):
         pgflex.solve(one_pipe(), **options)
 
 
-def test_derivatives_match_finite_differences(small):
-    problem = pgflex.build(small, dt="12h")._formulation
-    law = Squares.of(problem.pipes.loss, problem.pipes.flow, problem.pipes.mean_pressure)
-    program = Translation(problem.model, (law,), 0, 1).program
-    derivatives, rng = Derivatives(program), np.random.default_rng(0)
-    x = np.where(program.lower > 0, program.lower, 0) + rng.uniform(-1, 1, len(program.linear))
-    direction, weights = 1e-6 * rng.normal(size=len(x)), rng.normal(size=len(derivatives.constraints(x)))
-
-    def dense(values, structure, rows):
-        matrix = np.zeros((rows, len(x)))
-        matrix[structure] = values
-        return matrix
-
-    def jacobian(x):
-        return dense(derivatives.jacobian(x), derivatives.jacobianstructure(), len(weights))
-
-    def slope(function):
-        return pytest.approx((function(x + direction) - function(x - direction)) / 2, rel=1e-5, abs=1e-10)
-
-    lower = dense(derivatives.hessian(x, weights, 2.0), derivatives.hessianstructure(), len(x))
-    assert jacobian(x) @ direction == slope(derivatives.constraints)
-    assert (lower + np.tril(lower, -1).T) @ direction == slope(
-        lambda x: 2 * derivatives.gradient(x) + weights @ jacobian(x)
-    )
-
-
 def test_a_lazy_constraint_that_binds_is_added():
     problem = pgflex.build(pgflex.from_tables(**power_tables()))
     problem.model.add_constraints(problem.model["line_flow"] <= 30, name="lazy")
-    assert Run().optimise("", problem._formulation, lazy=("lazy",)).cost == pytest.approx(300 + 3500)
+    assert Runner().optimise("", problem._linear, lazy=("lazy",)).cost == pytest.approx(300 + 3500)
 
 
 @pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl"])

@@ -48,7 +48,7 @@ def test_the_check_notices_an_end_that_is_not_the_start(small):
     result = pgflex.solve(small, dt="4h", initial="periodic")
     assert result.pgflex.check()["ok"].all()
     plain = pgflex.solve(small, dt="4h", restore="none").assign_attrs(initial="periodic")
-    assert not plain.pgflex.check().loc["periodic_pressure", "ok"]
+    assert not plain.pgflex.check().loc["initial_pressure", "ok"]
 
 
 def test_rolling_says_why_it_cannot_be_periodic(small):

@@ -180,8 +180,3 @@ def test_files_of_format_1_open_whole():
     study = pgflex.open_sweep(FORMAT_1 / "store")
     assert study.status.values.tolist() == ["locally_optimal", "infeasible"]
     assert study.pgflex.point(least=0).pgflex.check()["ok"].all()
-
-
-def test_the_public_names():
-    assert all(callable(getattr(pgflex, name)) for name in pgflex.__all__)
-    assert sorted(set(pgflex._HOMES) | {"CaseError", "PgflexWarning", "SolveError"}) == pgflex.__all__

@@ -14,8 +14,8 @@ from hand_cases import hourly, one_pipe
 
 import pgflex
 from pgflex.io.netcdf import write_netcdf
-from pgflex.studies import pool
-from pgflex.studies import sweep as sweeping
+from pgflex.sweeps import pool
+from pgflex.sweeps import sweep as sweeping
 
 SCALE = xr.DataArray([0.5, 1.0, 1.5], coords={"scale": [0.5, 1.0, 1.5]})
 
@@ -28,9 +28,11 @@ def family(scale=SCALE):
 @pytest.fixture
 def solved(monkeypatch):
     """The options of each point that is solved in this process."""
-    calls, real = [], sweeping.solve
+    calls, real = [], sweeping.solve_point
     monkeypatch.setattr(
-        sweeping, "solve", lambda case, **options: calls.append(options) or real(case, **options)
+        sweeping,
+        "solve_point",
+        lambda case, options, warm: calls.append(options) or real(case, options, warm),
     )
     return calls
 
@@ -143,14 +145,14 @@ def test_failed_points_are_solved_again_only_on_request(tmp_path, solved):
 
 
 def test_a_sweep_returns_its_own_points_when_another_shares_its_store(tmp_path, monkeypatch):
-    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
+    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve_point
 
-    def overtaken(case, **rest):
-        monkeypatch.setattr(sweeping, "solve", real)
+    def overtaken(case, *rest):
+        monkeypatch.setattr(sweeping, "solve_point", real)
         pgflex.sweep(family(SCALE[:1]).assign(supply_cost=0.3), **options)
-        return real(case, **rest)
+        return real(case, *rest)
 
-    monkeypatch.setattr(sweeping, "solve", overtaken)
+    monkeypatch.setattr(sweeping, "solve_point", overtaken)
     study = pgflex.sweep(family(SCALE[1:]), **options)
     assert study.cost.values == pytest.approx([60 * 360, 90 * 360], rel=1e-5)
     assert pgflex.open_sweep(tmp_path / "store").cost.values == pytest.approx([30 * 1080], rel=1e-5)
@@ -164,29 +166,29 @@ def test_a_stored_sweep_is_written_as_one_file(tmp_path):
 
 @pytest.mark.slow
 def test_a_failure_spares_the_schedule_that_another_sweep_found(tmp_path, monkeypatch):
-    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
+    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve_point
 
-    def unlucky(case, **rest):
-        monkeypatch.setattr(sweeping, "solve", real)
+    def unlucky(case, *rest):
+        monkeypatch.setattr(sweeping, "solve_point", real)
         pgflex.sweep(one_pipe(), **options)
         raise MemoryError
 
-    monkeypatch.setattr(sweeping, "solve", unlucky)
+    monkeypatch.setattr(sweeping, "solve_point", unlucky)
     with pytest.warns(pgflex.PgflexWarning, match="no schedule"):
         pgflex.sweep(one_pipe(), **options)
     assert pgflex.open_sweep(tmp_path / "store").cost.values == pytest.approx(50 * 360, rel=1e-5)
 
 
 def test_points_not_yet_run_are_pending(tmp_path, monkeypatch):
-    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve
+    options, real = {"physics": "st", "store": tmp_path / "store", "workers": 0}, sweeping.solve_point
 
-    def interrupted(case, **rest):
+    def interrupted(case, *rest):
         if case.gas_demand.max() > 20:
             raise KeyboardInterrupt
-        return real(case, **rest)
+        return real(case, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sweeping, "solve", interrupted)
+        patch.setattr(sweeping, "solve_point", interrupted)
         pgflex.sweep(family(), **options)
     partial = pgflex.open_sweep(tmp_path / "store")
     assert pgflex.sweep(family(), **options).cost.notnull().all()

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.curves import SAME_OUTPUT, dents
 from pgflex.case.origin import Origin, stand_in
+from pgflex.case.rounding import dents
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field
+from pgflex.components import COMPONENTS
+from pgflex.constants import SAME_OUTPUT
 from pgflex.errors import suggest
 
 _MOST_OF_A_KIND = 20
@@ -112,30 +114,10 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
         yield field.name, variable > case.variables[field.at_most], complaint
 
 
-# A variable, the one that it is compared with, when the two clash, and what to say.
-_PAIRS = [
-    ("pressure_fixed", "pressure_min", lambda a, b: a < b, "below pressure_min. Widen the range."),
-    ("generator_fuel_rate", "generator_node", lambda a, b: (a == 0) & (b != ""),
-     "but the plant has a generator_node. Give its gas use, or empty the node."),
-    ("generator_fuel_rate", "generator_node", lambda a, b: (a > 0) & (b == ""),
-     "but generator_node is empty. Name the gas node that fuels the plant."),
-    ("generation_min", "generator_node", lambda a, b: (a < 0) & (b != ""),
-     "but a gas-fired plant cannot run backwards. Use an electrolyser for that."),
-    ("compressor_power_rate", "compressor_bus", lambda a, b: (a > 0) & (b == ""),
-     "but compressor_bus is empty. Name the bus that feeds the drive."),
-    *[
-        (f"{table}_to", f"{table}_from", lambda a, b: (a == b) & (a != ""),
-         f"the same as {table}_from. Join two different places.")
-        for table in TABLES
-        if f"{table}_to" in FIELDS
-    ],
-]  # fmt: skip
-
-
 def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:
-    for name, other, clash, complaint in _PAIRS:
-        if name in case.variables and other in case.variables and other not in origin.unread:
-            yield name, clash(case.variables[name], case.variables[other]), complaint
+    for rule in (rule for component in COMPONENTS.values() for rule in component.rules):
+        if rule.name in case.variables and rule.other in case.variables and rule.other not in origin.unread:
+            yield rule.name, rule.clash(case.variables[rule.name], case.variables[rule.other]), rule.complaint
 
 
 def _check_curves(case: xr.Dataset) -> Iterator[_Fault]:

@@ -9,8 +9,9 @@ from difflib import get_close_matches
 import numpy as np
 import xarray as xr
 
+from pgflex.case.kinds import is_result
 from pgflex.case.schema import CASE_DIMS, FIELDS
-from pgflex.case.units import ATMOSPHERE
+from pgflex.constants import ATMOSPHERE
 from pgflex.errors import PgflexWarning
 
 _SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
@@ -35,7 +36,7 @@ def already_warned() -> Iterator[None]:
 
 def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
     """`case` is in standard form. One that is not `complete` may yet get what a value acts on."""
-    if _SILENT.get() or "status" in case:  # a result holds its schedule beside its case
+    if _SILENT.get() or is_result(case):  # a result holds its schedule beside its case
         return
     for message in (
         *_unknown(case),

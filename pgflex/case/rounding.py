@@ -4,10 +4,13 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.schema import FIELDS
+from pgflex.components.curves import corners
 
 _RELATIVE = 1e-7  # covers a change of units, and a limit that was once a float32
 _ABSOLUTE = 1e-9  # what a difference of equal values leaves of zero
 _MOST_DECIMALS = 12
+_LEAST_SLACK = 1e-5  # of its largest cost: what six significant digits leave open
+_MOST_SLACK = 1e-3  # a deeper dent is meant, however few digits the points have
 
 
 def snap_to_limits(variables: dict[str, xr.Variable]) -> None:
@@ -42,3 +45,14 @@ def last_digit(values: np.ndarray) -> float:
         if np.allclose(values.round(decimals), values, rtol=1e-14, atol=0):
             return 10.0**-decimals
     return 0.0
+
+
+def dents(power: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """Which points lie further from the convex curve than their rounding explains."""
+    outputs, costs = corners(power, cost)
+    steepest = np.abs(np.diff(costs) / np.diff(outputs)).max(initial=0)
+    # Outputs in whole megawatts are chosen, not rounded.
+    shift = digit if (digit := last_digit(power)) < 1 else 0
+    size = np.abs(cost).max()
+    slack = np.clip(last_digit(cost) + steepest * shift, _LEAST_SLACK * size, _MOST_SLACK * size)
+    return np.abs(cost - np.interp(power, outputs, costs)) > slack

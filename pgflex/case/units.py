@@ -3,11 +3,7 @@
 import numpy as np
 
 from pgflex.case.schema import FIELDS
-
-ATMOSPHERE = 1.01325  # bar
-PASCAL_PER_BAR = 1e5
-SECONDS_PER_HOUR = 3600.0
-GRAVITY = 9.80665  # m/s²
+from pgflex.constants import ATMOSPHERE
 
 # Each family gives the size of its units in a common measure.
 _FAMILIES: list[dict[str, float]] = [
@@ -26,8 +22,14 @@ _FAMILIES: list[dict[str, float]] = [
     {"currency/kg": 1, "currency/t": 1e-3},
     {"currency/MWh": 1, "currency/kWh": 1e3},
     {"t/MWh": 1, "kg/MWh": 1e-3},
+    {"m³/s": 1, "m_cube_per_s": 1, "m_cube_per_hour": 1 / 3600, "1000m_cube_per_hour": 1 / 3.6},
+    {"kg/m³": 1, "kg_per_m_cube": 1},
+    {"kg/kmol": 1, "kg_per_kmol": 1},
+    {"MJ/m³": 1, "MJ_per_m_cube": 1},
+    {"K": 1, "Celsius": 1, "Fahrenheit": 1 / 1.8},
     {"1": 1, "-": 1, "pu": 1, "p.u.": 1, "dimensionless": 1, "%": 0.01, "percent": 0.01},
 ]  # fmt: skip
+_ZEROS = {"barg": ATMOSPHERE, "celsius": 273.15, "fahrenheit": 459.67 / 1.8}  # in the common measure
 _CURRENCIES = ("eur", "usd", "gbp", "dkk", "chf", "€", "$", "£")
 
 
@@ -55,5 +57,5 @@ def convert(values: np.ndarray, unit: str, target: str, is_difference: bool = Fa
     if unit in (target.lower(), ""):
         return values
     sizes = {name.lower(): size for name, size in accepted_units(target).items()}
-    atmosphere = ATMOSPHERE if unit == "barg" and not is_difference else 0.0
-    return (values * sizes[unit] + atmosphere) / sizes[target.lower()]
+    zero = 0.0 if is_difference else _ZEROS.get(unit, 0.0)
+    return (values * sizes[unit] + zero) / sizes[target.lower()]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from pgflex.case.kinds import is_result
 from pgflex.cli import flags
 
 
@@ -24,7 +25,7 @@ def info(case: flags.Case, read: flags.Read = None) -> None:
     from pgflex.io.netcdf import read_netcdf
 
     saved = read_netcdf(case) if case.lower().endswith(".nc") and not read else None
-    print((saved if saved is not None and "status" in saved else flags.load(case, read)).pgflex.summary())
+    print((saved if saved is not None and is_result(saved) else flags.load(case, read)).pgflex.summary())
 
 
 def convert(

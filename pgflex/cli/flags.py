@@ -1,6 +1,9 @@
 """Arguments that several commands share."""
 
 import json
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +11,7 @@ import xarray as xr
 from typer import Argument, Option
 
 from pgflex.errors import CaseError
+from pgflex.options import OPTIONS
 
 Case = Annotated[
     str, Argument(help="A name from 'pgflex cases', a .nc, .xlsx, .net or .m file, or a folder.")
@@ -20,68 +24,50 @@ Read = Annotated[
         metavar="KEY=VALUE", help="An option for reading the case, such as scenario=day.scn or dayfirst=true."
     ),
 ]
-Physics = Annotated[str, Option(help="dy (dynamic), qd (no inertia) or st (steady state).")]
-Method = Annotated[str, Option(help="nlp, slp, pelp, milp, misocp, minlp or pwl.")]
-Step = Annotated[
-    str | None, Option(help="The step, such as 1h. By default 15min, or the case's step if longer.")
-]
-Length = Annotated[str, Option(help="The longest pipe segment, such as 500m, or whole.")]
-Initial = Annotated[
-    str, Option(help="steady, warmup, periodic, or a result (.nc) or a table (.csv) with the pipes' state.")
-]
-Restore = Annotated[str | None, Option(help="The linepack to end with: segment, total or none.")]
-Ramps = Annotated[bool, Option("--ramps", help="Apply ramp limits.")]
-Gravity = Annotated[bool, Option("--gravity", help="Apply elevations.")]
-Scaling = Annotated[str, Option(help="The units that solvers see: auto or per_unit.")]
-Hold = Annotated[bool, Option("--hold", help="Return a schedule whose replay holds.")]
-Certify = Annotated[bool, Option("--certify", help="Also compute a lower bound.")]
-Overestimator = Annotated[bool, Option(help="Bound friction from above in milp and misocp.")]
-Solver = Annotated[str | None, Option(help="ipopt, piqp, highs, scip, or another that linopy finds.")]
-SolverOptions = Annotated[
-    list[str] | None,
-    Option(
-        "--solver-options",
-        "--solver-option",
-        metavar="KEY=VALUE",
-        help="An option of the solver; may be repeated.",
-    ),
-]
-MethodOptions = Annotated[
-    list[str] | None,
-    Option(
-        "--method-options",
-        "--method-option",
-        metavar="KEY=VALUE",
-        help="An option of the method, such as mip_gap=0.001.",
-    ),
-]
-TimeLimit = Annotated[float | None, Option(help="Seconds for each solve.")]
-Progress = Annotated[bool, Option(help="Show progress.")]
-
-_PLAIN = (
-    "initial",
-    "restore",
-    "ramps",
-    "gravity",
-    "scaling",
-    "hold",
-    "certify",
-    "overestimator",
-    "solver",
-    "time_limit",
-    "progress",
-    "dt",
-    "dx",
-)
 
 
-def solve_options(flags: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `pgflex.solve` among a command's flags, but for physics and method."""
-    options = {name: flags[name] for name in _PLAIN} | {"solver_options": pairs(flags["solver_options"])}
-    own = pairs(flags["method_options"])
-    if shared := set(own) & {*options, "physics", "method", "case"}:
-        raise CaseError(f"{shared.pop()} is no option of a method. Give it as a flag of its own.")
-    return options | {name: tuple(value) if isinstance(value, list) else value for name, value in own.items()}
+def _pairs_flag(name: str, help: str) -> Any:
+    names = f"--{name}-options", f"--{name}-option"
+    return Annotated[list[str] | None, Option(*names, metavar="KEY=VALUE", help=f"{help} May be repeated.")]
+
+
+def _flag(name: str) -> Parameter:
+    option = OPTIONS[name]
+    default = True if name == "progress" else option.default
+    switch = [f"--{name}"] if default is False else []  # one that is on by default also gets --no-...
+    kind = option.kind if default is not None else option.kind | None
+    flag = (
+        _pairs_flag("solver", option.text)
+        if option.kind is dict
+        else Annotated[kind, Option(*switch, help=option.text)]
+    )
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=flag)
+
+
+def with_solve_flags(command: Callable) -> Callable:
+    """Give a command a flag for each option of `pgflex.solve` that it lacks. It gets them as `options`."""
+    own = [each for each in signature(command).parameters.values() if each.name != "options"]
+    # A command that lists its methods takes no single one.
+    names = [name for name in OPTIONS if not {name, f"{name}s"} & {each.name for each in own}]
+    help = "An option of the method, such as mip_gap=0.001."
+    method_flag = Parameter(
+        "method_options", Parameter.KEYWORD_ONLY, default=None, annotation=_pairs_flag("method", help)
+    )
+
+    @wraps(command)
+    def run(method_options: list[str] | None, **given: Any) -> None:
+        options = {name: given.pop(name) for name in names}
+        options["solver_options"] = pairs(options["solver_options"])
+        for name, value in pairs(method_options).items():
+            if name in (*OPTIONS, "case"):
+                raise CaseError(f"{name} is no option of a method. Give it as a flag of its own.")
+            options[name] = tuple(value) if isinstance(value, list) else value
+        command(**given, options=options)
+
+    parameters = [*own, *map(_flag, names), method_flag]
+    vars(run)["__signature__"] = Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def pairs(texts: list[str] | None) -> dict[str, Any]:

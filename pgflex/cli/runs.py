@@ -18,67 +18,37 @@ def _save(dataset: xr.Dataset, output: Path | None) -> None:
         print(f"wrote {output}")
 
 
+@flags.with_solve_flags
 def solve(
     case: flags.Case,
+    options: dict[str, Any],
     output: flags.Output = None,
-    physics: flags.Physics = "dy",
-    method: flags.Method = "nlp",
-    dt: flags.Step = None,
-    dx: flags.Length = "50km",
-    initial: flags.Initial = "steady",
-    restore: flags.Restore = None,
-    ramps: flags.Ramps = False,
-    gravity: flags.Gravity = False,
-    scaling: flags.Scaling = "auto",
-    hold: flags.Hold = False,
-    certify: flags.Certify = False,
-    overestimator: flags.Overestimator = True,
-    solver: flags.Solver = None,
-    solver_options: flags.SolverOptions = None,
-    method_options: flags.MethodOptions = None,
-    time_limit: flags.TimeLimit = None,
-    progress: flags.Progress = True,
     read: flags.Read = None,
 ) -> None:
     """Find the cheapest schedule for a case."""
-    options = flags.solve_options(locals())
     flags.check_output(output, case)
     loaded = flags.load(case, read)
     from pgflex.mesh import check_mesh
 
-    check_mesh(loaded, dt, dx)  # before the seconds that importing linopy takes
+    check_mesh(loaded, options["dt"], options["dx"])  # before the seconds that importing linopy takes
     from pgflex import problem
 
-    result = problem.solve(loaded, physics, method, **options)
+    result = problem.solve(loaded, **options)
     print(result.pgflex.summary())
     _save(result, output)
 
 
+@flags.with_solve_flags
 def compare(
     case: flags.Case,
+    options: dict[str, Any],
     output: flags.Output = None,
     methods: Annotated[str, Option(help="Methods, separated by commas.")] = "nlp,slp,pelp",
     physics: Annotated[str, Option(help="Physics, separated by commas.")] = "dy",
     replay: Annotated[bool, Option("--replay", help="Add the verdict of a replay on a fine mesh.")] = False,
-    dt: flags.Step = None,
-    dx: flags.Length = "50km",
-    initial: flags.Initial = "steady",
-    restore: flags.Restore = None,
-    ramps: flags.Ramps = False,
-    gravity: flags.Gravity = False,
-    scaling: flags.Scaling = "auto",
-    hold: flags.Hold = False,
-    certify: flags.Certify = False,
-    overestimator: flags.Overestimator = True,
-    solver: flags.Solver = None,
-    solver_options: flags.SolverOptions = None,
-    method_options: flags.MethodOptions = None,
-    time_limit: flags.TimeLimit = None,
-    progress: flags.Progress = True,
     read: flags.Read = None,
 ) -> None:
     """Solve a case by several methods and physics, and print one table. The output is CSV."""
-    options = flags.solve_options(locals())
     flags.check_output(output, case, ".csv")
     from pgflex.io.files import atomic
     from pgflex.studies import compare as study
@@ -95,8 +65,10 @@ def compare(
         raise SolveError("No run found a schedule.")
 
 
+@flags.with_solve_flags
 def sweep(
     case: flags.Case,
+    options: dict[str, Any],
     output: flags.Output = None,
     scale: Annotated[
         list[str] | None,
@@ -114,36 +86,18 @@ def sweep(
     ] = False,
     workers: Annotated[int | None, Option(help="Local processes. By default one for each core.")] = None,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler to use.")] = None,
-    physics: flags.Physics = "dy",
-    method: flags.Method = "nlp",
-    dt: flags.Step = None,
-    dx: flags.Length = "50km",
-    initial: flags.Initial = "steady",
-    restore: flags.Restore = None,
-    ramps: flags.Ramps = False,
-    gravity: flags.Gravity = False,
-    scaling: flags.Scaling = "auto",
-    hold: flags.Hold = False,
-    certify: flags.Certify = False,
-    overestimator: flags.Overestimator = True,
-    solver: flags.Solver = None,
-    solver_options: flags.SolverOptions = None,
-    method_options: flags.MethodOptions = None,
-    time_limit: flags.TimeLimit = None,
-    progress: flags.Progress = True,
     read: flags.Read = None,
 ) -> None:
     """Solve a family of cases and settings.
 
     The case's extra dimensions are swept, and so are flags with several values, as in --physics st,dy.
     """
-    options: dict[str, Any] = flags.solve_options(locals()) | {"physics": physics, "method": method}
     options |= {
         name: flags.split(value) for name, value in options.items() if isinstance(value, str) and "," in value
     }
     flags.check_output(output, case)
-    from pgflex.studies.pool import connect
-    from pgflex.studies.sweep import sweep as run
+    from pgflex.sweeps.pool import connect
+    from pgflex.sweeps.sweep import sweep as run
 
     family = _scaled(flags.load(case, read), scale or [])
     with connect(scheduler) as client:

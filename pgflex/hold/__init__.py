@@ -10,10 +10,10 @@ import xarray as xr
 from pgflex.errors import CaseError, SolveError
 from pgflex.hold.calm import Preferences
 from pgflex.hold.margins import Margins
-from pgflex.methods.driver import Driver
-from pgflex.methods.prices import with_prices
-from pgflex.methods.run import Run, Solution
-from pgflex.model import Formulation
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
+from pgflex.optimiser.driver import Driver
+from pgflex.optimiser.prices import with_prices
 from pgflex.simulator.plan import Past
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
@@ -43,10 +43,10 @@ class Round:
 class Holder:
     """`as_result` turns a solution of the problem into a result."""
 
-    problem: Formulation
+    problem: LinearModel
     driver: Driver
     as_result: Callable[[Solution], xr.Dataset]
-    run: Run
+    run: Runner
     past: Past | None = None
 
     def hold(self, plain: Solution) -> tuple[Solution, str]:
@@ -140,7 +140,7 @@ class Holder:
             best.solution, duals=with_prices(problem, priced, self.run).duals, history=priced.history
         )
 
-    def _stage(self, name: str) -> Run:
+    def _stage(self, name: str) -> Runner:
         return replace(self.run, report=lambda message: self.run.report(f"{name}: {message}"))
 
     def _failure(self, rounds: list[Round]) -> SolveError:

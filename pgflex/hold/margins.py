@@ -1,22 +1,20 @@
 """How far inside each limit a schedule must stay, for its replay to stay within the limit itself."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
-from linopy import LinearExpression
 
 from pgflex.hold.overshoot import Overshoot, overshoots
-from pgflex.methods.run import Solution
-from pgflex.model import Formulation
-from pgflex.model.draft import add_variable
-from pgflex.model.expressions import ends, total_cost, weighted_sum
+from pgflex.methods.runner import Solution
+from pgflex.model.algebra import Expression
+from pgflex.model.linear import LinearModel
 from pgflex.simulator.verdict import holds
 
 _SURPLUS = 0.08  # on top of the overshoot, which changes a little with the schedule
 _PAD = 3  # times the replay's tolerance
 _ESCALATION = 1.5  # of the step inwards, each time that a limit is broken in spite of its margin
+_RESTLESS = 4  # rounds in which a limit breaks at the same place
 _TRIM = 0.8  # of the margin that a replay did not need
 _BREACH_PRICE = 1e3  # of a step's cost, for passing a margin by a typical value. That is above any shedding
 # These get a margin before they break, or the optimum would move onto them next.
@@ -27,11 +25,12 @@ _FORESEEN = ("pressure_min", "pressure_max", "ratio_min", "ratio_max")
 class Margin:
     """`value` rises by as much as a limit's excess does. Arrays are over time and the limit's table."""
 
-    value: LinearExpression
-    scale: float
+    value: Expression
+    unit: str
     size: np.ndarray
     limit: np.ndarray  # the `value` that is on the limit itself
     breaches: np.ndarray  # how often the limit was broken in spite of a margin
+    rounds_broken: np.ndarray  # at each place, in any step
 
     def after(self, solution: Solution, found: Overshoot, is_foreseen: bool, holding: bool) -> "Margin":
         """Margins grow until the replay holds, and then shrink towards what it needed."""
@@ -39,12 +38,18 @@ class Margin:
         needed = np.where(applies, (1 + _SURPLUS) * found.size.clip(0) + _PAD * found.tolerance, 0)
         again = found.is_broken & (self.size > 0)
         breaches = self.breaches + again
+        rounds_broken = self.rounds_broken + found.is_broken.any(axis=0)
         if holding:
             size = self.size - _TRIM * (self.size - needed).clip(0) if self.size.any() else needed
         else:
             size = np.maximum(needed, self.size + np.where(again, _ESCALATION**breaches * found.excess, 0))
+            # Where a breach only moves on to the next step, one margin for all steps ends that.
+            is_restless = rounds_broken >= _RESTLESS
+            size = np.maximum(size, is_restless * np.where(found.is_broken, size, 0).max(axis=0))
         limit = solution(self.value) - found.planned
-        return replace(self, size=size * found.is_free, limit=limit, breaches=breaches)
+        return replace(
+            self, size=size * found.is_free, limit=limit, breaches=breaches, rounds_broken=rounds_broken
+        )
 
 
 @dataclass(frozen=True)
@@ -55,10 +60,10 @@ class Margins:
     may_mend: bool = False  # whether one of them answers for a limit that the last replay broke
 
     @classmethod
-    def none(cls, problem: Formulation, whole_cost: float) -> "Margins":
+    def none(cls, problem: LinearModel, whole_cost: float) -> "Margins":
         blank = {
-            name: Margin(value, scale, *np.zeros((3, *value.const.shape)))
-            for name, value, scale in _values(problem)
+            name: Margin(value, unit, *np.zeros((4, *value.constant.shape)))
+            for name, (value, unit) in problem.excesses.items()
         }
         return cls(blank, whole_cost)
 
@@ -79,39 +84,17 @@ class Margins:
         }
         return replace(self, by_limit=by_limit, are_soft=False) if self.are_soft else self
 
-    def imposed(self, problem: Formulation) -> Formulation:
+    def imposed(self, problem: LinearModel) -> LinearModel:
         problem = problem.copy()
-        model = problem.model
         for name, margin in self.by_limit.items():
             if not (applies := margin.size > 0).any():
                 continue
-            value = LinearExpression(margin.value.data, model)
-            like = value.const
+            value, ceiling = margin.value, np.where(applies, margin.limit - margin.size, 0)
             if self.are_soft:
-                coords, upper = [like.indexes[dim] for dim in like.dims], np.where(applies, np.inf, 0)
-                breach = add_variable(model, f"_breach_{name}", coords, 0, upper, margin.scale)
-                price = _BREACH_PRICE * self.whole_cost / margin.scale / problem.mesh.sizes["time"]
-                cost = total_cost(model, [(price, breach)], []) + model.objective.expression
-                model.add_objective(cost, overwrite=True, scaling=model.objective.scaling)
-                value = weighted_sum((1, value), (-1, breach))
-            ceiling = like.copy(data=np.where(applies, margin.limit - margin.size, 0))
-            model.add_constraints(value, "<=", ceiling, name=f"_margin_{name}", mask=like.copy(data=applies))
+                table, upper = list(value.coords)[-1], np.where(applies, np.inf, 0)
+                breach = problem.add_variable(f"_breach_{name}", table, 0, upper, margin.unit)
+                cost_of_step = self.whole_cost / problem.mesh.sizes["time"]
+                problem.add_cost(_BREACH_PRICE * cost_of_step * breach / problem.scale(margin.unit))
+                value -= breach
+            problem.require(f"_margin_{name}", value <= ceiling, where=applies)
         return problem
-
-
-def _values(problem: Formulation) -> Iterator[tuple[str, LinearExpression, float]]:
-    model, mesh, scales = problem.model, problem.mesh, problem.scales
-    ranged = {"pressure": scales.pressure} | dict.fromkeys(
-        ("supply", "compressor_flow", "control_valve_flow"), scales.flow
-    )
-    for name in (name for name in ranged if name in model.variables):
-        yield f"{name}_min", weighted_sum((-1, model[name])), ranged[name]
-        yield f"{name}_max", weighted_sum((1, model[name])), ranged[name]
-    if "compressor" in mesh.dims:
-        inlet, outlet = ends(model["pressure"], mesh, "compressor")
-        yield "ratio_min", weighted_sum((mesh.ratio_min, inlet), (-1, outlet)), scales.pressure
-        yield "ratio_max", weighted_sum((1, outlet), (-mesh.ratio_max, inlet)), scales.pressure
-    if "control_valve" in mesh.dims:
-        inlet, outlet = ends(model["pressure"], mesh, "control_valve")
-        yield "control_valve_drop_min", weighted_sum((1, outlet), (-1, inlet)), scales.pressure
-        yield "control_valve_drop_max", weighted_sum((1, inlet), (-1, outlet)), scales.pressure

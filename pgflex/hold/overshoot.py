@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.time import time_step
-from pgflex.results.limits import limits
-from pgflex.results.residual import Residual
-from pgflex.results.segments import Segments
+from pgflex.check import limits
+from pgflex.check.base import Residual
+from pgflex.check.segments import Segments
 from pgflex.simulator.verdict import excesses
 
 _FAR = 1e12  # from a limit that is infinite or has lapsed

@@ -10,7 +10,7 @@ import xarray as xr
 from pgflex.case.origin import Origin
 from pgflex.case.schema import FIELDS
 from pgflex.case.tables import align_profiles, standardise_with
-from pgflex.case.units import SECONDS_PER_HOUR
+from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import CaseError, PgflexWarning, suggest
 from pgflex.io.files import files_in
 from pgflex.io.sheet import Dialect, Sheet, fold

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.columns import rank_in_pipe
 from pgflex.case.standard import as_label, match_labels
 from pgflex.errors import CaseError
 from pgflex.io.netcdf import read_netcdf
@@ -85,8 +86,3 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
     flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2
     return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_pipe(owner), pressure, flow), strict=True)))
-
-
-def rank_in_pipe(owner: np.ndarray) -> np.ndarray:
-    """Each segment's number within its pipe, from 0 at the from-node."""
-    return pd.Series(owner).groupby(owner, sort=False).cumcount().to_numpy()

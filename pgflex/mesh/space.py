@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.units import GRAVITY, PASCAL_PER_BAR, convert
+from pgflex.case.columns import column, positions
+from pgflex.case.units import convert
+from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import flow_bounds
 
@@ -27,16 +29,6 @@ def parse_length(dx: str) -> float:
 def segment_counts(case: xr.Dataset, longest: float) -> np.ndarray:
     """How many segments each pipe gets, as floats so that an absurd number cannot overflow."""
     return np.maximum(np.ceil(np.round(column(case, "pipe_length") / longest, 9)), 1)
-
-
-def column(case: xr.Dataset, name: str) -> np.ndarray:
-    """The values of a variable; none if its table is absent."""
-    return case.variables[name].values if name in case.variables else np.array([])
-
-
-def positions(case: xr.Dataset, name: str, table: str = "node") -> np.ndarray:
-    """Where in `table` the labels of the variable `name` stand; -1 for an empty one."""
-    return case.indexes[table].get_indexer(column(case, name).astype(object))
 
 
 def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Dataset:

@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
-from pgflex.mesh.space import column, positions
+from pgflex.case.columns import column, positions
+from pgflex.case.schema import FIELDS
 
 
 def closes_loop(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -85,7 +86,10 @@ def station_ends(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return inlet, outlet
 
 
-def fuel_nodes(mesh: xr.Dataset) -> np.ndarray:
-    """Where each compressor takes its fuel: at its inlet, unless another node is named."""
-    named = positions(mesh, "compressor_fuel_node")
-    return np.where(named < 0, positions(mesh, "compressor_from"), named)
+def places(mesh: xr.Dataset, name: str) -> np.ndarray:
+    """The positions of the nodes or buses that a field names, or that stand in where it is empty."""
+    field = FIELDS[name]
+    if field.refers not in mesh.dims:
+        return np.full(len(column(mesh, name)), -1)
+    named = positions(mesh, name, str(field.refers))
+    return np.where(named < 0, places(mesh, field.otherwise), named) if field.otherwise else named

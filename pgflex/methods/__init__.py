@@ -9,9 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from pgflex.errors import CaseError, require_choice, suggest
-
-METHODS = ("nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl")
-RELAXED = ("pelp", "milp", "misocp", "pwl")  # their schedules need not obey the friction law
+from pgflex.options import METHODS, OPTIONS
 
 
 def method_named(name: str) -> Callable:
@@ -25,12 +23,12 @@ def options_of(name: str) -> list[str]:
     return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
 
 
-def check_options(name: str, options: Mapping[str, Any], others: list[str]) -> None:
-    """Refuse an option that is not the method's own. `others` are the caller's own arguments."""
+def check_options(name: str, options: Mapping[str, Any]) -> None:
+    """Refuse an option that is not the method's own."""
     for option in set(options) - set(options_of(name)):
         if owners := [method for method in METHODS if option in options_of(method)]:
             raise CaseError(f"{option} is an option of {', '.join(owners)}, not of {name}. Leave it out.")
-        raise CaseError(f"Unknown option {option!r}. {suggest(option, [*options_of(name), *others])}")
+        raise CaseError(f"Unknown option {option!r}. {suggest(option, [*options_of(name), *OPTIONS])}")
 
 
 def options_for(name: str, options: Mapping[str, Any]) -> dict[str, Any]:

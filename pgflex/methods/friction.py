@@ -1,34 +1,36 @@
 """The friction law (B.7) and its tangent planes, written for the pressure loss R γ in bar."""
 
-import numpy as np
-from linopy import LinearExpression
+from typing import Any
 
-from pgflex.model import Formulation
-from pgflex.model.expressions import Linear, weighted_sum
-from pgflex.model.pipes import Pipes
-from pgflex.solvers.program import Squares
+import numpy as np
+
+from pgflex.components.pipe import Pipes
+from pgflex.model.algebra import Expression
+from pgflex.model.linear import LinearModel
+from pgflex.solvers.laws import SignedSquare
+from pgflex.solvers.program import Affine, Nonlinear
 
 # A line from (-a, -a²) touches the parabola u² at this share of a.
 TOUCH = np.sqrt(2) - 1
 
 
-def pipes_of(problem: Formulation) -> Pipes:
+def pipes_of(problem: LinearModel) -> Pipes:
     assert problem.pipes is not None, "a method runs only where there are pipes"
     return problem.pipes
 
 
-def friction_law(problem: Formulation, loss: Linear, flow: Linear, cone: bool = False) -> Squares:
-    """loss = R m |m| / π̄, or at least that with `cone`."""
-    base = weighted_sum((np.sqrt(problem.mesh.resistance.values), flow))
-    return Squares.of(weighted_sum((1, loss)), base, pipes_of(problem).mean_pressure, cone)
+def friction_law(problem: LinearModel, side: Any = None, cone: bool = False) -> Nonlinear:
+    """loss = R m |m| / π̄, or at least that with `cone`, for the pipes or for one `side` of their flow."""
+    pipes = pipes_of(problem)
+    loss, flow = (side or pipes).loss, (side or pipes).flow
+    parts = loss, np.sqrt(problem.case.resistance) * flow, pipes.mean_pressure
+    value, *arguments = (Affine.of(part.labels, part.coefficients, part.constant) for part in parts)
+    return Nonlinear(SignedSquare(), value, tuple(arguments), cone)
 
 
-def above_plane(
-    problem: Formulation, loss: Linear, flow: Linear, slope: np.ndarray, level: np.ndarray
-) -> LinearExpression:
-    """How far `loss` lies above the plane R (slope m + level π̄)."""
-    resistance, mean_pressure = problem.mesh.resistance.values, pipes_of(problem).mean_pressure
-    return weighted_sum((1, loss), (-resistance * slope, flow), (-resistance * level, mean_pressure))
+def plane(problem: LinearModel, flow: Expression, slope: np.ndarray, level: np.ndarray | float) -> Expression:
+    """The plane that stands in for R m |m| / π̄."""
+    return problem.case.resistance * (slope * flow + level * pipes_of(problem).mean_pressure)
 
 
 def tangent(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,18 +48,17 @@ def planes_below(backward: np.ndarray, forward: np.ndarray) -> list[tuple[np.nda
     return [(slope, level) for slope, level in planes]
 
 
-def limit_flows(problem: Formulation) -> None:
+def limit_flows(problem: LinearModel) -> None:
     """Bounds on the flow m (B.6h)."""
     mesh = problem.mesh
     problem.model["segment_flow"].update(lower=-mesh.flow_backward, upper=mesh.flow_forward)
 
 
-def limit_speeds(problem: Formulation) -> tuple[str, ...]:
+def limit_speeds(problem: LinearModel) -> tuple[str, ...]:
     """Bounds on u = m / π̄, which imply (B.6i). Only inertia can reach them. Returns their names."""
     if problem.physics != "dy":
         return ()
-    pipes, mesh = pipes_of(problem), problem.mesh
-    for name, sign in (("speed_forward", 1), ("speed_backward", -1)):
-        excess = weighted_sum((sign, pipes.flow), (-mesh[name], pipes.mean_pressure))
-        problem.model.add_constraints(excess, "<=", 0, name=name)
+    pipes, case = pipes_of(problem), problem.case
+    problem.require("speed_forward", pipes.flow <= case.speed_forward * pipes.mean_pressure)
+    problem.require("speed_backward", -pipes.flow <= case.speed_backward * pipes.mean_pressure)
     return ("speed_forward", "speed_backward")

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from pgflex.methods.friction import TOUCH, above_plane, tangent
-from pgflex.methods.run import Run, Solution
+from pgflex.methods.friction import TOUCH, plane, tangent
+from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import DEFAULT_GAP
 from pgflex.methods.split import Split
-from pgflex.model import Formulation
+from pgflex.model.linear import LinearModel
 
 
 def solve(
-    problem: Formulation, run: Run, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
+    problem: LinearModel, run: Runner, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
 ) -> Solution:
     split = Split(problem, overestimator)
     for side in split.sides:
         first = np.minimum(TOUCH * side.opposite_speed, side.speed)
         # The three points of pelp, and the one of (C.1).
         for number, u in enumerate((first, (first + side.speed) / 2, side.speed, TOUCH * side.speed / 2)):
-            above = above_plane(split.problem, side.loss, side.flow, *tangent(u))
-            split.problem.model.add_constraints(above, ">=", 0, name=f"tangent_{side.name}_{number}")
+            below = plane(split.problem, side.flow, *tangent(u))
+            split.problem.require(f"tangent_{side.name}_{number}", side.loss >= below)
     return split.search("milp", run, (), mip_gap)

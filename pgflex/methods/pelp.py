@@ -1,27 +1,25 @@
 """Polyhedral envelopes: three planes under the friction law and three over it. Gives a lower bound."""
 
-from pgflex.methods.friction import above_plane, limit_flows, pipes_of, planes_below
-from pgflex.methods.run import Run, Solution
-from pgflex.model import Formulation
+from pgflex.methods.friction import limit_flows, pipes_of, plane, planes_below
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
 
 
-def solve(problem: Formulation, run: Run) -> Solution:
+def solve(problem: LinearModel, run: Runner) -> Solution:
     problem = problem.copy()
     return run.optimise("Solving pelp", problem, lazy=add_envelope(problem))
 
 
-def add_envelope(problem: Formulation) -> tuple[str, ...]:
+def add_envelope(problem: LinearModel) -> tuple[str, ...]:
     """The planes (C.3) to (C.5), as tangents in u. Returns the constraints that seldom bind."""
-    pipes, mesh, model = pipes_of(problem), problem.mesh, problem.model
-    backward, forward = mesh.speed_backward.values, mesh.speed_forward.values
+    pipes, case = pipes_of(problem), problem.case
+    backward, forward = case.speed_backward.array, case.speed_forward.array
     limit_flows(problem)
     for number, (slope, level) in enumerate(planes_below(backward, forward)):
-        above = above_plane(problem, pipes.loss, pipes.flow, slope, level)
-        model.add_constraints(above, ">=", 0, name=f"envelope_below_{number}")
+        problem.require(f"envelope_below_{number}", pipes.loss >= plane(problem, pipes.flow, slope, level))
     # The law is odd, so the planes over it are those under its mirror image.
     for number, (slope, level) in enumerate(planes_below(forward, backward)):
-        above = above_plane(problem, pipes.loss, pipes.flow, slope, -level)
-        model.add_constraints(above, "<=", 0, name=f"envelope_above_{number}")
-    model.add_constraints(pipes.loss, "<=", mesh.loss_forward, name="loss_forward")
-    model.add_constraints(pipes.loss, ">=", -mesh.loss_backward, name="loss_backward")
+        problem.require(f"envelope_above_{number}", pipes.loss <= plane(problem, pipes.flow, slope, -level))
+    problem.require("loss_forward", pipes.loss <= case.loss_forward)
+    problem.require("loss_backward", pipes.loss >= -case.loss_backward)
     return ("loss_forward", "loss_backward")

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import Variable
 
 from pgflex.errors import CaseError
 from pgflex.mesh import MAX_CELLS
 from pgflex.methods import nlp, slp
 from pgflex.methods.friction import limit_flows, pipes_of
-from pgflex.methods.run import Run, Solution
+from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import DEFAULT_GAP, search
-from pgflex.model import Formulation
+from pgflex.model.algebra import Expression
+from pgflex.model.linear import LinearModel
 
 
 class _Triangles:
@@ -57,7 +57,7 @@ class _Triangles:
 
 
 def solve(
-    problem: Formulation, run: Run, *, grid: int | tuple[int, int] = (8, 2), mip_gap: float = DEFAULT_GAP
+    problem: LinearModel, run: Runner, *, grid: int | tuple[int, int] = (8, 2), mip_gap: float = DEFAULT_GAP
 ) -> Solution:
     """The disaggregated convex combination: each triangle has its own weights, and a binary code."""
     shared, problem = problem, problem.copy()
@@ -73,22 +73,20 @@ def solve(
     ) & 1  # Gray code: neighbours differ in one bit
 
     limit_flows(problem)
-    weight = model.add_variables(0, 1, coords=[*where, *corners], name="corner_weight")
-    code = model.add_variables(coords=[*where, bits], name="triangle_code", binary=True)
-    chosen = weight.sum("corner")
-    model.add_constraints(chosen.sum("triangle") == 1, name="one_triangle")
-    ones = xr.DataArray(codes, [corners[0], bits])
-    model.add_constraints((chosen * ones).sum("triangle") - code <= 0, name="code_ones")
-    model.add_constraints((chosen * (1 - ones)).sum("triangle") + code <= 1, name="code_zeros")
+    weight = Expression.of(model.add_variables(0, 1, coords=[*where, *corners], name="corner_weight"))
+    code = Expression.of(model.add_variables(coords=[*where, bits], name="triangle_code", binary=True))
+    chosen, ones = weight.sum("corner"), xr.DataArray(codes, [corners[0], bits])
+    problem.require("one_triangle", chosen.sum("triangle") == 1)
+    problem.require("code_ones", (chosen * ones).sum("triangle") <= code)
+    problem.require("code_zeros", (chosen * (1 - ones)).sum("triangle") <= 1 - code)
     for name, value, at_corners in (
         ("flow", pipes.flow, triangles.flow),
         ("pressure", pipes.mean_pressure, triangles.pressure),
         ("loss", pipes.loss, triangles.friction * mesh.resistance.values[:, None, None]),
     ):
-        combined = (weight * xr.DataArray(at_corners, [where[1], *corners])).sum(["triangle", "corner"])
-        model.add_constraints(combined - value == 0, name=f"combined_{name}")
+        problem.require(f"combined_{name}", (weight * at_corners).sum("corner").sum("triangle") == value)
 
-    def incumbent(aside: Run) -> tuple[Solution, list[tuple[Variable, np.ndarray]]]:
+    def incumbent(aside: Runner) -> tuple[Solution, list[tuple[Expression, np.ndarray]]]:
         # From the physical schedule, step onto the triangles as slp steps onto the law.
         schedule = slp.Schedule(start=1e-2, growth=3, tolerance=1e-8, iterations=30)
         near = slp.iterate(shared, aside, nlp.solve(shared, aside), triangles.plane, schedule)

@@ -5,39 +5,37 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from linopy import Variable
 
 from pgflex.errors import CaseError, SolveError, require_number
-from pgflex.methods.run import Run, Solution, to_solution, translate
-from pgflex.model import Formulation
+from pgflex.methods.runner import Runner, Solution, scale_model, to_solution
+from pgflex.model.algebra import Expression
+from pgflex.model.linear import LinearModel
 from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.claims import judge, unless_refuted
-from pgflex.solvers.program import Squares, Translation, label_count
+from pgflex.solvers.program import Nonlinear, ScaledModel, label_count
 
 __all__ = ["DEFAULT_GAP", "search"]
 
 # Looks for a schedule, and gives the values that the method's own variables take at it.
-Incumbent = Callable[[Run], tuple[Solution, list[tuple[Variable, np.ndarray]]]]
+Incumbent = Callable[[Runner], tuple[Solution, list[tuple[Expression, np.ndarray]]]]
 
 
 def search(
     name: str,
-    problem: Formulation,
-    run: Run,
-    squares: tuple[Squares, ...],
+    problem: LinearModel,
+    run: Runner,
+    nonlinear: tuple[Nonlinear, ...],
     mip_gap: float,
     find_incumbent: Incumbent,
-    find_bound: Callable[[Run], Solution] | None,
+    find_bound: Callable[[Runner], Solution] | None,
 ) -> Solution:
     """Start from an incumbent and a bound, search unless the two already meet, then price the schedule."""
     require_number("mip_gap", mip_gap, at_least=0)
-    translation = translate(problem, squares)
-    program = translation.program
+    scaled = scale_model(problem, nonlinear)
+    program = scaled.program
     solver, _ = run.check(program)
-    best = _start(translation, find_incumbent, run.aside(0.7))
-    bound = (
-        -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * translation.objective_scale
-    )
+    best = _start(scaled, find_incumbent, run.aside(0.7))
+    bound = -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * scaled.objective_scale
 
     began = time.monotonic()
     settled = None if best is None else run.aside(0.5).price(program, best)
@@ -61,24 +59,24 @@ def search(
         assert settled is not None and settled.x is not None
         bound, message = max(bound, unless_refuted(found.bound, program, settled.x)), found.message
     answer = judge(program, replace(settled, message=message, bound=bound), mip_gap)
-    return to_solution(translation, solver, answer)
+    return to_solution(scaled, solver, answer)
 
 
-def _start(translation: Translation, find_incumbent: Incumbent, run: Run) -> np.ndarray | None:
+def _start(scaled: ScaledModel, find_incumbent: Incumbent, run: Runner) -> np.ndarray | None:
     try:
         solution, added = find_incumbent(run)
     except (SolveError, CaseError):
         return None  # the search may still find one
-    values = np.zeros(label_count(translation.model))
+    values = np.zeros(label_count(scaled.model))
     known = min(len(values), len(solution.values))
     values[:known] = solution.values[:known]
     for variable, value in added:
-        values[variable.labels.values] = value
-    x = translation.to_columns(values)
-    return x if translation.program.violation(x) <= 1e-5 else None
+        values[variable.labels[..., 0]] = value
+    x = scaled.to_columns(values)
+    return x if scaled.program.violation(x) <= 1e-5 else None
 
 
-def _bound(find_bound: Callable[[Run], Solution], run: Run) -> float:
+def _bound(find_bound: Callable[[Runner], Solution], run: Runner) -> float:
     try:
         return float(np.nan_to_num(find_bound(run).bound, nan=-np.inf))
     except SolveError:

@@ -4,16 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from pgflex.errors import SolveError, require_choice, require_number
 from pgflex.mesh.bounds import relative_gap
 from pgflex.methods import pelp
-from pgflex.methods.friction import above_plane, friction_law, limit_flows, limit_speeds, pipes_of, tangent
-from pgflex.methods.run import Run, Solution, translate
-from pgflex.model import Formulation
-from pgflex.model.draft import add_variable
-from pgflex.model.expressions import Linear, total_cost, weighted_sum
+from pgflex.methods.friction import friction_law, limit_flows, limit_speeds, pipes_of, plane, tangent
+from pgflex.methods.runner import Runner, Solution, scale_model
+from pgflex.model.algebra import Expression, Square
+from pgflex.model.linear import LinearModel
 from pgflex.model.scaling import choose_scales
 from pgflex.solvers.newton import restore_feasibility
 from pgflex.solvers.program import evaluate_cost
@@ -21,7 +19,8 @@ from pgflex.solvers.program import evaluate_cost
 # For flows and mean pressures, the plane R (slope m + level π̄ + offset) that stands in for the law.
 Linearisation = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 _DEFAULT_ERROR = 2e-5  # bar, a fifth of what the physics check allows
-_SLACK_PRICE = 1e3
+# For missing the plane, in cost scales. It rises each time, until even shedding is cheaper.
+_MISS_PRICE, _MISS_GROWTH, _HIGHEST_MISS_PRICE = 1e3, 3.0, 1e9
 _PENALTY_UNIT = 0.03  # of the cost scale; a larger one stops the iterates short of the optimum
 _SETTLED = 1e-5  # relative change in cost
 
@@ -39,8 +38,8 @@ class Schedule:
 
 
 def solve(
-    problem: Formulation,
-    run: Run,
+    problem: LinearModel,
+    run: Runner,
     *,
     penalty_start: float = Schedule.start,
     penalty_growth: float = Schedule.growth,
@@ -64,7 +63,7 @@ def solve(
     # Prices belong to the law itself, and not to the last subproblem with its penalty.
     exact = problem.copy()
     limit_flows(exact)
-    source = translate(exact, (friction_law(exact, pipes_of(exact).loss, pipes_of(exact).flow),))
+    source = scale_model(exact, (friction_law(exact),))
     return replace(solution, bound=relaxed.bound, source=source)
 
 
@@ -72,27 +71,26 @@ def _tangent_plane(flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, 
     return *tangent(flow / pressure), np.zeros(flow.shape)
 
 
-def _newton_steps(problem: Formulation, solution: Solution) -> Solution:
+def _newton_steps(problem: LinearModel, solution: Solution) -> Solution:
     """Move onto the friction law, if that leaves the cost as it is. It saves the last subproblems."""
-    pipes = pipes_of(problem)
-    translation = translate(problem, (friction_law(problem, pipes.loss, pipes.flow),))
+    scaled = scale_model(problem, (friction_law(problem),))
     # Short, wide pipes give the balance a coarse scale, so hold it to a tenth of the check's kg/s.
-    allowed = np.where(translation.rows_of(("gas_balance",)), 1e-4 * translation.row_scale, np.inf)
-    x = restore_feasibility(translation.program, translation.to_columns(solution.values), allowed)
+    allowed = np.where(scaled.rows_of(("gas_balance",)), 1e-4 * scaled.row_scale, np.inf)
+    x = restore_feasibility(scaled.program, scaled.to_columns(solution.values), allowed)
     if x is None:
         return solution
-    cost = translation.program.objective(x) / translation.objective_scale
+    cost = scaled.program.objective(x) / scaled.objective_scale
     settled = abs(cost - solution.cost) <= _SETTLED * abs(cost)
-    return replace(solution, values=translation.to_labels @ x, cost=cost) if settled else solution
+    return replace(solution, values=scaled.to_labels @ x, cost=cost) if settled else solution
 
 
 def iterate(
-    problem: Formulation,
-    run: Run,
+    problem: LinearModel,
+    run: Runner,
     solution: Solution,
     linearise: Linearisation,
     schedule: Schedule,
-    finish: Callable[[Formulation, Solution], Solution] | None = None,
+    finish: Callable[[LinearModel, Solution], Solution] | None = None,
 ) -> Solution:
     """Solve one subproblem after another, until an iterate lies on the law that `linearise` describes.
 
@@ -103,22 +101,23 @@ def iterate(
     limit_flows(problem)
     lazy = limit_speeds(problem)
     history: dict[str, list[float]] = {"cost": [], "gap": [], "penalty": []}
-    penalty = schedule.start
-    plane = linearise(solution(pipes.flow), solution(pipes.mean_pressure))
+    penalty, miss_price = schedule.start, _MISS_PRICE
+    stand_in = linearise(solution(pipes.flow), solution(pipes.mean_pressure))
     for number in range(1, schedule.iterations + 1):
         stage, last = f"Solving slp: iteration {number}", solution
         try:
-            subproblem = _subproblem(problem, last, plane, penalty, schedule.norm, elastic=False)
+            subproblem = _subproblem(problem, last, stand_in, penalty, schedule.norm)
             solution = run.optimise(stage, subproblem, lazy=lazy, start=last.values)
         except SolveError:
-            subproblem = _subproblem(problem, last, plane, penalty, schedule.norm, elastic=True)
+            subproblem = _subproblem(problem, last, stand_in, penalty, schedule.norm, miss_price)
+            miss_price = min(miss_price * _MISS_GROWTH, _HIGHEST_MISS_PRICE)
             solution = run.optimise(stage, subproblem, lazy=lazy, start=last.values)
         cost = evaluate_cost(problem.model.objective.expression, solution.values) + problem.fixed_cost
         solution = replace(solution, cost=cost)
         if finish and number > 1 and abs(cost - last.cost) <= _SETTLED * abs(cost):
             solution = finish(problem, solution)
         flow, pressure = solution(pipes.flow), solution(pipes.mean_pressure)
-        slope, level, offset = plane = linearise(flow, pressure)
+        slope, level, offset = stand_in = linearise(flow, pressure)
         errors = solution(pipes.loss) - mesh.resistance.values * (slope * flow + level * pressure + offset)
         gap, error = np.abs(relative_gap(mesh, errors, flow)).max(), np.abs(errors).max()
         for name, value in zip(history, (solution.cost, gap, penalty), strict=True):
@@ -132,48 +131,40 @@ def iterate(
 
 
 def _subproblem(
-    shared: Formulation,
+    shared: LinearModel,
     last: Solution,
-    plane: tuple[np.ndarray, ...],
+    tangent_plane: tuple[np.ndarray, ...],
     penalty: float,
     norm: str,
-    elastic: bool,
-) -> Formulation:
-    """An elastic subproblem may miss the plane at a high price, so it is feasible whenever pelp is."""
+    miss_price: float = 0.0,
+) -> LinearModel:
+    """With a price for missing the plane, the subproblem is feasible whenever pelp is."""
     problem = shared.copy()
-    pipes, model = pipes_of(problem), problem.model
+    pipes, (slope, level, offset) = pipes_of(problem), tangent_plane
     scales = choose_scales(problem.mesh, "auto")  # so that `scaling` cannot change the iterates
     penalty *= _PENALTY_UNIT
-    slope, level, offset = plane
-    linear: list = []
-    squared: list = []
-    constant = 0.0
+    costs: list[Expression | Square] = []
 
-    def equate(name: str, value: Linear, target: np.ndarray, price: float | None, scale: float) -> None:
-        """value = target, or with a price, the absolute difference at that price."""
-        coords = [problem.mesh.indexes["time"], problem.mesh.indexes["segment"]]
-        if price is not None:
-            up, down = (
-                add_variable(model, f"{name}_{way}", coords, 0, np.inf, scale) for way in ("up", "down")
-            )
-            linear.extend([(price / scale, up), (price / scale, down)])
-            value = weighted_sum((1, value), (-1, up), (1, down))
-        model.add_constraints(value, "=", xr.DataArray(target, coords), name=name)
+    def charge(name: str, miss: Expression, price: float, unit: str) -> None:
+        """Pay a price for the absolute value of `miss`."""
+        up, down = (
+            problem.add_variable(f"{name}_{way}", "segment", 0, np.inf, unit) for way in ("up", "down")
+        )
+        problem.require(name, miss == up - down)
+        costs.append(price * (up + down))
 
-    miss = above_plane(problem, pipes.loss, pipes.flow, slope, level)
-    miss_price = _SLACK_PRICE * max(penalty, 1) * scales.cost if elastic else None
-    equate("friction", miss, problem.mesh.resistance.values * offset, miss_price, scales.pressure)
-    for name, value, scale in (
-        ("flow", pipes.flow, scales.flow),
-        ("pressure", pipes.mean_pressure, scales.pressure),
+    miss = pipes.loss - plane(problem, pipes.flow, slope, level) - problem.mesh.resistance.values * offset
+    if miss_price:
+        charge("friction", miss, miss_price * max(penalty, 1) * scales.cost / scales.pressure, "bar")
+    else:
+        problem.require("friction", miss == 0)
+    for name, value, scale, unit in (
+        ("flow", pipes.flow, scales.flow, "kg/s"),
+        ("pressure", pipes.mean_pressure, scales.pressure, "bar"),
     ):
         if norm == "l1":
-            equate(f"{name}_step", value, last(value), penalty * scales.cost, scale)
+            charge(f"{name}_step", value - last(value), penalty * scales.cost / scale, unit)
         else:
-            price = penalty * scales.cost / scale**2
-            squared.append((price, value))
-            linear.append((-2 * price * last(value), value))
-            constant += price * np.sum(last(value) ** 2)
-    cost = total_cost(model, linear, squared) + model.objective.expression
-    model.add_objective(cost, overwrite=True, scaling=model.objective.scaling)
-    return replace(problem, fixed_cost=problem.fixed_cost + constant)
+            costs.append(penalty * scales.cost / scale**2 * (value - last(value)) ** 2)
+    problem.add_cost(*costs)
+    return problem

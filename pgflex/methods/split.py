@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from linopy import Variable
 
 from pgflex.methods import nlp, pelp
-from pgflex.methods.friction import above_plane, limit_flows, pipes_of
-from pgflex.methods.run import Run, Solution
+from pgflex.methods.friction import limit_flows, pipes_of, plane
+from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import search
-from pgflex.model import Formulation
-from pgflex.model.draft import add_variable
-from pgflex.model.expressions import weighted_sum
-from pgflex.solvers.program import Squares
+from pgflex.model.algebra import Expression
+from pgflex.model.linear import LinearModel
+from pgflex.solvers.program import Nonlinear
 
 
 @dataclass(frozen=True)
@@ -20,8 +18,8 @@ class Side:
     """One direction: m⁺ and R γ⁺, or m⁻ and R γ⁻, with the highest u this way and the other."""
 
     name: str
-    flow: Variable
-    loss: Variable
+    flow: Expression
+    loss: Expression
     speed: np.ndarray
     opposite_speed: np.ndarray
 
@@ -29,40 +27,42 @@ class Side:
 class Split:
     """A copy of a problem with m = m⁺ - m⁻ and γ = γ⁺ - γ⁻, where only one side of each is in use."""
 
-    def __init__(self, shared: Formulation, overestimator: bool) -> None:
+    def __init__(self, shared: LinearModel, overestimator: bool) -> None:
         self.shared, self.overestimator = shared, overestimator
         self.problem = problem = shared.copy()
-        model, mesh, pipes = problem.model, problem.mesh, pipes_of(problem)
-        coords = [mesh.indexes["time"], mesh.indexes["segment"]]
+        case, pipes = problem.case, pipes_of(problem)
         limit_flows(problem)
-        self.is_forward = model.add_variables(coords=coords, name="is_forward", binary=True)
+        coords = list(pipes.flow.coords.values())
+        self.is_forward = Expression.of(
+            problem.model.add_variables(coords=coords, name="is_forward", binary=True)
+        )
         self.sides = []
-        for name, opposite, sign in (("forward", "backward", 1), ("backward", "forward", -1)):
+        for name, opposite, in_use in (
+            ("forward", "backward", self.is_forward),
+            ("backward", "forward", 1 - self.is_forward),
+        ):
             parts = []
-            for part, scale in (("flow", problem.scales.flow), ("loss", problem.scales.pressure)):
-                most = mesh[f"{part}_{name}"]
-                parts.append(add_variable(model, f"{part}_{name}", coords, 0, most, scale))
-                switched = weighted_sum((1, parts[-1]), (-sign * most, self.is_forward))
-                model.add_constraints(switched, "<=", most * (sign < 0), name=f"{part}_{name}_switch")
-            side = Side(
-                name, parts[0], parts[1], mesh[f"speed_{name}"].values, mesh[f"speed_{opposite}"].values
-            )
-            self.sides.append(side)
-            within = weighted_sum((1, side.flow), (-side.speed, pipes.mean_pressure))
-            model.add_constraints(within, "<=", 0, name=f"speed_{name}")
+            for part, unit in (("flow", "kg/s"), ("loss", "bar")):
+                most = getattr(case, f"{part}_{name}")
+                parts.append(problem.add_variable(f"{part}_{name}", "segment", 0, most, unit))
+                problem.require(f"{part}_{name}_switch", parts[-1] <= most * in_use)
+            speeds = (getattr(case, f"speed_{way}").array for way in (name, opposite))
+            self.sides.append(side := Side(name, parts[0], parts[1], *speeds))
+            problem.require(f"speed_{name}", side.flow <= side.speed * pipes.mean_pressure)
             if overestimator:
-                above = above_plane(problem, side.loss, side.flow, side.speed, 0 * side.speed)
-                model.add_constraints(above, "<=", 0, name=f"overestimator_{name}")
+                problem.require(
+                    f"overestimator_{name}", side.loss <= plane(problem, side.flow, side.speed, 0)
+                )
         forward, backward = self.sides
-        model.add_constraints(pipes.flow - forward.flow + backward.flow == 0, name="flow_split")
-        model.add_constraints(pipes.loss - forward.loss + backward.loss == 0, name="loss_split")
+        problem.require("flow_split", pipes.flow == forward.flow - backward.flow)
+        problem.require("loss_split", pipes.loss == forward.loss - backward.loss)
 
-    def search(self, name: str, run: Run, squares: tuple[Squares, ...], mip_gap: float) -> Solution:
+    def search(self, name: str, run: Runner, nonlinear: tuple[Nonlinear, ...], mip_gap: float) -> Solution:
         """A physical schedule is an incumbent. With the overestimator, pelp gives a bound."""
         bound = (lambda aside: pelp.solve(self.shared, aside)) if self.overestimator else None
-        return search(name, self.problem, run, squares, mip_gap, self._incumbent, bound)
+        return search(name, self.problem, run, nonlinear, mip_gap, self._incumbent, bound)
 
-    def _incumbent(self, run: Run) -> tuple[Solution, list[tuple[Variable, np.ndarray]]]:
+    def _incumbent(self, run: Runner) -> tuple[Solution, list[tuple[Expression, np.ndarray]]]:
         physical = nlp.solve(self.shared, run)
         pipes = pipes_of(self.shared)
         flow, loss = physical(pipes.flow), physical(pipes.loss)

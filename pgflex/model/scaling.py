@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import column
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
-from pgflex.case.units import PASCAL_PER_BAR, SECONDS_PER_HOUR
+from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
 from pgflex.errors import CaseError
-from pgflex.mesh.space import column, parse_length
-
-SCALINGS = ("auto", "per_unit")
+from pgflex.mesh.space import parse_length
 
 
 @dataclass(frozen=True)

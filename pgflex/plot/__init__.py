@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pgflex.case.kinds import is_result
 from pgflex.plot import network, physics, schedule
 from pgflex.plot.axes import plain_text
 from pgflex.results.whole import whole_result
@@ -16,7 +17,7 @@ def _method(draw: Callable[..., Axes]) -> Callable[..., Axes]:
     @wraps(draw)
     def method(self: "Plots", *arguments: Any, **options: Any) -> Axes:
         dataset = self._dataset
-        if "status" in dataset:
+        if is_result(dataset):
             dataset = whole_result(dataset, "A plot", all_steps=False)
         with plain_text():
             return draw(dataset, *arguments, **options)

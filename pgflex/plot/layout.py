@@ -6,10 +6,11 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from pgflex.mesh.space import positions
-from pgflex.results.equations import PASSAGES
+from pgflex.case.columns import positions
+from pgflex.case.schema import edges
+from pgflex.components import COMPONENTS
 
-LINKS = {"node": ("pipe", *PASSAGES), "bus": ("line",)}
+LINKS = {place: edges(place) for place in ("node", "bus")}
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Layout:
 
     def links(self, table: str) -> np.ndarray:
         """The two ends of each row of a table, over (label, end, xy)."""
-        kind = "bus" if table == "line" else "node"
+        kind = str(COMPONENTS[table].joins)
         ends = [positions(self.dataset, f"{table}_{side}", kind) for side in ("from", "to")]
         return self.places[kind][np.column_stack(ends)]
 

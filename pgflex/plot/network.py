@@ -7,12 +7,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
+from pgflex.case.columns import positions
+from pgflex.case.kinds import is_result
+from pgflex.case.schema import tables_of
 from pgflex.case.standard import standardise
 from pgflex.case.time import parse_moment
+from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError, require_choice
-from pgflex.mesh.space import positions
 from pgflex.plot.axes import GAS, GREY, POWER, edges, finite, new_axes, require
-from pgflex.plot.layout import LINKS, Layout, pipe_flow
+from pgflex.plot.layout import Layout, pipe_flow
 from pgflex.results.measures import measures
 
 _MOST_LABELS = 60
@@ -68,7 +71,7 @@ def network(
 
     `color` is "pressure", "flow", "price" or "gap", at a `time` or over the whole horizon.
     """
-    if "status" not in dataset:
+    if not is_result(dataset):
         dataset = standardise(dataset)
     elif color is None:
         color = "pressure" if "pressure" in dataset else "price"
@@ -106,60 +109,28 @@ def network(
 def _draw_network(ax: Axes, layout: Layout, kind: str, marker: str, colour: str, paint: dict) -> None:
     dataset, places = layout.dataset, layout.places[kind]
     size = float(np.clip(2800 / len(places), 4, 80))
-    for table in (table for table in LINKS[kind] if table in dataset.dims):
-        ends = layout.links(table)
-        width = (3.2 if table in paint else 1.4) * min(size / 40, 1) ** 0.4
-        ax.add_collection(LineCollection(list(ends), colors=paint.get(table, GREY), linewidths=width))
-        if table == "compressor":
-            for (x, y), (across, up) in zip(ends.mean(axis=1), ends[:, 1] - ends[:, 0], strict=True):
-                ax.scatter(
-                    x,
-                    y,
-                    size * 1.3,
-                    "black",
-                    marker=(3, 0, np.degrees(np.arctan2(up, across)) - 90),
-                    zorder=2,
-                )
-            ax.scatter([], [], 50, "black", marker=">", label="compressor")
-    if kind == "node" and "supplier" in dataset.dims:
-        fed = places[positions(dataset, "supplier_node")]
-        ax.scatter(
-            fed[:, 0],
-            fed[:, 1],
-            size * 2.6,
-            "none",
-            edgecolors="black",
-            linewidths=1,
-            label="supplier",
-            zorder=3,
-        )
-    ax.scatter(
-        places[:, 0],
-        places[:, 1],
-        size,
-        c=paint.get(kind, "white"),
-        marker=marker,
-        edgecolors=GREY if kind in paint else colour,
-        linewidths=1,
-        zorder=4,
-    )
-    ax.scatter(
-        [],
-        [],
-        45,
-        "white",
-        marker=marker,
-        edgecolors=GREY if kind in paint else colour,
-        label="gas node" if kind == "node" else "bus",
-    )
-    if len(places) <= _MOST_LABELS:
-        for label, place in zip(dataset[kind].values, places, strict=True):
-            ax.annotate(
-                label,
-                place,
-                xytext=(5, 6),
-                textcoords="offset points",
-                fontsize=7.5,
-                color="#333333",
-                zorder=5,
+    for table in tables_of(dataset):
+        component = COMPONENTS[table]
+        if component.joins == kind:
+            ends, width = layout.links(table), (3.2 if table in paint else 1.4) * min(size / 40, 1) ** 0.4
+            style: dict = {"linestyles": "--", "label": table} if component.symbol == "dashed" else {}
+            ax.add_collection(
+                LineCollection(list(ends), colors=paint.get(table, GREY), linewidths=width, **style)
             )
+        if component.joins == kind and component.symbol == "triangle":
+            for (x, y), (across, up) in zip(ends.mean(axis=1), ends[:, 1] - ends[:, 0], strict=True):
+                heading = np.degrees(np.arctan2(up, across)) - 90
+                ax.scatter(x, y, size * 1.3, "black", marker=(3, 0, heading), zorder=2)
+            ax.scatter([], [], 50, "black", marker=">", label=table)
+        if component.fields[0].refers == kind and component.symbol == "ring":
+            x, y = places[positions(dataset, component.fields[0].name, kind)].T
+            ax.scatter(x, y, size * 2.6, "none", edgecolors="black", linewidths=1, label=table, zorder=3)
+    outline: dict = {"marker": marker, "edgecolors": GREY if kind in paint else colour}
+    ax.scatter(
+        places[:, 0], places[:, 1], size, c=paint.get(kind, "white"), linewidths=1, zorder=4, **outline
+    )
+    ax.scatter([], [], 45, "white", label="gas node" if kind == "node" else "bus", **outline)
+    if len(places) <= _MOST_LABELS:
+        text: dict = {"textcoords": "offset points", "fontsize": 7.5, "color": "#333333", "zorder": 5}
+        for label, place in zip(dataset[kind].values, places, strict=True):
+            ax.annotate(label, place, xytext=(5, 6), **text)

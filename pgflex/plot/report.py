@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from pgflex.case.schema import tables_of
 from pgflex.io.files import PathLike, atomic
 from pgflex.plot import Plots
 from pgflex.plot.axes import finite
@@ -76,7 +77,7 @@ def _map(result: xr.Dataset) -> dict:
             "series": series,
         }
 
-    links = [name for names in LINKS.values() for name in names if name in result.dims]
+    links = [name for names in LINKS.values() for name in names if name in tables_of(result)]
     return {
         "times": result.indexes["time"].strftime("%Y-%m-%d %H:%M:%S").tolist(),
         "plants": layout.plants().round(4).tolist(),

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pgflex.check.segments import Segments
 from pgflex.errors import require_choice
 from pgflex.plot.axes import (
     GAS,
@@ -21,7 +22,6 @@ from pgflex.plot.axes import (
     new_axes,
     require,
 )
-from pgflex.results.segments import Segments
 
 Labels = str | Sequence[str] | None
 

@@ -7,65 +7,56 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import FORMAT
+from pgflex.case.schema import FIELDS, FORMAT
+from pgflex.check import cost_parts
+from pgflex.check.segments import Segments
+from pgflex.components import COMPONENTS
+from pgflex.components.base import Variable
 from pgflex.mesh.bounds import relative_gap
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
-from pgflex.results.cost import cost_parts
-from pgflex.results.segments import Segments
 from pgflex.results.whole import recorded_sizes
 
-# name: dimensions, unit, meaning
-VARIABLES: dict[str, tuple[str, str, str]] = {
+# What a run adds to the variables of the components. name: dimensions, unit, meaning
+_OF_THE_RUN = {
     "status": ("", "1", "how the run ended"),
     "cost": ("", "currency", "total cost"),
     "cost_parts": ("cost_part", "currency", "cost by part"),
     "lower_bound": ("", "currency", "proven lower bound on the cost"),
     "hold_premium": ("", "currency", "extra cost of a schedule that holds, with hold=True"),
     "solve_time": ("", "s", "time of the whole call"),
-    "pressure": ("time node", "bar", "absolute pressure"),
-    "linepack": ("time pipe", "kg", "gas in the pipe"),
-    "supply": ("time supplier", "kg/s", "gas supplied"),
-    "gas_shed": ("time gas_load", "kg/s", "gas demand not served"),
-    "compressor_flow": ("time compressor", "kg/s", "flow through the compressor"),
-    "short_pipe_flow": ("time short_pipe", "kg/s", "flow through the short pipe"),
-    "valve_flow": ("time valve", "kg/s", "flow through the valve"),
-    "control_valve_flow": ("time control_valve", "kg/s", "flow through the control valve"),
-    "resistor_flow": ("time resistor", "kg/s", "flow through the resistor"),
-    "storage_flow": ("time storage", "kg/s", "flow out of the store"),
-    "storage_level": ("time storage", "kg", "content at the end of the step"),
     "gas_slack": ("time node", "kg/s", "injection that holds a pressure, in a simulation"),
     "planned_pressure": ("time node", "bar", "pressure in the schedule, in a replay"),
     "linepack_shortfall": ("", "kg", "linepack missing at the end, in a replay"),
-    "generation": ("time generator", "MW", "power generated"),
-    "wind": ("time wind_farm", "MW", "wind power used"),
-    "power_shed": ("time power_load", "MW", "power demand not served"),
-    "line_flow": ("time line", "MW", "flow on the line"),
-    "battery_charge": ("time battery", "MW", "power drawn by the battery"),
-    "battery_discharge": ("time battery", "MW", "power given by the battery"),
-    "battery_level": ("time battery", "MWh", "energy at the end of the step"),
-    "electrolyser_power": ("time electrolyser", "MW", "power turned into gas"),
     "gas_price": ("time node", "currency/kg", "marginal cost of gas"),
     "power_price": ("time bus", "currency/MWh", "marginal cost of power"),
-    "segment_pressure_from": ("time segment", "bar", "pressure at the from-end"),
-    "segment_pressure_to": ("time segment", "bar", "pressure at the to-end"),
-    "segment_inflow": ("time segment", "kg/s", "flow in at the from-end"),
-    "segment_outflow": ("time segment", "kg/s", "flow out at the to-end"),
-    "initial_pressure": ("segment", "bar", "mean pressure before the first step"),
-    "initial_flow": ("segment", "kg/s", "mean flow before the first step"),
     "relaxation_gap": ("time segment", "1", "relative error in the friction law"),
     "friction_error": ("time segment", "bar", "error in the friction law, as a pressure"),
     "iteration_cost": ("iteration", "currency", "cost of the slp iterate"),
     "iteration_gap": ("iteration", "1", "largest relative gap of the slp iterate"),
     "iteration_penalty": ("iteration", "1", "penalty on the step of the slp iterate"),
 }
+VARIABLES = {variable.name: variable for component in COMPONENTS.values() for variable in component.variables}
+VARIABLES |= {
+    name: Variable(name, unit, meaning, tuple(dims.split()))
+    for name, (dims, unit, meaning) in _OF_THE_RUN.items()
+}
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
 
 
+def reserved_names(mesh: xr.Dataset, hold: bool) -> set[str]:
+    """What a user's own variable may not be called. A later name is free unless the run has a use for it."""
+    unused = [each for table, each in COMPONENTS.items() if each.since > 1 and table not in mesh.dims]
+    free = {declared.name for each in unused for declared in each.fields} | (
+        set() if hold else {"hold_premium"}
+    )
+    return {*VARIABLES, *FIELDS} - free - {declared.name for each in unused for declared in each.variables}
+
+
 def variable(name: str, values: Any) -> xr.Variable:
-    dims, unit, meaning = VARIABLES[name]
+    declared = VARIABLES[name]
     data = np.array(values, dtype=object if name == "status" else float)
-    return xr.Variable(dims.split(), data, {"units": unit, "long_name": meaning})
+    return xr.Variable(declared.dims, data, declared.attrs)
 
 
 def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, settings: dict) -> xr.Dataset:
@@ -119,18 +110,8 @@ def with_cost_parts(result: xr.Dataset, custom: float = 0.0) -> xr.Dataset:
 
 @cache
 def _versions() -> str:
-    found = []
-    for package in (
-        "pgflex",
-        "linopy",
-        "xarray",
-        "cyipopt",
-        "cyipopt-wheels",
-        "pounce-solver",
-        "piqp",
-        "highspy",
-        "pyscipopt",
-    ):
+    found, solvers = [], ("cyipopt", "cyipopt-wheels", "pounce-solver", "piqp", "highspy", "pyscipopt")
+    for package in ("pgflex", "linopy", "xarray", *solvers):
         try:
             found.append(f"{package} {version(package)}")
         except PackageNotFoundError:

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.time import time_step
-from pgflex.case.units import SECONDS_PER_HOUR
+from pgflex.check.segments import Segments
+from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import CaseError
-from pgflex.results.segments import Segments
 from pgflex.results.whole import whole_result
 
 _INERTIA_PER_KM = 50.0  # Pa

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import positions
 from pgflex.case.time import time_step
-from pgflex.case.units import SECONDS_PER_HOUR
+from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.initial import State
-from pgflex.mesh.space import positions
-from pgflex.methods.run import Solution
-from pgflex.model import Formulation
+from pgflex.methods.runner import Solution
+from pgflex.model.linear import LinearModel
 from pgflex.results.dataset import VARIABLES, make_result
 
 
 def to_result(
-    problem: Formulation, solution: Solution, start: State | None, settings: dict, added: Sequence[str]
+    problem: LinearModel, solution: Solution, start: State | None, settings: dict, added: Sequence[str]
 ) -> xr.Dataset:
     """`added` names the user's variables, which are left to `with_additions`."""
     model, mesh, pipes = problem.model, problem.mesh, problem.pipes
@@ -61,7 +61,7 @@ def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> n
 
 def with_additions(
     result: xr.Dataset,
-    problem: Formulation,
+    problem: LinearModel,
     solution: Solution,
     variables: Sequence[str],
     constraints: Sequence[str],
@@ -77,7 +77,7 @@ def with_additions(
     )
 
 
-def _duals(problem: Formulation, solution: Solution, name: str) -> xr.DataArray:
+def _duals(problem: LinearModel, solution: Solution, name: str) -> xr.DataArray:
     return _by_label(problem.model.constraints[name].labels, solution.duals)
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import TABLES
+from pgflex.case.kinds import is_result, is_sweep
+from pgflex.case.schema import FIELDS, TABLES
+from pgflex.case.standard import standardise
 from pgflex.case.time import format_duration, time_step
-from pgflex.results.check import check
 from pgflex.results.measures import measures
-from pgflex.results.whole import whole_result
+from pgflex.results.whole import check, whole_result
 
 
 class Summary(str):
@@ -18,9 +19,13 @@ class Summary(str):
 
 
 def summary(dataset: xr.Dataset) -> Summary:
-    if "settings" in dataset:
+    if is_sweep(dataset):
         return _sweep(dataset)
-    rows = result_rows(dataset) if "status" in dataset else _case_rows(dataset)
+    rows = (
+        result_rows(dataset)
+        if is_result(dataset)
+        else _case_rows(standardise(dataset, allow_extra_dims=True))
+    )
     width = max(len(name) for name, _ in rows)
     return Summary("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
 
@@ -53,16 +58,9 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
     rows += [(table.replace("_", " "), str(case.sizes[table])) for table in TABLES if table in case.dims]
     if "pipe" in case.dims:
         rows.append(("total pipe length", f"{case['pipe_length'].sum('pipe').max().item():,.0f} km"))
-    for name, table in (
-        ("gas_demand", "gas_load"),
-        ("power_demand", "power_load"),
-        ("wind_available", "wind_farm"),
-    ):
-        if name in case:
-            total = case[name].sum(table)
-            rows.append(
-                (name.replace("_", " "), f"{total.min():,.1f} to {total.max():,.1f} {case[name].units}")
-            )
+    for field in (field for field in FIELDS.values() if field.time == "always" and field.name in case):
+        total = case[field.name].sum(field.table)
+        rows.append((field.name.replace("_", " "), f"{total.min():,.1f} to {total.max():,.1f} {field.unit}"))
     return rows + [
         (key.replace("_", " "), case.attrs[key]) for key in ("source", "not_modelled") if key in case.attrs
     ]

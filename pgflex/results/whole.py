@@ -4,12 +4,16 @@ import json
 import os
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from pgflex.case.columns import positions
+from pgflex.case.kinds import is_result
 from pgflex.case.schema import TABLES
+from pgflex.check import largest_errors
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
-from pgflex.mesh.space import positions
+from pgflex.options import RELAXED
 from pgflex.results.load import load_result
 
 
@@ -21,7 +25,7 @@ def recorded_sizes(result: xr.Dataset) -> str:
 def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool = True) -> xr.Dataset:
     """The result with `time` first and its segments in pipe order. A part of one is refused."""
     result = load_result(result) if isinstance(result, str | os.PathLike) else result
-    if not isinstance(result, xr.Dataset) or "status" not in result or "rows" not in result.attrs:
+    if not is_result(result) or "rows" not in result.attrs:
         raise CaseError(
             f"{purpose} needs one result of pgflex.solve. For a case, solve it first. For a sweep, "
             "take study.pgflex.point(...)."
@@ -45,3 +49,17 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         order = np.lexsort((result["segment"].values, positions(result, "segment_pipe", "pipe")))
         result = result if (np.diff(order) > 0).all() else result.isel(segment=order)
     return result.transpose("time", *(dim for dim in TABLES if dim in result.dims), ...)
+
+
+def check(result: xr.Dataset) -> pd.DataFrame:
+    result = whole_result(result, "The check")
+    return largest_errors(result, result.attrs["method"] in RELAXED)
+
+
+def broken_promises(result: xr.Dataset) -> str:
+    """What the schedule breaks that its method promises, or an empty text."""
+    table = check(result)
+    return "; ".join(
+        f"{row.Index} by {row.error:.3g} {row.unit} at {row.where}, {row.time:%Y-%m-%d %H:%M}"
+        for row in table[table["promised"] & ~table["ok"]].itertuples()
+    )

@@ -4,10 +4,9 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import FIELDS
-from pgflex.mesh.space import column, positions
+from pgflex.case.columns import column, positions
+from pgflex.case.schema import FIELDS, edges
 from pgflex.mesh.topology import joined_nodes, parts, station_ends
-from pgflex.results.equations import PASSAGES
 from pgflex.simulator.links import Settings, held_pressures, station_limits
 from pgflex.simulator.tolerances import flow_tolerance
 
@@ -74,8 +73,8 @@ def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.nd
         tied = np.array([inlet, outlet])[:, ~(regulating | fixed)]
         fed = np.zeros(len(inlet), dtype=bool)
         # A resistor may bring the gas, unless it brings it from the station's own outlet.
-        for edges in (tied, np.hstack([tied, resistors])):
-            part = parts(len(group), *group[edges])[group]
+        for ties in (tied, np.hstack([tied, resistors])):
+            part = parts(len(group), *group[ties])[group]
             graph = nx.DiGraph(list(zip(part[inlet[regulating]], part[outlet[regulating]], strict=True)))
             graph.add_node(-1)
             graph.add_edges_from((-1, source) for source in np.append(part[piped], part[held]))
@@ -99,7 +98,7 @@ def _equalised(mesh: xr.Dataset, pressure: np.ndarray, group: np.ndarray) -> np.
 
 def _is_only_way_out(mesh: xr.Dataset) -> np.ndarray:
     """Held nodes with one link. A compressor there holds its flow, since that holds the node's supply."""
-    ends = [positions(mesh, f"{table}_{side}") for table in ("pipe", *PASSAGES) for side in ("from", "to")]
+    ends = [positions(mesh, f"{table}_{side}") for table in edges("node") for side in ("from", "to")]
     degree = np.bincount(np.concatenate(ends), minlength=mesh.sizes["node"])
     return (degree == 1) & ~np.isnan(held_pressures(mesh)[0]).any(axis=0)
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from pgflex.mesh.space import column, positions
-from pgflex.mesh.topology import fuel_nodes, open_links, station_ends
+from pgflex.case.columns import column, positions
+from pgflex.mesh.topology import open_links, places, station_ends
 
 LINKS = ("short_pipe", "valve", "compressor", "control_valve")
 # Stations that set the same pressure leave their flows open. So each lets its outlet sag by this share of
@@ -69,7 +69,7 @@ class Links:
     def _balance(self, mesh: xr.Dataset) -> sp.coo_array:
         """What each link's flow adds to each point's balance."""
         every, one = np.arange(len(self.inlet)), np.ones(len(self.inlet))
-        rows = np.concatenate([self.outlet, self.inlet, fuel_nodes(mesh)])
+        rows = np.concatenate([self.outlet, self.inlet, places(mesh, "compressor_fuel_node")])
         columns = np.concatenate([every, every, every[self.is_compressor]])
         values = np.concatenate([one, -one, -column(mesh, "compressor_fuel_share")])
         return sp.coo_array((values, (rows, columns)), (mesh.sizes["point"], len(every)))

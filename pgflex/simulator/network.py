@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import positions
+from pgflex.check import surplus
 from pgflex.errors import SolveError
 from pgflex.mesh.initial import State
-from pgflex.mesh.space import describe_point, positions
+from pgflex.mesh.space import describe_point
 from pgflex.mesh.topology import joined_nodes
 from pgflex.results.dataset import make_result
-from pgflex.results.equations import gas_surplus
 from pgflex.simulator.equations import Equations, Step
 from pgflex.simulator.links import LINKS, Links, Settings, held_pressures
 from pgflex.simulator.newton import Stepper, Stop
@@ -43,7 +44,7 @@ class Simulation:
             {name: (("time", FLOWS[name]), values) for name, values in decisions.flows.items()}
         )
         inner = (0, mesh.sizes["point"] - mesh.sizes["node"])
-        self.injection = np.pad(gas_surplus(given), ((0, 0), inner))
+        self.injection = np.pad(surplus(given, "node"), ((0, 0), inner))
         typical = typical_flow(given)
         self.links = Links(mesh, decisions.stations, typical)
         self.equations = Equations(mesh, self.links, physics)
@@ -131,10 +132,10 @@ class Simulation:
         values |= {
             f"{table}_flow": link_flow[:, self.links.table == table] for table in LINKS if table in mesh.dims
         }
-        surplus = (self.injection + extra)[:steps].T + self.links.balance @ link_flow.T
-        np.add.at(surplus, equations.end, outflow.T)
-        np.subtract.at(surplus, equations.start, inflow.T)
-        slack = -surplus.T[:, : mesh.sizes["node"]]
+        balance = (self.injection + extra)[:steps].T + self.links.balance @ link_flow.T
+        np.add.at(balance, equations.end, outflow.T)
+        np.subtract.at(balance, equations.start, inflow.T)
+        slack = -balance.T[:, : mesh.sizes["node"]]
         slack[np.abs(slack) < 1e-9 * self.stepper.typical_flow] = 0.0
         if "supply" in values:
             values["supply"], slack = self._share_out(values["supply"], slack)

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.schema import FIELDS, GAS_TABLES
+from pgflex.case.schema import FIELDS
 from pgflex.case.time import format_duration, time_step
+from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.mesh.steps import to_steps
 
+_GAS_TABLES = [table for table, component in COMPONENTS.items() if component.network == "gas"]
 _OF_THE_GAS = ("sound_speed", "heating_value")
 
 
@@ -20,7 +22,7 @@ def with_gas_side(case: xr.Dataset, other: xr.Dataset, dt: pd.Timedelta) -> tupl
     fine = to_steps(case, dt)
     averaged = {name for name in FIELDS if name in case and _agree(case, other, name)}
     changed = {name for name in FIELDS if name in other} - averaged
-    gas_side = [name for name, field in FIELDS.items() if field.table in GAS_TABLES or name in _OF_THE_GAS]
+    gas_side = [name for name, field in FIELDS.items() if field.table in _GAS_TABLES or name in _OF_THE_GAS]
     if ignored := sorted(name for name in changed - set(gas_side) if name in case):
         warnings.warn(
             f"A replay runs the gas network alone, and the plants run as scheduled. So the other case's "
@@ -51,7 +53,7 @@ def _same_period(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
 
 def _same_rows(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     """`other` with its rows in the order of the schedule's. Only the gas loads may be others."""
-    tables = [table for table in GAS_TABLES if table != "gas_load"]
+    tables = [table for table in _GAS_TABLES if table != "gas_load"]
     remedy = "A schedule can be replayed only on its own network, though loads and limits may differ."
     for table in tables:
         ours, theirs = (set(each.indexes.get(table, [])) for each in (case, other))

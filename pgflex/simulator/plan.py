@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import rank_in_pipe
 from pgflex.case.effects import already_warned
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
-from pgflex.case.units import GRAVITY, PASCAL_PER_BAR
+from pgflex.check.segments import Segments, drag_loss
+from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.io.load import case_of
 from pgflex.mesh import make_mesh
-from pgflex.mesh.initial import State, rank_in_pipe
+from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
-from pgflex.results.segments import Segments, drag_loss
 from pgflex.simulator.controls import planned_settings
 from pgflex.simulator.links import LINKS
 from pgflex.simulator.network import FLOWS, Decisions, Simulation

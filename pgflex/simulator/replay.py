@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.kinds import is_simulation
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, time_step
+from pgflex.check.segments import Segments
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length
-from pgflex.methods import RELAXED
+from pgflex.options import RELAXED
 from pgflex.results.dataset import variable
-from pgflex.results.segments import Segments
 from pgflex.results.whole import whole_result
 from pgflex.simulator.plan import Past, simulation_of
 from pgflex.simulator.verdict import with_verdict
@@ -84,6 +85,6 @@ def _advice(result: xr.Dataset, in_other_case: bool) -> str:
 
 def whole_schedule(result: xr.Dataset | PathLike, purpose: str) -> xr.Dataset:
     result = whole_result(result, purpose)
-    if "pipe" not in result.dims or "gas_price" not in result:
+    if "pipe" not in result.dims or is_simulation(result):
         raise CaseError(f"{purpose} needs a schedule with pipes, from pgflex.solve or pgflex.rolling.")
     return result

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.units import ATMOSPHERE
-from pgflex.mesh.space import column, positions
+from pgflex.case.columns import column, positions
+from pgflex.constants import ATMOSPHERE
 from pgflex.mesh.topology import parts
 
 _SHARE = 1e-3  # of the gauge pressure, or of the flow

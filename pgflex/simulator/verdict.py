@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.columns import positions
 from pgflex.case.time import format_duration, time_step
-from pgflex.case.units import PASCAL_PER_BAR
+from pgflex.check import limits
+from pgflex.check.base import Residual, at
+from pgflex.check.segments import Segments
+from pgflex.constants import PASCAL_PER_BAR
 from pgflex.errors import CaseError
-from pgflex.mesh.space import positions
 from pgflex.results.dataset import variable
-from pgflex.results.limits import limits
-from pgflex.results.residual import Residual, at
-from pgflex.results.segments import Segments
 from pgflex.simulator.network import COLLAPSE
 from pgflex.simulator.tolerances import flow_tolerance, pressure_tolerance
 

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pgflex.progress import Report, silent
+from pgflex.solvers.warm import WarmStart
 
 DEFAULT_GAP = 1e-4  # relative, within which a cost counts as optimal
 # "limit" has a feasible point that is not shown to be optimal. "infeasible" is proven.
@@ -18,7 +19,7 @@ Status = Literal["optimal", "locally_optimal", "limit", "infeasible", "failed"]
 
 
 @dataclass(frozen=True)
-class Call:
+class SolverCall:
     """How to run a solver."""
 
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -28,6 +29,7 @@ class Call:
     gap: float = DEFAULT_GAP  # at which a search among integers is done
     bound: float = -np.inf  # on the objective, if one is already known
     is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
+    warm: WarmStart | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -40,7 +42,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolverAnswer:
     """What a solver found, in the program's units."""
 
     status: Status

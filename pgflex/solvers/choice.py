@@ -9,11 +9,11 @@ import linopy
 import numpy as np
 
 from pgflex.errors import CaseError, suggest
-from pgflex.solvers.call import Answer, Call
+from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.claims import discount, judge, measure
 from pgflex.solvers.installed import is_installed
-from pgflex.solvers.presolve import fix_narrow_ranges, live_rows, settle_squares
-from pgflex.solvers.program import Program
+from pgflex.solvers.presolve import fix_narrow_ranges, live_rows, settle_laws
+from pgflex.solvers.program import MatrixProgram
 
 # The bridges that can take a program, by (has integers, has nonlinear rows). The first is the default.
 _ABLE = {
@@ -25,9 +25,9 @@ _ABLE = {
 _BRIDGES = _ABLE[False, False]
 
 
-def choose_solver(program: Program, wanted: str | None) -> str:
+def choose_solver(program: MatrixProgram, wanted: str | None) -> str:
     """The solver for a program. A `wanted` one that cannot take it is refused."""
-    integers, nonlinear = bool(program.integer.any()), bool(program.squares)
+    integers, nonlinear = bool(program.integer.any()), bool(program.nonlinear)
     able = [name for name in _ABLE[integers, nonlinear] if is_installed(name)]
     if nonlinear and not integers and wanted in (None, "ipopt") and "ipopt" not in able:
         raise CaseError(
@@ -55,18 +55,20 @@ def check_options(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return dict(options)
 
 
-def run_solver(solver: str, program: Program, call: Call, lazy: np.ndarray | None = None) -> Answer:
+def run_solver(
+    solver: str, program: MatrixProgram, call: SolverCall, lazy: np.ndarray | None = None
+) -> SolverAnswer:
     """Solve a program. The `lazy` rows are left out, unless the answer without them breaks one."""
     if call.seconds_left == 0:
-        return Answer("failed", "the time limit was reached")
+        return SolverAnswer("failed", "the time limit was reached")
     program = fix_narrow_ranges(program)
     live = live_rows(program)
     if live is None:
-        return Answer("infeasible", "fixed values contradict each other")
+        return SolverAnswer("infeasible", "fixed values contradict each other")
     keep = live if lazy is None else live & ~lazy
-    reduced = settle_squares(program.with_rows(keep))
+    reduced = settle_laws(program.with_rows(keep))
     if reduced is None:
-        return Answer("infeasible", "fixed values contradict each other")
+        return SolverAnswer("infeasible", "fixed values contradict each other")
     answer = _judged_answer(solver, reduced, call)
     if answer.x is not None and (keep != live).any():
         activity = program.rows @ answer.x
@@ -80,16 +82,18 @@ def run_solver(solver: str, program: Program, call: Call, lazy: np.ndarray | Non
     return replace(answer, duals=duals)
 
 
-def _judged_answer(solver: str, program: Program, call: Call) -> Answer:
+def _judged_answer(solver: str, program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     if (program.lower == program.upper).all():
         x, duals = program.lower.copy(), np.zeros(len(program.row_lower))
-        return judge(program, Answer("optimal", "nothing is left to choose", x, duals, program.objective(x)))
+        return judge(
+            program, SolverAnswer("optimal", "nothing is left to choose", x, duals, program.objective(x))
+        )
     if solver == "ipopt":  # it measures each of its attempts, and proves nothing itself
         return import_module("pgflex.solvers.ipopt").solve(program, call)
     if solver in _BRIDGES:
         answer = import_module(f"pgflex.solvers.{solver}").solve(program, call)
     else:
         answer = import_module("pgflex.solvers.native").solve(solver, program, call)
-    if program.integer.any() or program.squares:
+    if program.integer.any() or program.nonlinear:
         return judge(program, discount(answer, call.options), call.gap)
     return measure(program, discount(replace(answer, bound=-np.inf), call.options))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pgflex.solvers.call import DEFAULT_GAP, Answer
+from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer
 from pgflex.solvers.duality import lagrangian_bound, local_gap
-from pgflex.solvers.program import Program
+from pgflex.solvers.program import MatrixProgram
 
 _FINEST_GAP = 1e-6  # solvers resolve no finer, so mip_gap=0 means this
 _FEASIBLE = 1e-5  # of the largest value; ten times the loosest of the solvers' own tolerances
@@ -39,7 +39,7 @@ def doubtful_options(options: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def discount(answer: Answer, options: Mapping[str, Any]) -> Answer:
+def discount(answer: SolverAnswer, options: Mapping[str, Any]) -> SolverAnswer:
     """Without the proofs that rest on the solver's word, if its options put that in doubt."""
     doubtful = doubtful_options(options)
     if not doubtful or (answer.status != "infeasible" and answer.bound == -np.inf):
@@ -52,35 +52,37 @@ def discount(answer: Answer, options: Mapping[str, Any]) -> Answer:
     )
 
 
-def allowance(program: Program, x: np.ndarray, gap: float = DEFAULT_GAP) -> float:
+def allowance(program: MatrixProgram, x: np.ndarray, gap: float = DEFAULT_GAP) -> float:
     """How far the cost of `x` may lie from the optimum. The second term is for an optimum of zero."""
     return max(gap, _FINEST_GAP) * abs(program.objective(x)) + _FINEST_GAP * min(program.typical or 1, 1)
 
 
-def unless_refuted(bound: float, program: Program, x: np.ndarray) -> float:
+def unless_refuted(bound: float, program: MatrixProgram, x: np.ndarray) -> float:
     """A search's bound, or none if the feasible `x` costs less. Solvers' tolerances can do that."""
     return bound if bound <= program.objective(x) + allowance(program, x) else -np.inf
 
 
-def judge(program: Program, answer: Answer, gap: float = DEFAULT_GAP) -> Answer:
+def judge(program: MatrixProgram, answer: SolverAnswer, gap: float = DEFAULT_GAP) -> SolverAnswer:
     """The answer with the status that its point and its bound have earned."""
     if answer.x is None:
         return answer
     if not is_feasible(program, answer.x):
         message = f"{answer.message}, but its point breaks the constraints"
-        return Answer("failed", message, bound=answer.bound, iterations=answer.iterations)
+        return SolverAnswer("failed", message, bound=answer.bound, iterations=answer.iterations)
     excess = program.objective(answer.x) - answer.bound
     if excess < -allowance(program, answer.x, max(gap, DEFAULT_GAP)):
-        return Answer("failed", f"{answer.message}, but below its own bound", iterations=answer.iterations)
+        return SolverAnswer(
+            "failed", f"{answer.message}, but below its own bound", iterations=answer.iterations
+        )
     return replace(answer, status="optimal" if excess <= allowance(program, answer.x, gap) else "limit")
 
 
-def measure(program: Program, answer: Answer) -> Answer:
+def measure(program: MatrixProgram, answer: SolverAnswer) -> SolverAnswer:
     """Judge a continuous program's answer by its duals. Without nonlinear rows they give its bound."""
     x, duals = answer.x, answer.duals
     if x is None or duals is None or not np.isfinite(x).all():
         return judge(program, replace(answer, bound=-np.inf))
-    if not program.squares:
+    if not program.nonlinear:
         # Where nothing need cost anything, no duals at all are the exact ones.
         bound = max(lagrangian_bound(program, x, each) for each in (duals, np.zeros(len(duals))))
         return judge(program, replace(answer, bound=bound))
@@ -90,7 +92,7 @@ def measure(program: Program, answer: Answer) -> Answer:
     return answer
 
 
-def is_feasible(program: Program, x: np.ndarray) -> bool:
+def is_feasible(program: MatrixProgram, x: np.ndarray) -> bool:
     if not np.isfinite(x).all():
         return False
     whole = np.abs(x - np.round(x))[program.integer].max(initial=0) <= _FEASIBLE

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.program import Program
+from pgflex.solvers.program import MatrixProgram
 
 _ROUNDING = 1e-11  # a slope this small, next to the terms that it sums, is zero
 _FAR = 1e3  # scaled values are near 1, so a limit this far away multiplies the duals' error too much
@@ -16,7 +16,7 @@ STATIONARY = 2e-4  # a slope that a local optimum may keep, in scaled units
 _NEARBY = 10.0  # how far a local optimum must hold along a steeper slope: about a variable's whole range
 
 
-def lagrangian_bound(program: Program, x: np.ndarray, duals: np.ndarray) -> float:
+def lagrangian_bound(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> float:
     """A lower bound on the cost under the linear rows: the Lagrangian's minimum over the variables' box.
 
     It holds for any duals and any `x`, where the convex cost is replaced by its tangent. A variable without
@@ -40,23 +40,23 @@ def lagrangian_bound(program: Program, x: np.ndarray, duals: np.ndarray) -> floa
     return float(bound)
 
 
-def infeasibility(program: Program, x: np.ndarray, duals: np.ndarray) -> float:
+def infeasibility(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> float:
     """The least by which any point misses the rows, weighted by `duals`. Above zero, none meets them all."""
     return lagrangian_bound(without_cost(program), x, duals)
 
 
-def without_cost(program: Program) -> Program:
+def without_cost(program: MatrixProgram) -> MatrixProgram:
     width = len(program.linear)
     nothing = sp.csr_array((width, width))
     return replace(program, linear=np.zeros(width), quadratic=nothing, offset=0.0, typical=1.0)
 
 
-def local_gap(program: Program, x: np.ndarray, duals: np.ndarray) -> float:
+def local_gap(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> float:
     """What a move from `x` could still save, to first order. `duals` covers the nonlinear rows too."""
     derivatives = Derivatives(program)
     lower, upper = program.all_row_limits()
     duals = _with_valid_signs(duals, lower, upper)
-    jacobian = sp.csr_array((derivatives.jacobian(x), derivatives.jacobianstructure()), (len(lower), len(x)))
+    jacobian = derivatives.slopes(x)
     slope = derivatives.gradient(x) - jacobian.T @ duals
     distance = np.where(slope > 0, x - program.lower, program.upper - x).clip(0, _NEARBY)
     room = _priced_room(derivatives.constraints(x), duals * (lower < upper), lower, upper)
@@ -73,12 +73,12 @@ def _priced_room(activity: np.ndarray, duals: np.ndarray, lower: np.ndarray, upp
     return float(duals @ np.where(duals == 0, 0, activity - np.where(duals > 0, lower, upper)))
 
 
-def _own_curvature(program: Program) -> np.ndarray:
+def _own_curvature(program: MatrixProgram) -> np.ndarray:
     """The cost's curvature in the variables that are in no product with another, and else zero."""
     return np.where(np.diff(program.quadratic.indptr) == 1, program.quadratic.diagonal(), 0)
 
 
-def _best_step(program: Program, x: np.ndarray, slope: np.ndarray) -> np.ndarray:
+def _best_step(program: MatrixProgram, x: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """From `x` to where the Lagrangian is least. It is infinite where a slope meets no limit."""
     with np.errstate(divide="ignore", invalid="ignore"):
         step = np.where(slope == 0, 0, -slope / _own_curvature(program))
@@ -86,7 +86,7 @@ def _best_step(program: Program, x: np.ndarray, slope: np.ndarray) -> np.ndarray
 
 
 def _flatten(
-    program: Program, x: np.ndarray, duals: np.ndarray, slope: np.ndarray, held: np.ndarray
+    program: MatrixProgram, x: np.ndarray, duals: np.ndarray, slope: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The nearest `x` and duals at which the `held` variables have no slope."""
     # An inequality's dual moves in proportion to its size, and so keeps its sign.

@@ -8,21 +8,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from pgflex.errors import CaseError, suggest
-from pgflex.solvers.call import Answer, Call, interruptible
-from pgflex.solvers.program import Program
+from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible
+from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import solve_by_tangents
 
 _Status = highspy.HighsModelStatus
 
 
-def solve(program: Program, call: Call) -> Answer:
+def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     """HiGHS has no mixed-integer QP, and its continuous one stalls, so squared costs become tangent cuts."""
     if program.quadratic.nnz:
         return solve_by_tangents(program, call, _solve_linear)
     return _solve_linear(program, call)
 
 
-def _solve_linear(program: Program, call: Call) -> Answer:
+def _solve_linear(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     highs = highspy.Highs()
     mixed = program.integer.any()
     options = {"output_flag": False, "mip_rel_gap": call.search_gap, "time_limit": call.seconds_left}
@@ -44,16 +44,16 @@ def _solve_linear(program: Program, call: Call) -> Answer:
     bound = info.mip_dual_bound if mixed and info.valid and info.mip_node_count >= 0 else -np.inf
     x = np.array(solution.col_value)
     if status == _Status.kInfeasible:
-        return Answer("infeasible", message)
+        return SolverAnswer("infeasible", message)
     if not mixed and status == _Status.kOptimal and solution.dual_valid:
         duals = np.array(solution.row_dual)
-        return Answer("optimal", message, x, duals, program.objective(x), info.simplex_iteration_count)
+        return SolverAnswer("optimal", message, x, duals, program.objective(x), info.simplex_iteration_count)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-        return Answer("failed", message, bound=bound)
-    return Answer("optimal" if status == _Status.kOptimal else "limit", message, x, bound=bound)
+        return SolverAnswer("failed", message, bound=bound)
+    return SolverAnswer("optimal" if status == _Status.kOptimal else "limit", message, x, bound=bound)
 
 
-def _as_lp(program: Program) -> highspy.HighsLp:
+def _as_lp(program: MatrixProgram) -> highspy.HighsLp:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = program.rows.shape
     lp.col_cost_, lp.offset_ = program.linear, program.offset

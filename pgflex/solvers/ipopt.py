@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pgflex.solvers import warm
-from pgflex.solvers.call import Answer, Call, interruptible
+from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible
 from pgflex.solvers.claims import measure
 from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.duality import STATIONARY
 from pgflex.solvers.installed import ipopt_package, real_name
 from pgflex.solvers.ipopt_options import QUIET, check_options, set_options, supported
-from pgflex.solvers.program import Program
+from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.slack import with_slack
+from pgflex.solvers.warm import WarmStart
 
 __all__ = ["check_options", "solve"]
 
@@ -107,14 +107,16 @@ class _Watched(Derivatives):
     is settled the steps are damped, which leaves Newton steps towards feasibility.
     """
 
-    def __init__(self, program: Program, attempt: _Attempt, call: Call, pressed: threading.Event) -> None:
+    def __init__(
+        self, program: MatrixProgram, attempt: _Attempt, call: SolverCall, pressed: threading.Event
+    ) -> None:
         super().__init__(program, attempt.convexify, attempt.damping)
         self.attempt, self.call, self.pressed = attempt, call, pressed
         self.iterations, self.converged = 0, False
         self.factor = (
             abs({**attempt.options, **call.options}.get("obj_scaling_factor", 0)) or _OBJECTIVE_FACTOR
         )
-        self.stationary = STATIONARY if program.squares else _CONVEX_STATIONARY
+        self.stationary = STATIONARY if program.nonlinear else _CONVEX_STATIONARY
         free, loose = program.lower < program.upper, program.row_lower < program.row_upper
         limits = [
             program.lower[free],
@@ -150,14 +152,14 @@ class _Watched(Derivatives):
             slope = dual / self.factor
             self.converged = primal <= _FEASIBLE and slope <= self.stationary
             most = 30.0 if slope <= STATIONARY else 1.0
-            wanders = slope <= 1e-3 and self.program.squares
+            wanders = slope <= 1e-3 and self.program.nonlinear
             self.damping = min(max(100 * self.damping, 1e-2), most) if wanders else self.attempt.damping
         return not (
             self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0
         )
 
 
-def solve(program: Program, call: Call) -> Answer:
+def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     """Try each setting in turn, until the answer of one is measured to be optimal."""
     lower, upper = program.all_row_limits()
     # With no more unknowns than equations, Ipopt ignores the cost, or frees the fixed variables and crashes.
@@ -171,7 +173,9 @@ def solve(program: Program, call: Call) -> Answer:
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
             break
         if answer.x is None and call.is_hopeless():
-            return Answer("infeasible", answer.message, iterations=sum(each.iterations for each in answers))
+            return SolverAnswer(
+                "infeasible", answer.message, iterations=sum(each.iterations for each in answers)
+            )
         if code == _DIVERGING and attempt is not _ATTEMPTS[0]:  # unbounded, so no point is an answer
             answers, attempts = [answer], [each for each in attempts if not each.slack_price]
         if code == _INFEASIBLE and attempt is _ATTEMPTS[1]:
@@ -181,7 +185,7 @@ def solve(program: Program, call: Call) -> Answer:
     return replace(answer, iterations=sum(each.iterations for each in answers))
 
 
-def _run_elastic(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
+def _run_elastic(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[SolverAnswer, int]:
     """Let every row be missed at a price. The answer counts only if none is."""
     price = attempt.slack_price * np.abs(program.linear).max(initial=1)
     elastic, _ = with_slack(program, np.full(len(program.all_row_limits()[0]), price))
@@ -190,13 +194,13 @@ def _run_elastic(program: Program, call: Call, attempt: _Attempt) -> tuple[Answe
     answer, code = _run(elastic, replace(call, start=start), attempt)
     if answer.x is not None and program.violation(answer.x[:width]) > 10 * _FEASIBLE:
         message = f"{_title()} found no point that meets the constraints"
-        return Answer("failed", message, iterations=answer.iterations), code
+        return SolverAnswer("failed", message, iterations=answer.iterations), code
     return replace(answer, x=None if answer.x is None else answer.x[:width]), code
 
 
-def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
+def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[SolverAnswer, int]:
     row_lower, row_upper = program.all_row_limits()
-    memory = warm.current.get() or warm.Memory()
+    memory = call.warm or WarmStart()
     restart = memory.fitting(len(program.linear), len(row_upper)) if attempt is _ATTEMPTS[0] else None
     with interruptible() as pressed, np.errstate(all="ignore"), threadpool_limits(1):
         watched = _Watched(program, attempt, call, pressed)
@@ -217,11 +221,13 @@ def _run(program: Program, call: Call, attempt: _Attempt) -> tuple[Answer, int]:
     if watched.converged or info["status"] == 0:
         if not attempt.slack_price:
             memory.latest = x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
-        return Answer("limit", f"{_title()} converged", x, -info["mult_g"], iterations=watched.iterations), 0
+        return SolverAnswer(
+            "limit", f"{_title()} converged", x, -info["mult_g"], iterations=watched.iterations
+        ), 0
     reason = info["status_msg"]
     message = f"{_title()}: {reason.decode() if isinstance(reason, bytes) else reason}"
     message = "the time limit was reached" if call.seconds_left == 0 else message
-    answer = Answer("limit", message, x) if feasible else Answer("failed", message.rstrip("."))
+    answer = SolverAnswer("limit", message, x) if feasible else SolverAnswer("failed", message.rstrip("."))
     return replace(answer, iterations=watched.iterations), info["status"]
 
 
@@ -229,7 +235,7 @@ def _title() -> str:
     return "POUNCE" if real_name("ipopt") == "pounce" else "Ipopt"
 
 
-def _first_guess(program: Program, start: np.ndarray | None) -> np.ndarray:
+def _first_guess(program: MatrixProgram, start: np.ndarray | None) -> np.ndarray:
     """The middle of each range, but zero for what is very dear, as shedding is, or all but unlimited."""
     bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
     middle = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2

@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pgflex.solvers.call import Call
+from pgflex.solvers.call import SolverCall
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.program import Program
+from pgflex.solvers.program import MatrixProgram
 
 # In scaled units. An interior-point solver stays further from a limit the less that limit is worth.
 _ON_LIMIT, _NEAR_LIMIT = 1e-6, 1e-3
@@ -37,7 +37,12 @@ class _Face:
 
 
 def forward_duals(
-    program: Program, x: np.ndarray, duals: np.ndarray, wanted: np.ndarray, call: Call, yielding: int = -1
+    program: MatrixProgram,
+    x: np.ndarray,
+    duals: np.ndarray,
+    wanted: np.ndarray,
+    call: SolverCall,
+    yielding: int = -1,
 ) -> np.ndarray:
     """`duals`, with each `wanted` one at its largest. It is infinite where no more can be had, and NaN
     where time ran out. The row `yielding` gives way by as little as it must, rather than allow no more.
@@ -60,14 +65,12 @@ def forward_duals(
     return np.where(wanted, found, duals)
 
 
-def _dual_face(program: Program, x: np.ndarray, duals: np.ndarray) -> _Face:
+def _dual_face(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> _Face:
     derivatives = Derivatives(program)
     row_lower, row_upper = program.all_row_limits()
-    slopes = sp.csr_array(
-        (derivatives.jacobian(x), derivatives.jacobianstructure()), (len(row_lower), len(x))
-    )
+    slopes = derivatives.slopes(x)
     reduced = derivatives.gradient(x) - program.rows.T @ duals
-    if program.squares:
+    if program.nonlinear:
         # The nonlinear rows' duals are those that best flatten the variables between their limits.
         room = np.minimum(x - program.lower, program.upper - x).clip(0, 1)
         nonlinear = slopes[len(duals) :]
@@ -142,7 +145,7 @@ def _as_highs(face: _Face, block: np.ndarray) -> highspy.Highs:
     return highs
 
 
-def _largest(highs: highspy.Highs, members: np.ndarray, call: Call) -> np.ndarray:
+def _largest(highs: highspy.Highs, members: np.ndarray, call: SolverCall) -> np.ndarray:
     if call.seconds_left == 0:
         return np.full(len(members), np.nan)
     count = highs.getNumCol()
@@ -156,7 +159,7 @@ def _largest(highs: highspy.Highs, members: np.ndarray, call: Call) -> np.ndarra
 
 
 def _after_yielding(
-    highs: highspy.Highs, members: np.ndarray, call: Call, face: _Face, block: np.ndarray, row: int
+    highs: highspy.Highs, members: np.ndarray, call: SolverCall, face: _Face, block: np.ndarray, row: int
 ) -> np.ndarray:
     """At a high price for giving way, the cost is linear in that price. Take it back to a price of zero."""
     column, found = int(np.flatnonzero(block == row)[0]), []

@@ -11,8 +11,8 @@ from linopy.constants import TERM_DIM
 from linopy.solver_capabilities import SolverFeature, solver_supports
 
 from pgflex.errors import CaseError
-from pgflex.solvers.call import Answer, Call
-from pgflex.solvers.program import Program
+from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import solve_by_tangents
 
 # What each solver calls its time limit and its relative gap.
@@ -27,7 +27,7 @@ _LIMITS = {
 }
 
 
-def solve(name: str, program: Program, call: Call) -> Answer:
+def solve(name: str, program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     separable = program.quadratic.nnz == np.count_nonzero(program.quadratic.diagonal())
     if program.quadratic.nnz and not (separable and solver_supports(name, SolverFeature.QUADRATIC_OBJECTIVE)):
         return solve_by_tangents(program, call, lambda cut, call: solve(name, cut, call))
@@ -42,26 +42,26 @@ def solve(name: str, program: Program, call: Call) -> Answer:
     _, condition = model.solve(name, progress=False, **{**options, **call.options})
     message = f"{name}: {condition}"
     if condition == "infeasible":
-        return Answer("infeasible", message)
+        return SolverAnswer("infeasible", message)
     if model.status != "ok":
-        return Answer("failed", message)
+        return SolverAnswer("failed", message)
     matrices = model.matrices
     x = matrices.sol[np.searchsorted(matrices.vlabels, labels)]
     if condition != "optimal":
-        return Answer("limit", message, x)
+        return SolverAnswer("limit", message, x)
     objective = program.objective(x)
     if program.integer.any():
         # The solver's bound is not always reported, but it stopped within the gap that it was given.
         known = name in _LIMITS and not any(re.search("gap|ratio|target", key, re.I) for key in call.options)
         bound = objective - call.search_gap * abs(objective - program.offset)
-        return Answer("optimal", message, x, bound=bound if known else -np.inf)
+        return SolverAnswer("optimal", message, x, bound=bound if known else -np.inf)
     if not len(program.row_lower):
-        return Answer("optimal", message, x, np.zeros(0), objective)
+        return SolverAnswer("optimal", message, x, np.zeros(0), objective)
     rows = model.constraints["rows"]
-    return Answer("optimal", message, x, rows.dual.values if "dual" in rows.data else None, objective)
+    return SolverAnswer("optimal", message, x, rows.dual.values if "dual" in rows.data else None, objective)
 
 
-def _as_model(program: Program) -> tuple[linopy.Model, np.ndarray]:
+def _as_model(program: MatrixProgram) -> tuple[linopy.Model, np.ndarray]:
     """The scaled program as a flat linopy model, and the label of each column. Rows have one side each."""
     model = linopy.Model()
     labels = np.empty(len(program.linear), dtype=int)

@@ -5,20 +5,20 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.program import Program
+from pgflex.solvers.program import MatrixProgram
 
 _FEASIBLE = 1e-6
 _MAX_STEPS = 6
 
 
-def restore_feasibility(program: Program, x: np.ndarray, allowed: np.ndarray) -> np.ndarray | None:
+def restore_feasibility(program: MatrixProgram, x: np.ndarray, allowed: np.ndarray) -> np.ndarray | None:
     """A feasible point near `x`, or None. The linear rows may be missed by as much as is `allowed`.
 
     Each step is the shortest that meets the linearised equations. Whatever is near a limit weighs more, and
     so stays within it.
     """
     derivatives = Derivatives(program)
-    zeros = np.zeros(sum(map(len, program.squares)))
+    zeros = np.zeros(sum(map(len, program.nonlinear)))
     lower, upper = np.append(program.row_lower, zeros), np.append(program.row_upper, zeros)
     allowed = np.append(np.minimum(allowed, _FEASIBLE), zeros + _FEASIBLE)
     worst = np.inf
@@ -33,9 +33,7 @@ def restore_feasibility(program: Program, x: np.ndarray, allowed: np.ndarray) ->
         room = np.minimum(x - program.lower, program.upper - x).clip(0, 1) * ~program.integer
         row_room = np.minimum(activity - lower, upper - activity).clip(0, 1)
         near = row_room < 1
-        slopes = sp.csr_array(
-            (derivatives.jacobian(x), derivatives.jacobianstructure()), (len(lower), len(x))
-        )
+        slopes = derivatives.slopes(x)
         scaled = slopes[near] @ sp.diags_array(room)
         normal = sp.csc_array(scaled @ scaled.T + sp.diags_array(row_room[near] ** 2 + 1e-12))
         try:

@@ -17,8 +17,8 @@ import scipy.sparse as sp
 
 from pgflex.errors import CaseError, suggest
 from pgflex.solvers import piqp_process
-from pgflex.solvers.call import Answer, Call
-from pgflex.solvers.program import Program
+from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.program import MatrixProgram
 
 _SETTINGS = {
     "eps_abs": 1e-8,
@@ -32,7 +32,7 @@ _ENTRIES_IN_PROCESS = 50_000
 _idle: dict[int, subprocess.Popen] = {}  # by the owner's process id, so that a fork starts its own
 
 
-def solve(program: Program, call: Call) -> Answer:
+def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     # PIQP takes no first guess. But measured from one, a heavily penalised step keeps its digits.
     free = program.lower < program.upper
     origin = np.where(free, 0 if call.start is None else np.nan_to_num(call.start), program.lower)
@@ -53,24 +53,24 @@ def solve(program: Program, call: Call) -> Answer:
     arguments = (data, {**_SETTINGS, **gap, **call.options})
     found = piqp_process.run(*arguments) if rows.nnz <= _ENTRIES_IN_PROCESS else _run_apart(arguments, call)
     if found["status"] != "PIQP_SOLVED":
-        return Answer("failed", found["status"], iterations=found.get("iterations", 0))
+        return SolverAnswer("failed", found["status"], iterations=found.get("iterations", 0))
     duals = np.empty(len(equal))
     duals[equal], duals[~equal] = found["equality_duals"], found["inequality_duals"]
     origin[free] += found["x"]
     if _room_to_improve(program, origin, duals) > 1e-3 * max(abs(program.objective(origin)), 1):
-        return Answer("failed", "PIQP stopped short of the optimum", iterations=found["iterations"])
+        return SolverAnswer("failed", "PIQP stopped short of the optimum", iterations=found["iterations"])
     x = origin.clip(program.lower, program.upper)
-    return Answer("optimal", "PIQP converged", x, duals, iterations=found["iterations"])
+    return SolverAnswer("optimal", "PIQP converged", x, duals, iterations=found["iterations"])
 
 
-def _room_to_improve(program: Program, x: np.ndarray, duals: np.ndarray) -> float:
+def _room_to_improve(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> float:
     """What moving each variable to its better bound would gain. Slopes within tolerance can add up."""
     slope = program.quadratic @ x + program.linear - program.rows.T @ duals
     distance = np.abs(np.where(slope > 0, program.lower, program.upper) - x)
     return float(np.abs(slope) @ np.where(np.isfinite(distance), distance, np.abs(x)))
 
 
-def _run_apart(arguments: tuple, call: Call) -> dict[str, Any]:
+def _run_apart(arguments: tuple, call: SolverCall) -> dict[str, Any]:
     """Solve in a process that can be killed. It is kept for the next call, since it is slow to start."""
     process = _idle.pop(os.getpid(), None)
     if process is None or process.poll() is not None:

@@ -1,16 +1,18 @@
 """Remove what fixed variables have already settled. Interior-point solvers stumble over such rows."""
 
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
-from pgflex.solvers.program import Program, Squares
+from pgflex.solvers.laws import SignedSquare
+from pgflex.solvers.program import MatrixProgram
 
 _TOLERANCE = 1e-7
 _NARROW = 1e-9  # limits this close differ only by rounding
 
 
-def fix_narrow_ranges(program: Program) -> Program:
+def fix_narrow_ranges(program: MatrixProgram) -> MatrixProgram:
     """Fix each variable whose limits meet but for rounding. Ipopt crashes if it cannot start between them."""
     value = np.where(np.abs(program.lower) < np.abs(program.upper), program.lower, program.upper)
     narrow = np.abs(program.upper - program.lower) < _NARROW * np.maximum(np.abs(value), 1)
@@ -18,7 +20,7 @@ def fix_narrow_ranges(program: Program) -> Program:
     return replace(program, lower=lower, upper=upper)
 
 
-def live_rows(program: Program) -> np.ndarray | None:
+def live_rows(program: MatrixProgram) -> np.ndarray | None:
     """Which rows have a variable that is not fixed. None if one of the others is violated."""
     fixed = program.lower == program.upper
     live = abs(program.rows) @ ~fixed > 0
@@ -27,19 +29,22 @@ def live_rows(program: Program) -> np.ndarray | None:
     return None if (broken & ~live).any() or (program.lower > program.upper).any() else live
 
 
-def settle_squares(program: Program) -> Program | None:
+def settle_laws(program: MatrixProgram) -> MatrixProgram | None:
     """With linear rows for the nonlinear ones that fixed variables have made so. None if one is violated.
 
     At a base of zero a nonlinear row has no slope, so it would have no dual either.
     """
     free = program.lower < program.upper
     fixed = np.where(free, 0, program.lower)
-    squares, first = [], len(program.row_lower)
-    for rows in program.squares:
-        value, base, divisor = (part(fixed) for part in (rows.value, rows.base, rows.divisor))
+    nonlinear, first = [], len(program.row_lower)
+    for rows in program.nonlinear:
+        if not isinstance(rows.law, SignedSquare):
+            nonlinear.append(rows)
+            continue
+        value, (base, divisor) = rows.value(fixed), rows.at(fixed)
         value[np.abs(value) < _NARROW] = 0  # the root of a rounding error is no longer small
         has_value, has_base, has_divisor = (
-            abs(part.matrix) @ free == 0 for part in (rows.value, rows.base, rows.divisor)
+            abs(part.matrix) @ free == 0 for part in (rows.value, *rows.arguments)
         )
         gives_value = has_base & (has_divisor | (base == 0))
         gives_base = (
@@ -48,19 +53,18 @@ def settle_squares(program: Program) -> Program | None:
         divisor, room = np.where(has_divisor, divisor, 1), np.inf if rows.cone else 0
         for part, chosen, target, below, above in (
             (rows.value, gives_value, base * np.abs(base) / divisor, 0, room),
-            (rows.base, gives_base, np.sign(value) * np.sqrt(np.abs(value * divisor)), room, 0),
+            (rows.arguments[0], gives_base, np.sign(value) * np.sqrt(np.abs(value * divisor)), room, 0),
         ):
             limit = (target - part.constant)[chosen]
             program = program.plus_rows(part.matrix[chosen], limit - below, limit + above)
-        keep = ~(gives_value | gives_base)
-        squares.append(Squares(rows.value[keep], rows.base[keep], rows.divisor[keep], rows.cone))
+        nonlinear.append(rows.mapped(itemgetter(~(gives_value | gives_base))))
     if len(program.row_lower) == first:
         return program
     live = live_rows(program)
-    return None if live is None else replace(program.with_rows(live), squares=tuple(squares))
+    return None if live is None else replace(program.with_rows(live), nonlinear=tuple(nonlinear))
 
 
-def fix_integers(program: Program, x: np.ndarray) -> Program:
+def fix_integers(program: MatrixProgram, x: np.ndarray) -> MatrixProgram:
     """The continuous program that is left when the integers keep their values in `x`."""
     lower = np.where(program.integer, np.round(x), program.lower)
     upper = np.where(program.integer, np.round(x), program.upper)

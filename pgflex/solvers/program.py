@@ -1,5 +1,6 @@
 """A linopy model as scaled matrices, which is what every bridge reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from linopy.constants import TERM_DIM
 from scipy.sparse.linalg import splu
 
 from pgflex.errors import CaseError
+from pgflex.solvers.laws import Law
 
 
 @dataclass(frozen=True)
@@ -20,16 +22,12 @@ class Affine:
     constant: np.ndarray
 
     @classmethod
-    def of(cls, expression: LinearExpression) -> "Affine":
-        """An expression, flattened, as a function of the values of all of its model's labels."""
-        data = expression.data.variables
-        dims = data["const"].dims
-        labels = data["vars"].transpose(*dims, TERM_DIM).values.reshape(data["const"].size, -1)
-        coefficients = data["coeffs"].transpose(*dims, TERM_DIM).values.reshape(labels.shape)
+    def of(cls, labels: np.ndarray, coefficients: np.ndarray, constant: np.ndarray) -> "Affine":
+        """Sums over the last axis, flattened, as functions of the values of the variables by label."""
+        labels, coefficients = (each.reshape(constant.size, -1) for each in (labels, coefficients))
         used = (labels >= 0) & (coefficients != 0)
-        shape = (len(labels), label_count(expression.model))
-        matrix = sp.csr_array((coefficients[used], (np.nonzero(used)[0], labels[used])), shape=shape)
-        return cls(matrix, data["const"].values.ravel())
+        entries = coefficients[used], (np.nonzero(used)[0], labels[used])
+        return cls(sp.csr_array(entries, (len(labels), labels.max(initial=0) + 1)), constant.ravel())
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.matrix @ x[: self.matrix.shape[1]] + self.constant
@@ -43,14 +41,6 @@ class Affine:
 
 def label_count(model: Model) -> int:
     return max(variable.range[1] for _, variable in model.variables.items())
-
-
-def evaluate(expression: LinearExpression, values: np.ndarray) -> np.ndarray:
-    """An expression at `values`, which are indexed by label."""
-    data = expression.data.variables
-    labels = data["vars"].values
-    terms = np.where(labels >= 0, data["coeffs"].values * values[labels], 0)
-    return terms.sum(axis=data["vars"].get_axis_num(TERM_DIM)) + data["const"].values
 
 
 def evaluate_cost(expression: LinearExpression | QuadraticExpression, values: np.ndarray) -> float:
@@ -72,43 +62,39 @@ def is_convex(expression: LinearExpression | QuadraticExpression) -> bool:
 
 
 @dataclass(frozen=True)
-class Squares:
-    """Nonlinear rows `value = base |base| / divisor`, with a positive divisor.
+class Nonlinear:
+    """Rows `value = law(*arguments)`. With `cone`, the law is convex there and `value` may be higher."""
 
-    With `cone`, the base is not negative and the rows read `value >= base² / divisor`.
-    """
-
+    law: Law
     value: Affine
-    base: Affine
-    divisor: Affine
+    arguments: tuple[Affine, ...]
     cone: bool = False
-
-    @classmethod
-    def of(
-        cls, value: LinearExpression, base: LinearExpression, divisor: LinearExpression, cone: bool = False
-    ) -> "Squares":
-        return cls(Affine.of(value), Affine.of(base), Affine.of(divisor), cone)
 
     def __len__(self) -> int:
         return len(self.value.constant)
 
+    def at(self, x: np.ndarray) -> list[np.ndarray]:
+        return [argument(x) for argument in self.arguments]
+
     def residual(self, x: np.ndarray) -> np.ndarray:
-        base = self.base(x)
-        return self.value(x) - base * np.abs(base) / self.divisor(x)
+        return self.value(x) - self.law.value(*self.at(x))
 
-    def in_columns(self, to_labels: sp.csr_array) -> "Squares":
+    def mapped(self, change: Callable[[Affine], Affine]) -> "Nonlinear":
+        return replace(self, value=change(self.value), arguments=tuple(map(change, self.arguments)))
+
+    def in_columns(self, to_labels: sp.csr_array) -> "Nonlinear":
         """The same rows over other variables x, where the present ones are `to_labels @ x`."""
-        value, base, divisor = (
-            Affine(part.matrix @ to_labels[: part.matrix.shape[1]], part.constant)
-            for part in (self.value, self.base, self.divisor)
+        return self.mapped(
+            lambda part: Affine(part.matrix @ to_labels[: part.matrix.shape[1]], part.constant)
         )
-        return Squares(value, base, divisor, self.cone)
 
-    def balanced(self) -> "Squares":
-        """The same rows, with the largest coefficient of each value and each divisor at 1."""
-        value, divisor = _row_scale(self.value.matrix), _row_scale(self.divisor.matrix)
-        base = self.base.scaled(np.sqrt(value * divisor))
-        return Squares(self.value.scaled(value), base, self.divisor.scaled(divisor), self.cone)
+    def balanced(self) -> "Nonlinear":
+        """The same rows, with the largest coefficient of each value at 1."""
+        factor = _row_scale(self.value.matrix)
+        scales = self.law.scales(factor, tuple(_row_scale(argument.matrix) for argument in self.arguments))
+        return replace(
+            self, value=self.value.scaled(factor), arguments=tuple(map(Affine.scaled, self.arguments, scales))
+        )
 
 
 def _row_scale(matrix: sp.csr_array) -> np.ndarray:
@@ -117,7 +103,7 @@ def _row_scale(matrix: sp.csr_array) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Program:
+class MatrixProgram:
     """Minimise `½ xᵀ quadratic x + linear x + offset` with `row_lower <= rows @ x <= row_upper`."""
 
     linear: np.ndarray
@@ -129,7 +115,7 @@ class Program:
     rows: sp.csr_array
     row_lower: np.ndarray
     row_upper: np.ndarray
-    squares: tuple[Squares, ...] = ()
+    nonlinear: tuple[Nonlinear, ...] = ()
     typical: float = 1.0  # a guess at the size of the optimum
 
     def objective(self, x: np.ndarray) -> float:
@@ -139,21 +125,21 @@ class Program:
         """How far `x` is from meeting the worst bound or row."""
         activity = self.rows @ x
         gaps = [self.lower - x, x - self.upper, self.row_lower - activity, activity - self.row_upper]
-        gaps += [-rows.residual(x) if rows.cone else np.abs(rows.residual(x)) for rows in self.squares]
+        gaps += [-rows.residual(x) if rows.cone else np.abs(rows.residual(x)) for rows in self.nonlinear]
         return float(np.max(np.concatenate(gaps), initial=0))
 
     def all_row_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper limits of the linear rows, and then of the nonlinear rows' residuals."""
-        upper = [np.full(len(rows), np.inf if rows.cone else 0.0) for rows in self.squares]
-        lower = np.append(self.row_lower, np.zeros(sum(map(len, self.squares))))
+        upper = [np.full(len(rows), np.inf if rows.cone else 0.0) for rows in self.nonlinear]
+        lower = np.append(self.row_lower, np.zeros(sum(map(len, self.nonlinear))))
         return lower, np.concatenate([self.row_upper, *upper])
 
-    def with_rows(self, keep: np.ndarray) -> "Program":
+    def with_rows(self, keep: np.ndarray) -> "MatrixProgram":
         return replace(
             self, rows=self.rows[keep], row_lower=self.row_lower[keep], row_upper=self.row_upper[keep]
         )
 
-    def plus_rows(self, rows: sp.sparray, lower: np.ndarray, upper: np.ndarray) -> "Program":
+    def plus_rows(self, rows: sp.sparray, lower: np.ndarray, upper: np.ndarray) -> "MatrixProgram":
         return replace(
             self,
             rows=sp.vstack([self.rows, rows], format="csr"),
@@ -161,7 +147,7 @@ class Program:
             row_upper=np.append(self.row_upper, upper),
         )
 
-    def plus_columns(self, linear: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> "Program":
+    def plus_columns(self, linear: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> "MatrixProgram":
         """With more continuous variables, which no row uses yet."""
         widen = sp.eye_array(len(self.linear), len(self.linear) + len(linear), format="csr")
         return replace(
@@ -172,14 +158,14 @@ class Program:
             upper=np.append(self.upper, upper),
             integer=np.append(self.integer, np.zeros(len(linear), dtype=bool)),
             rows=self.rows @ widen,
-            squares=tuple(rows.in_columns(widen) for rows in self.squares),
+            nonlinear=tuple(rows.in_columns(widen) for rows in self.nonlinear),
         )
 
 
-class Translation:
+class ScaledModel:
     """A model's program, and the way back from the program's columns and rows to the model's labels."""
 
-    def __init__(self, model: Model, squares: tuple[Squares, ...], offset: float, typical: float) -> None:
+    def __init__(self, model: Model, nonlinear: tuple[Nonlinear, ...], offset: float, typical: float) -> None:
         matrices = model.matrices
         special = len(model.variables.sos) or len(matrices.indicator_b) or "S" in matrices.vtypes
         if special or model.sense != "min":
@@ -196,7 +182,7 @@ class Translation:
         self.row_scale = _row_scale(rows)
         limit = matrices.b * self.row_scale
         quadratic = matrices.Q
-        self.program = Program(
+        self.program = MatrixProgram(
             linear=matrices.c,
             quadratic=sp.csr_array((columns, columns) if quadratic is None else quadratic),
             offset=offset * self.objective_scale,
@@ -206,7 +192,7 @@ class Translation:
             rows=sp.csr_array(sp.diags_array(self.row_scale) @ rows),
             row_lower=np.where(matrices.sense == "<", -np.inf, limit),
             row_upper=np.where(matrices.sense == ">", np.inf, limit),
-            squares=tuple(part.in_columns(self.to_labels).balanced() for part in squares),
+            nonlinear=tuple(part.in_columns(self.to_labels).balanced() for part in nonlinear),
             typical=typical * self.objective_scale,
         )
         self.program.quadratic.eliminate_zeros()

@@ -9,14 +9,14 @@ import scipy.sparse as sp
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from pgflex.errors import CaseError, suggest
-from pgflex.solvers.call import Answer, Call
-from pgflex.solvers.program import Affine, Program, Squares
+from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.program import Affine, MatrixProgram, Nonlinear
 
 
 class _Bridge:
     """A SCIP model, and the value of each of its variables at the starting point."""
 
-    def __init__(self, program: Program, start: np.ndarray | None) -> None:
+    def __init__(self, program: MatrixProgram, start: np.ndarray | None) -> None:
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
         self.program = program
@@ -59,11 +59,9 @@ class _Bridge:
         ):
             self.scip.addCons(ExprCons(row, lhs=_finite(lower), rhs=_finite(upper)))
 
-    def add_squares(self, rows: Squares) -> None:
-        parts = (self._named(part) for part in (rows.value, rows.base, rows.divisor))
-        for value, base, divisor in zip(*parts, strict=True):
-            square = base * base if base.getLbOriginal() >= 0 else base * abs(base)
-            self.scip.addCons(square - value * divisor <= 0 if rows.cone else square - value * divisor == 0)
+    def add_laws(self, rows: Nonlinear) -> None:
+        for row in zip(*(self._named(part) for part in (rows.value, *rows.arguments)), strict=True):
+            self.scip.addCons(rows.law.excess(*row) <= 0 if rows.cone else rows.law.excess(*row) == 0)
 
     def add_quadratic_cost(self) -> None:
         """SCIP's objective is linear, so each block of the quadratic cost gets a variable above it."""
@@ -89,19 +87,19 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def solve(program: Program, call: Call) -> Answer:
+def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     bridge = _Bridge(program, call.start)
     scip = bridge.scip
     bridge.add_rows()
-    for rows in program.squares:
+    for rows in program.nonlinear:
         if call.seconds_left == 0:
-            return Answer("failed", "the time limit was reached")
-        bridge.add_squares(rows)
+            return SolverAnswer("failed", "the time limit was reached")
+        bridge.add_laws(rows)
     bridge.add_quadratic_cost()
     scip.addObjoffset(program.offset)
     if bridge.has_start:
         bridge.add_start()
-    searching = program.integer.any() or program.squares
+    searching = program.integer.any() or program.nonlinear
     settings = {
         "limits/gap": call.search_gap if searching else 1e-8,
         "limits/time": min(call.seconds_left, 1e20),
@@ -117,13 +115,13 @@ def solve(program: Program, call: Call) -> Answer:
     if status == "userinterrupt":  # SCIP takes Ctrl-C for itself
         raise KeyboardInterrupt
     if status == "infeasible":
-        return Answer("infeasible", message)
+        return SolverAnswer("infeasible", message)
     bound = -np.inf if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound()
     if not scip.getNSols():
-        return Answer("failed", message, bound=bound)
+        return SolverAnswer("failed", message, bound=bound)
     best = scip.getBestSol()
     x = np.array([scip.getSolVal(best, variable) for variable in bridge.x]).clip(program.lower, program.upper)
-    return Answer("optimal" if status in ("optimal", "gaplimit") else "limit", message, x, bound=bound)
+    return SolverAnswer("optimal" if status in ("optimal", "gaplimit") else "limit", message, x, bound=bound)
 
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:

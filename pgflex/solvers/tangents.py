@@ -7,16 +7,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from pgflex.errors import CaseError
-from pgflex.solvers.call import Answer, Call
-from pgflex.solvers.program import Program
+from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.program import MatrixProgram
 
 _CONTINUOUS_GAP = 1e-8
 _MAX_ROUNDS = 60
 
 
 def solve_by_tangents(
-    program: Program, call: Call, solve_linear: Callable[[Program, Call], Answer]
-) -> Answer:
+    program: MatrixProgram,
+    call: SolverCall,
+    solve_linear: Callable[[MatrixProgram, SolverCall], SolverAnswer],
+) -> SolverAnswer:
     """Each term q x² / 2 becomes a variable that lies above its tangents. The cuts never overestimate."""
     squared = np.flatnonzero(program.quadratic.diagonal())
     curvature = program.quadratic.diagonal()[squared]
@@ -28,7 +30,7 @@ def solve_by_tangents(
     cut = replace(program, quadratic=sp.csr_array((width, width)))
     cut = cut.plus_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
 
-    def with_tangents(cut: Program, points: np.ndarray, keep: np.ndarray) -> Program:
+    def with_tangents(cut: MatrixProgram, points: np.ndarray, keep: np.ndarray) -> MatrixProgram:
         slopes = sp.csr_array((-curvature * points, (np.arange(count), squared)), shape=(count, width))
         rows = sp.hstack([slopes, sp.eye_array(count)], format="csr")[keep]
         return cut.plus_rows(rows, (-curvature * points**2 / 2)[keep], np.full(keep.sum(), np.inf))
@@ -61,5 +63,7 @@ def solve_by_tangents(
             break
         cut = with_tangents(cut, x[squared], loose)
     return (
-        replace(answer, bound=bound) if best is None else Answer("limit", answer.message, best, bound=bound)
+        replace(answer, bound=bound)
+        if best is None
+        else SolverAnswer("limit", answer.message, best, bound=bound)
     )

@@ -1,1 +1,1 @@
-"""Many solves, or none: sweeps, comparisons, simulation, flexibility and rolling horizons."""
+"""Analyses that build on solves and replays."""

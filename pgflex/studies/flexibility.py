@@ -11,18 +11,18 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import brentq, linprog
 
+from pgflex.case.columns import column, positions
 from pgflex.case.schema import FORMAT
 from pgflex.case.standard import as_label
 from pgflex.case.time import Duration, format_duration, parse_duration, parse_moment, time_step
+from pgflex.check.base import Residual
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, suggest
 from pgflex.io.files import PathLike
-from pgflex.mesh.space import column, positions
-from pgflex.results.residual import Residual
 from pgflex.simulator.plan import simulation_of
 from pgflex.simulator.replay import whole_schedule
 from pgflex.simulator.verdict import excesses, with_verdict
 from pgflex.studies.compare import as_list
-from pgflex.studies.pool import Failure, run_points
+from pgflex.sweeps.pool import Failure, run_points
 
 _SIGNS = {"up": 1, "down": -1}
 _WITHIN = 0.1  # of a replay's tolerance, so that a replay of the answer holds

@@ -13,9 +13,9 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length
 from pgflex.results.measures import inertia
-from pgflex.studies.assembly import point_of
 from pgflex.studies.compare import as_list
-from pgflex.studies.sweep import sweep
+from pgflex.sweeps.assembly import point_of
+from pgflex.sweeps.sweep import sweep
 
 
 def mesh_study(

@@ -1,0 +1,74 @@
+"""The physics check: every equation, every limit and the cost, from a result's values alone.
+
+It states each equation a second time on purpose, and may import nothing of the model.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.columns import positions
+from pgflex.case.kinds import is_simulation
+from pgflex.check import gas, power
+from pgflex.check.base import Check, Residual
+
+_KINDS = [each for module in (gas, power) for each in vars(module).values() if hasattr(each, "needs")]
+_FRICTION = ("momentum", "resistor_loss")
+_COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "carbon")  # listed even if zero
+_COST_TOLERANCE = 1e-5
+
+
+def _checks(result: xr.Dataset) -> list[Check]:
+    return [kind(result) for kind in _KINDS if all(name in result.variables for name in kind.needs)]
+
+
+def limits(result: xr.Dataset) -> Iterator[Residual]:
+    return (limit for each in _checks(result) for limit in each.limits())
+
+
+def surplus(result: xr.Dataset, table: str) -> np.ndarray:
+    """What flows into each node (B.5) or bus (B.3) less what flows out, of the flows that the Dataset has."""
+    total = np.zeros((result.sizes["time"], result.sizes[table]))
+    for each in _checks(result):
+        for place, flow in each.gas() if table == "node" else each.power():
+            where = positions(result, place, table)
+            np.add.at(total.T, where[where >= 0], flow[:, where >= 0].T)
+    return total
+
+
+def cost_parts(result: xr.Dataset) -> dict[str, float]:
+    """The cost (B.1) by part."""
+    parts = dict.fromkeys(_COST_PARTS, 0.0)
+    for part, amounts in (cost for each in _checks(result) for cost in each.costs()):
+        parts[part] = parts.get(part, 0.0) + float(amounts.sum())
+    return parts
+
+
+def _residuals(result: xr.Dataset) -> Iterator[Residual]:
+    yield from (equation for each in _checks(result) for equation in each.equations())
+    if "node" in result.dims:
+        yield Residual("gas_balance", "kg/s", "node", np.abs(surplus(result, "node")))
+    if "bus" in result.dims and not is_simulation(result):
+        yield Residual("power_balance", "MW", "bus", np.abs(surplus(result, "bus")))
+    yield from limits(result)
+    if np.isfinite(cost := result["cost"].item()):
+        parts = [*cost_parts(result).values(), result["cost_parts"].sel(cost_part="custom").item()]
+        allowed = _COST_TOLERANCE * np.abs(parts).sum() + 1e-6
+        yield Residual("cost", "currency", None, np.abs(cost - np.sum(parts)), allowed)
+
+
+def largest_errors(result: xr.Dataset, is_relaxed: bool) -> pd.DataFrame:
+    """The largest error of each kind, where and when it occurs, and whether it is within tolerance."""
+    rows = []
+    for residual in _residuals(result):
+        errors = np.nan_to_num(residual.errors, nan=np.inf, posinf=np.inf).ravel()
+        (where,), (time,) = residual.locate(result, errors.argmax(keepdims=True))
+        error, promised = max(errors.max(), 0.0), not (is_relaxed and residual.name in _FRICTION)
+        ok = error <= residual.allowed
+        rows.append((residual.name, error, residual.unit, residual.allowed, where, time, ok, promised))
+    table = pd.DataFrame(
+        rows, columns=["check", "error", "unit", "tolerance", "where", "time", "ok", "promised"]
+    )
+    return table.loc[table.groupby("check", sort=False)["error"].idxmax()].set_index("check")

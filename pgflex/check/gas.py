@@ -1,0 +1,167 @@
+"""The gas network's equations, limits and costs, (B.4) to (B.7)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pgflex.check.base import TOLERANCES, Check, Flows, Passage, Residual
+from pgflex.check.segments import Segments, drag_loss
+from pgflex.constants import PASCAL_PER_BAR
+
+
+class Node(Check):
+    needs = ("pressure",)
+    ranges = [("pressure", "pressure_min", "pressure_max")]
+
+    def limits(self) -> Iterator[Residual]:
+        yield from super().limits()
+        if not np.isnan(held := self["pressure_fixed"]).all():
+            yield Residual(
+                "pressure_fixed", "bar", "node", np.where(np.isnan(held), 0, abs(self["pressure"] - held))
+            )
+
+    def gas(self) -> Flows:
+        return [("node", self["gas_slack"])] if "gas_slack" in self.result else []
+
+
+class Pipe(Check):
+    needs = ("segment_inflow",)
+
+    def equations(self) -> Iterator[Residual]:
+        pipes, node = Segments(self.result), self["pressure"] * PASCAL_PER_BAR
+        packing = pipes.packing() / self.seconds if self.result.attrs["physics"] != "st" else 0
+        yield Residual("mass", "kg/s", "segment", np.abs(pipes.inflow - pipes.outflow - packing))
+        yield Residual("momentum", "bar", "segment", np.abs(pipes.friction_error()))
+        if (step := {"steady": 0, "periodic": -1}.get(self.result.attrs["initial"])) is not None:
+            gained = pipes.pressure[step] / PASCAL_PER_BAR - self["initial_pressure"]
+            yield Residual("initial_pressure", "bar", "segment", np.abs(gained))
+            yield Residual("initial_flow", "kg/s", "segment", np.abs(pipes.flow[step] - self["initial_flow"]))
+        handed_on = np.where(pipes.is_first, 0, pipes.inflow - np.roll(pipes.outflow, 1, axis=1))
+        yield Residual("flow_continuity", "kg/s", "segment", np.abs(handed_on))
+        before = np.where(pipes.is_first, node[:, pipes.start], np.roll(pipes.pressure_to, 1, axis=1))
+        jump = abs(pipes.pressure_from - before) + abs(pipes.pressure_to - node[:, pipes.end]) * pipes.is_last
+        yield Residual("pressure_continuity", "bar", "segment", jump / PASCAL_PER_BAR)
+        yield Residual("linepack", "kg", "pipe", np.abs(self["linepack"] - pipes.by_pipe(pipes.linepack)))
+
+    def limits(self) -> Iterator[Residual]:
+        pipes, inner = Segments(self.result), self["segment_pressure_from"]
+        for name, wider, sign in (("pressure_min", np.minimum, -1), ("pressure_max", np.maximum, 1)):
+            limit = wider(self[name][pipes.start], self[name][pipes.end])
+            yield Residual(name, "bar", "segment", np.where(pipes.is_first, -np.inf, sign * (inner - limit)))
+        lost, weight = pipes.initial_linepack - pipes.linepack[-1], pipes.mass_per_pascal * PASCAL_PER_BAR
+        if self.result.attrs["restore"] == "total":
+            yield Residual("restore_linepack", "kg", None, lost.sum(), TOLERANCES["bar"] * weight.sum())
+        elif self.result.attrs["restore"] == "segment":
+            yield Residual("restore_linepack", "bar", "segment", lost / weight)
+
+    def gas(self) -> Flows:
+        pipes = Segments(self.result)
+        return [("pipe_from", -pipes.inflow[:, pipes.is_first]), ("pipe_to", pipes.outflow[:, pipes.is_last])]
+
+
+class Compressor(Passage):
+    table, needs = "compressor", ("compressor_flow",)
+    ranges = [("compressor_flow", "compressor_flow_min", "compressor_flow_max")]
+
+    def limits(self) -> Iterator[Residual]:
+        yield from super().limits()
+        inlet, outlet = self.pressures()
+        yield self.while_open("ratio_min", self["ratio_min"] * inlet - outlet)
+        yield self.while_open("ratio_max", outlet - self["ratio_max"] * inlet)
+
+    def gas(self) -> Flows:
+        fuel, at_inlet = (
+            self["compressor_flow"] * self["compressor_fuel_share"],
+            self["compressor_fuel_node"] == "",
+        )
+        return [*super().gas(), ("compressor_fuel_node", -fuel), ("compressor_from", -fuel * at_inlet)]
+
+    def power(self) -> Flows:
+        return [("compressor_bus", -self["compressor_flow"] * self["compressor_power_rate"])]
+
+    def costs(self) -> Flows:
+        return [self.carbon(self["compressor_flow"] * self["compressor_fuel_share"])]
+
+
+class ShortPipe(Passage):
+    table, needs = "short_pipe", ("short_pipe_flow",)
+
+    def equations(self) -> Iterator[Residual]:
+        yield Residual("short_pipe_pressure", "bar", "short_pipe", np.abs(np.subtract(*self.pressures())))
+
+
+class Valve(Passage):
+    table, needs = "valve", ("valve_flow",)
+
+    def equations(self) -> Iterator[Residual]:
+        is_open = self["valve_open"]
+        yield Residual("valve_pressure", "bar", "valve", np.abs(np.subtract(*self.pressures())) * is_open)
+        yield Residual("valve_closed", "kg/s", "valve", np.abs(self["valve_flow"]) * ~is_open)
+
+
+class ControlValve(Passage):
+    table, needs = "control_valve", ("control_valve_flow",)
+    ranges = [("control_valve_flow", None, "control_valve_flow_max")]
+
+    def limits(self) -> Iterator[Residual]:
+        yield from super().limits()
+        drop = np.subtract(*self.pressures())
+        yield self.while_open("control_valve_drop_min", self["control_valve_drop_min"] - drop)
+        yield self.while_open("control_valve_drop_max", drop - self["control_valve_drop_max"])
+
+
+class Resistor(Passage):
+    table, needs = "resistor", ("resistor_flow",)
+
+    def equations(self) -> Iterator[Residual]:
+        inlet, outlet = self.pressures()
+        shape, mean = (
+            (self["resistor_drag"], self["resistor_diameter"]),
+            (inlet + outlet) / 2 * PASCAL_PER_BAR,
+        )
+        loss = drag_loss(*shape, self["sound_speed"].item(), self["resistor_flow"], mean)
+        yield Residual("resistor_loss", "bar", "resistor", np.abs(inlet - outlet - loss / PASCAL_PER_BAR))
+
+
+class Supplier(Check):
+    needs = ("supply",)
+    ranges = [("supply", "supply_min", "supply_max")]
+
+    def gas(self) -> Flows:
+        return [("supplier_node", self["supply"])]
+
+    def costs(self) -> Flows:
+        price = self["supply_cost"] + self["supply_cost_quadratic"] * self["supply"]
+        return [("gas_supply", self.seconds * price * self["supply"])]
+
+
+class GasLoad(Check):
+    needs = ("gas_demand",)
+    ranges = [("gas_shed", None, "gas_demand")]
+
+    def gas(self) -> Flows:
+        return [
+            ("gas_load_node", (self["gas_shed"] if "gas_shed" in self.result else 0) - self["gas_demand"])
+        ]
+
+    def costs(self) -> Flows:
+        return [("gas_shedding", self.seconds * self["gas_shed_cost"] * self["gas_shed"])]
+
+
+class Storage(Check):
+    needs = ("storage_flow",)
+    ranges = [
+        ("storage_flow", "-storage_injection_max", "storage_withdrawal_max"),
+        ("storage_level", None, "storage_capacity"),
+    ]
+
+    def equations(self) -> Iterator[Residual]:
+        if "storage_level" in self.result:  # a simulation has only the flow
+            error = self.rise("storage") / self.seconds + self["storage_flow"]
+            yield Residual("storage_balance", "kg/s", "storage", np.abs(error))
+
+    def limits(self) -> Iterator[Residual]:
+        yield from (*super().limits(), *self.final_level("storage", "kg"))
+
+    def gas(self) -> Flows:
+        return [("storage_node", self["storage_flow"])]

@@ -1,0 +1,69 @@
+"""The terms of the pipe equations, recomputed from a result's values alone, in SI units."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.columns import positions, rank_in_pipe
+from pgflex.case.time import time_step
+from pgflex.constants import GRAVITY, PASCAL_PER_BAR
+
+
+class Segments:
+    """Arrays over (time, segment), or over segment. It shares no code with the model, which it checks."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+        self.seconds = time_step(result).total_seconds()
+        self.pipe = pipe = positions(result, "segment_pipe", "pipe")
+        count = np.bincount(pipe)[pipe]
+        self.is_first = rank_in_pipe(pipe) == 0
+        self.is_last = np.roll(self.is_first, -1)
+        self.start, self.end = positions(result, "pipe_from")[pipe], positions(result, "pipe_to")[pipe]
+        self.length = result["pipe_length"].values[pipe] * 1e3 / count
+        self.diameter = result["pipe_diameter"].values[pipe]
+        self.area = np.pi * self.diameter**2 / 4
+        self.sound_speed = result["sound_speed"].item()
+        height = result["node_elevation"].values * result.attrs["gravity"]
+        self.rise = (height[self.end] - height[self.start]) / count
+
+        self.pressure_from = result["segment_pressure_from"].values * PASCAL_PER_BAR
+        self.pressure_to = result["segment_pressure_to"].values * PASCAL_PER_BAR
+        self.inflow, self.outflow = result["segment_inflow"].values, result["segment_outflow"].values
+        self.pressure = (self.pressure_from + self.pressure_to) / 2
+        self.flow = (self.inflow + self.outflow) / 2
+        self.mass_per_pascal = self.area * self.length / self.sound_speed**2
+        self.linepack = self.mass_per_pascal * self.pressure
+        self.initial_linepack = self.mass_per_pascal * result["initial_pressure"].values * PASCAL_PER_BAR
+
+    def by_pipe(self, values: np.ndarray) -> np.ndarray:
+        """Sums over each pipe's segments."""
+        return np.add.reduceat(values, np.flatnonzero(self.is_first), axis=-1)
+
+    def packing(self) -> np.ndarray:
+        """The rise in linepack over each step, in kg."""
+        return np.diff(self.linepack, axis=0, prepend=self.initial_linepack[None])
+
+    def inertia(self) -> np.ndarray:
+        """α of (A.7), in Pa."""
+        rise = np.diff(self.flow, axis=0, prepend=self.result["initial_flow"].values[None])
+        return self.length / self.area * rise / self.seconds
+
+    def friction(self) -> np.ndarray:
+        """β of (A.7), in Pa."""
+        drag = self.result["pipe_friction"].values[self.pipe] * self.length / self.diameter
+        return drag_loss(drag, self.diameter, self.sound_speed, self.flow, self.pressure)
+
+    def friction_error(self) -> np.ndarray:
+        """The pressure drop that friction, inertia and weight do not explain, in bar."""
+        weight = self.pressure / self.sound_speed**2 * GRAVITY * self.rise
+        inertia = self.inertia() if self.result.attrs["physics"] == "dy" else 0
+        return (self.pressure_from - self.pressure_to - self.friction() - inertia - weight) / PASCAL_PER_BAR
+
+
+def drag_loss(
+    drag: np.ndarray, diameter: np.ndarray, sound_speed: float, flow: np.ndarray, pressure: np.ndarray
+) -> np.ndarray:
+    """Darcy and Weisbach's loss in Pa: the drag times half the density times the squared velocity."""
+    density = pressure / sound_speed**2
+    velocity = flow / (density * np.pi * diameter**2 / 4)
+    return drag * density * velocity * np.abs(velocity) / 2

@@ -1,0 +1,108 @@
+"""What a component declares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from pgflex.model.algebra import Expression
+    from pgflex.model.builder import Builder, Case
+else:  # so that reading a case loads no solver
+    Builder = Case = Expression = Any
+
+__all__ = ["Builder", "Case", "Component", "Expression", "Field", "Rule", "Variable", "ends", "place"]
+
+CURVE_POINT = "curve_point"
+PRESSURES, DIAMETERS, SHARES = (0, 1000), (0.005, 5), (0, 1)  # the plausible ones
+
+
+@dataclass(frozen=True)
+class Field:
+    """One variable of a case."""
+
+    name: str
+    unit: str
+    default: float | bool | str | None  # None: required. NaN or "": may be left empty
+    meaning: str
+    time: Literal["never", "optional", "always"] = "never"
+    refers: str | None = None  # the table whose labels it holds
+    sign: Literal["any", "positive", "non-negative"] = "non-negative"
+    plausible: tuple[float, float] = (-inf, inf)  # beyond this the unit must be wrong
+    at_most: str | None = None  # another field that it may not exceed
+    curve: bool = False  # has the dimension `curve_point`
+    otherwise: str | None = None  # the field that names its place where it is empty
+    table: str | None = None  # its dimension, which its component sets; None for a single number
+    is_difference: bool = False  # of pressures, and so the same whether gauge or absolute
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The dimensions that it always has."""
+        names = ("time" if self.time == "always" else None, self.table, CURVE_POINT if self.curve else None)
+        return tuple(name for name in names if name)
+
+    @property
+    def is_flag(self) -> bool:
+        return isinstance(self.default, bool)
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"units": self.unit, "long_name": self.meaning}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One variable of a result, by default over time and its component's table."""
+
+    name: str
+    unit: str
+    meaning: str
+    dims: tuple[str, ...] = ()
+    carried_to: str | None = None  # the field that its last value becomes in the next window
+    final: str | None = None  # the field that its last value must reach; where empty, the carried one
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"units": self.unit, "long_name": self.meaning}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Two fields that `clash`, and what to say of the first."""
+
+    name: str
+    other: str
+    clash: Callable[[Any, Any], Any]
+    complaint: str
+
+
+@dataclass
+class Component:
+    table: str
+    network: Literal["gas", "power", "both"]
+    fields: Sequence[Field]
+    variables: Sequence[Variable]
+    equations: Callable[[Builder, Case], None]
+    rules: Sequence[Rule] = ()
+    symbol: Literal["", "triangle", "ring", "dashed"] = ""  # on the map
+    since: int = 1  # the format in which it came. Before that, a program could use its names
+
+    def __post_init__(self) -> None:
+        self.fields = [replace(field, table=self.table) for field in self.fields]
+        self.variables = [replace(each, dims=each.dims or ("time", self.table)) for each in self.variables]
+        self.joins = self.fields[0].refers if self.fields[0].name == f"{self.table}_from" else None
+        if self.joins:
+            start, end = f"{self.table}_from", f"{self.table}_to"
+            complaint = f"the same as {start}. Join two different places."
+            self.rules = [*self.rules, Rule(end, start, lambda a, b: (a == b) & (a != ""), complaint)]
+
+
+def place(name: str, refers: str, meaning: str, default: str | None = None, **more: Any) -> Field:
+    return Field(name, "1", default, meaning, refers=refers, **more)
+
+
+def ends(table: str, refers: str = "node") -> list[Field]:
+    return [
+        place(f"{table}_from", refers, f"{refers} at which positive flow enters"),
+        place(f"{table}_to", refers, f"{refers} at which positive flow leaves"),
+    ]

@@ -1,0 +1,30 @@
+"""A plant that turns power into gas."""
+
+from pgflex.components.base import (
+    SHARES,
+    Builder,
+    Case,
+    Component,
+    Field,
+    Variable,
+    place,
+)
+
+FIELDS = [
+    place("electrolyser_bus", "bus", "bus that it draws from"),
+    place("electrolyser_node", "node", "gas node that it feeds"),
+    Field("electrolyser_capacity", "MW", None, "highest power drawn"),
+    Field("electrolyser_efficiency", "1", None, "gas energy made over power drawn",
+          sign="positive", plausible=SHARES),
+]  # fmt: skip
+VARIABLES = [Variable("electrolyser_power", "MW", "power turned into gas")]
+
+
+def equations(m: Builder, case: Case) -> None:
+    """Power becomes the mass of natural gas that holds the same energy, less losses."""
+    power = m.variable("electrolyser_power", upper=case.electrolyser_capacity)
+    m.power.inject(-power, at="electrolyser_bus")
+    m.gas.inject(power * case.electrolyser_efficiency / case.heating_value, at="electrolyser_node")
+
+
+COMPONENT = Component("electrolyser", "both", FIELDS, VARIABLES, equations)

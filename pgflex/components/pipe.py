@@ -1,0 +1,73 @@
+"""Flow in the pipes (B.6), up to the friction law, which is left to the methods."""
+
+from dataclasses import dataclass
+from math import inf
+
+from pgflex.components.base import (
+    DIAMETERS,
+    SHARES,
+    Builder,
+    Case,
+    Component,
+    Expression,
+    Field,
+    Variable,
+    ends,
+)
+
+_BY_SEGMENT = ("time", "segment")
+FIELDS = [
+    *ends("pipe"),
+    Field("pipe_length", "km", None, "length", sign="positive", plausible=(0, 5000)),
+    Field("pipe_diameter", "m", None, "inner diameter", sign="positive", plausible=DIAMETERS),
+    Field("pipe_friction", "1", 0.01, "Darcy friction factor", sign="positive", plausible=SHARES),
+]
+VARIABLES = [
+    Variable("linepack", "kg", "gas in the pipe"),
+    Variable("segment_pressure_from", "bar", "pressure at the from-end", _BY_SEGMENT),
+    Variable("segment_pressure_to", "bar", "pressure at the to-end", _BY_SEGMENT),
+    Variable("segment_inflow", "kg/s", "flow in at the from-end", _BY_SEGMENT),
+    Variable("segment_outflow", "kg/s", "flow out at the to-end", _BY_SEGMENT),
+    Variable("initial_pressure", "bar", "mean pressure before the first step", ("segment",)),
+    Variable("initial_flow", "kg/s", "mean flow before the first step", ("segment",)),
+]
+
+
+@dataclass(frozen=True)
+class Pipes:
+    """Expressions over time and segment. Only end pressures and `flow` are variables; the rest follows."""
+
+    pressure_from: Expression
+    pressure_to: Expression
+    mean_pressure: Expression  # π̄
+    flow: Expression  # m
+    inflow: Expression
+    outflow: Expression
+    loss: Expression  # R γ: the part of the pressure drop that friction must explain
+
+
+def equations(m: Builder, case: Case) -> None:
+    """Mass (B.6a) and momentum (B.6b) of each segment, and the linepack to end with (B.6g)."""
+    p_from, p_to = m.segment_pressures()
+    p_mean = (p_from + p_to) / 2
+    flow = m.add_variable("segment_flow", "segment", -inf, inf, "kg/s")
+    stores, has_inertia = m.physics != "st", m.physics == "dy"
+
+    packing = stores * case.capacitance * m.change(p_mean, m.start_pressure) / m.seconds
+    inflow, outflow = flow + packing / 2, flow - packing / 2
+    inertia = has_inertia * case.inertance * m.change(flow, m.start_flow) / m.seconds
+    loss = p_from - p_to - inertia - case.incline * p_mean
+
+    m.gas.inject(-inflow, at="segment_from")
+    m.gas.inject(outflow, at="segment_to")
+    m.pipes = Pipes(p_from, p_to, p_mean, flow, inflow, outflow, loss)
+
+    goal = p_mean.step(0) if m.goal_pressure is None else m.goal_pressure
+    gain = case.capacitance * (p_mean.step(-1) - goal)
+    if m.restore == "total":
+        m.limit("restore_linepack", gain.sum("segment") >= 0, "kg")
+    elif m.restore == "segment":
+        m.limit("restore_linepack", gain >= 0, "kg", where=case.capacitance > 0)
+
+
+COMPONENT = Component("pipe", "gas", FIELDS, VARIABLES, equations)

@@ -1,0 +1,29 @@
+"""A source of gas."""
+
+from pgflex.components.base import (
+    Builder,
+    Case,
+    Component,
+    Field,
+    Variable,
+    place,
+)
+
+FIELDS = [
+    place("supplier_node", "node", "node that it feeds"),
+    Field("supply_min", "kg/s", 0.0, "lowest supply", time="optional", at_most="supply_max"),
+    Field("supply_max", "kg/s", None, "highest supply", time="optional"),
+    Field("supply_cost", "currency/kg", 0.0, "linear cost of gas", time="optional", sign="any"),
+    Field("supply_cost_quadratic", "currency/kg/(kg/s)", 0.0, "quadratic cost of gas"),
+]
+VARIABLES = [Variable("supply", "kg/s", "gas supplied")]
+
+
+def equations(m: Builder, case: Case) -> None:
+    """Supply q^S between its limits (B.4a)."""
+    supply = m.variable("supply", lower="supply_min", upper="supply_max")
+    m.gas.inject(supply, at="supplier_node")
+    m.pay(m.seconds * case.supply_cost * supply, m.seconds * case.supply_cost_quadratic * supply**2)
+
+
+COMPONENT = Component("supplier", "gas", FIELDS, VARIABLES, equations, symbol="ring")

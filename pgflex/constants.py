@@ -1,0 +1,7 @@
+"""Constants of nature, and one convention that the model and its check must share."""
+
+ATMOSPHERE = 1.01325  # bar
+PASCAL_PER_BAR = 1e5
+SECONDS_PER_HOUR = 3600.0
+GRAVITY = 9.80665  # m/s²
+SAME_OUTPUT = 1e-6  # of a cost curve's largest output. Over a shorter piece, the slope is only noise

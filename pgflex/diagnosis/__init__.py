@@ -1,0 +1,94 @@
+"""Why a problem has no schedule."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+
+import pandas as pd
+
+from pgflex.diagnosis.elastic import Elastic
+from pgflex.errors import SolveError
+from pgflex.methods import pelp
+from pgflex.methods.friction import friction_law
+from pgflex.methods.runner import Runner
+from pgflex.model.linear import LinearModel
+
+
+class Diagnosis:
+    """`added` names the constraints that the user added."""
+
+    def __init__(self, problem: LinearModel, run: Runner, added: list[str]) -> None:
+        self.problem, self.run, self.added = problem, run, added
+
+    @cached_property
+    def _relaxed(self) -> Elastic:
+        relaxed = self.problem.copy()
+        if relaxed.pipes is not None:
+            pelp.add_envelope(relaxed)
+        return Elastic(relaxed, (), self.added, self.run.aside(0.5), "Checking feasibility")
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Every schedule lies in pelp, so if even pelp must break a limit, none exists."""
+        return self._relaxed.must_give_way
+
+    @cached_property
+    def _exact(self) -> Elastic:
+        problem, pipes = self.problem, self.problem.pipes
+        if pipes is None:
+            return self._relaxed
+        law = friction_law(problem)
+        run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
+        return Elastic(problem, (law,), self.added, run, "Looking for conflicts")
+
+    def _conflicts(self) -> pd.DataFrame:
+        """Under the true friction law if that converges, since pelp understates them."""
+        exact = self._exact.conflicts()
+        return exact if len(exact) else self._relaxed.conflicts()
+
+    def explain(self, failure: SolveError) -> SolveError:
+        """The error to raise after `failure`."""
+        claimed = failure.status == "infeasible" or self.is_infeasible
+        proven = claimed and not self._exact.breaks_nothing  # a schedule outweighs any proof
+        conflicts = self._conflicts()
+        out_of_time = time.monotonic() >= self.run.deadline
+        if proven:
+            verdict = "No schedule exists: the case is proven infeasible."
+            verdict += (
+                " Allow more time to learn which limits conflict." if out_of_time and conflicts.empty else ""
+            )
+        elif len(conflicts):
+            verdict = f"No schedule was found ({failure}). The case seems infeasible, but that is not proven."
+        elif out_of_time:
+            verdict = "No schedule was found within the time limit. Allow more time."
+        else:
+            verdict = (
+                f"The solver gave up ({failure}). No conflict of limits was found, so a schedule may exist. "
+                "Try other solver options, another method or another mesh."
+            )
+        return SolveError(verdict + _describe(conflicts), "infeasible" if proven else "failed", conflicts)
+
+
+def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
+    if conflicts.empty:
+        return ""
+    lines = ["", "These limits would have to give way:"]
+    broken = conflicts[conflicts["excess"] > 0]
+    groups = list(broken.groupby(["limit", "where"], sort=False))
+    for (limit, where), steps in groups[:most]:
+        worst = steps.iloc[0]
+        when = "" if pd.isna(worst["time"]) else f" at {worst['time']:%Y-%m-%d %H:%M}"
+        count = steps["time"].nunique()  # a limit can have several rows in one step
+        also = f", the worst of {count} steps" if count > 1 else ""
+        lines.append(
+            f"  - {limit} of {where}: by {worst['excess']:,.4g} {worst['unit']}".rstrip() + when + also
+        )
+    if len(groups) > most:
+        lines.append(f"  - and {len(groups) - most} more")
+    names = (conflicts["limit"] + " of " + conflicts["where"]).drop_duplicates()
+    others = names[~names.isin(names[names.index.isin(broken.index)])]
+    if len(others):
+        lines.append(
+            f"They conflict with: {'; '.join(others[:most])}{'; and more' if len(others) > most else ''}."
+        )
+    return "\n".join([*lines, "Widen one of these limits, or change the loads."])

@@ -1,0 +1,123 @@
+"""A problem whose limits may be broken, and the names of those that are."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from pgflex.mesh.space import describe_point
+from pgflex.methods.runner import Runner, scale_model
+from pgflex.model.linear import Limit, LinearModel
+from pgflex.solvers.call import DEFAULT_GAP
+from pgflex.solvers.duality import infeasibility, without_cost
+from pgflex.solvers.program import MatrixProgram, Nonlinear
+from pgflex.solvers.slack import with_slack
+
+# Constraints that are no limits give way last. They must, as for an injection that has nowhere to go.
+_OTHER_UNITS = {"gas_balance": "kg/s", "power_balance": "MW"}
+_OTHER_PRICE = 50.0
+_NOTICEABLE = 1e-5
+_COLUMNS = ["limit", "where", "time", "excess", "unit"]
+
+
+class Elastic:
+    """The schedule that breaks the limits least. `added` names the constraints that the user added."""
+
+    def __init__(
+        self,
+        problem: LinearModel,
+        nonlinear: tuple[Nonlinear, ...],
+        added: list[str],
+        run: Runner,
+        stage: str,
+    ) -> None:
+        self.problem, self.scaled = problem, scale_model(problem, nonlinear)
+        program = self._bounds_as_rows()
+        limits = self.scaled.rows_of(
+            tuple(name for name in (*problem.limits, *added) if name in problem.model.constraints)
+        )
+        self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
+        # A limit of zero says that something cannot run backwards, so others should give way first.
+        one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
+        program, self.slack = with_slack(program, np.where(self.is_limit, 1 + 4 * one_way, _OTHER_PRICE))
+        _, self.answer = run.call(stage, program)
+
+    @cached_property
+    def must_give_way(self) -> bool:
+        """Whether the duals prove that some limit must be broken."""
+        program, answer = self.scaled.program, self.answer
+        if answer.x is None or answer.duals is None:
+            return answer.status == "infeasible"
+        if answer.bound > _NOTICEABLE:
+            return True
+        # The limits that became rows left their variables free. The model's own box is often surer.
+        return infeasibility(program, answer.x[: len(program.linear)], answer.duals) > _NOTICEABLE
+
+    @property
+    def breaks_nothing(self) -> bool:
+        """Whether a point was found that keeps every limit, with whole values for the integers."""
+        program, x = self.scaled.program, self.answer.x
+        if x is None or program.integer.any():
+            return False
+        return program.violation(x[: len(program.linear)]) < _NOTICEABLE
+
+    def _bounds_as_rows(self) -> MatrixProgram:
+        """The program without its cost, and with a row for each bound that is a limit of the case."""
+        program, model = self.scaled.program, self.problem.model
+        width = len(program.linear)
+        soft = np.zeros(width, dtype=bool)
+        lower, upper = program.lower.copy(), program.upper.copy()
+        for name in set(self.problem.limits) & set(model.variables):
+            own = np.isin(self.scaled.column_labels, model[name].labels.values)
+            soft |= own
+            lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
+        self.low, self.high = (np.flatnonzero(soft & np.isfinite(b)) for b in (program.lower, program.upper))
+        identity, unlimited = sp.eye_array(width, format="csr"), np.full(width, np.inf)
+        free = replace(without_cost(program), lower=lower, upper=upper, integer=np.zeros_like(soft))
+        free = free.plus_rows(identity[self.low], program.lower[self.low], unlimited[self.low])
+        return free.plus_rows(identity[self.high], -unlimited[self.high], program.upper[self.high])
+
+    def conflicts(self) -> pd.DataFrame:
+        """The limits that had to give way, and with an excess of 0 those that pushed against them."""
+        x, duals = self.answer.x, self.answer.duals
+        if x is None or duals is None or (excess := np.abs(self.slack @ x)).max(initial=0) < _NOTICEABLE:
+            return pd.DataFrame(columns=_COLUMNS)
+        excess[excess < max(_NOTICEABLE, DEFAULT_GAP * excess.max())] = 0  # the rest is the solver's noise
+        rows = np.flatnonzero((excess > 0) | (self.is_limit & (np.abs(duals) > 1e-3)))
+        rows = rows[np.lexsort((-np.abs(duals[rows]).round(3), -excess[rows]))]
+        named = [self._name(int(row), excess[row], is_below=duals[row] > 0) for row in rows]
+        return pd.DataFrame(named, columns=_COLUMNS)
+
+    def _name(self, row: int, excess: float, is_below: bool) -> tuple:
+        scaled, bound = self.scaled, row - len(self.scaled.row_labels)
+        container: Any = scaled.model.constraints if bound < 0 else scaled.model.variables
+        entry = row if bound < 0 else np.append(self.low, self.high)[bound]
+        label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
+        name, place = container.get_label_position(label)
+        if name.startswith(("envelope_", "loss_")):
+            limit = Limit("friction law", "friction law", "bar")
+        else:
+            limit = self.problem.limits.get(name, Limit(name, name, _OTHER_UNITS.get(name, "")))
+        names = np.ravel(limit.below if (is_below if bound < 0 else bound < len(self.low)) else limit.above)
+        called = str(names[(label - container[name].range[0]) % len(names)])
+        when = place.pop(
+            "time", self.problem.mesh.indexes["time"][-1] if name in self.problem.limits else pd.NaT
+        )
+        where = ", ".join(_place(self.problem, dim, label) for dim, label in place.items()) or "the network"
+        return (
+            called,
+            where,
+            when,
+            excess / (scaled.row_scale if bound < 0 else scaled.column_scale)[entry],
+            limit.unit,
+        )
+
+
+def _place(problem: LinearModel, dim: str, label: int) -> str:
+    mesh = problem.mesh
+    if dim in ("point", "inner_point"):
+        return describe_point(mesh, label + (mesh.sizes["node"] if dim == "inner_point" else 0))
+    return f"pipe {mesh.segment_owner.values[label]}" if dim == "segment" else f"{dim} {label}"

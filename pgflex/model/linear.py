@@ -1,0 +1,171 @@
+"""The linopy model of everything but the friction law, and the way to add expressions to it."""
+
+import copy
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy.constants import FACTOR_DIM, TERM_DIM
+
+from pgflex.case.time import time_step
+from pgflex.components.pipe import Pipes
+from pgflex.constants import SECONDS_PER_HOUR
+from pgflex.mesh.topology import places
+from pgflex.model.algebra import Expression, Relation, Square
+from pgflex.model.scaling import Scales
+from pgflex.model.values import Coords, Values, joined
+
+_LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
+
+
+@contextmanager
+def strict_labels() -> Iterator[None]:
+    """Make linopy raise on labels that do not match. By default it takes them as zero coefficients."""
+    with _LINOPY_OPTIONS, linopy.options as options:
+        options.set_value(semantics="v1")
+        yield
+
+
+class Case:
+    """The variables of a mesh, as coefficients."""
+
+    def __init__(self, mesh: xr.Dataset) -> None:
+        self.mesh, self.coords = mesh, {str(dim): mesh.get_index(dim) for dim in mesh.dims}
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self.mesh.variables:
+            raise AttributeError(name)
+        variable = self.mesh.variables[name]
+        return Values(variable.values, {str(dim): self.coords[str(dim)] for dim in variable.dims})
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What it is called when a variable or a constraint is too low or too high; by entry if an array."""
+
+    below: str | np.ndarray
+    above: str | np.ndarray
+    unit: str
+
+
+class LinearModel:
+    """What every method shares. A method works on a copy, to which it adds its form of the friction law."""
+
+    def __init__(self, mesh: xr.Dataset, scales: Scales, physics: str, periodic: bool) -> None:
+        self.model, self.mesh, self.case = linopy.Model(), mesh, Case(mesh)
+        self.scales, self.physics, self.periodic = scales, physics, periodic
+        self.seconds = time_step(mesh).total_seconds()
+        self.hours = self.seconds / SECONDS_PER_HOUR
+        self.pipes: Pipes | None = None
+        self.fixed_cost = 0.0  # which linopy's objective cannot hold
+        self.limits: dict[str, Limit] = {}  # by the name of the variable or the constraint
+        self.excesses: dict[
+            str, tuple[Expression, str]
+        ] = {}  # by limit: what rises as it breaks, and its unit
+
+    def copy(self) -> Self:
+        """One that may be added to. Variables keep their labels."""
+        other = copy.copy(self)
+        other.model = self.model.copy(deep=False)
+        return other
+
+    def __getitem__(self, name: str) -> Expression:
+        return Expression.of(self.model[name])
+
+    def scale(self, unit: str) -> float:
+        """What a solver sees as 1."""
+        scales = self.scales
+        by_unit = {"bar": scales.pressure, "kg/s": scales.flow, "MW": scales.power, "1": 1.0}
+        by_unit |= {"kg": scales.flow * self.seconds, "MWh": scales.power * self.hours}
+        return (by_unit | {"currency/h": scales.cost / self.hours})[unit]
+
+    def add_variable(self, name: str, over: str | pd.Index, lower: Any, upper: Any, unit: str) -> Expression:
+        """A variable over time and a table."""
+        index = self.case.coords[over] if isinstance(over, str) else over
+        coords = {"time": self.case.coords["time"], str(index.name): index}
+        lower, upper = (
+            _labelled(Values.of(each, coords).over(coords) + 0.0, coords) for each in (lower, upper)
+        )
+        return Expression.of(self.model.add_variables(lower, upper, name=name, scaling=1 / self.scale(unit)))
+
+    def require(self, name: str, relation: Relation, where: Any = True) -> None:
+        """Add a constraint, for the entries at which `where` is true."""
+        coords = joined(relation.difference.coords, Values.of(where, relation.difference.coords).coords)
+        applies, rows = Values.of(where, coords).over(coords), relation.difference.over(coords).packed()
+        if not rows.constant.size:
+            return
+        dims, terms = tuple(coords), (*coords, TERM_DIM)
+        data = {"vars": (terms, rows.labels), "coeffs": (terms, rows.coefficients)}
+        if not rows.labels.size:  # linopy needs a slot for a term
+            data = {
+                key: (terms, np.full((*applies.shape, 1), no)) for key, no in (("vars", -1), ("coeffs", 0.0))
+            }
+        data["sign"] = dims, np.full(applies.shape, relation.sign)
+        data["rhs"] = dims, np.where(applies, -rows.constant, 0)
+        data["scaling"] = dims, np.ones(applies.shape)
+        constraint = linopy.Constraint(xr.Dataset(data, coords), self.model, skip_broadcast=True)
+        self.model.add_constraints(
+            constraint, name=name, mask=None if applies.all() else _labelled(applies, coords)
+        )
+
+    def add_cost(self, *costs: Expression | Square, alone: bool = False) -> None:
+        """Add costs, summed over all their dimensions, to the objective. If `alone`, they replace it."""
+        self.fixed_cost *= not alone
+        parts: list[tuple] = []  # the labels of two factors, and their coefficient
+        for cost in costs:
+            if isinstance(cost, Square):
+                left, right = cost.left, cost.right
+                products = left.coefficients[..., None] * right.coefficients[..., None, :]
+                parts.append((left.labels[..., None], right.labels[..., None, :], products))
+                cost = left * right.constant + right * left.constant - left.constant * right.constant
+            parts.append((cost.labels, -1, cost.coefficients))
+            self.fixed_cost += float(cost.constant.sum())
+        parts.append((0, -1, 0.0))  # linopy wants an objective even where nothing has a price
+        flat = [[array.ravel() for array in np.broadcast_arrays(*part)] for part in parts]
+        first, second, coefficients = (np.concatenate(column) for column in zip(*flat, strict=True))
+        used = np.append(coefficients[:-1] != 0, True)
+        data: dict = {"coeffs": (TERM_DIM, coefficients[used]), "const": 0.0}
+        if (second[used] < 0).all():
+            total: Any = linopy.LinearExpression(
+                xr.Dataset(data | {"vars": (TERM_DIM, first[used])}), self.model
+            )
+        else:
+            data["vars"] = (FACTOR_DIM, TERM_DIM), np.stack([first[used], second[used]])
+            total = linopy.QuadraticExpression(xr.Dataset(data), self.model)
+        total = total if alone else total + self.model.objective.expression
+        self.model.add_objective(total, overwrite=True, scaling=1 / self.scales.cost)
+
+    def change(self, expression: Expression, before: Any = None) -> Expression:
+        """The rise since the previous step.
+
+        The first step follows the last if the horizon is periodic. Else it starts from `before`, or does
+        not change if that is None.
+        """
+        if before is None:
+            return self.has_previous * (expression - expression.previous())
+        return expression - self.has_previous * expression.previous() - ~self.has_previous * before
+
+    def pressures(self, table: str) -> list[Expression]:
+        """The pressure at the from-node and at the to-node of each row of a table."""
+        ends = (places(self.mesh, f"{table}_{side}") for side in ("from", "to"))
+        return [self["pressure"].take("node", end, self.case.coords[table]) for end in ends]
+
+    @property
+    def has_previous(self) -> Any:
+        """Over time: whether another step comes before."""
+        return self.values((np.arange(self.mesh.sizes["time"]) > 0) | self.periodic, "time")
+
+    def values(self, array: np.ndarray, *dims: str) -> Any:
+        """An array over these dimensions of the mesh. A shorter axis gets the last of the labels."""
+        sizes = zip(dims, array.shape, strict=True)
+        return Values(array, {dim: self.case.coords[dim][-size:].rename(dim) for dim, size in sizes})
+
+
+def _labelled(array: np.ndarray, coords: Coords) -> xr.DataArray:
+    return xr.DataArray(array, coords, tuple(coords))

@@ -1,0 +1,81 @@
+"""Numbers over labelled dimensions, as the coefficients of expressions.
+
+A DataArray would take over `array * expression`, and is slow on small arrays.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+Coords = dict[str, pd.Index]
+
+
+def joined(first: Coords, second: Coords) -> Coords:
+    """The dimensions of both, in the order of the one that has more. Shared ones need the same labels."""
+    for dim in first.keys() & second.keys():
+        if first[dim] is not second[dim] and not first[dim].equals(second[dim]):
+            raise ValueError(
+                f"The labels of {dim!r} differ: {list(first[dim][:5])} and {list(second[dim][:5])}."
+            )
+    more, fewer = (second, first) if len(second) > len(first) else (first, second)
+    merged = {dim: index for dim, index in fewer.items() if dim not in more} | more
+    if "time" in merged and next(reversed(merged)) == "time" and len(fewer) == len(more) == 1:
+        return {"time": merged["time"]} | merged
+    return merged
+
+
+def laid_out(array: np.ndarray, own: Coords, coords: Coords) -> np.ndarray:
+    """An array over `own`, and perhaps further axes, over all of `coords`."""
+    if list(own) == list(coords):
+        return array
+    order = [list(own).index(dim) for dim in coords if dim in own]
+    array = array.transpose(*order, *range(len(own), array.ndim))
+    array = np.expand_dims(array, [axis for axis, dim in enumerate(coords) if dim not in own])
+    return np.broadcast_to(array, (*map(len, coords.values()), *array.shape[len(coords) :]))
+
+
+@dataclass(frozen=True, eq=False)
+class Values(NDArrayOperatorsMixin):
+    """Operators and NumPy's elementwise functions match dimensions by name."""
+
+    array: np.ndarray
+    coords: Coords
+
+    @classmethod
+    def of(cls, given: Any, like: Coords) -> "Values":
+        """A plain array has no labels, so it must have the shape of the last dimensions of `like`."""
+        if isinstance(given, Values):
+            return given
+        if isinstance(given, xr.DataArray):
+            return cls(given.values, {str(dim): given.get_index(dim) for dim in given.dims})
+        array = np.asarray(given)
+        coords = dict(list(like.items())[len(like) - array.ndim :])
+        if array.shape != tuple(map(len, coords.values())):
+            raise ValueError(f"An array of shape {array.shape} does not fit the dimensions {list(like)}.")
+        return cls(array, coords)
+
+    def over(self, coords: Coords) -> np.ndarray:
+        if len(joined(coords, self.coords)) > len(coords):
+            raise ValueError(f"Values over {list(self.coords)} do not fit the dimensions {list(coords)}.")
+        return laid_out(self.array, self.coords, coords)
+
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> "Values":
+        return self._apply(getattr(ufunc, method), inputs)
+
+    def _apply(self, function: Any, inputs: tuple) -> "Values":
+        operands, coords = [Values.of(each, self.coords) for each in inputs], self.coords
+        for each in operands:
+            coords = joined(coords, each.coords)
+        return Values(
+            np.asarray(function(*(laid_out(each.array, each.coords, coords) for each in operands))), coords
+        )
+
+    def choose(self, where_true: Any, where_false: Any) -> "Values":
+        return self._apply(np.where, (self, where_true, where_false))
+
+    def fillna(self, other: Any) -> "Values":
+        return np.isnan(self).choose(other, self)

@@ -1,0 +1,1 @@
+"""What surrounds any method: last resorts, the bound, prices and batteries."""

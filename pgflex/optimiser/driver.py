@@ -1,0 +1,89 @@
+"""Run a method on a problem, and bound what it found."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pgflex.diagnosis import Diagnosis
+from pgflex.errors import PgflexWarning, SolveError
+from pgflex.methods import method_named, pelp
+from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.search import DEFAULT_GAP
+from pgflex.model.linear import LinearModel
+from pgflex.optimiser.prices import LEAST_SHEDDING
+from pgflex.options import RELAXED
+
+_SHEDDING_ROOM = 2e-7  # above the least shedding, for the solver's tolerances
+
+
+@dataclass(frozen=True)
+class Driver:
+    """A method with its own options. `added` names the constraints that the user added."""
+
+    method: str
+    options: dict[str, Any]
+    added: list[str]
+
+    def optimise(
+        self, problem: LinearModel, run: Runner, explain: bool = True
+    ) -> tuple[LinearModel, Solution]:
+        """Returns the problem that was solved too, which keeps last resorts to what they must be."""
+        last_resort = problem.mesh.get("power_shed_last_resort")
+        if last_resort is None or not last_resort.any():
+            return problem, self._solve(problem, run, explain)
+        strict = Diagnosis(problem.copy(), run, self.added)
+        shed = strict.problem.model["power_shed"]
+        shed.update(upper=shed.upper.where(~last_resort, 0))
+        try:
+            return strict.problem, self._attempt(strict)
+        except SolveError as failure:
+            if failure.status != "infeasible" and not strict.is_infeasible:
+                message = f"No schedule was found without shedding power ({failure}), but one may exist."
+                warnings.warn(message, PgflexWarning, stacklevel=2)
+        return self._shed_least(problem, run, explain)
+
+    def _shed_least(self, problem: LinearModel, run: Runner, explain: bool) -> tuple[LinearModel, Solution]:
+        shed = (problem["power_shed"] * problem.case.power_shed_last_resort).sum("power_load").sum("time")
+        cheapest = self._solve(problem, run, explain)
+        sparing = problem.copy()
+        sparing.add_cost(shed * problem.scales.cost / problem.scales.power, alone=True)
+        allowed = float(self._solve(sparing, run, explain)(shed))
+        allowed += _SHEDDING_ROOM * (allowed + problem.scales.power)
+        if cheapest(shed) <= allowed:
+            return problem, cheapest
+        limited = problem.copy()
+        limited.require(LEAST_SHEDDING, shed <= allowed)
+        return limited, self._solve(limited, run, explain)
+
+    def _solve(self, problem: LinearModel, run: Runner, explain: bool) -> Solution:
+        diagnosis = Diagnosis(problem, run, self.added)
+        try:
+            return self._attempt(diagnosis)
+        except SolveError as failure:
+            raise diagnosis.explain(failure) if explain else failure from None
+
+    def _attempt(self, diagnosis: Diagnosis) -> Solution:
+        watched = replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
+        if diagnosis.problem.pipes is None:  # no friction law, so all methods are the same
+            return watched.optimise("Solving", diagnosis.problem)
+        return method_named(self.method)(diagnosis.problem, watched, **self.options)
+
+
+def with_bound(problem: LinearModel, solution: Solution, run: Runner, certify: bool, method: str) -> Solution:
+    bound = solution.bound
+    if certify and np.isnan(bound) and problem.pipes is not None:
+        try:
+            bound = pelp.solve(problem, run.aside()).bound
+        except SolveError as error:
+            warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
+    if method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
+        return replace(solution, bound=bound)
+    tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * problem.scales.cost
+    if bound > solution.cost + tolerance:
+        raise SolveError(f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred.")
+    proven = certify and solution.cost - bound <= tolerance
+    return replace(
+        solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
+    )

@@ -1,0 +1,62 @@
+"""Prices: what one more unit of gas or power would cost, at each place and step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
+from pgflex.solvers.call import SolverCall
+from pgflex.solvers.marginal import forward_duals
+from pgflex.solvers.presolve import fix_integers
+from pgflex.solvers.program import MatrixProgram, ScaledModel
+
+LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
+_DIRECTIONS = ("is_forward", "triangle_code")  # the methods' binaries, over time and segment first
+_IDLE = 1e-4  # of the flow scale
+_GRACE = 5.0  # seconds beyond the time limit, which a search may have used up
+
+
+def with_prices(problem: LinearModel, solution: Solution, run: Runner) -> Solution:
+    """The solution with the duals of its balances at the cost of one more unit."""
+    source = solution.source
+    if solution.duals is None or source is None:
+        return solution
+    run = replace(run, deadline=run.deadline + _GRACE)
+    scale = source.row_scale / source.objective_scale
+    program, x = source.program, source.to_columns(solution.values)
+    duals = (
+        np.append(solution.duals, np.zeros(source.row_labels.max(initial=0) + 1))[source.row_labels] / scale
+    )
+    if program.integer.any():
+        program, x, duals = _without_integers(problem, solution, source, duals, run)
+    constraints = source.model.constraints
+    balances = source.rows_of(tuple(name for name in ("gas_balance", "power_balance") if name in constraints))
+    yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
+    found = (
+        forward_duals(program, x, duals, balances, SolverCall(deadline=run.deadline), int(yielding)) * scale
+    )
+    by_label = solution.duals.copy()
+    for name in {"gas_balance", "power_balance"} & set(constraints):
+        by_label[constraints[name].labels.values] = np.inf  # linopy drops the balance of a place with nothing
+    by_label[source.row_labels[balances]] = found[balances]
+    return replace(solution, duals=by_label)
+
+
+def _without_integers(
+    problem: LinearModel, solution: Solution, source: ScaledModel, duals: np.ndarray, run: Runner
+) -> tuple[MatrixProgram, np.ndarray, np.ndarray]:
+    """Integers keep their values, but for the direction of an idle pipe: it must not bar the next unit."""
+    program, x = source.program, source.to_columns(solution.values)
+    is_open = np.zeros(len(x), dtype=bool)
+    for name in set(_DIRECTIONS) & set(source.model.variables):
+        flow = solution.values[problem.model["segment_flow"].labels.values]
+        idle = source.model[name].labels.values[np.abs(flow) < _IDLE * problem.scales.flow]
+        is_open |= np.isin(source.column_labels, idle)
+    if is_open.any():
+        opened = fix_integers(replace(program, integer=program.integer & ~is_open), x)
+        _, answer = run.aside().call("Pricing", opened, start=x)
+        cost = np.nan if answer.x is None else opened.objective(answer.x)
+        if answer.x is not None and answer.duals is not None and np.isclose(cost, program.objective(x), 1e-4):
+            return opened, answer.x, answer.duals
+    return fix_integers(program, x), x, duals

@@ -1,0 +1,88 @@
+"""Each option of a solve, declared once. The flags, a result's attributes and the docs follow from this."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pgflex.case.time import parse_duration
+from pgflex.errors import CaseError, require_choice, require_flags, require_number
+from pgflex.mesh.space import parse_length
+
+METHODS = ("nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl")  # each is a module in `methods`
+RELAXED = ("pelp", "milp", "misocp", "pwl")  # their schedules need not obey the friction law
+Settings = dict[str, Any]  # checked options by name, and the method's own as "method_options"
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    stage: Literal["build", "solve"]  # whether it shapes the model
+    default: Any
+    help: str
+    kind: type = str  # on the command line
+    choices: Sequence[str] = ()
+    check: Callable[[Any], object] | None = None
+    recorded: Literal["attribute", "options", ""] = "attribute"  # in a result; "options" is one JSON text
+
+    def checked(self, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        if self.kind is bool:
+            require_flags(**{self.name: value})
+        if self.choices:
+            require_choice(self.name, value, self.choices)
+        if self.check:
+            self.check(value)
+        return value
+
+    @property
+    def text(self) -> str:
+        return self.help + (f" One of {', '.join(self.choices)}." if self.choices else "")
+
+
+def _require_mapping(value: object) -> None:
+    if not isinstance(value, Mapping):
+        raise CaseError(f"solver_options is {value!r}. Give a dict of the solver's own options.")
+
+
+_OPTIONS = [
+    Option("physics", "build", "dy", "Dynamic, without inertia, or steady.", choices=("dy", "qd", "st")),
+    Option("method", "solve", "nlp", "How the friction law is treated.", choices=METHODS),
+    Option("dt", "build", None,
+           "The step, such as 1h. It must divide the case's step, or be a multiple that divides the horizon. "
+           "By default 15min, or the case's step if that is longer or 15min does not fit.",
+           check=parse_duration, recorded=""),
+    Option("dx", "build", "50km", "The longest pipe segment, such as 500m, or whole.", check=parse_length),
+    Option("initial", "build", "steady",
+           "The start: steady, warmup, periodic, or the pipes' state as a result, a table or their file."),
+    Option("restore", "build", None,
+           "The linepack to end with; by default total after a steady start, and segment after a state.",
+           choices=("segment", "total", "none")),
+    Option("ramps", "build", False, "Apply the generators' ramp limits.", bool),
+    Option("gravity", "build", False, "Apply the nodes' elevations.", bool),
+    Option("scaling", "build", "auto", "The units that solvers see: from the case, or the paper's.",
+           choices=("auto", "per_unit")),
+    Option("hold", "solve", False, "Return a schedule whose default replay holds.", bool, recorded="options"),
+    Option("certify", "solve", False, "Also compute a lower bound on the cost.", bool, recorded="options"),
+    Option("overestimator", "solve", True, "Bound friction from above in milp and misocp.", bool,
+           recorded=""),
+    Option("solver", "solve", None,
+           "ipopt, piqp, highs, scip, or another that linopy finds. By default the best suited.",
+           recorded=""),
+    Option("solver_options", "solve", None, "The solver's own options.", dict, check=_require_mapping,
+           recorded="options"),
+    Option("time_limit", "solve", None, "Seconds for the whole solve.", float,
+           check=lambda value: require_number("time_limit", value, above=0), recorded=""),
+    Option("progress", "solve", None, "Show progress. In Python, by default only in a terminal.", bool,
+           recorded=""),
+]  # fmt: skip
+OPTIONS = {option.name: option for option in _OPTIONS}
+
+
+def checked(given: Mapping[str, Any]) -> Settings:
+    """Every option, as it is among `given` or else at its default."""
+    return {name: option.checked(given.get(name, option.default)) for name, option in OPTIONS.items()}
+
+
+def recorded(settings: Settings, how: str) -> dict[str, Any]:
+    return {name: settings[name] for name, option in OPTIONS.items() if option.recorded == how}

@@ -1,0 +1,154 @@
+"""The results of many points as one Dataset, and one point back out of it."""
+
+import json
+import math
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.kinds import is_sweep
+from pgflex.case.schema import FIELDS
+from pgflex.case.time import parse_duration, time_step
+from pgflex.errors import CaseError, suggest
+from pgflex.results.dataset import VARIABLES
+from pgflex.sweeps.pool import Failure
+
+_TEXTS = {
+    "status": VARIABLES["status"].meaning,
+    "message": "what the solver said, or why there is no schedule",
+    "settings": "the attributes of the point's result, as JSON",
+}
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One variable's shape at each point."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    attrs: dict
+
+    @property
+    def dtype(self) -> type:
+        return object if self.name in (*_TEXTS, "segment_pipe") else float
+
+    def fit(self, values: Any) -> np.ndarray:
+        """One point's values: held over the shared steps, and padded to the most segments."""
+        fitted: np.ndarray = np.full(self.shape, "" if self.dtype is object else np.nan, dtype=self.dtype)
+        if values is not None:
+            values = np.asarray(values, dtype=self.dtype)
+            if "time" in self.dims:
+                values = np.repeat(values, self.shape[0] // len(values), axis=0)
+            corner: tuple = (*map(slice, values.shape), ...)
+            fitted[corner] = values
+        return fitted
+
+
+def text_of(name: str, outcome: Failure | Mapping) -> str | None:
+    """The message, the settings, or a failure's status. A result is given by its attributes."""
+    if isinstance(outcome, Failure):
+        return getattr(outcome, name, None)
+    return (
+        outcome["message"] if name == "message" else json.dumps(outcome, default=lambda value: value.item())
+    )
+
+
+def stack(index: xr.Dataset, examples: list[xr.Dataset], gather: Callable[[Slot], Any]) -> xr.Dataset:
+    """The sweep. `examples` has a result of each layout, and `gather` gives a variable at all points."""
+    examples = [example.drop_dims("iteration", errors="ignore") for example in examples]
+    coords: dict = {
+        name: coord.variable
+        for example in examples
+        for name, coord in example.coords.items()
+        if name not in index.coords
+    }
+    if examples:
+        step = pd.Timedelta(math.gcd(*(parse_duration(example.attrs["dt"]).value for example in examples)))
+        count = examples[0].sizes["time"] * parse_duration(examples[0].attrs["dt"]) // step
+        coords["time"] = xr.Variable(
+            "time",
+            pd.date_range(coords["time"].values[0], periods=count, freq=step, unit="ns"),
+            coords["time"].attrs,
+        )
+    same_segments = (
+        len({tuple(example["segment_pipe"].values) for example in examples if "segment" in example.dims}) < 2
+    )
+    if not same_segments:
+        del coords["segment_pipe"]
+        coords["segment"] = max((example["segment"].variable for example in examples), key=len)
+    sizes = {name: coord.size for name, coord in (coords | dict(index.coords)).items()}
+    slots = {
+        name: Slot(name, (), (), {"units": "1", "long_name": meaning}) for name, meaning in _TEXTS.items()
+    }
+    for name in ("cost", "lower_bound", "solve_time"):
+        slots[name] = Slot(name, (), (), VARIABLES[name].attrs)
+    for example in examples:
+        for key, variable in example.variables.items():
+            if (name := str(key)) not in (*index.variables, *coords):
+                dims = tuple(map(str, variable.dims))
+                slots[name] = Slot(name, dims, tuple(sizes[dim] for dim in dims), variable.attrs)
+    swept = index["point_key"].dims
+    variables = {name: ((*swept, *slot.dims), gather(slot), slot.attrs) for name, slot in slots.items()}
+    return index.drop_vars(["point_key", "point_layout"]).assign_coords(coords).assign(variables)
+
+
+def stack_in_memory(index: xr.Dataset, outcomes: dict[str, xr.Dataset | Failure]) -> xr.Dataset:
+    keys = index["point_key"].values
+
+    def value(outcome: xr.Dataset | Failure, name: str) -> Any:
+        if isinstance(outcome, Failure):
+            return text_of(name, outcome)
+        return (
+            text_of(name, outcome.attrs) if name in ("message", "settings") else outcome.variables.get(name)
+        )
+
+    def gather(slot: Slot) -> np.ndarray:
+        return np.stack([slot.fit(value(outcomes[key], slot.name)) for key in keys.flat]).reshape(
+            keys.shape + slot.shape
+        )
+
+    solved = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, xr.Dataset)}
+    return stack(index, [solved[key] for key in one_of_each_layout(index, solved)], gather)
+
+
+def one_of_each_layout(index: xr.Dataset, solved: Container[str]) -> list[str]:
+    """Keys of solved points, enough to show every variable and every mesh of the sweep."""
+    points = zip(index["point_layout"].values.flat, index["point_key"].values.flat, strict=True)
+    return list({layout: key for layout, key in points if key in solved}.values())
+
+
+def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
+    """One point on its own steps and segments."""
+    if not is_sweep(study):
+        raise CaseError("point needs what pgflex.sweep returns.")
+    swept = study["status"].dims
+    if set(labels) != set(swept):
+        raise CaseError(f"Give one label for each of {', '.join(map(str, swept))}, and no others.")
+    for dim, label in labels.items():
+        if label not in study.indexes[dim]:
+            raise CaseError(f"The sweep has no {dim} {label!r}. {suggest(label, study.indexes[dim])}")
+    point = study.sel(labels, drop=True).compute()
+    if not point["settings"].item():
+        raise CaseError(f"This point has no schedule. {point['message'].item()}")
+    attrs = json.loads(point["settings"].item())
+    point.attrs, horizon = attrs, attrs["steps"] * parse_duration(attrs["dt"])
+    if not point.sizes.get("time") or point.sizes["time"] * time_step(point) != horizon:
+        raise CaseError("point needs all the steps of a sweep. Select times afterwards.")
+    point = point.drop_vars(["settings", "message"]).isel(
+        time=slice(None, None, point.sizes["time"] // attrs["steps"])
+    )
+    if "segment_pipe" in point.data_vars:
+        point = point.isel(segment=point["segment_pipe"].values != "").set_coords("segment_pipe")
+    point = point.assign(
+        {
+            name: point[name].astype(bool)
+            for name in point.data_vars
+            if name in FIELDS and FIELDS[name].is_flag
+        }
+    )
+    return point

@@ -1,0 +1,197 @@
+"""Run one function on many points with dask, so that no point can take the others down."""
+
+import itertools
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from multiprocessing import resource_tracker
+from typing import Any
+
+from pgflex.errors import CaseError, SolveError
+from pgflex.progress import progress_bar
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a point gives in place of a result."""
+
+    status: str
+    message: str
+
+
+def attempt(function: Callable, *arguments: Any) -> Any:
+    """The function's value, or a Failure."""
+    try:
+        return function(*arguments)
+    except SolveError as error:
+        return Failure(error.status, str(error))
+    except Exception as error:
+        return Failure("failed", f"{type(error).__name__}: {error}")
+
+
+def run_points(
+    function: Callable,
+    tasks: Iterable[tuple[Any, tuple]],
+    count: int,
+    keep: Callable[[Any, Any], None],
+    workers: int | None,
+    client: Any,
+    progress: bool | None,
+) -> None:
+    """SolverCall `keep(key, outcome)` for each task `(key, arguments)` as soon as it ends."""
+    if workers is not None and (not isinstance(workers, int) or workers < 0 or client is not None):
+        raise CaseError(f"workers is {workers!r}. Give a count (0 for this process), or a client, not both.")
+    if not count:
+        return
+    with progress_bar(progress, count) as advance:
+
+        def finish(key: Any, outcome: Any) -> None:
+            keep(key, outcome)
+            advance()
+
+        if workers == 0:
+            for key, arguments in tasks:
+                finish(key, attempt(function, *arguments))
+        elif client is not None:
+            _run_on(client, function, iter(tasks), finish)
+        else:
+            with _local_client(workers, count) as local:
+                _run_on(local, function, iter(tasks), finish)
+
+
+def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]], finish: Callable) -> None:
+    from distributed import KilledWorker, as_completed
+
+    running: dict = {}
+    ended = as_completed(loop=client.loop)
+    suspects = []
+
+    def submit(arguments: tuple) -> Any:
+        # Boxed, or dask would search the arguments for tasks and collections.
+        return client.submit(_Boxed(function, arguments), pure=False)
+
+    def fill() -> None:
+        # Few tasks at a time keep the memory flat, and no more are in danger when a worker dies.
+        room = max(sum(client.nthreads().values()), 1) - len(running)
+        for task in itertools.islice(tasks, max(room, 0)):
+            running[future := submit(task[1])] = task
+            ended.add(future)
+
+    try:
+        fill()
+        for future in ended:
+            task = running.pop(future)
+            try:
+                finish(task[0], future.result())
+            except KilledWorker:
+                suspects.append(task)
+            fill()
+        for key, arguments in suspects:  # alone, since it may only have shared a worker with the culprit
+            try:
+                finish(key, submit(arguments).result())
+            except KilledWorker:
+                finish(key, Failure("failed", "The point crashed its worker, perhaps for lack of memory."))
+    finally:
+        client.cancel(list(running))
+
+
+@contextmanager
+def connect(address: str | None) -> Iterator[Any]:
+    """A client for the scheduler at `address`, or None."""
+    if address is None:
+        yield None
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise CaseError(f"No dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        yield client
+
+
+class _Boxed:
+    __name__ = "pgflex"
+
+    def __init__(self, function: Callable, arguments: tuple) -> None:
+        self.function, self.arguments = function, arguments
+
+    def __call__(self) -> Any:
+        return attempt(self.function, *self.arguments)
+
+
+@contextmanager
+def _local_client(workers: int | None, count: int) -> Iterator[Any]:
+    import dask
+    from dask.system import CPU_COUNT
+    from distributed import Client, LocalCluster
+
+    one_thread = dict.fromkeys(("OMP", "MKL", "OPENBLAS"), 1)
+    environment = {f"{name}_NUM_THREADS": value for name, value in one_thread.items()}
+    settings = {
+        "distributed.scheduler.allowed-failures": 0,
+        "distributed.scheduler.worker-ttl": None,  # a busy solver may keep a worker from answering
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",  # each tick takes the interpreter from the solver
+        "distributed.admin.system-monitor.interval": "5s",
+        "distributed.nanny.pre-spawn-environ": environment | {"POLARS_MAX_THREADS": 1},
+    }
+    with _unchanged_process(), dask.config.set(settings), ExitStack() as stack:
+        with _interrupts_held():
+            cluster = LocalCluster(
+                n_workers=min(workers or CPU_COUNT, count),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+            client.run(_ignore_interrupts)  # for Windows, which has no signal masks
+        yield client
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block ends, and keep it for good from the processes that the block starts.
+
+    A terminal sends it to the workers too. They must leave it to this process, which stops them in order.
+    """
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT):
+            received: list[int] = []
+            undo.callback(lambda: signal.raise_signal(signal.SIGINT) if received else None)
+            handler = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+            undo.callback(signal.signal, signal.SIGINT, handler)
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # its start would clear the mask
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+
+
+@contextmanager
+def _unchanged_process() -> Iterator[None]:
+    """Keep new workers from running the user's script again, and undo what dask sets in the environment."""
+    main, environment = vars(sys.modules["__main__"]), dict(os.environ)
+    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(hidden)
+        for name in set(os.environ) - set(environment):
+            del os.environ[name]
+        os.environ.update(environment)

@@ -1,0 +1,130 @@
+"""A sweep on disk: `sweep.nc` lists the points, and `points/` has a file for each, named by its inputs."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from pgflex.errors import CaseError
+from pgflex.io.files import PathLike, atomic, cannot_write
+from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf, write_netcdf
+from pgflex.sweeps.assembly import Slot, one_of_each_layout, stack, text_of
+from pgflex.sweeps.pool import Failure
+
+_INDEX = "sweep.nc"
+_UNSOLVED = Failure("pending", "Not solved yet. Run the sweep again to resume it.")
+
+
+def open_sweep(store: PathLike) -> xr.Dataset:
+    """Open the last sweep that was run on a store. Values are read when they are used."""
+    shelf = Store(Path(store).expanduser().resolve())
+    return shelf.open(shelf.last_index())
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+
+    @classmethod
+    def begin(cls, path: PathLike, index: xr.Dataset) -> "Store":
+        """Make `index` the store's sweep. Points of earlier sweeps stay, to be used again."""
+        folder = Path(path).expanduser().resolve()
+        if (folder / _INDEX).exists():
+            cls(folder).last_index()  # refuses a newer format
+        elif folder.exists() and not (
+            # Another sweep may be making the store just now.
+            folder.is_dir() and all(e.name.startswith((".", "points", _INDEX)) for e in folder.iterdir())
+        ):
+            raise CaseError(f"{folder} holds something other than a sweep. Choose a new folder as the store.")
+        try:
+            (folder / "points").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise cannot_write(folder, error, "Choose another folder as the store.") from None
+        write_netcdf(index, folder / _INDEX)
+        return cls(folder)
+
+    def last_index(self) -> xr.Dataset:
+        index = read_netcdf(self.folder / _INDEX) if (self.folder / _INDEX).is_file() else xr.Dataset()
+        if "point_key" not in index:
+            raise CaseError(f"{self.folder} is not a sweep store. Give the folder that was passed as store=.")
+        return index
+
+    def _path(self, key: str, suffix: str) -> Path:
+        return self.folder / "points" / f"{key}{suffix}"
+
+    def _failure(self, key: str) -> Failure:
+        try:
+            return Failure(**json.loads(self._path(key, ".json").read_text()))
+        except (OSError, ValueError, TypeError):
+            return _UNSOLVED
+
+    def has(self, key: str, retry: bool) -> bool:
+        """Whether a point needs no solving. One whose file is damaged does."""
+        if self._path(key, ".nc").exists():
+            return self._has_schedule(key)
+        failure = self._failure(key)
+        return failure is not _UNSOLVED and not (retry and failure.status == "failed")
+
+    def _has_schedule(self, key: str) -> bool:
+        try:
+            return self._path(key, ".nc").exists() and self._read(key, "status") is not None
+        except CaseError:
+            return False
+
+    def save(self, key: str, outcome: xr.Dataset | Failure) -> None:
+        if isinstance(outcome, Failure):
+            if self._has_schedule(key):  # another sweep has solved it meanwhile
+                return
+            with atomic(self._path(key, ".json")) as scratch:
+                scratch.write_text(json.dumps(asdict(outcome)))
+            self._path(key, ".nc").unlink(missing_ok=True)
+        else:
+            write_netcdf(outcome, self._path(key, ".nc"))
+            self._path(key, ".json").unlink(missing_ok=True)
+
+    def _read(self, key: str, name: str) -> Any:
+        import netCDF4
+
+        path = self._path(key, ".nc")
+        if not path.exists():
+            return text_of(name, self._failure(key))
+        try:
+            # Opening with xarray would decode every variable to read one. The library is not thread-safe.
+            with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+                file.set_auto_mask(False)
+                if name in ("message", "settings"):
+                    return text_of(name, file.__dict__)
+                return file[name][...] if name in file.variables else None
+        except (OSError, RuntimeError) as error:
+            raise CaseError(f"{path} is damaged ({error}). Run the sweep again to replace it.") from None
+
+    def _block(self, slot: Slot, keys: np.ndarray) -> np.ndarray:
+        return slot.fit(self._read(keys.item(), slot.name)).reshape(keys.shape + slot.shape)
+
+    def open(self, index: xr.Dataset) -> xr.Dataset:
+        """The sweep that `index` lists. The store's own list may be another sweep's by now."""
+        import dask.array
+
+        files = list((self.folder / "points").glob("*"))
+        solved = {path.stem for path in files if path.suffix == ".nc"}
+        # A point that ends after this stays pending, so that all variables tell the same story.
+        listed = index["point_key"].values.astype(str)
+        ended = np.isin(listed, [path.stem for path in files])
+        keys = dask.array.from_array(np.where(ended, listed, "none"), chunks=1)
+
+        def gather(slot: Slot) -> Any:
+            return keys.map_blocks(
+                partial(self._block, slot),
+                chunks=(*keys.chunks, *((size,) for size in slot.shape)),
+                new_axis=list(range(keys.ndim, keys.ndim + len(slot.shape))),
+                meta=np.empty((0,) * (keys.ndim + len(slot.shape)), dtype=slot.dtype),
+                dtype=slot.dtype,
+            )
+
+        examples = [read_netcdf(self._path(key, ".nc")) for key in one_of_each_layout(index, solved)]
+        return stack(index, examples, gather)

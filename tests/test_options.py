@@ -1,0 +1,46 @@
+"""Everything that takes the options of a solve follows their one declaration."""
+
+import inspect
+import json
+
+import pytest
+import typer.main
+from hand_cases import one_pipe
+
+import pgflex
+from pgflex.cli import app
+from pgflex.options import OPTIONS
+
+
+@pytest.mark.parametrize(
+    ("function", "stages"),
+    [(pgflex.solve, {"build", "solve"}), (pgflex.build, {"build"}), (pgflex.Problem.solve, {"solve"})],
+)
+def test_the_signatures_are_the_declaration(function, stages):
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    defaults = {each.name: each.default for each in parameters if each.kind is not each.VAR_KEYWORD}
+    assert defaults == {name: option.default for name, option in OPTIONS.items() if option.stage in stages}
+
+
+@pytest.mark.parametrize("command", ["solve", "compare", "sweep"])
+def test_each_option_has_a_flag(command):
+    flags = {flag for each in typer.main.get_command(app).commands[command].params for flag in each.opts}
+    wanted = {f"--{name.replace('_', '-')}" for name in OPTIONS}
+    assert wanted - flags == ({"--method"} if command == "compare" else set())
+
+
+@pytest.mark.parametrize("name", [name for name in OPTIONS if name != "initial"])
+def test_each_option_refuses_nonsense_and_is_explained(name):
+    with pytest.raises(pgflex.CaseError, match="nonsense"):
+        pgflex.solve(one_pipe(), **{name: "nonsense"})
+    assert f"{name}: {OPTIONS[name].help}" in pgflex.solve.__doc__
+
+
+def test_a_result_records_its_options():
+    attrs = pgflex.solve(one_pipe(), "qd", "milp", dx="20km", gravity=True, mip_gap=0.01).attrs
+    wanted = {"physics": "qd", "method": "milp", "dt": "1h", "dx": "20km", "gravity": 1, "ramps": 0}
+    assert attrs.items() >= (wanted | {"initial": "steady", "restore": "total", "scaling": "auto"}).items()
+    assert (
+        json.loads(attrs["options"]).items()
+        >= {"mip_gap": 0.01, "overestimator": True, "certify": False}.items()
+    )
