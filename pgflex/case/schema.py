@@ -5,7 +5,7 @@ import xarray as xr
 from pgflex.components import COMPONENTS, TABLES
 from pgflex.components.base import CURVE_POINT, Field
 
-FORMAT = 1  # of cases, results and sweep stores; stored as the attribute `pgflex_format`
+FORMAT = 2  # of cases, results and sweep stores; stored as the attribute `pgflex_format`
 DEFAULT_START = "2025-01-01"  # for input that has no dates
 CASE_DIMS = {"time", CURVE_POINT, *TABLES}
 

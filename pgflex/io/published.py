@@ -10,7 +10,6 @@ from pathlib import Path
 
 import xarray as xr
 
-from pgflex.case.schema import FORMAT
 from pgflex.case.tables import standardise_with
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import NO_ROOM, cannot_write, read_bytes
@@ -44,7 +43,7 @@ def load_published(name: str) -> xr.Dataset:
     import pooch
 
     cache = Path(os.environ.get("PGFLEX_CACHE") or pooch.os_cache("pgflex")).expanduser()
-    cached = cache / f"{name}-{_COMMIT[:8]}-{FORMAT}.nc"
+    cached = cache / f"{name}-{_COMMIT[:8]}-1.nc"  # any later format opens it too
     with suppress(CaseError):  # a missing or damaged file is fetched again
         return standardise_with(read_netcdf(cached), [])
     with tempfile.TemporaryDirectory() as folder:
