@@ -59,7 +59,7 @@ def power_tables(demand=100.0, **generator):
 
 
 def every_component():
-    """A case with a row in each table of the first release, in which each is in use."""
+    """A case with a row in each table."""
     plants = {"generator_node": ["g", ""], "generator_fuel_rate": [0.05, 0], "ramp_up": 150, "ramp_down": 150}
     stores = {"storage_capacity": 2e4, "storage_injection_max": 5, "storage_withdrawal_max": 5}
     return pgflex.from_tables(
@@ -71,6 +71,7 @@ def every_component():
         control_valve=link("control_valve", "de"),
         resistor=link("resistor", "ef", resistor_drag=200, resistor_diameter=0.5),
         pipe=pipes("fg"),
+        link=link("link", "ab", link_flow_max=10, link_efficiency=0.9),
         storage={"storage_node": ["g"], **stores},
         wind_farm={"wind_farm": ["w"], "wind_farm_bus": "a"},
         battery={"battery_bus": ["b"], "battery_capacity": 20, "battery_power": 20},

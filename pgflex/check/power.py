@@ -24,6 +24,17 @@ class Line(Check):
         return [("line_from", -self["line_flow"]), ("line_to", self["line_flow"])]
 
 
+class Link(Check):
+    needs = ("link_from", "link_flow")
+    ranges = [("link_flow", "link_flow_min", "link_flow_max")]
+
+    def power(self) -> Flows:
+        return [("link_from", -self["link_flow"]), ("link_to", self["link_flow"] * self["link_efficiency"])]
+
+    def costs(self) -> Flows:
+        return [("link", self.hours * self["link_cost"] * self["link_flow"])]
+
+
 class Generator(Check):
     needs = ("generation",)
     ranges = [("generation", "generation_min", "generation_max")]
