@@ -301,9 +301,14 @@ def holding_random():
 def claims(seeds=range(2000)):
     """2,000 awkward cases from tests/hunt.py, each with one property, in a process of its own."""
     context, counts = multiprocessing.get_context("forkserver"), Counter()
-    context.set_forkserver_preload(
-        ["__main__", "hunt", "pgflex.problem", "pgflex.solvers.ipopt", "pgflex.solvers.piqp", "dask.array"]
-    )
+    slow_to_import = [
+        "pgflex.problem",
+        "pgflex.solvers.ipopt",
+        "pgflex.solvers.piqp",
+        "cyipopt",
+        "rich.progress",
+    ]
+    context.set_forkserver_preload(["__main__", "hunt", "dask.array", *slow_to_import])
     for seed in seeds:
         receiver, sender = context.Pipe(duplex=False)
         process = context.Process(target=report_hunt, args=(seed, sender))

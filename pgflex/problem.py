@@ -54,10 +54,8 @@ class Problem:
     method, as often as you like. Variables have the names and units that they have in a result.
     """
 
-    def __init__(
-        self, linear: LinearModel, start: State | None, settings: Settings, past: Past | None
-    ) -> None:
-        self._linear, self._start, self._settings, self._past = linear, start, settings, past
+    def __init__(self, linear: LinearModel, start: State | None, past: Past | None) -> None:
+        self._linear, self._start, self._past = linear, start, past
         self._own_cost = self.model.objective.expression
         self._added_constant = 0.0
         self._own_names = set(self.model.variables), set(self.model.constraints)
@@ -129,7 +127,7 @@ class Problem:
     def _solve(self, settings: Settings, run: Runner, priced: bool = True) -> xr.Dataset:
         whole, variables, constraints = self._added(settings["hold"])
         own = settings["method_options"]
-        attrs = recorded(self._settings | {"method": settings["method"]}, "attribute")
+        attrs = recorded(whole.settings | {"method": settings["method"]}, "attribute")
         attrs = {name: int(value) if OPTIONS[name].kind is bool else value for name, value in attrs.items()}
         listed = recorded(settings | {"solver_options": run.solver_options}, "options")
         attrs["options"] = json.dumps(listed | own, default=str)
@@ -152,10 +150,8 @@ class Problem:
 
         run.report("Checking")
         result = with_additions(as_result(solution).assign(held), problem, solution, variables, constraints)
-        total, own_cost = (
-            evaluate_cost(each, solution.values) for each in (self.model.objective.expression, self._own_cost)
-        )
-        result = with_cost_parts(result, total - own_cost + self._added_constant)
+        custom = evaluate_cost(self.model.objective.expression, solution.values) + self._added_constant
+        result = with_cost_parts(result, custom - evaluate_cost(self._own_cost, solution.values))
         if broken := broken_promises(result):
             raise SolveError(
                 f"The solver's schedule fails the physics check: {broken}. Use tighter solver tolerances "
@@ -220,7 +216,7 @@ def _problem(mesh: xr.Dataset, settings: Settings, start: State | None, seam: Se
     if seam and start:
         goal = np.pad(seam.first["initial_pressure"].values, (0, mesh.sizes.get("resistor", 0)))
         horizon = Horizon(start, restore=seam.first.attrs["restore"], goal=goal)
-    return Problem(formulate(mesh, horizon, settings), start, settings, seam.past if seam else None)
+    return Problem(formulate(mesh, horizon, settings), start, seam.past if seam else None)
 
 
 def _warmed_up(mesh: xr.Dataset, settings: Settings, run: Runner) -> State | None:

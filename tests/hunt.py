@@ -157,7 +157,7 @@ def hunt(seed):
     """Try one property on one case. Returns "solved", "explained" or "unexplained", or raises FalseClaim."""
     rng = np.random.default_rng([seed, 2])
     case, options = awkward_problem(seed)
-    options["time_limit"] = 20
+    options["time_limit"] = 120
     check = PROPERTIES[seed % 3]
     methods = ["nlp", "nlp", "slp", *["pelp"] * (check is price_is_the_forward_difference)]
     result = attempt(lambda: pgflex.solve(case, method=str(rng.choice(methods)), **options))

@@ -44,9 +44,11 @@ def test_solve_replay_and_report(run, day, tmp_path):
         assert part in text
     assert f"{day.cost.item():,.0f} currency" in text
     assert pgflex.load_result("day.nc").cost.item() == pytest.approx(day.cost.item())
-    assert "lower bound" in run("info day.nc")[1]
+    assert f"{day.lower_bound.item():,.0f} currency" in run("info day.nc")[1]
     assert run("replay day.nc --dt 1h --dx 50km")[1].startswith("Holds")
-    assert run("solve small --dt 2h --initial day.nc")[0] == 0
+    assert run("solve small --dt 2h --initial day.nc -o next.nc")[0] == 0
+    last = ((day.segment_pressure_from + day.segment_pressure_to) / 2)[-1]
+    assert pgflex.load_result("next.nc").initial_pressure.values == pytest.approx(last.values)
     assert run("report day.nc") == (0, "wrote day.html\n")
     assert run("replay day.nc --dt 1h --dx 50km --strict")[0] == 0
     assert [run(f"replay day.nc --dt 15min {flag}")[0] for flag in ("", "--strict")] == [0, 1]

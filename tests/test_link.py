@@ -20,6 +20,7 @@ def test_a_link_with_losses_and_a_cost():
     assert result.link_flow.values.ravel() == pytest.approx([50, 80])
     assert result.cost.item() == pytest.approx(130 * 18 + 28 * 50)
     assert result.cost_parts.sel(cost_part="link").item() == pytest.approx(130 * 8)
+    assert "losses" in result.pgflex.plot.dispatch().get_legend_handles_labels()[1]
     assert result.power_price.sel(bus="b").values == pytest.approx([18 / 0.9, 50])
 
 

@@ -44,3 +44,32 @@ def test_a_result_records_its_options():
         json.loads(attrs["options"]).items()
         >= {"mip_gap": 0.01, "overestimator": True, "certify": False}.items()
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"solver": "highs"}, "nonlinear. Choose from 'ipopt', 'scip'"),
+        ({"method": "misocp", "solver": "highs"}, "Choose from 'scip'"),
+        ({"method": "milp", "solver": "gurubi"}, "not installed.*'highs', 'scip'"),
+        ({"method": "npl"}, "Unknown method 'npl'. Choose from 'nlp'"),
+        ({"physics": "dynamic"}, "Choose from 'dy'"),
+        ({"solver_options": {"max_itr": 5}}, "Did you mean 'max_iter'"),
+        ({"solver_options": {"mu_strategy": "fast"}}, "monotone"),
+        ({"method": "pelp", "solver_options": {"eps_ab": 1}}, "'eps_abs'"),
+        ({"method": "milp", "solver_options": {"mip_rel_gp": 1}}, "'mip_rel_gap'"),
+        ({"method": "minlp", "solver_options": {"limits/tim": 1}}, "'limits/time'"),
+        ({"certfy": True}, "'certify'"),
+        ({"certify": "no"}, "True or False"),
+        ({"grid": 4}, "option of pwl, not of nlp"),
+        ({"method": "pwl", "grid": 3}, "even number"),
+        ({"time_limit": -1}, "above 0"),
+        ({"dt": 15}, "with a unit"),
+        ({"dt": "7min"}, "does not fit the data"),
+        ({"dx": "50"}, "'50km'"),
+        ({"initial": "cold"}, "'steady', 'warmup'"),
+    ],
+)
+def test_a_wrong_option_names_what_would_work(options, message):
+    with pytest.raises(pgflex.CaseError, match=message):
+        pgflex.solve(one_pipe(), **options)

@@ -54,12 +54,41 @@ def test_a_plot_takes_and_returns_axes_with_units(day, subjects, name):
     assert re.search(r"\[.+\]$", ax.get_xlabel()) and re.search(r"\[.+\]$", ax.get_ylabel())
 
 
-def test_the_lines_are_the_results_values(day):
-    assert day.pgflex.plot.pressure("city").lines[0].get_ydata() == pytest.approx(
-        day.pressure.sel(node="city").values
-    )
-    assert day.pgflex.plot.dispatch().lines[0].get_ydata()[:-1] == pytest.approx(
-        day.power_demand.sum("power_load").values
+def lines(ax):
+    return {line.get_label(): np.asarray(line.get_ydata(), dtype=float) for line in ax.lines}
+
+
+def test_the_lines_are_the_results_values(day, subjects):
+    plot, replayed, iterated = day.pgflex.plot, subjects["replay"], subjects["convergence"]
+    packed = (day.linepack - day.linepack[0]).sum("pipe") / 1000
+    for drawn, values in (
+        (lines(plot.pressure("city"))["node city"], day.pressure.sel(node="city")),
+        (lines(plot.dispatch())["demand"][:-1], day.power_demand.sum("power_load")),
+        (lines(plot.gas_balance())["supply"][:-1], day.supply.sum("supplier")),
+        (lines(plot.linepack())["all pipes"][1:], packed),
+        (lines(plot.prices("gas"))["median"][:-1], day.gas_price.median("node")),
+        (lines(plot.inertia("spur"))["friction β"][:-1], day.pgflex.inertia().friction.sel(pipe="spur")),
+        (
+            lines(replayed.pgflex.plot.replay("city"))["node city, planned"][1::2],
+            day.pressure.sel(node="city"),
+        ),
+        (10 ** lines(iterated.pgflex.plot.convergence())["penalty δ"], iterated.iteration_penalty),
+    ):
+        assert drawn == pytest.approx(values.values, abs=1e-6)
+
+
+def test_the_dispatch_is_stacked_up_to_the_demand(day):
+    top = max(area.get_paths()[0].vertices[:, 1].max() for area in day.pgflex.plot.dispatch().collections)
+    assert top == pytest.approx(day.power_demand.sum("power_load").max().item())
+
+
+def test_the_colours_of_a_pipe_and_of_the_map_span_their_pressures(day):
+    along = day.pgflex.plot.pipe("spur").collections[0].get_array()
+    ends = day.pressure.sel(node=["port", "junction"]).values.T
+    assert np.asarray(along[[0, -1]]) == pytest.approx(ends, abs=0.1)
+    evening = day.pressure.sel(time="2025-01-01 18:00").values
+    assert day.pgflex.plot.network("pressure", "18:30").child_axes[0].get_xlim() == pytest.approx(
+        (evening.min(), evening.max())
     )
 
 

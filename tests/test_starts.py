@@ -1,9 +1,9 @@
-"""Starts that are far from a steady state, and rounding between steps and windows."""
+"""How a horizon starts and ends, and rounding between steps and windows."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from hand_cases import gas_tables, hourly, one_pipe, pipes, power_tables, weymouth
+from hand_cases import gas_per_bar, gas_tables, hourly, one_pipe, pipes, power_tables, weymouth
 
 import pgflex
 
@@ -67,3 +67,34 @@ def test_a_full_battery_carries_over(capacity):
     case = pgflex.from_tables(**tables, power_demand=hourly(d=[100, 100, 250, 250] * 2))
     saved = capacity * (0.9 * 50 - 10 / 0.9)
     assert pgflex.rolling(case, "4h", "2h").cost.item() == pytest.approx(2 * (2000 + 9000 - saved))
+
+
+def test_linepack_is_spent_only_if_it_need_not_be_restored():
+    case = one_pipe(demand=10, gas_demand=hourly(d=[10, 10]))
+    case = case.assign(pressure_fixed=case.pressure_fixed * np.nan)
+    start = pd.DataFrame({"pipe": ["ab"], "segment": [0], "pressure_bar": [60.0], "flow_kg_s": [10.0]})
+    spent = pgflex.solve(case, "qd", initial=start, restore="none")
+    assert spent.cost.item() == pytest.approx(0, abs=0.05)
+    assert spent.linepack[-1].item() == pytest.approx(60 * gas_per_bar(50, 0.5) - 72_000, abs=1)
+    for restore in ("segment", "total", None):
+        assert pgflex.solve(case, "qd", initial=start, restore=restore).cost.item() == pytest.approx(
+            7200, rel=1e-5
+        )
+
+
+def test_restoring_each_segment_costs_more_than_restoring_the_total(small):
+    costs = [pgflex.solve(small, dt="2h", restore=rule).cost.item() for rule in ("none", "total", "segment")]
+    assert costs[0] < costs[1] < costs[2]
+
+
+def test_warmup_is_two_runs_from_a_steady_start(small):
+    second = pgflex.solve(small, dt="2h", initial=pgflex.solve(small, dt="2h"))
+    warm = pgflex.solve(small, "qd", dt="2h", initial="warmup")
+    mean = (second.segment_pressure_from + second.segment_pressure_to)[-1] / 2
+    assert warm.initial_pressure.values == pytest.approx(mean.values, abs=1e-6)
+    assert warm.attrs["restore"] == "segment"
+
+
+def test_a_state_from_another_mesh_is_refused(small, day):
+    with pytest.raises(pgflex.CaseError, match=r"pipe 'trunk', segment 2 is missing. Use the dx"):
+        pgflex.solve(small, dx="30km", initial=day)

@@ -20,10 +20,7 @@ def _save(dataset: xr.Dataset, output: Path | None) -> None:
 
 @flags.with_solve_flags
 def solve(
-    case: flags.Case,
-    options: dict[str, Any],
-    output: flags.Output = None,
-    read: flags.Read = None,
+    case: flags.Case, options: dict[str, Any], output: flags.Output = None, read: flags.Read = None
 ) -> None:
     """Find the cheapest schedule for a case."""
     flags.check_output(output, case)

@@ -2,15 +2,7 @@
 
 from math import nan
 
-from pgflex.components.base import (
-    SHARES,
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("battery_bus", "bus", "bus that it is connected to"),

@@ -2,16 +2,7 @@
 
 from math import inf
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Rule,
-    Variable,
-    ends,
-    place,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Rule, Variable, ends, place
 
 FIELDS = [
     *ends("compressor"),
@@ -38,13 +29,8 @@ def equations(m: Builder, case: Case) -> None:
     """One-way flow q^C (B.4e), an outlet pressure within the ratio range (B.4f), and the drive."""
     flow = m.variable("compressor_flow", lower="compressor_flow_min", upper="compressor_flow_max")
     inlet, outlet = m.pressures("compressor")
-    m.limit_range(
-        "ratio",
-        outlet >= case.ratio_min * inlet,
-        outlet <= case.ratio_max * inlet,
-        meet=case.ratio_min == case.ratio_max,
-        rows="compression",
-    )
+    ratio = outlet >= case.ratio_min * inlet, outlet <= case.ratio_max * inlet
+    m.limit_range("ratio", *ratio, meet=case.ratio_min == case.ratio_max, rows="compression")
     m.gas.transfer(flow, "compressor")
     m.burn(case.compressor_fuel_share * flow, at="compressor_fuel_node")
     m.power.inject(-case.compressor_power_rate * flow, at="compressor_bus")

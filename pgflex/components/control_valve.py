@@ -4,15 +4,7 @@ from math import inf
 
 import numpy as np
 
-from pgflex.components.base import (
-    PRESSURES,
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    ends,
-)
+from pgflex.components.base import PRESSURES, Builder, Case, Component, Field, Variable, ends
 
 FIELDS = [
     *ends("control_valve"),

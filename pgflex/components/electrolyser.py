@@ -1,14 +1,6 @@
 """A plant that turns power into gas."""
 
-from pgflex.components.base import (
-    SHARES,
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("electrolyser_bus", "bus", "bus that it draws from"),

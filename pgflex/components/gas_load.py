@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("gas_load_node", "node", "node that it draws from"),

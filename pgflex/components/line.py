@@ -4,14 +4,7 @@ from math import inf
 
 import numpy as np
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    ends,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Variable, ends
 
 FIELDS = [
     *ends("line", "bus"),

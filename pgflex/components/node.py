@@ -2,15 +2,7 @@
 
 from math import nan
 
-from pgflex.components.base import (
-    PRESSURES,
-    Builder,
-    Case,
-    Component,
-    Field,
-    Rule,
-    Variable,
-)
+from pgflex.components.base import PRESSURES, Builder, Case, Component, Field, Rule, Variable
 
 FIELDS = [
     Field("pressure_min", "bar", None, "lowest absolute pressure", sign="positive",

@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("power_load_bus", "bus", "bus that it draws from"),

@@ -1,13 +1,7 @@
 """A loss of pressure in one spot. In the mesh it is a segment with friction and no length."""
 
 from pgflex.components import pipe
-from pgflex.components.base import (
-    DIAMETERS,
-    Component,
-    Field,
-    Variable,
-    ends,
-)
+from pgflex.components.base import DIAMETERS, Component, Field, Variable, ends
 
 FIELDS = [
     *ends("resistor"),

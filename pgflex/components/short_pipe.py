@@ -2,13 +2,7 @@
 
 from math import inf
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Variable,
-    ends,
-)
+from pgflex.components.base import Builder, Case, Component, Variable, ends
 
 FIELDS = [*ends("short_pipe")]
 VARIABLES = [Variable("short_pipe_flow", "kg/s", "flow through the short pipe")]

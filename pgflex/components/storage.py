@@ -2,14 +2,7 @@
 
 from math import nan
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("storage_node", "node", "node that it is connected to"),

@@ -1,13 +1,6 @@
 """A source of gas."""
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("supplier_node", "node", "node that it feeds"),

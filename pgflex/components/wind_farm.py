@@ -1,13 +1,6 @@
 """Wind power, which may be curtailed."""
 
-from pgflex.components.base import (
-    Builder,
-    Case,
-    Component,
-    Field,
-    Variable,
-    place,
-)
+from pgflex.components.base import Builder, Case, Component, Field, Variable, place
 
 FIELDS = [
     place("wind_farm_bus", "bus", "bus that it feeds"),

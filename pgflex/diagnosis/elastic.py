@@ -19,6 +19,8 @@ from pgflex.solvers.slack import with_slack
 # Constraints that are no limits give way last. They must, as for an injection that has nowhere to go.
 _OTHER_UNITS = {"gas_balance": "kg/s", "power_balance": "MW"}
 _OTHER_PRICE = 50.0
+_ONE_WAY_PRICE = 5.0  # a limit of zero says that something cannot run backwards, so others give way first
+_PUSHING = 1e-3  # the dual from which a limit counts as the other side of a conflict
 _NOTICEABLE = 1e-5
 _COLUMNS = ["limit", "where", "time", "excess", "unit"]
 
@@ -40,9 +42,10 @@ class Elastic:
             tuple(name for name in (*problem.limits, *added) if name in problem.model.constraints)
         )
         self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
-        # A limit of zero says that something cannot run backwards, so others should give way first.
         one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
-        program, self.slack = with_slack(program, np.where(self.is_limit, 1 + 4 * one_way, _OTHER_PRICE))
+        program, self.slack = with_slack(
+            program, np.where(self.is_limit, np.where(one_way, _ONE_WAY_PRICE, 1), _OTHER_PRICE)
+        )
         _, self.answer = run.call(stage, program)
 
     @cached_property
@@ -86,7 +89,7 @@ class Elastic:
         if x is None or duals is None or (excess := np.abs(self.slack @ x)).max(initial=0) < _NOTICEABLE:
             return pd.DataFrame(columns=_COLUMNS)
         excess[excess < max(_NOTICEABLE, DEFAULT_GAP * excess.max())] = 0  # the rest is the solver's noise
-        rows = np.flatnonzero((excess > 0) | (self.is_limit & (np.abs(duals) > 1e-3)))
+        rows = np.flatnonzero((excess > 0) | (self.is_limit & (np.abs(duals) > _PUSHING)))
         rows = rows[np.lexsort((-np.abs(duals[rows]).round(3), -excess[rows]))]
         named = [self._name(int(row), excess[row], is_below=duals[row] > 0) for row in rows]
         return pd.DataFrame(named, columns=_COLUMNS)

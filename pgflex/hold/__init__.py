@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import pandas as pd
 import xarray as xr
 
 from pgflex.errors import CaseError, SolveError
@@ -20,7 +19,7 @@ from pgflex.simulator.verdict import holds, violation_table
 from pgflex.solvers.program import evaluate_cost
 
 _MAX_ROUNDS = 25
-_PATIENCE = 4  # rounds without progress, once the margins cannot all be kept
+_PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to shrink the breaches to this
 _TRIMMING_ROUNDS = 4  # after the first schedule that holds
 _WORTH_TRIMMING = 1e-3  # of the cost; a smaller premium is left as it is
 _LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a replay
@@ -36,7 +35,16 @@ def require_physical(method: str) -> None:
 class Round:
     solution: Solution  # with the problem's own cost
     margins: Margins  # within which it was found
-    replayed: xr.Dataset
+    verdict: xr.Dataset  # the status, the violations and the attributes of its replay
+
+    @property
+    def holds(self) -> bool:
+        return holds(self.verdict)
+
+    @property
+    def shortfall(self) -> tuple[bool, float]:
+        """For comparing rounds that do not hold."""
+        return self.verdict["status"].item() == "failed", self.verdict["violation_size"].values.sum()
 
 
 @dataclass(frozen=True)
@@ -51,17 +59,14 @@ class Holder:
 
     def hold(self, plain: Solution) -> tuple[Solution, str]:
         """The cheapest solution found whose replay holds, with its prices, and the verdict of that replay."""
-        if "pipe" not in self.problem.mesh.dims:
-            return with_prices(
-                self.problem, plain, self.run
-            ), "Holds: there are no pipes, so a finer mesh changes nothing."
-        best = self._search(plain)
-        if best.solution is plain:
-            return with_prices(self.problem, plain, self.run), best.replayed.attrs["verdict"]
+        best = self._search(plain) if "pipe" in self.problem.mesh.dims else None
+        verdict = (
+            best.verdict.attrs["verdict"] if best else "Holds: there are no pipes for a replay to change."
+        )
+        if best is None or best.solution is plain:
+            return with_prices(self.problem, plain, self.run), verdict
         # Only a bound can show that no cheaper schedule holds.
-        return replace(self._priced(best), status="feasible", bound=plain.bound), best.replayed.attrs[
-            "verdict"
-        ]
+        return replace(self._priced(best), status="feasible", bound=plain.bound), verdict
 
     def _search(self, plain: Solution) -> Round:
         whole_cost = max(abs(plain.cost), self.problem.scales.cost)
@@ -71,25 +76,25 @@ class Holder:
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
             self.run.report(f"Replaying: round {number}")
-            plan = self.as_result(solution)
-            rounds.append(Round(solution, margins, self._replay(plan)))
-            if number == 1 and holds(rounds[0].replayed) and not preferences.would_calm:
+            replayed = self._replay(plan := self.as_result(solution))
+            rounds.append(Round(solution, margins, replayed.drop_dims("time")))
+            if number == 1 and rounds[0].holds and not preferences.would_calm:
                 break
-            if number > 1 and self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
+            if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
                 break
-            margins = margins.learn(solution, plan, rounds[-1].replayed)
-            if not (margins.may_mend or holds(rounds[-1].replayed)):
+            margins = margins.learn(solution, plan, replayed)
+            if not (margins.may_mend or rounds[-1].holds):
                 break
             try:
                 solution, margins = self._solve_within(margins, preferences, rounds)
             except SolveError:
                 break
-            costs = [each.solution.cost for each in rounds[1:] if holds(each.replayed)]
+            costs = [each.solution.cost for each in rounds[1:] if each.holds]
             if costs and (min(costs) - solution.cost < _LEAST_GAIN * whole_cost or self._is_late(began)):
                 break
-        # The plain schedule has the cost of the calm ones, so it is the last choice.
-        holding = [each for each in rounds[1:] if holds(each.replayed)]
-        if not holding and not holds(rounds[0].replayed):
+        # The plain schedule may swing for no gain, so it is the last choice.
+        holding = [each for each in rounds[1:] if each.holds]
+        if not holding and not rounds[0].holds:
             raise self._failure(rounds)
         return min(holding or rounds[:1], key=lambda each: each.solution.cost)
 
@@ -106,12 +111,12 @@ class Holder:
 
     @staticmethod
     def _is_done(rounds: list[Round], cheap_enough: float) -> bool:
-        holding = [number for number, each in enumerate(rounds) if number and holds(each.replayed)]
+        holding = [number for number, each in enumerate(rounds) if number and each.holds]
         if holding:
             costs = [rounds[number].solution.cost for number in holding]
             return min(costs) <= cheap_enough or len(rounds) - holding[0] > _TRIMMING_ROUNDS
-        sizes = [each.replayed["violation_size"].values.sum() for each in rounds if each.margins.are_soft]
-        return len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > 0.9 * min(sizes[:-_PATIENCE])
+        sizes = [each.shortfall[1] for each in rounds if each.margins.are_soft]
+        return len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > _PROGRESS * min(sizes[:-_PATIENCE])
 
     def _solve_within(
         self, margins: Margins, preferences: Preferences, rounds: list[Round]
@@ -129,28 +134,19 @@ class Holder:
 
     def _priced(self, best: Round) -> Solution:
         """Prices come from a solve within the same margins, but with the problem's own cost alone."""
-        margins = best.margins.kept_by(best.solution)
+        within = best.margins.kept_by(best.solution).imposed(self.problem)
         try:
-            problem, priced = self.driver.optimise(
-                margins.imposed(self.problem), self._stage("Pricing"), explain=False
-            )
+            problem, priced = self.driver.optimise(within, self._stage("Pricing"), explain=False)
         except SolveError:
             return replace(best.solution, duals=None, history={})
-        return replace(
-            best.solution, duals=with_prices(problem, priced, self.run).duals, history=priced.history
-        )
+        priced = with_prices(problem, priced, self.run)
+        return replace(best.solution, duals=priced.duals, history=priced.history)
 
     def _stage(self, name: str) -> Runner:
         return replace(self.run, report=lambda message: self.run.report(f"{name}: {message}"))
 
     def _failure(self, rounds: list[Round]) -> SolveError:
-        nearest = min(
-            rounds,
-            key=lambda each: (
-                each.replayed["status"] == "failed",
-                each.replayed["violation_size"].values.sum(),
-            ),
-        ).replayed
+        nearest = min(rounds, key=lambda each: each.shortfall).verdict
         table = violation_table(nearest).rename(columns={"size": "excess"})
         lines = [
             f"  - {row.limit} at {row.where}: by {row.excess:.3g} {row.unit} at {row.time:%Y-%m-%d %H:%M}"
@@ -163,5 +159,5 @@ class Holder:
             reason = f"in {len(rounds)} round{'s' * (len(rounds) > 1)}"
             remedy = "Widen these limits, or solve with physics='dy' and a shorter dt and dx."
         opening = f"No schedule that holds was found {reason}. In the replay of the nearest, these break:"
-        conflicts: pd.DataFrame = table[["limit", "where", "time", "excess", "unit"]]
+        conflicts = table[["limit", "where", "time", "excess", "unit"]]
         return SolveError("\n".join([opening, *lines, remedy]), conflicts=conflicts)

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.time import time_step
+
 Range = tuple[np.ndarray, np.ndarray]
 
 
@@ -29,14 +31,17 @@ def _one_way(inlet: np.ndarray, outlet: Range, resistance: np.ndarray, incline: 
     return {"flow": flow, "speed": speed, "loss": resistance * flow * speed}
 
 
-def with_inertia(mesh: xr.Dataset, seconds: float, first_flow: np.ndarray | float) -> xr.Dataset:
+def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset:
     """The mesh with bounds that also hold while the gas slows down. At usual steps they are the same.
 
     A flow above its steady bound can only fall, so the first is the highest. But u can rise as it falls,
     where the pressure falls faster.
     """
     lowest, highest = mesh["point_lowest"].values, mesh["point_highest"].values
-    resistance, inertia = mesh["resistance"].values, mesh["inertance"].values / seconds
+    resistance, inertia = (
+        mesh["resistance"].values,
+        mesh["inertance"].values / time_step(mesh).total_seconds(),
+    )
     ends = mesh["segment_from"].values, mesh["segment_to"].values
     widened: dict[str, tuple] = {}
     for way, sign, (inlet, outlet) in (("forward", 1, ends), ("backward", -1, ends[::-1])):

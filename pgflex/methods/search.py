@@ -16,6 +16,8 @@ from pgflex.solvers.program import Nonlinear, ScaledModel, label_count
 
 __all__ = ["DEFAULT_GAP", "search"]
 
+_PREPARING, _PRICING = 0.7, 0.5  # of the time that is left, at most, so that some remains for the search
+_ROUNDING = 1e-5  # in scaled units: a smaller gain or violation is the solvers' own
 # Looks for a schedule, and gives the values that the method's own variables take at it.
 Incumbent = Callable[[Runner], tuple[Solution, list[tuple[Expression, np.ndarray]]]]
 
@@ -34,11 +36,13 @@ def search(
     scaled = scale_model(problem, nonlinear)
     program = scaled.program
     solver, _ = run.check(program)
-    best = _start(scaled, find_incumbent, run.aside(0.7))
-    bound = -np.inf if find_bound is None else _bound(find_bound, run.aside(0.7)) * scaled.objective_scale
+    best = _start(scaled, find_incumbent, run.aside(_PREPARING))
+    bound = (
+        -np.inf if find_bound is None else _bound(find_bound, run.aside(_PREPARING)) * scaled.objective_scale
+    )
 
     began = time.monotonic()
-    settled = None if best is None else run.aside(0.5).price(program, best)
+    settled = None if best is None else run.aside(_PRICING).price(program, best)
     best = None if settled is None else settled.x
     message = "solved with no search: the first schedule meets the bound from pelp"
     if settled is None or judge(program, replace(settled, bound=bound), mip_gap).status != "optimal":
@@ -49,7 +53,7 @@ def search(
         if best is None and found.x is None:
             raise SolveError(found.message, found.status if name != "pwl" else "failed")
         if found.x is not None and (
-            best is None or program.objective(found.x) < program.objective(best) - 1e-5
+            best is None or program.objective(found.x) < program.objective(best) - _ROUNDING
         ):
             priced = run.aside().price(program, found.x)
             if best is None or (
@@ -73,7 +77,7 @@ def _start(scaled: ScaledModel, find_incumbent: Incumbent, run: Runner) -> np.nd
     for variable, value in added:
         values[variable.labels[..., 0]] = value
     x = scaled.to_columns(values)
-    return x if scaled.program.violation(x) <= 1e-5 else None
+    return x if scaled.program.violation(x) <= _ROUNDING else None
 
 
 def _bound(find_bound: Callable[[Runner], Solution], run: Runner) -> float:

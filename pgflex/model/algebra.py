@@ -4,7 +4,7 @@ Each operation in linopy takes milliseconds whatever its size. These take micros
 only once they are a constraint or a cost.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ class Expression:
         return self * -1
 
     def __sub__(self, other: Any) -> "Expression":
-        return self + -Expression.of(other, self.coords) if isinstance(other, Variable) else self + -other
+        return self + -Expression.of(other, self.coords)
 
     def __rsub__(self, other: Any) -> "Expression":
         return -self + other
@@ -134,12 +134,15 @@ class Expression:
 
     def packed(self) -> "Expression":
         """The same, with as few slots for terms as its longest entry needs."""
-        unused = (self.labels < 0) | (self.coefficients == 0)
-        order = np.argsort(unused, axis=-1, kind="stable")[..., : (~unused).sum(-1).max(initial=1)]
+        spare = [*[(0, 0)] * len(self.coords), (0, 1)]  # linopy needs a slot even where there is no term
         labels, coefficients = (
-            np.take_along_axis(each, order, -1) for each in (self.labels, self.coefficients)
+            np.pad(self.labels, spare, constant_values=-1),
+            np.pad(self.coefficients, spare),
         )
-        return replace(self, labels=labels, coefficients=coefficients)
+        unused = (labels < 0) | (coefficients == 0)
+        order = np.argsort(unused, axis=-1, kind="stable")[..., : (~unused).sum(-1).max(initial=1)]
+        terms = np.take_along_axis(labels, order, -1), np.take_along_axis(coefficients, order, -1)
+        return Expression(self.coords, *terms, self.constant)
 
 
 @dataclass(frozen=True)

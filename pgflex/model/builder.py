@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.schema import tables_of
-from pgflex.case.time import time_step
 from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import with_inertia
@@ -38,9 +37,7 @@ class Horizon:
 def formulate(mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> LinearModel:
     """State the problem (B.1) to (B.6)."""
     if settings["physics"] == "dy" and mesh.sizes.get("segment"):
-        mesh = with_inertia(
-            mesh, time_step(mesh).total_seconds(), horizon.start.flow if horizon.start else 0.0
-        )
+        mesh = with_inertia(mesh, horizon.start.flow if horizon.start else 0.0)
     m = Builder(mesh, horizon, settings)
     for equations in dict.fromkeys(COMPONENTS[table].equations for table in tables_of(mesh)):
         equations(m, m.case)
@@ -58,14 +55,8 @@ class Balance:
 
     def __init__(self, case: Case, dim: str) -> None:
         self.mesh, self.index = case.mesh, case.coords.get(dim)
-        self.total: Expression | None = None
-        if self.index is not None:
-            self.total = Expression.of(
-                Values(
-                    np.zeros((len(case.coords["time"]), len(self.index))),
-                    {"time": case.coords["time"], dim: self.index},
-                )
-            )
+        coords = {"time": case.coords["time"], dim: self.index}
+        self.total = None if self.index is None else Expression.of(0.0).over(coords)
 
     def inject(self, flow: Expression, at: str) -> None:
         """`at` is the field that names each row's place. A row whose place is empty injects nothing."""
@@ -81,18 +72,14 @@ class Balance:
 
 class Builder(LinearModel):
     def __init__(self, mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> None:
-        super().__init__(
-            mesh, choose_scales(mesh, settings["scaling"]), settings["physics"], horizon.periodic
-        )
+        super().__init__(mesh, choose_scales(mesh, settings["scaling"]), settings, horizon.periodic)
         self.gas, self.power = Balance(self.case, "point"), Balance(self.case, "bus")
         self.costs: list[Expression | Square] = []
-        self.settings, start = settings, horizon.start
+        start = horizon.start
         self.restore = horizon.restore if start or mesh.sizes["time"] > 1 else "none"
-        self.start_pressure = start and self.values(start.pressure, "segment")
-        self.start_flow = start and self.values(start.flow, "segment")
-        self.goal_pressure = (
-            self.start_pressure if horizon.goal is None else self.values(horizon.goal, "segment")
-        )
+        self.start_pressure = start.pressure if start else None
+        self.start_flow = start.flow if start else None
+        self.goal_pressure = self.start_pressure if horizon.goal is None else horizon.goal
 
     def variable(
         self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str | None = None
@@ -108,9 +95,8 @@ class Builder(LinearModel):
             for bound, side in ((lower, "min"), (upper, "max"))
         ]
         held = self._field(fixed) if fixed else Values.of(np.nan, {})
-        variable = self.add_variable(
-            name, declared.dims[-1], held.fillna(low), held.fillna(high), declared.unit
-        )
+        low, high = held.fillna(low), held.fillna(high)
+        variable = self.add_variable(name, declared.dims[-1], low, high, declared.unit)
         if isinstance(lower, str) or isinstance(upper, str):
             self.excesses |= {names[0]: (-variable, declared.unit), names[1]: (variable, declared.unit)}
             is_held = ~np.isnan(held.over(variable.coords))
@@ -164,9 +150,8 @@ class Builder(LinearModel):
         if len(inner := np.arange(nodes, len(points))):
             index = pd.RangeIndex(len(inner), name="inner_point")
             low, high = case.point_min.array[inner], case.point_max.array[inner]
-            pressure += self.add_variable("inner_pressure", index, low, high, "bar").sum_at(
-                "inner_point", inner, points
-            )
+            inside = self.add_variable("inner_pressure", index, low, high, "bar")
+            pressure += inside.sum_at("inner_point", inner, points)
             self.limits["inner_pressure"] = Limit("pressure_min", "pressure_max", "bar")
         ends = case.segment_from.array, case.segment_to.array
         return [pressure.packed().take("point", end, case.coords["segment"]) for end in ends]

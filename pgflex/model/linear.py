@@ -20,6 +20,7 @@ from pgflex.mesh.topology import places
 from pgflex.model.algebra import Expression, Relation, Square
 from pgflex.model.scaling import Scales
 from pgflex.model.values import Coords, Values, joined
+from pgflex.options import Settings
 
 _LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
 
@@ -57,17 +58,16 @@ class Limit:
 class LinearModel:
     """What every method shares. A method works on a copy, to which it adds its form of the friction law."""
 
-    def __init__(self, mesh: xr.Dataset, scales: Scales, physics: str, periodic: bool) -> None:
+    def __init__(self, mesh: xr.Dataset, scales: Scales, settings: Settings, periodic: bool) -> None:
         self.model, self.mesh, self.case = linopy.Model(), mesh, Case(mesh)
-        self.scales, self.physics, self.periodic = scales, physics, periodic
+        self.scales, self.settings, self.periodic = scales, settings, periodic
+        self.physics = settings["physics"]
         self.seconds = time_step(mesh).total_seconds()
         self.hours = self.seconds / SECONDS_PER_HOUR
         self.pipes: Pipes | None = None
         self.fixed_cost = 0.0  # which linopy's objective cannot hold
         self.limits: dict[str, Limit] = {}  # by the name of the variable or the constraint
-        self.excesses: dict[
-            str, tuple[Expression, str]
-        ] = {}  # by limit: what rises as it breaks, and its unit
+        self.excesses: dict[str, tuple[Expression, str]] = {}  # by limit: what rises as it breaks, in a unit
 
     def copy(self) -> Self:
         """One that may be added to. Variables keep their labels."""
@@ -89,9 +89,7 @@ class LinearModel:
         """A variable over time and a table."""
         index = self.case.coords[over] if isinstance(over, str) else over
         coords = {"time": self.case.coords["time"], str(index.name): index}
-        lower, upper = (
-            _labelled(Values.of(each, coords).over(coords) + 0.0, coords) for each in (lower, upper)
-        )
+        lower, upper = (_labelled(each, coords).astype(float) for each in (lower, upper))
         return Expression.of(self.model.add_variables(lower, upper, name=name, scaling=1 / self.scale(unit)))
 
     def require(self, name: str, relation: Relation, where: Any = True) -> None:
@@ -100,19 +98,13 @@ class LinearModel:
         applies, rows = Values.of(where, coords).over(coords), relation.difference.over(coords).packed()
         if not rows.constant.size:
             return
-        dims, terms = tuple(coords), (*coords, TERM_DIM)
+        dims, terms, shape = tuple(coords), (*coords, TERM_DIM), applies.shape
         data = {"vars": (terms, rows.labels), "coeffs": (terms, rows.coefficients)}
-        if not rows.labels.size:  # linopy needs a slot for a term
-            data = {
-                key: (terms, np.full((*applies.shape, 1), no)) for key, no in (("vars", -1), ("coeffs", 0.0))
-            }
-        data["sign"] = dims, np.full(applies.shape, relation.sign)
+        data |= {"sign": (dims, np.full(shape, relation.sign)), "scaling": (dims, np.ones(shape))}
         data["rhs"] = dims, np.where(applies, -rows.constant, 0)
-        data["scaling"] = dims, np.ones(applies.shape)
         constraint = linopy.Constraint(xr.Dataset(data, coords), self.model, skip_broadcast=True)
-        self.model.add_constraints(
-            constraint, name=name, mask=None if applies.all() else _labelled(applies, coords)
-        )
+        mask = None if applies.all() else _labelled(applies, coords)
+        self.model.add_constraints(constraint, name=name, mask=mask)
 
     def add_cost(self, *costs: Expression | Square, alone: bool = False) -> None:
         """Add costs, summed over all their dimensions, to the objective. If `alone`, they replace it."""
@@ -130,14 +122,14 @@ class LinearModel:
         flat = [[array.ravel() for array in np.broadcast_arrays(*part)] for part in parts]
         first, second, coefficients = (np.concatenate(column) for column in zip(*flat, strict=True))
         used = np.append(coefficients[:-1] != 0, True)
-        data: dict = {"coeffs": (TERM_DIM, coefficients[used]), "const": 0.0}
-        if (second[used] < 0).all():
-            total: Any = linopy.LinearExpression(
-                xr.Dataset(data | {"vars": (TERM_DIM, first[used])}), self.model
+        data: dict = {"coeffs": (TERM_DIM, coefficients[used]), "vars": (TERM_DIM, first[used]), "const": 0.0}
+        kind: Any = linopy.LinearExpression
+        if (second[used] >= 0).any():
+            kind, data["vars"] = (
+                linopy.QuadraticExpression,
+                ((FACTOR_DIM, TERM_DIM), [first[used], second[used]]),
             )
-        else:
-            data["vars"] = (FACTOR_DIM, TERM_DIM), np.stack([first[used], second[used]])
-            total = linopy.QuadraticExpression(xr.Dataset(data), self.model)
+        total = kind(xr.Dataset(data), self.model)
         total = total if alone else total + self.model.objective.expression
         self.model.add_objective(total, overwrite=True, scaling=1 / self.scales.cost)
 
@@ -149,7 +141,11 @@ class LinearModel:
         """
         if before is None:
             return self.has_previous * (expression - expression.previous())
-        return expression - self.has_previous * expression.previous() - ~self.has_previous * before
+        return (
+            expression
+            - self.has_previous * expression.previous()
+            - ~self.has_previous * Values.of(before, expression.coords)
+        )
 
     def pressures(self, table: str) -> list[Expression]:
         """The pressure at the from-node and at the to-node of each row of a table."""
@@ -164,8 +160,8 @@ class LinearModel:
     def values(self, array: np.ndarray, *dims: str) -> Any:
         """An array over these dimensions of the mesh. A shorter axis gets the last of the labels."""
         sizes = zip(dims, array.shape, strict=True)
-        return Values(array, {dim: self.case.coords[dim][-size:].rename(dim) for dim, size in sizes})
+        return Values(array, {dim: self.case.coords[dim][-size:] for dim, size in sizes})
 
 
-def _labelled(array: np.ndarray, coords: Coords) -> xr.DataArray:
-    return xr.DataArray(array, coords, tuple(coords))
+def _labelled(values: Any, coords: Coords) -> xr.DataArray:
+    return xr.DataArray(Values.of(values, coords).over(coords), coords, tuple(coords))

@@ -12,6 +12,9 @@ from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
 from pgflex.errors import CaseError
 from pgflex.mesh.space import parse_length
 
+# The peak of each quantity, and the cost of a step, in the solvers' units. They need fewest iterations there.
+_PRESSURE, _FLOW, _POWER, _COST = 8, 6, 25, 10
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -46,10 +49,10 @@ def _from_case(mesh: xr.Dataset) -> Scales:
     shedding = np.max(column(mesh, "gas_shed_cost"), initial=0) * flow * seconds
     shedding += np.max(column(mesh, "power_shed_cost"), initial=0) * power * seconds / SECONDS_PER_HOUR
     return Scales(
-        pressure=np.max(column(mesh, "pressure_max"), initial=1.0) / 8,
-        flow=flow / 6,
-        power=power / 25,
-        cost=_first_positive(cost_of_step, shedding / 100, 1.0) / 10,
+        pressure=np.max(column(mesh, "pressure_max"), initial=1.0) / _PRESSURE,
+        flow=flow / _FLOW,
+        power=power / _POWER,
+        cost=_first_positive(cost_of_step, shedding / 100, 1.0) / _COST,
         total_cost=cost_of_step * mesh.sizes["time"] / 4,
     )
 

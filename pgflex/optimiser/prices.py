@@ -7,6 +7,7 @@ import numpy as np
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.call import SolverCall
+from pgflex.solvers.claims import allowance
 from pgflex.solvers.marginal import forward_duals
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram, ScaledModel
@@ -56,7 +57,7 @@ def _without_integers(
     if is_open.any():
         opened = fix_integers(replace(program, integer=program.integer & ~is_open), x)
         _, answer = run.aside().call("Pricing", opened, start=x)
-        cost = np.nan if answer.x is None else opened.objective(answer.x)
-        if answer.x is not None and answer.duals is not None and np.isclose(cost, program.objective(x), 1e-4):
+        gain = np.nan if answer.x is None else program.objective(x) - opened.objective(answer.x)
+        if answer.x is not None and answer.duals is not None and abs(gain) <= allowance(program, x):
             return opened, answer.x, answer.duals
     return fix_integers(program, x), x, duals

@@ -66,6 +66,7 @@ def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         "compressors": (-_total(result, "compressor_flow", result.get("compressor_power_rate", 0)), GREY),
         "shed": (_total(result, "power_shed"), LIMIT),
     }
+    layers["losses"] = _total(result, "power_demand") - sum(values for values, _ in layers.values()), "black"
     _stack(ax, result, layers)
     ax.step(
         edges(result),

@@ -17,6 +17,8 @@ _CONTRACTION = 0.1  # an old factorisation is kept while each iteration gains at
 # only once the flows have settled.
 _MOVES_TOGETHER, _MOVES_AHEAD = 8, 24
 _SMALLEST_STRIDE = 1e-4  # of the way from the last state to this one
+_CHOKED = 0.25  # of a pressure. Where the strides end below this, a pipe chokes: it falls ever faster
+_BACKFLOW = 1e-3  # of the negligible flow, at which a station shuts
 _CONTRADICTION = 1e-5  # of the pressure: a droop that a hundred times the full flow would cause
 
 
@@ -38,7 +40,7 @@ class Stepper:
         self.typical_flow, self.negligible = typical_flow, negligible
         lowest, highest = limits
         self.floor = min(_LOWEST_PRESSURE, lowest / 2)
-        self._backflow = -1e-3 * negligible[self.links.outlet]
+        self._backflow = -_BACKFLOW * negligible[self.links.outlet]
         self._tolerance = np.full(equations.size, _ACCURACY * highest)
         self._tolerance[equations.flows] *= 10  # only stations need the last digit, to share their flow
         # The balances are met to rounding, so that mass is conserved over many steps.
@@ -71,9 +73,8 @@ class Stepper:
             else:
                 x, done, stride = found, goal, 2 * stride
         if done < 1:
-            # Just before a pipe chokes, its pressure falls ever faster.
             left = x[:points] / last[:points]
-            raise Stop("collapse" if left.min() < 0.25 else "no convergence", int(np.argmin(left)))
+            raise Stop("collapse" if left.min() < _CHOKED else "no convergence", int(np.argmin(left)))
         return x
 
     def _newton(self, step: Step, x: np.ndarray, excused: np.ndarray | None = None) -> np.ndarray | None:

@@ -24,6 +24,11 @@ _OBJECTIVE_FACTOR = 100.0
 _GAP = 5e-6  # complementarity, relative to the objective
 _FEASIBLE = 1e-7
 _CONVEX_STATIONARY = 1e-7  # the slopes that are left add up in the bound
+_FULL_STEP = 0.9  # after a shorter one, the barrier parameter says little of the cost
+_WANDERING = 1e-3  # the slope below which steps only move among solutions of the same cost
+_DAMPING_START, _DAMPING_GROWTH = 1e-2, 100.0  # so that two or three steps end that
+_DAMPING_MOST, _DAMPING_STATIONARY = 1.0, 30.0  # more would also stop the last fall in cost
+_DEAR, _UNLIMITED = 10.0, 1e3  # a scaled price that only shedding has, and a bound that means none
 _COMMON: dict[str, Any] = {
     **QUIET,
     "tol": 1e-9,
@@ -144,16 +149,17 @@ class _Watched(Derivatives):
     ) -> bool:
         self.iterations = iteration
         self.call.report(f"iteration {iteration}, infeasibility {primal:.0e}")
-        full_step = iteration > 0 and min(step[2:4]) > 0.9
+        full_step = iteration > 0 and min(step[2:4]) > _FULL_STEP
         settled = mu <= self._mu_for(objective)
         in_charge = not restoring and full_step and not _STOPPING & set(self.call.options)
         self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
         if in_charge and settled:
             slope = dual / self.factor
             self.converged = primal <= _FEASIBLE and slope <= self.stationary
-            most = 30.0 if slope <= STATIONARY else 1.0
-            wanders = slope <= 1e-3 and self.program.nonlinear
-            self.damping = min(max(100 * self.damping, 1e-2), most) if wanders else self.attempt.damping
+            most = _DAMPING_STATIONARY if slope <= STATIONARY else _DAMPING_MOST
+            wanders = slope <= _WANDERING and self.program.nonlinear
+            raised = max(_DAMPING_GROWTH * self.damping, _DAMPING_START)
+            self.damping = min(raised, most) if wanders else self.attempt.damping
         return not (
             self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0
         )
@@ -240,6 +246,6 @@ def _first_guess(program: MatrixProgram, start: np.ndarray | None) -> np.ndarray
     bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
     middle = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2
     # For whatever can flow both ways, zero is also nearer the answer than the middle.
-    guess = np.where((program.linear > 10) | (program.lower < 0) | (middle > 1e3), 0, middle)
+    guess = np.where((program.linear > _DEAR) | (program.lower < 0) | (middle > _UNLIMITED), 0, middle)
     guess = guess if start is None else np.where(np.isnan(start), guess, start)
     return guess.clip(program.lower, program.upper)

@@ -11,6 +11,8 @@ from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.program import MatrixProgram
 
 _CONTINUOUS_GAP = 1e-8
+_NEAR_INCUMBENT = (-0.06, -0.02, 0, 0.02, 0.06)  # of the range. Cuts there save most rounds of a search
+_SEARCH_SHARE = 0.7  # of the gap; the rest is left for the error of the cuts
 _MAX_ROUNDS = 60
 
 
@@ -41,13 +43,13 @@ def solve_by_tangents(
     mixed = program.integer.any()
     best = call.start if mixed and call.start is not None and not np.isnan(call.start).any() else None
     if best is not None:
-        for share in (-0.06, -0.02, 0, 0.02, 0.06):
+        for share in _NEAR_INCUMBENT:
             cut = with_tangents(cut, best[squared] + share * (high - low), np.ones(count, dtype=bool))
 
     gap, bound = (call.gap if mixed else _CONTINUOUS_GAP), call.bound
     for _ in range(_MAX_ROUNDS):
         start = None if best is None else np.append(best, curvature * best[squared] ** 2 / 2)
-        answer = solve_linear(cut, replace(call, start=start, gap=gap * 0.7, bound=bound))
+        answer = solve_linear(cut, replace(call, start=start, gap=gap * _SEARCH_SHARE, bound=bound))
         bound = max(bound, answer.bound)
         if answer.x is None:
             break

@@ -26,6 +26,7 @@ from pgflex.sweeps.pool import Failure, run_points
 
 _SIGNS = {"up": 1, "down": -1}
 _WITHIN = 0.1  # of a replay's tolerance, so that a replay of the answer holds
+_NUDGE = 1e-3  # of the largest injection: small enough to be linear, and far above the simulator's error
 _COLLAPSED = 1e6  # an excess beyond any other
 
 
@@ -172,7 +173,7 @@ def _both_ways(question: _Question, start: int) -> list[tuple[np.ndarray, str, s
     probe, result = _Probe(question, start), question.result
     during = {"time": slice(start, start + question.steps), "generator": question.plants}
     resting = probe.excess(np.zeros(len(question.plants)))
-    nudge = 1e-3 * np.abs(probe.simulation.injection).max().clip(1) / probe.rates
+    nudge = _NUDGE * np.abs(probe.simulation.injection).max().clip(1) / probe.rates
     slopes = np.column_stack([(probe.excess(change) - resting) / change.sum() for change in np.diag(nudge)])
     answers = []
     for sign, limit in zip(_SIGNS.values(), ("generation_max", "generation_min"), strict=True):

@@ -1,0 +1,47 @@
+"""What is said when there is no schedule."""
+
+import pytest
+from hand_cases import gas_tables, hourly, link, one_pipe, pipes, power_tables
+
+import pgflex
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp"])
+def test_a_proven_infeasibility_names_the_conflict(method):
+    case = one_pipe(gas_demand=hourly(d=[50, 20]), supply_min=30)
+    with pytest.raises(pgflex.SolveError, match="proven infeasible") as caught:
+        pgflex.solve(case, "st", method)
+    worst = caught.value.conflicts.iloc[0]
+    assert caught.value.status == "infeasible"
+    assert (worst["limit"], worst["where"], worst["time"].hour, worst["unit"]) == (
+        "supply_min",
+        "supplier s",
+        1,
+        "kg/s",
+    )
+    assert worst["excess"] == pytest.approx(10, abs=1e-2)
+    assert "supply_min of supplier s: by 10 kg/s at 2025-01-01 01:00" in str(caught.value)
+
+
+def test_both_sides_of_a_conflict_are_named():
+    case = pgflex.from_tables(**gas_tables("abc"), short_pipe=link("short_pipe", "ab"), pipe=pipes("bc"))
+    with pytest.raises(pgflex.SolveError) as caught:
+        pgflex.solve(case.assign(pressure_max=("node", [70, 55.0, 70])))
+    conflicts = caught.value.conflicts
+    assert {"pressure_fixed of node a", "pressure_max of node b"} <= set(
+        conflicts["limit"] + " of " + conflicts["where"]
+    )
+    assert conflicts["excess"].sum() == pytest.approx(5, abs=1e-2)
+
+
+def test_an_infeasible_power_system():
+    with pytest.raises(pgflex.SolveError, match="generation_min of generator cheap: by 50 MW") as caught:
+        pgflex.solve(pgflex.from_tables(**power_tables(generation_min=[150, 0], generator_bus="a")))
+    assert caught.value.status == "infeasible"
+    assert caught.value.conflicts["excess"].sum() == pytest.approx(150 - 100, abs=1e-3)
+
+
+def test_a_solver_that_gives_up_proves_nothing(small):
+    with pytest.raises(pgflex.SolveError, match="gave up.*may exist") as caught:
+        pgflex.solve(small, dt="4h", solver_options={"max_iter": 2})
+    assert caught.value.status == "failed"

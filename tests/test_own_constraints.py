@@ -1,0 +1,73 @@
+"""A user's own variables, constraints and costs."""
+
+import pytest
+from hand_cases import hourly, one_pipe, power_tables
+
+import pgflex
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl"])
+def test_an_emissions_cap(method):
+    problem = pgflex.build(
+        one_pipe(gas_demand=hourly(d=[20, 20]), **power_tables(generator_emissions=[1.0, 0.2])), physics="st"
+    )
+    tonnes = (problem.model["generation"] * problem.case.generator_emissions).sum() * problem.step_hours
+    problem.model.add_constraints(tonnes <= 120, name="cap")
+    result = problem.solve(method)
+    assert result.generation.sum("time").values == pytest.approx([100, 100], abs=0.05)
+    assert result.cap_dual.item() == pytest.approx(-40 / 0.8, rel=1e-3)
+    assert list(problem.model.constraints)[-1] == "cap"  # solving left the model as it was
+
+
+def test_added_variables_and_costs_are_in_the_result():
+    problem = pgflex.build(one_pipe(**power_tables()), physics="st")
+    running = problem.model.add_variables(binary=True, name="running")
+    problem.model.add_constraints(
+        problem.model["generation"].sel(generator="cheap").sum() <= 200 * running, name="on"
+    )
+    problem.add_cost(1500 * running)
+    result = problem.solve("minlp")
+    assert result.running.item() == pytest.approx(1)
+    assert result.cost_parts.sel(cost_part="custom").item() == pytest.approx(1500)
+    assert result.cost.item() == pytest.approx(18_000 + 1000 + 1500, rel=1e-4)
+    with pytest.raises(pgflex.CaseError, match="Use minlp"):
+        problem.solve("nlp")
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp"])
+def test_added_variables_may_be_in_any_unit(method):
+    problem = pgflex.build(one_pipe(gas_demand=hourly(d=[50, 50])), physics="st")
+    model = problem.model
+    over, bonus = (model.add_variables(0, 1e6, name=name) for name in ("over", "bonus"))
+    capped, tiny = (model.add_variables(lower=0, name=name) for name in ("capped", "tiny"))
+    model.add_constraints(3600 * model["supply"].sum() - over <= 300_000, name="quota")
+    model.add_constraints(capped <= 1e5, name="cap")
+    model.add_constraints(1e-7 * model["supply"] - tiny <= 0, name="peak")
+    problem.add_cost(0.1 * over - 0.001 * bonus - 0.01 * capped + 1e8 * tiny + 7)
+    result = problem.solve(method, certify=True)
+    assert [result[name].item() for name in ("over", "bonus", "capped", "tiny")] == pytest.approx(
+        [6e4, 1e6, 1e5, 5e-6], rel=1e-3
+    )
+    assert [result.cost, result.lower_bound] == pytest.approx(
+        [36_000 + 6000 - 1000 - 1000 + 500 + 7] * 2, rel=1e-4
+    )
+
+
+def test_an_unbounded_problem_is_no_success():
+    problem = pgflex.build(one_pipe(), physics="st")
+    problem.add_cost(1 * problem.model.add_variables(name="free"))
+    with pytest.raises(pgflex.SolveError):
+        problem.solve("pelp")
+
+
+def test_only_a_convex_cost_may_be_added():
+    def solve(cross):
+        problem = pgflex.build(pgflex.from_tables(**power_tables()))
+        cheap, dear = (problem.model["generation"].isel(generator=k, drop=True) for k in (0, 1))
+        problem.add_cost(cheap * cheap + dear * dear + cross * cheap * dear)
+        return problem.solve()
+
+    # (cheap - dear)² + 10 cheap + 50 dear, with a sum of 100, is least where they differ by 10.
+    assert solve(-2).generation.values[0] == pytest.approx([55, 45], abs=1e-3)
+    with pytest.raises(pgflex.CaseError, match="not convex"):
+        solve(3)
