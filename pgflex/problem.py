@@ -26,7 +26,7 @@ from pgflex.methods.runner import Runner, Solution
 from pgflex.model.builder import Horizon, formulate
 from pgflex.model.linear import LinearModel, strict_labels
 from pgflex.optimiser.batteries import with_least_cycling
-from pgflex.optimiser.driver import Driver, with_bound
+from pgflex.optimiser.driver import Driver
 from pgflex.optimiser.prices import with_prices
 from pgflex.options import OPTIONS, Settings, checked, recorded
 from pgflex.progress import status_line
@@ -146,7 +146,7 @@ class Problem:
         elif priced:
             solution = with_prices(problem, solution, run)
         solution = with_least_cycling(solution, run)
-        solution = with_bound(problem, solution, run, settings["certify"], settings["method"])
+        solution = driver.with_bound(problem, solution, run, settings["certify"])
 
         run.report("Checking")
         result = with_additions(as_result(solution).assign(held), problem, solution, variables, constraints)

@@ -1,6 +1,7 @@
 """A user's own variables, constraints and costs."""
 
 import pytest
+import xarray as xr
 from hand_cases import hourly, one_pipe, power_tables
 
 import pgflex
@@ -71,3 +72,14 @@ def test_only_a_convex_cost_may_be_added():
     assert solve(-2).generation.values[0] == pytest.approx([55, 45], abs=1e-3)
     with pytest.raises(pgflex.CaseError, match="not convex"):
         solve(3)
+
+
+def test_the_gap_applies_to_own_integers_without_pipes():
+    # Blocks of load that earn 1 for each MW, of which 200,000 MW fit. Only 3 × 50,001 + 49,997 fills that.
+    problem = pgflex.build(pgflex.from_tables(**power_tables(0.0)))
+    sizes = xr.DataArray([50_001, 50_001, 50_001, 49_997, 99_996, 99_995, 49_990], dims="block")
+    taken = problem.model.add_variables(coords=[sizes.get_index("block")], name="taken", binary=True)
+    problem.model.add_constraints((taken * sizes).sum() <= 200_000, name="room")
+    problem.add_cost(-(taken * sizes))
+    result = problem.solve("milp", mip_gap=0)
+    assert (result.cost.item(), result.status.item()) == (pytest.approx(-200_000, abs=0.1), "optimal")

@@ -11,7 +11,7 @@ from pgflex.errors import SolveError
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.progress import Report, silent
-from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer, SolverCall
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
@@ -94,21 +94,24 @@ class Runner:
         nonlinear: tuple[Nonlinear, ...] = (),
         lazy: tuple[str, ...] = (),
         start: np.ndarray | None = None,
+        gap: float = DEFAULT_GAP,
     ) -> Solution:
         """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
         scaled = scale_model(problem, nonlinear)
         x = None if start is None else scaled.to_columns(start)
-        solver, answer = self.call(stage, scaled.program, scaled.rows_of(lazy), start=x)
+        solver, answer = self.call(stage, scaled.program, scaled.rows_of(lazy), start=x, gap=gap)
         if answer.x is not None and answer.duals is None:
-            answer = self._with_duals(scaled.program, answer, answer.x)
+            answer = self._with_duals(scaled.program, answer, answer.x, gap)
         return to_solution(scaled, solver, answer)
 
-    def _with_duals(self, program: MatrixProgram, answer: SolverAnswer, x: np.ndarray) -> SolverAnswer:
+    def _with_duals(
+        self, program: MatrixProgram, answer: SolverAnswer, x: np.ndarray, gap: float
+    ) -> SolverAnswer:
         """Price an answer that has no duals. Without integers, those duals also bound the whole program."""
         priced = self.aside().price(program, x)
         bound = unless_refuted(answer.bound, program, x if priced.x is None else priced.x)
         bound = bound if program.integer.any() else max(bound, priced.bound)
-        return judge(program, replace(answer, x=priced.x, duals=priced.duals, bound=bound))
+        return judge(program, replace(answer, x=priced.x, duals=priced.duals, bound=bound), gap)
 
     def price(self, program: MatrixProgram, x: np.ndarray) -> SolverAnswer:
         """The best schedule with the integers of `x`, and its duals. If that fails, `x` without duals."""

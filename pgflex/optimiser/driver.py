@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pgflex.diagnosis import Diagnosis
-from pgflex.errors import PgflexWarning, SolveError
+from pgflex.errors import PgflexWarning, SolveError, require_number
 from pgflex.methods import method_named, pelp
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import DEFAULT_GAP
@@ -25,6 +25,12 @@ class Driver:
     method: str
     options: dict[str, Any]
     added: list[str]
+
+    @property
+    def gap(self) -> float:
+        """Within which a cost counts as optimal."""
+        require_number("mip_gap", gap := self.options.get("mip_gap", DEFAULT_GAP), at_least=0)
+        return gap
 
     def optimise(
         self, problem: LinearModel, run: Runner, explain: bool = True
@@ -67,23 +73,24 @@ class Driver:
     def _attempt(self, diagnosis: Diagnosis) -> Solution:
         watched = replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
         if diagnosis.problem.pipes is None:  # no friction law, so all methods are the same
-            return watched.optimise("Solving", diagnosis.problem)
+            return watched.optimise("Solving", diagnosis.problem, gap=self.gap)
         return method_named(self.method)(diagnosis.problem, watched, **self.options)
 
-
-def with_bound(problem: LinearModel, solution: Solution, run: Runner, certify: bool, method: str) -> Solution:
-    bound = solution.bound
-    if certify and np.isnan(bound) and problem.pipes is not None:
-        try:
-            bound = pelp.solve(problem, run.aside()).bound
-        except SolveError as error:
-            warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
-    if method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
-        return replace(solution, bound=bound)
-    tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * problem.scales.cost
-    if bound > solution.cost + tolerance:
-        raise SolveError(f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred.")
-    proven = certify and solution.cost - bound <= tolerance
-    return replace(
-        solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
-    )
+    def with_bound(self, problem: LinearModel, solution: Solution, run: Runner, certify: bool) -> Solution:
+        bound = solution.bound
+        if certify and np.isnan(bound) and problem.pipes is not None:
+            try:
+                bound = pelp.solve(problem, run.aside()).bound
+            except SolveError as error:
+                warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
+        if self.method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
+            return replace(solution, bound=bound)
+        tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * problem.scales.cost
+        if bound > solution.cost + tolerance:
+            raise SolveError(
+                f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred."
+            )
+        proven = certify and self.gap >= DEFAULT_GAP and solution.cost - bound <= tolerance
+        return replace(
+            solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
+        )
