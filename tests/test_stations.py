@@ -65,3 +65,13 @@ def test_a_resistor_loses_its_drag_times_the_dynamic_pressure():
     loss = 200 * SOUND**2 * 50**2 / (np.pi * 0.2**2) ** 2 / 1e10
     assert pressure(result, "b") == pytest.approx(np.sqrt(60**2 - loss), abs=1e-5)
     assert result.resistor_flow.item() == pytest.approx(50)
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp"])
+def test_no_gas_trickles_where_a_short_pipe_leaves_no_pressure_drop(method):
+    tables = gas_tables("abc", 30.0) | {"pipe": pipes("ab", length=1), "short_pipe": link("short_pipe", "bc")}
+    result = pgflex.solve(
+        pgflex.from_tables(**tables).assign(pressure_min=("node", [30, 30, 60])), "st", method
+    )
+    assert result.gas_shed.item() == pytest.approx(30, abs=1e-4)
+    assert result.gas_price.sel(node="c").item() == pytest.approx(10)

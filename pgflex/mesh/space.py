@@ -11,6 +11,7 @@ from pgflex.case.units import convert
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import flow_bounds
+from pgflex.mesh.topology import joined_nodes
 
 _HEIGHT_ERROR = 1.0  # m, by which rounded heights may exceed the length between them
 
@@ -67,7 +68,7 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Data
         "resistance": drag * sound_squared / (2 * area**2) / PASCAL_PER_BAR**2,  # R
         "incline": GRAVITY * (height[segment_to] - height[segment_from]) / sound_squared * (length > 0),
     }
-    lowest, highest = _narrow_to_held(case, low, high)
+    lowest, highest = _narrowed(case, low, high)
     segments |= flow_bounds(
         (lowest[segment_from], highest[segment_from]),
         (lowest[segment_to], highest[segment_to]),
@@ -93,11 +94,19 @@ def _refuse_impossible_slopes(case: xr.Dataset) -> None:
         raise CaseError(problems)
 
 
-def _narrow_to_held(case: xr.Dataset, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _narrowed(case: xr.Dataset, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The range of each point's pressure over the whole horizon."""
     nodes = case.sizes["node"]
     held = case["pressure_fixed"].values.reshape(-1, nodes)
     lowest = np.where(np.isnan(held), low[:nodes], held).min(axis=0)
     highest = np.where(np.isnan(held), high[:nodes], held).max(axis=0)
+    # Nodes that are always joined have one pressure. Their ranges may then rule out a flow altogether.
+    group = np.unique(joined_nodes(case), axis=1, return_inverse=True)[1].ravel()
+    floor, ceiling = (
+        pd.Series(lowest).groupby(group).transform("max"),
+        pd.Series(highest).groupby(group).transform("min"),
+    )
+    lowest, highest = np.where(floor <= ceiling, floor, lowest), np.where(floor <= ceiling, ceiling, highest)
     return np.append(lowest, low[nodes:]), np.append(highest, high[nodes:])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pgflex.diagnosis import Diagnosis
 from pgflex.errors import PgflexWarning, SolveError, require_number
-from pgflex.methods import method_named, pelp
+from pgflex.methods import method_named, pelp, slp
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import DEFAULT_GAP
 from pgflex.model.linear import LinearModel
@@ -66,9 +66,27 @@ class Driver:
     def _solve(self, problem: LinearModel, run: Runner, explain: bool) -> Solution:
         diagnosis = Diagnosis(problem, run, self.added)
         try:
-            return self._attempt(diagnosis)
+            found = self._attempt(diagnosis)
         except SolveError as failure:
-            raise diagnosis.explain(failure) if explain else failure from None
+            error = diagnosis.explain(failure) if explain else failure
+            has_no_cause = (
+                explain and error.status == "failed" and (error.conflicts is None or error.conflicts.empty)
+            )
+            if has_no_cause and (second := self._second_opinion(problem, run)):
+                return second
+            raise error from None
+        second = self._second_opinion(problem, run) if found.duals is None else None
+        return second if second and second.cost <= found.cost else found
+
+    def _second_opinion(self, problem: LinearModel, run: Runner) -> Solution | None:
+        """Where Ipopt loses its way under its own settings, the steps of slp often find the schedule."""
+        if self.method != "nlp" or problem.pipes is None or run.solver or run.solver_options:
+            return None
+        try:
+            found = slp.solve(problem, run)
+        except SolveError:
+            return None
+        return replace(found, message=f"Ipopt gave up, and slp {found.message}", history={}, bound=np.nan)
 
     def _attempt(self, diagnosis: Diagnosis) -> Solution:
         watched = replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)

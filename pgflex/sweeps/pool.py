@@ -43,7 +43,7 @@ def run_points(
     client: Any,
     progress: bool | None,
 ) -> None:
-    """SolverCall `keep(key, outcome)` for each task `(key, arguments)` as soon as it ends."""
+    """Call `keep(key, outcome)` for each task `(key, arguments)` as soon as it ends."""
     if workers is not None and (not isinstance(workers, int) or workers < 0 or client is not None):
         raise CaseError(f"workers is {workers!r}. Give a count (0 for this process), or a client, not both.")
     if not count:
