@@ -140,6 +140,12 @@ def test_a_rolling_run_holds_across_its_seams():
 
 
 @slow
+def test_a_small_supplier_at_a_held_node_is_kept_off_both_limits():
+    case, options = random_problem(132)
+    assert_holds(pgflex.solve(case, hold=True, **options))
+
+
+@slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_problems_hold(seed):
     case, options = random_problem(seed, largest=10)

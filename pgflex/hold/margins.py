@@ -15,6 +15,8 @@ _SURPLUS = 0.08  # on top of the overshoot, which changes a little with the sche
 _PAD = 3  # times the replay's tolerance
 _ESCALATION = 1.5  # of the step inwards, each time that a limit is broken in spite of its margin
 _RESTLESS = 4  # rounds in which a limit breaks at the same place
+# Of a supplier's range. A wider margin would throw it to its other limit, and such jumps are what overshoots.
+_WIDEST = 0.48
 _TRIM = 0.8  # of the margin that a replay did not need
 _BREACH_PRICE = 1e3  # of a step's cost, for passing a margin by a typical value. That is above any shedding
 # These get a margin before they break, or the optimum would move onto them next.
@@ -74,6 +76,10 @@ class Margins:
             name: self.by_limit[name].after(solution, each, name in _FORESEEN, holds(replayed))
             for name, each in found.items()
         }
+        if "supply_max" in by_limit:
+            room = by_limit["supply_min"].limit + by_limit["supply_max"].limit
+            for name in ("supply_min", "supply_max"):
+                by_limit[name] = replace(by_limit[name], size=by_limit[name].size.clip(max=_WIDEST * room))
         return replace(self, by_limit=by_limit, may_mend=any(each.is_broken.any() for each in found.values()))
 
     def kept_by(self, solution: Solution) -> "Margins":
