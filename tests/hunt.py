@@ -134,7 +134,12 @@ def price_is_the_forward_difference(case, options, result, rng):
     if np.isnan(price):  # which is no claim, and comes with a warning
         return [pgflex.SolveError("no price")]
     seconds, differences = pd.Timedelta(options["dt"]).total_seconds(), []
-    for more in (1.0, 0.1, 0.01):  # a larger step may pass a kink, and a smaller one drown in tolerances
+    for more in (
+        1.0,
+        0.1,
+        0.01,
+        10.0,
+    ):  # a larger step may pass a kink, and a smaller one drown in tolerances
         demand = case[f"{carrier}_demand"].copy()
         demand[step, load] += more
         other = attempt(

@@ -3,9 +3,11 @@
 import pytest
 from hunt import hunt
 
+ONCE_WRONG = [216, 248, 254, 990, 1175, 1364]
+
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), 216, 248, 254, *(pytest.param(s, marks=pytest.mark.slow) for s in range(6, 60))]
+    "seed", [*range(6), *ONCE_WRONG, *(pytest.param(s, marks=pytest.mark.slow) for s in range(6, 60))]
 )
 def test_an_awkward_case_is_solved_or_explained_with_no_false_claim(seed):
     assert hunt(seed) in ("solved", "explained")

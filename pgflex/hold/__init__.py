@@ -68,10 +68,10 @@ class Holder:
         # Only a bound can show that no cheaper schedule holds.
         return replace(self._priced(best), status="feasible", bound=plain.bound), verdict
 
-    def _search(self, plain: Solution) -> Round:
+    def _search(self, plain: Solution, may_cut: bool = True) -> Round:
         whole_cost = max(abs(plain.cost), self.problem.scales.cost)
         preferences = Preferences(self.problem, plain, whole_cost)
-        solution, margins = plain, Margins.none(self.problem, whole_cost)
+        solution, margins = plain, Margins.none(self.problem, whole_cost, may_cut)
         rounds: list[Round] = []
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
@@ -95,6 +95,8 @@ class Holder:
         # The plain schedule may swing for no gain, so it is the last choice.
         holding = [each for each in rounds[1:] if each.holds]
         if not holding and not rounds[0].holds:
+            if margins.were_cut and time.monotonic() < self.run.deadline:  # some need the wide margin
+                return self._search(plain, may_cut=False)
             raise self._failure(rounds)
         return min(holding or rounds[:1], key=lambda each: each.solution.cost)
 

@@ -60,14 +60,16 @@ class Margins:
     whole_cost: float
     are_soft: bool = False  # whether they may be passed at a price
     may_mend: bool = False  # whether one of them answers for a limit that the last replay broke
+    may_cut: bool = True  # whether those of suppliers are cut to their widest
+    were_cut: bool = False
 
     @classmethod
-    def none(cls, problem: LinearModel, whole_cost: float) -> "Margins":
+    def none(cls, problem: LinearModel, whole_cost: float, may_cut: bool) -> "Margins":
         blank = {
             name: Margin(value, unit, *np.zeros((4, *value.constant.shape)))
             for name, (value, unit) in problem.excesses.items()
         }
-        return cls(blank, whole_cost)
+        return cls(blank, whole_cost, may_cut=may_cut)
 
     def learn(self, solution: Solution, plan: xr.Dataset, replayed: xr.Dataset) -> "Margins":
         """The margins after a replay, by how far it overshoots its plan."""
@@ -76,11 +78,14 @@ class Margins:
             name: self.by_limit[name].after(solution, each, name in _FORESEEN, holds(replayed))
             for name, each in found.items()
         }
-        if "supply_max" in by_limit:
-            room = by_limit["supply_min"].limit + by_limit["supply_max"].limit
+        were_cut = self.were_cut
+        if "supply_max" in by_limit and self.may_cut:
+            widest = _WIDEST * (by_limit["supply_min"].limit + by_limit["supply_max"].limit)
             for name in ("supply_min", "supply_max"):
-                by_limit[name] = replace(by_limit[name], size=by_limit[name].size.clip(max=_WIDEST * room))
-        return replace(self, by_limit=by_limit, may_mend=any(each.is_broken.any() for each in found.values()))
+                were_cut |= bool((by_limit[name].size > widest).any())
+                by_limit[name] = replace(by_limit[name], size=by_limit[name].size.clip(max=widest))
+        may_mend = any(each.is_broken.any() for each in found.values())
+        return replace(self, by_limit=by_limit, may_mend=may_mend, were_cut=were_cut)
 
     def kept_by(self, solution: Solution) -> "Margins":
         """Hard margins that are no wider than a solution keeps."""

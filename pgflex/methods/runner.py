@@ -124,7 +124,9 @@ class Runner:
 
 
 def scale_model(problem: LinearModel, nonlinear: tuple[Nonlinear, ...] = ()) -> ScaledModel:
-    return ScaledModel(problem.model, nonlinear, problem.fixed_cost, problem.scales.total_cost)
+    # At steps of seconds, the linepack's coefficients would hide an error in the balance.
+    precise = ("gas_balance",) * ("gas_balance" in problem.model.constraints)
+    return ScaledModel(problem.model, nonlinear, problem.fixed_cost, problem.scales.total_cost, precise)
 
 
 def to_solution(scaled: ScaledModel, solver: str, answer: SolverAnswer) -> Solution:

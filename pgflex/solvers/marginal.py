@@ -5,7 +5,7 @@ directions that leave the slope of every variable between its limits at zero, an
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.derivatives import Derivatives
+from pgflex.solvers.laws import Arrays, SignedSquare
 from pgflex.solvers.program import MatrixProgram
 
 # In scaled units. An interior-point solver stays further from a limit the less that limit is worth.
@@ -22,7 +23,16 @@ _ON_LIMIT, _NEAR_LIMIT = 1e-6, 1e-3
 _SHIFT = 1e-12  # rows count as dependent where their smallest singular value is about the root of this
 _NOTICEABLE = 1e-9  # a share of a free direction
 _PROBES = 3  # random directions, which tell apart the rows whose duals move differently
+_LEAST_SLOPE = 1e-3  # too small to move a price, and far above the solvers' tolerances
 _Status = highspy.HighsModelStatus
+
+
+class _NeverFlat(SignedSquare):
+    """The law is flat at zero, but no finite step from there leaves its value as it is."""
+
+    def gradient(self, *arguments: np.ndarray) -> Arrays:
+        by_base, by_divisor = super().gradient(*arguments)
+        return np.maximum(by_base, _LEAST_SLOPE), by_divisor
 
 
 @dataclass(frozen=True)
@@ -66,7 +76,9 @@ def forward_duals(
 
 
 def _dual_face(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> _Face:
-    derivatives = Derivatives(program)
+    laws = (_NeverFlat() if isinstance(rows.law, SignedSquare) else rows.law for rows in program.nonlinear)
+    steep = tuple(replace(rows, law=law) for rows, law in zip(program.nonlinear, laws, strict=True))
+    derivatives = Derivatives(replace(program, nonlinear=steep))
     row_lower, row_upper = program.all_row_limits()
     slopes = derivatives.slopes(x)
     reduced = derivatives.gradient(x) - program.rows.T @ duals

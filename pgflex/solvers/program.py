@@ -13,6 +13,8 @@ from scipy.sparse.linalg import splu
 from pgflex.errors import CaseError
 from pgflex.solvers.laws import Law
 
+_LEAST_PRECISE_SCALE = 1e-3  # solvers meet a scaled row to 1e-7
+
 
 @dataclass(frozen=True)
 class Affine:
@@ -163,9 +165,19 @@ class MatrixProgram:
 
 
 class ScaledModel:
-    """A model's program, and the way back from the program's columns and rows to the model's labels."""
+    """A model's program, and the way back from the program's columns and rows to the model's labels.
 
-    def __init__(self, model: Model, nonlinear: tuple[Nonlinear, ...], offset: float, typical: float) -> None:
+    The constraints named in `precise` are met to about 1e-4 in their own units, whatever their coefficients.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        nonlinear: tuple[Nonlinear, ...],
+        offset: float,
+        typical: float,
+        precise: tuple[str, ...] = (),
+    ) -> None:
         matrices = model.matrices
         special = len(model.variables.sos) or len(matrices.indicator_b) or "S" in matrices.vtypes
         if special or model.sense != "min":
@@ -179,7 +191,7 @@ class ScaledModel:
         self.objective_scale = model.objective.scaling
         columns = len(self.column_labels)
         rows = sp.csr_array((0, columns)) if matrices.A is None else matrices.A
-        self.row_scale = _row_scale(rows)
+        self.row_scale = np.maximum(_row_scale(rows), _LEAST_PRECISE_SCALE * self.rows_of(precise))
         limit = matrices.b * self.row_scale
         quadratic = matrices.Q
         self.program = MatrixProgram(
