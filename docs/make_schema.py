@@ -26,7 +26,7 @@ def page():
         lines.append("| --- | --- | --- | --- | --- |")
         for field in fields_of(table):
             default = {"None": "", "nan": "empty", "": "empty"}.get(str(field.default), field.default)
-            unit = f"a {field.refers}" if field.refers else field.unit
+            unit = f"a {field.refers}" if field.refers else ", ".join(field.choices) or field.unit
             time = "" if field.time == "never" else field.time
             lines.append(f"| `{field.name}` | {unit} | {default} | {time} | {field.meaning} |")
         lines.append("")

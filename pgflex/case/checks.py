@@ -21,7 +21,7 @@ def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
     """One message for each problem, with its table, label, value and remedy."""
     faults: list[_Fault] = []
     for field in FIELDS.values():
-        if field.name in case.variables and not field.is_flag:
+        if field.name in case.variables and not (field.is_flag or field.choices):
             faults += _check_references(case, field) if field.refers else _check_numbers(case, field)
     faults += _check_pairs(case, origin)
     problems = [*_check_time(case), *_check_labels(case)]
@@ -116,8 +116,11 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
 
 def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:
     for rule in (rule for component in COMPONENTS.values() for rule in component.rules):
-        if rule.name in case.variables and rule.other in case.variables and rule.other not in origin.unread:
-            yield rule.name, rule.clash(case.variables[rule.name], case.variables[rule.other]), rule.complaint
+        other = FIELDS[rule.other]
+        if rule.name in case.variables and (other.sparse or other.name in case.variables):
+            given = case.variables.get(other.name, xr.Variable((), other.default))
+            if other.name not in origin.unread:
+                yield rule.name, rule.clash(case.variables[rule.name], given), rule.complaint
 
 
 def _check_curves(case: xr.Dataset) -> Iterator[_Fault]:

@@ -16,7 +16,7 @@ from pgflex.errors import PgflexWarning
 
 _SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
 # A single number, and the table that it acts on.
-_NEEDS = {"sound_speed": "node", "heating_value": "node", "gas_emissions": "node", "base_power": "bus"}
+_NEEDS = dict.fromkeys(("sound_speed", "heating_value", "gas_emissions"), "node") | {"base_power": "bus"}
 
 
 @contextmanager

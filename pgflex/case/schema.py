@@ -1,5 +1,6 @@
 """The variables of a case, gathered from the components. They drive checks, defaults, files and the docs."""
 
+import numpy as np
 import xarray as xr
 
 from pgflex.components import COMPONENTS, TABLES
@@ -12,6 +13,8 @@ CASE_DIMS = {"time", CURVE_POINT, *TABLES}
 _SINGLE_NUMBERS = [
     Field("sound_speed", "m/s", 350.0, "speed of sound in the gas", plausible=(100, 1500)),
     Field("heating_value", "MJ/kg", 48.96, "lower heating value of the gas", plausible=(1, 150)),
+    Field("heat_capacity_ratio", "1", 1.3, "of the gas, for the power of compressors", plausible=(1.05, 2),
+          sparse=True),
     Field("gas_emissions", "kg/kg", 2.75, "CO2 from gas burnt in plants and compressors", plausible=(0, 4)),
     Field("carbon_price", "currency/t", 0.0, "price of CO2", time="optional"),
     Field("base_power", "MW", 100.0, "base of the per-unit reactances", sign="positive"),
@@ -33,3 +36,19 @@ def tables_of(result: xr.Dataset) -> list[str]:
 def edges(place: str) -> list[str]:
     """The tables whose rows join two nodes, or two buses."""
     return [table for table, component in COMPONENTS.items() if component.joins == place]
+
+
+def filled(case: xr.Dataset, name: str) -> xr.Variable:
+    """A field of a standard case. It is at its default if it is absent, and has no rows if its table is."""
+    if name in case.variables:
+        return case.variables[name]
+    field = FIELDS[name]
+    shape = [case.sizes.get(dim, 0) for dim in field.dims]
+    kind = object if field.is_text else bool if field.is_flag else float
+    return xr.Variable(field.dims, np.full(shape, field.default, kind))
+
+
+def by_step(case: xr.Dataset, name: str) -> np.ndarray:
+    """A field over time and its table, whether or not it changes."""
+    variable = filled(case, name)
+    return np.broadcast_to(variable.values, (case.sizes["time"], variable.shape[-1]))

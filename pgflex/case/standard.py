@@ -2,6 +2,7 @@
 
 import re
 from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from pgflex.case.rounding import snap_to_limits
 from pgflex.case.schema import CASE_DIMS, CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
 from pgflex.case.time import format_duration, is_even, round_times, time_step
 from pgflex.case.units import accepted_units, convert
-from pgflex.errors import CaseError
+from pgflex.errors import CaseError, suggest
 
 
 def standardise(
@@ -144,7 +145,7 @@ def _variable(
     elif field.default is None:
         problems.append(f"{field.table}: {field.name} ({field.meaning}) is missing. Add it to the case.")
         return None
-    elif field.curve:
+    elif field.curve or field.sparse:
         return None
     else:
         given = xr.Variable((), field.default)
@@ -155,7 +156,7 @@ def _variable(
         problems.append(f"{field.name} has the dimensions {given.dims}. Give it {field.dims}.")
         return None
     try:
-        values = _as_labels(given.values) if field.refers else _numbers(given, field)
+        values = _texts(given.values, field) if field.is_text else _numbers(given, field)
     except ValueError as error:
         problems.append(f"{field.name}: {error}")
         return None
@@ -165,6 +166,21 @@ def _variable(
     dims += [dim for dim in allowed if dim in field.dims or dim in given.dims]
     full = xr.Variable(given.dims, values).set_dims({dim: sizes[dim] for dim in dims})
     return xr.Variable(dims, np.array(full.values), field.attrs)
+
+
+def _texts(values: np.ndarray, field: Field) -> np.ndarray:
+    """Labels as they are, and choices in one spelling and order."""
+
+    def spelled(text: str) -> str:
+        words = {word.strip() for word in (text.casefold() or str(field.default)).split("|")}
+        if unknown := sorted(words - set(field.choices)):
+            raise ValueError(
+                f"{unknown[0]!r} is not known. {suggest(unknown[0], field.choices)} Join several by '|'."
+            )
+        return "|".join(word for word in field.choices if word in words)
+
+    labels = _as_labels(values)
+    return np.vectorize(cache(spelled), [object])(labels) if field.choices else labels
 
 
 def _numbers(given: xr.Variable, field: Field) -> np.ndarray:

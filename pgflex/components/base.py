@@ -34,6 +34,9 @@ class Field:
     otherwise: str | None = None  # the field that names its place where it is empty
     table: str | None = None  # its dimension, which its component sets; None for a single number
     is_difference: bool = False  # of pressures, and so the same whether gauge or absolute
+    choices: tuple[str, ...] = ()  # the words that it may hold, one or several joined by "|"
+    # A case has it only if it was given, so that older cases, and programs that use its name, stay as they are.
+    sparse: bool = False
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -44,6 +47,10 @@ class Field:
     @property
     def is_flag(self) -> bool:
         return isinstance(self.default, bool)
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.refers or self.choices)
 
     @property
     def attrs(self) -> dict[str, str]:

@@ -50,6 +50,7 @@ def reserved_names(mesh: xr.Dataset, hold: bool) -> set[str]:
     free = {declared.name for each in unused for declared in each.fields} | (
         set() if hold else {"hold_premium"}
     )
+    free |= {name for name, field in FIELDS.items() if field.sparse and name not in mesh}
     return {*VARIABLES, *FIELDS} - free - {declared.name for each in unused for declared in each.variables}
 
 
