@@ -17,6 +17,7 @@ from .simulator.replay import replay as replay
 from .studies.compare import compare as compare
 from .studies.flexibility import flexibility as flexibility
 from .studies.mesh_study import mesh_study as mesh_study
+from .studies.outage import outage as outage
 from .studies.rolling import rolling as rolling
 from .sweeps.store import open_sweep as open_sweep
 from .sweeps.sweep import sweep as sweep

@@ -1,7 +1,8 @@
-"""Constants of nature, and one convention that the model and its check must share."""
+"""Constants of nature, and the conventions that the model and its check must share."""
 
 ATMOSPHERE = 1.01325  # bar
 PASCAL_PER_BAR = 1e5
 SECONDS_PER_HOUR = 3600.0
 GRAVITY = 9.80665  # m/s²
 SAME_OUTPUT = 1e-6  # of a cost curve's largest output. Over a shorter piece, the slope is only noise
+TURBINE_EFFICIENCY, MOTOR_EFFICIENCY = 0.35, 0.95  # of a compressor's drive, unless the case says otherwise

@@ -127,9 +127,10 @@ class Problem:
     def _solve(self, settings: Settings, run: Runner, priced: bool = True) -> xr.Dataset:
         whole, variables, constraints = self._added(settings["hold"])
         own = settings["method_options"]
-        attrs = recorded(whole.settings | {"method": settings["method"]}, "attribute")
+        built = {name: whole.settings[name] for name, option in OPTIONS.items() if option.stage == "build"}
+        attrs = recorded(settings | built, "attribute")
         attrs = {name: int(value) if OPTIONS[name].kind is bool else value for name, value in attrs.items()}
-        listed = recorded(settings | {"solver_options": run.solver_options}, "options")
+        listed = recorded(settings | built | {"solver_options": run.solver_options}, "options")
         attrs["options"] = json.dumps(listed | own, default=str)
 
         def as_result(solution: Solution) -> xr.Dataset:
@@ -191,6 +192,7 @@ def build(
     restore: str | None = None,
     ramps: bool = False,
     gravity: bool = False,
+    switch_every: Duration | None = None,
     scaling: str = "auto",
 ) -> Problem:
     """State the problem without solving it. The arguments are those of `pgflex.solve`."""
@@ -255,6 +257,7 @@ def solve(
     restore: str | None = None,
     ramps: bool = False,
     gravity: bool = False,
+    switch_every: Duration | None = None,
     scaling: str = "auto",
     hold: bool = False,
     certify: bool = False,

@@ -67,7 +67,9 @@ def every_component():
         **power_tables(**plants) | {"line": link("line", "ab", "ba", line_reactance=0.1, line_capacity=70)},
         short_pipe=link("short_pipe", "ab"),
         valve=link("valve", "bc"),
-        compressor=link("compressor", "cd", ratio_max=1.2, compressor_fuel_share=0.01),
+        compressor=link(
+            "compressor", "cd", ratio_max=1.2, compressor_fuel_share=0.01, compressor_efficiency=0.8
+        ),
         control_valve=link("control_valve", "de"),
         resistor=link("resistor", "ef", resistor_drag=200, resistor_diameter=0.5),
         pipe=pipes("fg"),

@@ -12,7 +12,7 @@ from pgflex.model.values import Values
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.choice import run_solver
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.laws import SignedSquare
+from pgflex.solvers.laws import PowerOfRatio, SignedSquare
 from pgflex.solvers.program import Affine, MatrixProgram, Nonlinear
 
 SCENARIO, TIME = pd.Index(["dry", "wet"], name="scenario"), pd.RangeIndex(3, name="time")
@@ -98,9 +98,10 @@ def test_derivatives_match_finite_differences():
     laws = (
         Nonlinear(SignedSquare(), affine(), (affine(), affine(20.0))).balanced(),
         Nonlinear(Growth(), affine(), (affine(), affine())),
+        Nonlinear(PowerOfRatio(0.23), affine(), (affine(), affine(9.0), affine(7.0))).balanced(),
     )
     derivatives = Derivatives(program(laws, np.ones(6)))
-    x, direction, weights = RNG.normal(size=6), 1e-6 * RNG.normal(size=6), RNG.normal(size=8)
+    x, direction, weights = RNG.normal(size=6), 1e-6 * RNG.normal(size=6), RNG.normal(size=12)
 
     def slope(function):
         return pytest.approx((function(x + direction) - function(x - direction)) / 2, rel=1e-5, abs=1e-12)

@@ -28,8 +28,9 @@ def test_the_check_notices_a_wrong_value_of_each_variable(result, declared):
     assert (result[declared.name].dims, result[declared.name].units) == (declared.dims, declared.unit)
     for corner, sign in ((0, 1), (-1, -1)):
         wrong = result.copy(deep=True)
-        wrong[declared.name].values[(corner,) * len(declared.dims)] += sign * (
-            10 if declared.unit == "kg" else 0.1
+        values, place = wrong[declared.name].values, (corner,) * len(declared.dims)
+        values[place] = (
+            "bypass" if declared.is_text else values[place] + sign * (10 if declared.unit == "kg" else 0.1)
         )
         assert not wrong.pgflex.check()["ok"].all()
 

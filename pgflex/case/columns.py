@@ -18,3 +18,9 @@ def positions(case: xr.Dataset, name: str, table: str = "node") -> np.ndarray:
 def rank_in_pipe(owner: np.ndarray) -> np.ndarray:
     """Each segment's number within its pipe, from 0 at the from-node."""
     return pd.Series(owner).groupby(owner, sort=False).cumcount().to_numpy()
+
+
+def peak(case: xr.Dataset, name: str) -> np.ndarray:
+    """The largest magnitude of a variable in each row of its table."""
+    values = np.abs(column(case, name))
+    return values.max(axis=tuple(range(values.ndim - 1)))

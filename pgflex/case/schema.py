@@ -48,7 +48,13 @@ def filled(case: xr.Dataset, name: str) -> xr.Variable:
     return xr.Variable(field.dims, np.full(shape, field.default, kind))
 
 
-def by_step(case: xr.Dataset, name: str) -> np.ndarray:
-    """A field over time and its table, whether or not it changes."""
-    variable = filled(case, name)
-    return np.broadcast_to(variable.values, (case.sizes["time"], variable.shape[-1]))
+def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
+    """A field, or a variable made of one, over time and its table, whether or not it changes."""
+    variable = filled(case, field) if isinstance(field, str) else field
+    dims = (*step_dims(case), variable.dims[-1])
+    return variable.set_dims({dim: case.sizes.get(dim, 0) for dim in dims}).values
+
+
+def step_dims(case: xr.Dataset) -> tuple[str, ...]:
+    """The dimensions that come before a table's."""
+    return ("time",)

@@ -11,11 +11,13 @@ import xarray as xr
 
 from pgflex.case.columns import positions
 from pgflex.case.kinds import is_simulation
-from pgflex.check import gas, power
+from pgflex.check import gas, power, stations
 from pgflex.check.base import Check, Residual
 
-_KINDS = [each for module in (gas, power) for each in vars(module).values() if hasattr(each, "needs")]
-_FRICTION = ("momentum", "resistor_loss")
+_KINDS = [
+    each for module in (gas, stations, power) for each in vars(module).values() if hasattr(each, "needs")
+]
+_LAWS = ("momentum", "resistor_loss", "compressor_power")  # which a relaxation may miss
 _COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "carbon")  # listed even if zero
 _COST_TOLERANCE = 1e-5
 
@@ -65,7 +67,7 @@ def largest_errors(result: xr.Dataset, is_relaxed: bool) -> pd.DataFrame:
     for residual in _residuals(result):
         errors = np.nan_to_num(residual.errors, nan=np.inf, posinf=np.inf).ravel()
         (where,), (time,) = residual.locate(result, errors.argmax(keepdims=True))
-        error, promised = max(errors.max(), 0.0), not (is_relaxed and residual.name in _FRICTION)
+        error, promised = max(errors.max(), 0.0), not (is_relaxed and residual.name in _LAWS)
         ok = error <= residual.allowed
         rows.append((residual.name, error, residual.unit, residual.allowed, where, time, ok, promised))
     table = pd.DataFrame(

@@ -8,11 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import positions
-from pgflex.case.kinds import is_simulation
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 
-TOLERANCES = {"bar": 1e-4, "kg/s": 1e-3, "MW": 1e-3, "MWh": 1e-3, "kg": 1.0}
+TOLERANCES = {"bar": 1e-4, "kg/s": 1e-3, "MW": 1e-3, "MWh": 1e-3, "kg": 1.0, "1": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,11 @@ class Residual:
         return [f"{kind} {label}" for label in result[labels].values[columns]], times
 
 
+def only(where: np.ndarray, name: str, unit: str, table: str, errors: np.ndarray) -> Residual:
+    """Errors that count only in some places."""
+    return Residual(name, unit, table, np.where(where, errors, -np.inf))
+
+
 def at(result: xr.Dataset, name: str, place: str, table: str = "node") -> np.ndarray:
     """The variable `name` at the places that the variable `place` names."""
     return result[name].values[..., positions(result, place, table)]
@@ -62,6 +66,14 @@ class Check:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.result.variables[name].values
 
+    def get(self, name: str, default: float | str) -> np.ndarray:
+        """A field that a case need not have."""
+        return self[name] if name in self.result.variables else np.array(default)
+
+    def in_service(self, table: str) -> np.ndarray:
+        shape = self.result.sizes["time"], self.result.sizes[table]
+        return np.broadcast_to(self.get(f"{table}_in_service", True), shape)
+
     def equations(self) -> Iterable[Residual]:
         return ()
 
@@ -72,8 +84,11 @@ class Check:
                 unit, table = variable.attrs["units"], str(variable.dims[-1])
                 least = 0 if lower is None else self[lower.lstrip("-")] * (-1 if lower[0] == "-" else 1)
                 most = self[upper].clip(0) if lower is None else self[upper]
-                yield Residual((lower or f"{name}_min").lstrip("-"), unit, table, least - self[name])
-                yield Residual(upper, unit, table, self[name] - most)
+                applies = self.in_service(table) | name.endswith("_level")  # a store keeps its content
+                yield only(applies, (lower or f"{name}_min").lstrip("-"), unit, table, least - self[name])
+                yield only(applies, upper, unit, table, self[name] - most)
+                if not applies.all():
+                    yield only(~applies, f"{table}_in_service", unit, table, np.abs(self[name]))
 
     def gas(self) -> Flows:
         """What it puts into the nodes that a field names, in kg/s."""
@@ -99,7 +114,8 @@ class Check:
             least = np.where(
                 np.isnan(self[f"{table}_final"]), self[f"{table}_initial"], self[f"{table}_final"]
             )
-            yield Residual(f"{table}_final", unit, table, least - self[f"{table}_level"][-1])
+            short = least - self[f"{table}_level"][-1]
+            yield only(self.in_service(table).any(axis=0), f"{table}_final", unit, table, short)
 
     def carbon(self, burnt: np.ndarray, tonnes: np.ndarray | float = 0.0) -> tuple[str, np.ndarray]:
         """The cost of the gas that is `burnt`, in kg/s, and of other `tonnes` of CO2 in each step."""
@@ -118,8 +134,3 @@ class Passage(Check):
 
     def pressures(self) -> list[np.ndarray]:
         return [at(self.result, "pressure", f"{self.table}_{side}") for side in ("from", "to")]
-
-    def while_open(self, name: str, errors: np.ndarray) -> Residual:
-        """In a simulation a station can shut, and then the pressures on its two sides are free."""
-        is_shut = is_simulation(self.result) & (self[f"{self.table}_flow"] <= 0)
-        return Residual(name, "bar", self.table, np.where(is_shut, -np.inf, errors))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pgflex.check.base import TOLERANCES, Check, Flows, Passage, Residual
+from pgflex.check.base import TOLERANCES, Check, Flows, Passage, Residual, only
 from pgflex.check.segments import Segments, drag_loss
 from pgflex.constants import PASCAL_PER_BAR
 
@@ -29,7 +29,8 @@ class Pipe(Check):
 
     def equations(self) -> Iterator[Residual]:
         pipes, node = Segments(self.result), self["pressure"] * PASCAL_PER_BAR
-        packing = pipes.packing() / self.seconds if self.result.attrs["physics"] != "st" else 0
+        is_open = self.in_service("pipe")[:, pipes.pipe]
+        packing = pipes.packing() / self.seconds * (~is_open | (self.result.attrs["physics"] != "st"))
         yield Residual("mass", "kg/s", "segment", np.abs(pipes.inflow - pipes.outflow - packing))
         yield Residual("momentum", "bar", "segment", np.abs(pipes.friction_error()))
         if (step := {"steady": 0, "periodic": -1}.get(self.result.attrs["initial"])) is not None:
@@ -39,75 +40,37 @@ class Pipe(Check):
         handed_on = np.where(pipes.is_first, 0, pipes.inflow - np.roll(pipes.outflow, 1, axis=1))
         yield Residual("flow_continuity", "kg/s", "segment", np.abs(handed_on))
         before = np.where(pipes.is_first, node[:, pipes.start], np.roll(pipes.pressure_to, 1, axis=1))
-        jump = abs(pipes.pressure_from - before) + abs(pipes.pressure_to - node[:, pipes.end]) * pipes.is_last
+        jump = abs(pipes.pressure_from - before) * (is_open | ~pipes.is_first)
+        jump += abs(pipes.pressure_to - node[:, pipes.end]) * (is_open & pipes.is_last)
         yield Residual("pressure_continuity", "bar", "segment", jump / PASCAL_PER_BAR)
         yield Residual("linepack", "kg", "pipe", np.abs(self["linepack"] - pipes.by_pipe(pipes.linepack)))
+        if not is_open.all():
+            through_ends = abs(pipes.inflow) * pipes.is_first + abs(pipes.outflow) * pipes.is_last
+            yield only(~is_open, "pipe_in_service", "kg/s", "segment", through_ends)
+        if "pipe_flow" in self.result:
+            mean = pipes.by_pipe(pipes.flow) / np.bincount(pipes.pipe)
+            yield Residual("pipe_flow", "kg/s", "pipe", np.abs(self["pipe_flow"] - mean))
 
     def limits(self) -> Iterator[Residual]:
-        pipes, inner = Segments(self.result), self["segment_pressure_from"]
+        pipes = Segments(self.result)
+        is_open = self.in_service("pipe")[:, pipes.pipe]
         for name, wider, sign in (("pressure_min", np.minimum, -1), ("pressure_max", np.maximum, 1)):
-            limit = wider(self[name][pipes.start], self[name][pipes.end])
-            yield Residual(name, "bar", "segment", np.where(pipes.is_first, -np.inf, sign * (inner - limit)))
+            limit = wider(self[name][..., pipes.start], self[name][..., pipes.end])
+            inlet, outlet = (sign * (self[f"segment_pressure_{side}"] - limit) for side in ("from", "to"))
+            errors = np.where(is_open, inlet, np.maximum(inlet, outlet))
+            yield only(~(is_open & pipes.is_first) & is_open.any(axis=0), name, "bar", "segment", errors)
         lost, weight = pipes.initial_linepack - pipes.linepack[-1], pipes.mass_per_pascal * PASCAL_PER_BAR
         if self.result.attrs["restore"] == "total":
             yield Residual("restore_linepack", "kg", None, lost.sum(), TOLERANCES["bar"] * weight.sum())
         elif self.result.attrs["restore"] == "segment":
-            yield Residual("restore_linepack", "bar", "segment", lost / weight)
+            of_pipe = (pipes.by_pipe(lost) / pipes.by_pipe(weight))[pipes.pipe]
+            yield Residual(
+                "restore_linepack", "bar", "segment", np.where(is_open[-1], lost / weight, of_pipe)
+            )
 
     def gas(self) -> Flows:
         pipes = Segments(self.result)
         return [("pipe_from", -pipes.inflow[:, pipes.is_first]), ("pipe_to", pipes.outflow[:, pipes.is_last])]
-
-
-class Compressor(Passage):
-    table, needs = "compressor", ("compressor_flow",)
-    ranges = [("compressor_flow", "compressor_flow_min", "compressor_flow_max")]
-
-    def limits(self) -> Iterator[Residual]:
-        yield from super().limits()
-        inlet, outlet = self.pressures()
-        yield self.while_open("ratio_min", self["ratio_min"] * inlet - outlet)
-        yield self.while_open("ratio_max", outlet - self["ratio_max"] * inlet)
-
-    def gas(self) -> Flows:
-        fuel, at_inlet = (
-            self["compressor_flow"] * self["compressor_fuel_share"],
-            self["compressor_fuel_node"] == "",
-        )
-        return [*super().gas(), ("compressor_fuel_node", -fuel), ("compressor_from", -fuel * at_inlet)]
-
-    def power(self) -> Flows:
-        return [("compressor_bus", -self["compressor_flow"] * self["compressor_power_rate"])]
-
-    def costs(self) -> Flows:
-        return [self.carbon(self["compressor_flow"] * self["compressor_fuel_share"])]
-
-
-class ShortPipe(Passage):
-    table, needs = "short_pipe", ("short_pipe_flow",)
-
-    def equations(self) -> Iterator[Residual]:
-        yield Residual("short_pipe_pressure", "bar", "short_pipe", np.abs(np.subtract(*self.pressures())))
-
-
-class Valve(Passage):
-    table, needs = "valve", ("valve_flow",)
-
-    def equations(self) -> Iterator[Residual]:
-        is_open = self["valve_open"]
-        yield Residual("valve_pressure", "bar", "valve", np.abs(np.subtract(*self.pressures())) * is_open)
-        yield Residual("valve_closed", "kg/s", "valve", np.abs(self["valve_flow"]) * ~is_open)
-
-
-class ControlValve(Passage):
-    table, needs = "control_valve", ("control_valve_flow",)
-    ranges = [("control_valve_flow", None, "control_valve_flow_max")]
-
-    def limits(self) -> Iterator[Residual]:
-        yield from super().limits()
-        drop = np.subtract(*self.pressures())
-        yield self.while_open("control_valve_drop_min", self["control_valve_drop_min"] - drop)
-        yield self.while_open("control_valve_drop_max", drop - self["control_valve_drop_max"])
 
 
 class Resistor(Passage):
@@ -120,7 +83,12 @@ class Resistor(Passage):
             (inlet + outlet) / 2 * PASCAL_PER_BAR,
         )
         loss = drag_loss(*shape, self["sound_speed"].item(), self["resistor_flow"], mean)
-        yield Residual("resistor_loss", "bar", "resistor", np.abs(inlet - outlet - loss / PASCAL_PER_BAR))
+        is_open = self.in_service("resistor")
+        yield only(
+            is_open, "resistor_loss", "bar", "resistor", np.abs(inlet - outlet - loss / PASCAL_PER_BAR)
+        )
+        if not is_open.all():
+            yield only(~is_open, "resistor_in_service", "kg/s", "resistor", np.abs(self["resistor_flow"]))
 
 
 class Supplier(Check):

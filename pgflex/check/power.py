@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pgflex.case.columns import positions
-from pgflex.check.base import Check, Flows, Residual
+from pgflex.check.base import Check, Flows, Residual, only
 from pgflex.constants import SAME_OUTPUT
 
 
@@ -18,7 +18,13 @@ class Line(Check):
     ranges = [("line_flow", "-line_capacity", "line_capacity")]
 
     def equations(self) -> Iterator[Residual]:
-        yield Residual("line_flow", "MW", "line", np.abs(_line_flow_error(self.result)))
+        errors, in_service = np.zeros(self["line_flow"].shape), self.in_service("line")
+        for lines in np.unique(in_service, axis=0):
+            if lines.any():
+                steps = (in_service == lines).all(axis=1)
+                part = self.result if in_service.all() else self.result.isel(time=steps, line=lines)
+                errors[np.ix_(steps, lines)] = _line_flow_error(part)
+        yield Residual("line_flow", "MW", "line", np.abs(errors))
 
     def power(self) -> Flows:
         return [("line_from", -self["line_flow"]), ("line_to", self["line_flow"])]
@@ -45,8 +51,10 @@ class Generator(Check):
             output, initial = self["generation"], self["generation_initial"]
             before = output[-1] if self.is_periodic else np.where(np.isnan(initial), output[0], initial)
             rise = np.diff(output, axis=0, prepend=before[None])
-            yield Residual("ramp_up", "MW", "generator", rise - self["ramp_up"] * self.hours)
-            yield Residual("ramp_down", "MW", "generator", -rise - self["ramp_down"] * self.hours)
+            is_on = self.in_service("generator")
+            stays = is_on & np.vstack([is_on[-1] | (not self.is_periodic), is_on[:-1]])
+            yield only(stays, "ramp_up", "MW", "generator", rise - self["ramp_up"] * self.hours)
+            yield only(stays, "ramp_down", "MW", "generator", -rise - self["ramp_down"] * self.hours)
 
     def gas(self) -> Flows:
         return [("generator_node", -self["generation"] * self["generator_fuel_rate"])]
@@ -55,16 +63,18 @@ class Generator(Check):
         return [("generator_bus", self["generation"])]
 
     def costs(self) -> Flows:
-        output = self["generation"]
+        output, is_on = self["generation"], self.in_service("generator")
         price = self["generation_cost"] + self["generation_cost_quadratic"] * output
-        yield "generation", self.hours * (price * output + self["generation_cost_constant"])
+        yield "generation", self.hours * (price * output + self["generation_cost_constant"] * is_on)
         yield self.carbon(
             output * self["generator_fuel_rate"], self.hours * output * self["generator_emissions"]
         )
         if "curve_cost" in self.result:
-            for power, cost, own in zip(self["curve_power"], self["curve_cost"], output.T, strict=True):
+            for power, cost, own, on in zip(
+                self["curve_power"], self["curve_cost"], output.T, is_on.T, strict=True
+            ):
                 if (given := ~np.isnan(power)).any():
-                    yield "generation", self.hours * _on_curve(power[given], cost[given], own)
+                    yield "generation", self.hours * _on_curve(power[given], cost[given], own) * on
 
 
 class WindFarm(Check):

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from pgflex.model.algebra import Expression
     from pgflex.model.builder import Builder, Case
+    from pgflex.model.switches import Switch
 else:  # so that reading a case loads no solver
-    Builder = Case = Expression = Any
+    Builder = Case = Expression = Switch = Any
 
-__all__ = ["Builder", "Case", "Component", "Expression", "Field", "Rule", "Variable", "ends", "place"]
+__all__ = ["Builder", "Case", "Component", "Expression", "Field", "Rule", "Switch", "Variable"]
 
 CURVE_POINT = "curve_point"
 PRESSURES, DIAMETERS, SHARES = (0, 1000), (0.005, 5), (0, 1)  # the plausible ones
@@ -35,7 +36,7 @@ class Field:
     table: str | None = None  # its dimension, which its component sets; None for a single number
     is_difference: bool = False  # of pressures, and so the same whether gauge or absolute
     choices: tuple[str, ...] = ()  # the words that it may hold, one or several joined by "|"
-    # A case has it only if it was given, so that older cases, and programs that use its name, stay as they are.
+    # A case has it only if given, so that older cases and programs that use its name stay as they are.
     sparse: bool = False
 
     @property
@@ -67,6 +68,9 @@ class Variable:
     dims: tuple[str, ...] = ()
     carried_to: str | None = None  # the field that its last value becomes in the next window
     final: str | None = None  # the field that its last value must reach; where empty, the carried one
+    # For a name that came after the first release. A program may use it, unless the case has one of these.
+    needed_by: tuple[str, ...] | None = None
+    is_text: bool = False
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -106,6 +110,10 @@ class Component:
 
 def place(name: str, refers: str, meaning: str, default: str | None = None, **more: Any) -> Field:
     return Field(name, "1", default, meaning, refers=refers, **more)
+
+
+def in_service(table: str) -> Field:
+    return Field(f"{table}_in_service", "1", True, "whether it is in service", time="optional", sparse=True)
 
 
 def ends(table: str, refers: str = "node") -> list[Field]:

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, place
+from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, in_service, place
 
 FIELDS = [
     place("battery_bus", "bus", "bus that it is connected to"),
@@ -10,8 +10,9 @@ FIELDS = [
     Field("battery_initial", "MWh", 0.0, "energy at the start", at_most="battery_capacity"),
     Field("battery_final", "MWh", nan, "least energy at the end; the initial one if empty",
           at_most="battery_capacity"),
-    Field("battery_power", "MW", None, "highest charge and discharge"),
+    Field("battery_power", "MW", None, "highest charge and discharge", time="optional"),
     Field("battery_efficiency", "1", 1.0, "one-way efficiency", sign="positive", plausible=SHARES),
+    in_service("battery"),
 ]  # fmt: skip
 VARIABLES = [
     Variable("battery_charge", "MW", "power drawn by the battery"),

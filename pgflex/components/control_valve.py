@@ -4,27 +4,31 @@ from math import inf
 
 import numpy as np
 
+from pgflex.components import station
 from pgflex.components.base import PRESSURES, Builder, Case, Component, Field, Variable, ends
 
 FIELDS = [
     *ends("control_valve"),
-    Field("control_valve_drop_min", "bar", 0.0, "smallest pressure drop",
+    Field("control_valve_drop_min", "bar", 0.0, "smallest pressure drop", time="optional",
           plausible=PRESSURES, at_most="control_valve_drop_max", is_difference=True),
-    Field("control_valve_drop_max", "bar", inf, "largest pressure drop",
+    Field("control_valve_drop_max", "bar", inf, "largest pressure drop", time="optional",
           plausible=PRESSURES, is_difference=True),
-    Field("control_valve_flow_max", "kg/s", inf, "highest flow"),
+    Field("control_valve_flow_max", "kg/s", inf, "highest flow; at 0 it is closed", time="optional"),
+    *station.fields("control_valve"),
 ]  # fmt: skip
-VARIABLES = [Variable("control_valve_flow", "kg/s", "flow through the control valve")]
+VARIABLES = [
+    Variable("control_valve_flow", "kg/s", "flow through the control valve"),
+    station.state("control_valve"),
+]
 
 
 def equations(m: Builder, case: Case) -> None:
-    """One-way flow, and a pressure drop within its range."""
-    flow = m.variable("control_valve_flow", upper="control_valve_flow_max")
-    inlet, outlet = m.pressures("control_valve")
+    """A pressure drop within its range."""
     least = case.control_valve_drop_min
     most = np.minimum(case.control_valve_drop_max, least + 2 * case.pressure_max.array.max())
-    m.limit_range("control_valve_drop", inlet - outlet >= least, inlet - outlet <= most, meet=least == most)
-    m.gas.transfer(flow, "control_valve")
+    valve = station.machine(m, case, "control_valve", 0, least)
+    drop = valve.inlet - valve.outlet
+    m.limit_range("control_valve_drop", drop >= least, drop <= most, meet=least == most, where=valve.runs.may)
 
 
 COMPONENT = Component("control_valve", "gas", FIELDS, VARIABLES, equations)

@@ -1,13 +1,14 @@
 """A plant that turns power into gas."""
 
-from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, place
+from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, in_service, place
 
 FIELDS = [
     place("electrolyser_bus", "bus", "bus that it draws from"),
     place("electrolyser_node", "node", "gas node that it feeds"),
-    Field("electrolyser_capacity", "MW", None, "highest power drawn"),
+    Field("electrolyser_capacity", "MW", None, "highest power drawn", time="optional"),
     Field("electrolyser_efficiency", "1", None, "gas energy made over power drawn",
           sign="positive", plausible=SHARES),
+    in_service("electrolyser"),
 ]  # fmt: skip
 VARIABLES = [Variable("electrolyser_power", "MW", "power turned into gas")]
 

@@ -13,6 +13,7 @@ from pgflex.components.base import (
     Field,
     Rule,
     Variable,
+    in_service,
     place,
 )
 from pgflex.components.curves import lines
@@ -34,6 +35,7 @@ FIELDS = [
     Field("ramp_up", "MW/h", inf, "fastest rise in output, used with ramps=True"),
     Field("ramp_down", "MW/h", inf, "fastest fall in output, used with ramps=True"),
     Field("generation_initial", "MW", nan, "output before the first step, used with ramps=True", sign="any"),
+    in_service("generator"),
 ]  # fmt: skip
 VARIABLES = [Variable("generation", "MW", "power generated", carried_to="generation_initial")]
 RULES = [
@@ -52,11 +54,11 @@ def equations(m: Builder, case: Case) -> None:
     m.power.inject(output, at="generator_bus")
     m.burn(case.generator_fuel_rate * output, at="generator_node")
     price = case.generation_cost + case.carbon_price * case.generator_emissions
-    m.pay(m.hours * (price * output + case.generation_cost_constant))
+    m.pay(m.hours * (price * output + case.generation_cost_constant * case.generator_in_service))
     m.pay(m.hours * case.generation_cost_quadratic * output**2)
     if m.settings["ramps"]:
         rise = m.change(output, case.generation_initial.fillna(0))
-        has_past = m.has_previous | ~np.isnan(case.generation_initial)
+        has_past = (m.has_previous | ~np.isnan(case.generation_initial)) & m.stays_in_service("generator")
         m.limit("ramp_up", rise <= case.ramp_up * m.hours, "MW", has_past & np.isfinite(case.ramp_up))
         m.limit("ramp_down", -rise <= case.ramp_down * m.hours, "MW", has_past & np.isfinite(case.ramp_down))
     if "curve_cost" in case.mesh:
@@ -69,7 +71,8 @@ def _pay_by_curve(m: Builder, case: Case, output: Expression) -> None:
     slope, offset = (m.values(each, "generator", CURVE_POINT) for each in found)
     reach = m.values(np.where(np.isnan(found[0]).all(axis=1), 0, inf), "generator")
     rate = m.add_variable("curve_cost_rate", "generator", -reach, reach, "currency/h")
-    m.require("cost_curve", rate >= slope.fillna(0) * output + offset.fillna(0), where=~np.isnan(slope))
+    line = slope.fillna(0) * output + offset.fillna(0) * case.generator_in_service
+    m.require("cost_curve", rate >= line, where=~np.isnan(slope))
     m.pay(m.hours * rate)
 
 

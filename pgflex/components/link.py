@@ -2,7 +2,7 @@
 
 from math import inf
 
-from pgflex.components.base import SHARES, Builder, Case, Component, Field, Rule, Variable, ends
+from pgflex.components.base import SHARES, Builder, Case, Component, Field, Rule, Variable, ends, in_service
 
 FIELDS = [
     *ends("link", "bus"),
@@ -12,6 +12,7 @@ FIELDS = [
     Field("link_efficiency", "1", 1.0, "share of the flow that arrives", sign="positive", plausible=SHARES),
     Field("link_cost", "currency/MWh", 0.0, "cost of the flow; backwards it is a gain", time="optional",
           sign="any"),
+    in_service("link"),
 ]  # fmt: skip
 VARIABLES = [Variable("link_flow", "MW", "power that the link takes from its from-bus")]
 RULES = [

@@ -5,9 +5,10 @@ from math import nan
 from pgflex.components.base import PRESSURES, Builder, Case, Component, Field, Rule, Variable
 
 FIELDS = [
-    Field("pressure_min", "bar", None, "lowest absolute pressure", sign="positive",
+    Field("pressure_min", "bar", None, "lowest absolute pressure", time="optional", sign="positive",
           plausible=PRESSURES, at_most="pressure_max"),
-    Field("pressure_max", "bar", None, "highest absolute pressure", sign="positive", plausible=PRESSURES),
+    Field("pressure_max", "bar", None, "highest absolute pressure", time="optional", sign="positive",
+          plausible=PRESSURES),
     Field("pressure_fixed", "bar", nan, "pressure at which the node is held", time="optional",
           sign="positive", plausible=PRESSURES, at_most="pressure_max"),
     Field("node_elevation", "m", 0.0, "height, used with gravity=True", sign="any", plausible=(-5000, 9000)),

@@ -13,6 +13,7 @@ from pgflex.components.base import (
     Field,
     Variable,
     ends,
+    in_service,
 )
 
 _BY_SEGMENT = ("time", "segment")
@@ -21,9 +22,11 @@ FIELDS = [
     Field("pipe_length", "km", None, "length", sign="positive", plausible=(0, 5000)),
     Field("pipe_diameter", "m", None, "inner diameter", sign="positive", plausible=DIAMETERS),
     Field("pipe_friction", "1", 0.01, "Darcy friction factor", sign="positive", plausible=SHARES),
+    in_service("pipe"),
 ]
 VARIABLES = [
     Variable("linepack", "kg", "gas in the pipe"),
+    Variable("pipe_flow", "kg/s", "mean flow along the pipe", needed_by=()),
     Variable("segment_pressure_from", "bar", "pressure at the from-end", _BY_SEGMENT),
     Variable("segment_pressure_to", "bar", "pressure at the to-end", _BY_SEGMENT),
     Variable("segment_inflow", "kg/s", "flow in at the from-end", _BY_SEGMENT),
@@ -51,7 +54,8 @@ def equations(m: Builder, case: Case) -> None:
     p_from, p_to = m.segment_pressures()
     p_mean = (p_from + p_to) / 2
     flow = m.add_variable("segment_flow", "segment", -inf, inf, "kg/s")
-    stores, has_inertia = m.physics != "st", m.physics == "dy"
+    stores = ~case.segment_in_service | (m.physics != "st")  # a shut pipe keeps its gas in any physics
+    has_inertia = m.physics == "dy"
 
     packing = stores * case.capacitance * m.change(p_mean, m.start_pressure) / m.seconds
     inflow, outflow = flow + packing / 2, flow - packing / 2
@@ -61,13 +65,27 @@ def equations(m: Builder, case: Case) -> None:
     m.gas.inject(-inflow, at="segment_from")
     m.gas.inject(outflow, at="segment_to")
     m.pipes = Pipes(p_from, p_to, p_mean, flow, inflow, outflow, loss)
+    _restore(m, case, p_mean)
 
+
+def _restore(m: Builder, case: Case, p_mean: Expression) -> None:
+    """The gas evens out in a pipe that ends shut, so only its sum can be restored."""
     goal = p_mean.step(0) if m.goal_pressure is None else m.goal_pressure
     gain = case.capacitance * (p_mean.step(-1) - goal)
+    in_service = m.by_step(case.segment_in_service)
+    can_gain, ends_shut = (case.capacitance > 0) & in_service.any("time"), ~in_service.step(-1)
     if m.restore == "total":
-        m.limit("restore_linepack", gain.sum("segment") >= 0, "kg")
+        m.limit(
+            "restore_linepack", (gain * can_gain).sum("segment") >= 0, "kg", where=can_gain.any("segment")
+        )
     elif m.restore == "segment":
-        m.limit("restore_linepack", gain >= 0, "kg", where=case.capacitance > 0)
+        if ends_shut.array.any():
+            gain = (
+                gain * ~ends_shut
+                + gain.sum_at("segment", case.segment_first.array, case.coords["segment"]) * ends_shut
+            )
+            can_gain = can_gain & (~ends_shut | (case.segment_first == case.coords["segment"].values))
+        m.limit("restore_linepack", gain >= 0, "kg", where=can_gain)
 
 
 COMPONENT = Component("pipe", "gas", FIELDS, VARIABLES, equations)

@@ -2,19 +2,25 @@
 
 from math import inf
 
-from pgflex.components.base import Builder, Case, Component, Variable, ends
+from pgflex.components.base import Builder, Case, Component, Expression, Variable, ends, in_service
 
-FIELDS = [*ends("short_pipe")]
+FIELDS = [*ends("short_pipe"), in_service("short_pipe")]
 VARIABLES = [Variable("short_pipe_flow", "kg/s", "flow through the short pipe")]
 
 
 def equations(m: Builder, case: Case, table: str = "short_pipe") -> None:
-    """Any flow at equal pressures. A link that is closed, or that closes a loop of such links, has none."""
-    carries = m.carries(table)
-    flow = m.variable(f"{table}_flow", lower=carries.choose(-inf, 0), upper=carries.choose(inf, 0))
+    m.gas.transfer(passage(m, table, f"{table}_flow"), table)
+
+
+def passage(m: Builder, table: str, name: str) -> Expression:
+    """Any flow at equal pressures while it is open. One that closes a loop of such links carries none."""
+    is_open, carries = m.modes(table)["bypass"], m.carries(table)
+    most = carries.choose(inf, is_open.is_chosen * m.most_flow(table))
+    flow = m.switched(name, is_open, -most, most, "kg/s")
     inlet, outlet = m.pressures(table)
-    m.require(f"{table}_pressure", inlet == outlet, where=carries)
-    m.gas.transfer(flow, table)
+    difference = m.release(f"{table}_difference", is_open, m.pressure_span(table))
+    m.require(f"{table}_pressure", inlet == outlet + difference, where=carries | is_open.is_chosen)
+    return flow
 
 
 COMPONENT = Component("short_pipe", "gas", FIELDS, VARIABLES, equations)

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, place
+from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
 
 FIELDS = [
     place("storage_node", "node", "node that it is connected to"),
@@ -10,8 +10,9 @@ FIELDS = [
     Field("storage_initial", "kg", 0.0, "content at the start", at_most="storage_capacity"),
     Field("storage_final", "kg", nan, "least content at the end; the initial one if empty",
           at_most="storage_capacity"),
-    Field("storage_injection_max", "kg/s", None, "highest flow into the store"),
-    Field("storage_withdrawal_max", "kg/s", None, "highest flow out of the store"),
+    Field("storage_injection_max", "kg/s", None, "highest flow into the store", time="optional"),
+    Field("storage_withdrawal_max", "kg/s", None, "highest flow out of the store", time="optional"),
+    in_service("storage"),
 ]  # fmt: skip
 VARIABLES = [
     Variable("storage_flow", "kg/s", "flow out of the store"),

@@ -1,6 +1,6 @@
 """A source of gas."""
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, place
+from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
 
 FIELDS = [
     place("supplier_node", "node", "node that it feeds"),
@@ -8,6 +8,7 @@ FIELDS = [
     Field("supply_max", "kg/s", None, "highest supply", time="optional"),
     Field("supply_cost", "currency/kg", 0.0, "linear cost of gas", time="optional", sign="any"),
     Field("supply_cost_quadratic", "currency/kg/(kg/s)", 0.0, "quadratic cost of gas"),
+    in_service("supplier"),
 ]
 VARIABLES = [Variable("supply", "kg/s", "gas supplied")]
 

@@ -1,10 +1,11 @@
 """Wind power, which may be curtailed."""
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, place
+from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
 
 FIELDS = [
     place("wind_farm_bus", "bus", "bus that it feeds"),
     Field("wind_available", "MW", None, "available wind power", time="always", plausible=(0, 1e6)),
+    in_service("wind_farm"),
 ]
 VARIABLES = [Variable("wind", "MW", "wind power used")]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pgflex.diagnosis.elastic import Elastic
 from pgflex.errors import SolveError
 from pgflex.methods import pelp
-from pgflex.methods.friction import friction_law
+from pgflex.methods.friction import exact_laws
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import LinearModel
 
@@ -23,8 +23,7 @@ class Diagnosis:
     @cached_property
     def _relaxed(self) -> Elastic:
         relaxed = self.problem.copy()
-        if relaxed.pipes is not None:
-            pelp.add_envelope(relaxed)
+        pelp.add_envelope(relaxed)
         return Elastic(relaxed, (), self.added, self.run.aside(0.5), "Checking feasibility")
 
     @property
@@ -34,12 +33,10 @@ class Diagnosis:
 
     @cached_property
     def _exact(self) -> Elastic:
-        problem, pipes = self.problem, self.problem.pipes
-        if pipes is None:
+        if self.problem.is_linear:
             return self._relaxed
-        law = friction_law(problem)
         run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
-        return Elastic(problem, (law,), self.added, run, "Looking for conflicts")
+        return Elastic(self.problem, exact_laws(self.problem), self.added, run, "Looking for conflicts")
 
     def _conflicts(self) -> pd.DataFrame:
         """Under the true friction law if that converges, since pelp understates them."""
@@ -91,4 +88,9 @@ def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
         lines.append(
             f"They conflict with: {'; '.join(others[:most])}{'; and more' if len(others) > most else ''}."
         )
-    return "\n".join([*lines, "Widen one of these limits, or change the loads."])
+    lines.append("Widen one of these limits, or change the loads.")
+    if conflicts["limit"].str.startswith(("ratio_", "control_valve_drop_")).any():
+        lines.append(
+            "An idle station still ties its two sides. If it may shut, give it the mode 'active|closed'."
+        )
+    return "\n".join(lines)

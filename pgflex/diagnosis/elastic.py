@@ -100,7 +100,9 @@ class Elastic:
         entry = row if bound < 0 else np.append(self.low, self.high)[bound]
         label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
         name, place = container.get_label_position(label)
-        if name.startswith(("envelope_", "loss_")):
+        if name.startswith("envelope_power"):
+            limit = Limit("compressor_power", "compressor_power", "MW")
+        elif name.startswith(("envelope_", "loss_")):
             limit = Limit("friction law", "friction law", "bar")
         else:
             limit = self.problem.limits.get(name, Limit(name, name, _OTHER_UNITS.get(name, "")))

@@ -123,20 +123,28 @@ class Holder:
     def _solve_within(
         self, margins: Margins, preferences: Preferences, rounds: list[Round]
     ) -> tuple[Solution, Margins]:
-        """Where the margins leave no schedule, they may be passed at a high price."""
-        problem = preferences.imposed(margins.imposed(self.problem), rounds[-1].solution, len(rounds))
-        try:
-            _, solution = self.driver.optimise(problem, self._stage("Holding"), explain=False)
-        except SolveError:
-            if margins.are_soft:
-                raise
+        """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
+        last = rounds[-1].solution
+        problem = preferences.imposed(margins.imposed(self.problem), last, len(rounds))
+        attempts = [
+            problem.with_choice(last.values),
+            *[problem] * (problem.has_choice and not margins.are_soft),
+        ]
+        for attempt in attempts:
+            try:
+                _, solution = self.driver.optimise(attempt, self._stage("Holding"), explain=False)
+                break
+            except SolveError:
+                if margins.are_soft:
+                    raise
+        else:
             return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
         cost = evaluate_cost(self.problem.model.objective.expression, solution.values)
         return replace(solution, cost=cost + self.problem.fixed_cost), margins
 
     def _priced(self, best: Round) -> Solution:
         """Prices come from a solve within the same margins, but with the problem's own cost alone."""
-        within = best.margins.kept_by(best.solution).imposed(self.problem)
+        within = best.margins.kept_by(best.solution).imposed(self.problem).with_choice(best.solution.values)
         try:
             problem, priced = self.driver.optimise(within, self._stage("Pricing"), explain=False)
         except SolveError:

@@ -1,6 +1,7 @@
 """Weak terms in the objective that choose among schedules of the same cost."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,10 @@ class Preferences:
     """For settings that change little over time, and for pressures near those of the last schedule."""
 
     def __init__(self, problem: LinearModel, plain: Solution, whole_cost: float) -> None:
-        self.swings = [problem.change(setting) for setting in _settings(problem, plain)]
+        self.swings = [
+            problem.change(setting) * _keeps_running(problem, plain, setting)
+            for setting in _settings(problem, plain)
+        ]
         squares = np.concatenate([[], *(plain(swing).ravel() ** 2 for swing in self.swings)])
         enough = (_CALM_ENOUGH * problem.scales.pressure) ** 2
         self.would_calm = bool((squares > enough / 100).any())
@@ -44,3 +48,9 @@ def _settings(problem: LinearModel, plain: Solution) -> Iterator[Expression]:
         yield outlet - (plain(outlet) / plain(inlet)).mean(axis=0) * inlet
     if "control_valve" in problem.mesh.dims:
         yield problem.pressures("control_valve")[1]
+
+
+def _keeps_running(problem: LinearModel, plain: Solution, setting: Expression) -> Any:
+    table = list(setting.coords)[-1]
+    is_active = problem.by_step(plain(problem.states[table]["active"]) > 0.5, table)
+    return is_active & is_active.previous()

@@ -24,7 +24,7 @@ class Overshoot:
     excess: np.ndarray  # the largest in the replay, while this step of the plan answers for it
     size: np.ndarray  # by how much that is beyond the plan's
     tolerance: np.ndarray
-    is_free: np.ndarray  # whether the plan can move at all
+    is_free: np.ndarray  # whether the limit applies, and the plan can move at all
 
     @property
     def is_broken(self) -> np.ndarray:
@@ -53,7 +53,7 @@ def overshoots(plan: xr.Dataset, replayed: xr.Dataset) -> Iterator[tuple[str, Ov
             excess = fine.max(axis=1)
             size = excess - own
         is_free = np.isnan(plan["pressure_fixed"].values) if limit.table == "node" else np.array(True)
-        yield limit.name, Overshoot(own, excess, size, tolerance.min(axis=1), is_free)
+        yield limit.name, Overshoot(own, excess, size, tolerance.min(axis=1), is_free & (own > -_FAR))
 
 
 def _around_states(fine: np.ndarray, planned: np.ndarray, periodic: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Pipes into segments, profiles into steps.
 
 A mesh is a standard case on the steps of the run. If it has gas, it also has the dimension `point`
-(the nodes, then the inner points of pipes) and the dimension `segment` (pipe segments, then resistors).
+(the nodes, then the points in pipes) and the dimension `segment` (pipe segments, then resistors).
 """
 
 import numpy as np

@@ -1,11 +1,14 @@
-"""How much can flow through a segment, given the pressure ranges of its ends."""
+"""How much can flow through a segment, given the pressure ranges of its ends, and through a station."""
 
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import peak, positions
 from pgflex.case.time import time_step
+from pgflex.mesh.topology import link_ends, parts
 
 Range = tuple[np.ndarray, np.ndarray]
+_WITH_FUEL = 2.0  # times what leaves a site, since its compressors burn far less than that
 
 
 def flow_bounds(start: Range, end: Range, resistance: np.ndarray, incline: np.ndarray) -> dict:
@@ -66,3 +69,32 @@ def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.nd
     # Rounding may leave a trace of flow in a direction that has no room for any.
     limit = np.where(((flow >= 0) & (forward > 0)) | (backward == 0), forward, -backward)
     return np.divide(error, limit, out=np.zeros_like(error), where=limit != 0)
+
+
+def most_through_links(mesh: xr.Dataset, first_pressure: np.ndarray | None) -> np.ndarray:
+    """For each node, a bound on the flow through a station or valve there, if no gas goes round in a circle.
+
+    Those join their nodes into sites. No more can cross a site than can enter it, or leave it.
+    """
+    nodes = mesh.sizes["node"]
+    site = parts(nodes, *link_ends(mesh))
+
+    def total(place: str, flows: np.ndarray) -> np.ndarray:
+        node = positions(mesh, place)
+        return np.bincount(site[node[node >= 0]], flows[node >= 0], nodes)
+
+    swing = np.maximum(peak(mesh, "point_highest").max(), 0 if first_pressure is None else first_pressure)
+    piped = np.maximum(peak(mesh, "flow_forward"), peak(mesh, "flow_backward"))
+    piped = piped + peak(mesh, "capacitance") * swing / time_step(mesh).total_seconds() / 2
+    either = total("gas_load_node", peak(mesh, "gas_demand")) + total(
+        "compressor_to", peak(mesh, "compressor_flow_min")
+    )
+    for side, node in (("from", "point_start"), ("to", "point_end")):
+        either = either + np.bincount(site[mesh[node].values[mesh[f"segment_{side}"].values]], piped, nodes)
+    made = peak(mesh, "electrolyser_capacity") / mesh["heating_value"].values.min()
+    entering = total("supplier_node", peak(mesh, "supply_max")) + total("electrolyser_node", made)
+    entering = entering + total("storage_node", peak(mesh, "storage_withdrawal_max"))
+    leaving = total("generator_node", peak(mesh, "generation_max") * peak(mesh, "generator_fuel_rate"))
+    leaving = leaving + total("storage_node", peak(mesh, "storage_injection_max"))
+    leaving = leaving + total("compressor_fuel_node", np.full(mesh.sizes.get("compressor", 0), np.inf))
+    return np.minimum(either + entering, _WITH_FUEL * (either + leaving))[site]

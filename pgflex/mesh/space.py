@@ -7,13 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import column, positions
+from pgflex.case.schema import by_step
 from pgflex.case.units import convert
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import flow_bounds
-from pgflex.mesh.topology import joined_nodes
+from pgflex.mesh.topology import joined_nodes, link_ends
 
 _HEIGHT_ERROR = 1.0  # m, by which rounded heights may exceed the length between them
+_EMPTIED = 0.01  # of the lowest limit: a pipe that is never in service may start all but empty
 
 
 def parse_length(dx: str) -> float:
@@ -36,23 +38,13 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Data
     """Add the points and the segments. A resistor is a segment with friction but no length."""
     if gravity:
         _refuse_impossible_slopes(case)
-    pipe = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(pipe)) - np.repeat(np.cumsum(counts) - counts, counts)
-    start, end = positions(case, "pipe_from")[pipe], positions(case, "pipe_to")[pipe]
-    inner = rank > 0  # segments that begin at an inner point
-    segment_from = np.where(inner, case.sizes["node"] + np.cumsum(inner) - 1, start)
-    segment_to = np.where(np.roll(inner, -1), np.roll(segment_from, -1), end)
-    segment_from = np.append(segment_from, positions(case, "resistor_from"))
-    segment_to = np.append(segment_to, positions(case, "resistor_to"))
-
-    start, end, along = start[inner], end[inner], (rank / counts[pipe])[inner]
-    low, high = case["pressure_min"].values, case["pressure_max"].values
-    low = np.append(low, np.minimum(low[start], low[end]))
-    high = np.append(high, np.maximum(high[start], high[end]))
-    height = case["node_elevation"].values * gravity
-    height = np.append(height, height[start] + along * (height[end] - height[start]))
-
     resistors = np.zeros(case.sizes.get("resistor", 0))
+    mesh, along = _with_points(case, np.append(counts, resistors + 1).astype(int))
+    start, end, height = mesh["point_start"].values, mesh["point_end"].values, case["node_elevation"].values
+    height = gravity * (height[start] + along * (height[end] - height[start]))
+    segment_from, segment_to = mesh["segment_from"].values, mesh["segment_to"].values
+
+    pipe = np.repeat(np.arange(len(counts)), counts)
     length = column(case, "pipe_length")[pipe] * 1e3 / counts[pipe]
     diameter = column(case, "pipe_diameter")[pipe]
     drag = np.append(column(case, "pipe_friction")[pipe] * length / diameter, column(case, "resistor_drag"))
@@ -60,27 +52,58 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Data
     length = np.append(length, resistors)
     sound_squared = case["sound_speed"].item() ** 2
     segments = {
-        "segment_from": segment_from,
-        "segment_to": segment_to,
+        "segment_owner": np.append(column(case, "pipe")[pipe], column(case, "resistor")).astype(object),
         "segment_length": length / 1e3,
         "capacitance": area * length / sound_squared * PASCAL_PER_BAR,  # linepack for each bar of π̄
         "inertance": length / area / PASCAL_PER_BAR,  # Δx / A
         "resistance": drag * sound_squared / (2 * area**2) / PASCAL_PER_BAR**2,  # R
         "incline": GRAVITY * (height[segment_to] - height[segment_from]) / sound_squared * (length > 0),
     }
-    lowest, highest = _narrowed(case, low, high)
+    ranges = _pressure_ranges(mesh)
+    lowest, highest = ranges["point_lowest"], ranges["point_highest"]
     segments |= flow_bounds(
         (lowest[segment_from], highest[segment_from]),
         (lowest[segment_to], highest[segment_to]),
         segments["resistance"],
         segments["incline"],
     )
-    owner = np.append(column(case, "pipe")[pipe], column(case, "resistor")).astype(object)
-    return case.assign(
+    return mesh.assign(
         {name: ("segment", values) for name, values in segments.items()}
-        | {"point_min": ("point", low), "point_max": ("point", high), "segment_owner": ("segment", owner)}
-        | {"point_lowest": ("point", lowest), "point_highest": ("point", highest)}
-    ).assign_coords(segment=pd.RangeIndex(len(owner)), point=pd.RangeIndex(len(low)))
+        | {name: ("point", values) for name, values in ranges.items()}
+    ).assign_coords(segment=pd.RangeIndex(len(length)), point=pd.RangeIndex(len(along)))
+
+
+def _with_points(case: xr.Dataset, counts: np.ndarray) -> tuple[xr.Dataset, np.ndarray]:
+    """The ends of the segments, and how far each point lies from `point_start` to `point_end`.
+
+    The points are the nodes, the inner points, and then an end point of its own on each side of a pipe that
+    is ever out of service. `point_gate` is the node that such a point is joined to in between.
+    """
+    nodes, owner = np.arange(case.sizes["node"]), np.repeat(np.arange(len(counts)), counts)
+    first = np.repeat(np.cumsum(counts) - counts, counts)
+    rank = np.arange(len(owner)) - first
+    start, end = (each[owner] for each in link_ends(case, ("pipe", "resistor")))
+    in_service = np.hstack([by_step(case, f"{table}_in_service") for table in ("pipe", "resistor")])[:, owner]
+    is_gated, is_last = ~in_service.all(axis=0), rank == counts[owner] - 1
+    inner, inlet, outlet = map(np.flatnonzero, (rank > 0, is_gated & (rank == 0), is_gated & is_last))
+    segment = np.concatenate([inner, inlet, outlet])
+    numbers = np.split(len(nodes) + np.arange(len(segment)), [len(inner), len(inner) + len(inlet)])
+    segment_from, segment_to = start.copy(), end.copy()
+    segment_from[inner], segment_from[inlet], segment_to[outlet] = numbers
+    segment_to[inner - 1] = numbers[0]
+    points = {
+        "point_segment": np.append(np.full(len(nodes), -1), segment),
+        "point_start": np.append(nodes, start[segment]),
+        "point_end": np.append(nodes, end[segment]),
+        "point_gate": np.concatenate([np.full(len(nodes) + len(inner), -1), start[inlet], end[outlet]]),
+    }
+    segments = {"segment_from": segment_from, "segment_to": segment_to, "segment_first": first}
+    mesh = case.assign(
+        {name: ("point", values) for name, values in points.items()}
+        | {name: ("segment", values) for name, values in segments.items()}
+        | {"segment_in_service": (("time", "segment"), in_service)}
+    )
+    return mesh, np.concatenate([0 * nodes, (rank / counts[owner])[inner], 0 * inlet, 0 * outlet + 1])
 
 
 def _refuse_impossible_slopes(case: xr.Dataset) -> None:
@@ -94,20 +117,31 @@ def _refuse_impossible_slopes(case: xr.Dataset) -> None:
         raise CaseError(problems)
 
 
-def _narrowed(case: xr.Dataset, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The range of each point's pressure over the whole horizon."""
-    nodes = case.sizes["node"]
-    held = case["pressure_fixed"].values.reshape(-1, nodes)
-    lowest = np.where(np.isnan(held), low[:nodes], held).min(axis=0)
-    highest = np.where(np.isnan(held), high[:nodes], held).max(axis=0)
-    # Nodes that are always joined have one pressure. Their ranges may then rule out a flow altogether.
-    group = np.unique(joined_nodes(case), axis=1, return_inverse=True)[1].ravel()
-    floor, ceiling = (
-        pd.Series(lowest).groupby(group).transform("max"),
-        pd.Series(highest).groupby(group).transform("min"),
+def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
+    """Each point's widest limits over the horizon, and the range that its pressure can truly take."""
+    nodes, start, end = mesh.sizes["node"], mesh["point_start"].values, mesh["point_end"].values
+    low, high, held = (by_step(mesh, f"pressure_{name}") for name in ("min", "max", "fixed"))
+    lowest, highest = (
+        np.where(np.isnan(held), low, held).min(axis=0),
+        np.where(np.isnan(held), high, held).max(axis=0),
     )
+    # Nodes that are always joined have one pressure. Their ranges may then rule out a flow altogether.
+    group = np.unique(joined_nodes(mesh), axis=1, return_inverse=True)[1].ravel()
+    floor = pd.Series(lowest).groupby(group).transform("max")
+    ceiling = pd.Series(highest).groupby(group).transform("min")
     lowest, highest = np.where(floor <= ceiling, floor, lowest), np.where(floor <= ceiling, ceiling, highest)
-    return np.append(lowest, low[nodes:]), np.append(highest, high[nodes:])
+    low, high = (
+        np.minimum(low[:, start], low[:, end]).min(axis=0),
+        np.maximum(high[:, start], high[:, end]).max(axis=0),
+    )
+    is_unused = ~mesh["segment_in_service"].values.any(axis=0)[mesh["point_segment"].values[nodes:]]
+    return {
+        "point_min": low,
+        "point_max": high,
+        "point_lowest": np.append(lowest, np.where(is_unused, _EMPTIED * low.min(), low[nodes:])),
+        "point_highest": np.append(highest, np.where(is_unused, 2 * high.max(), high[nodes:])),
+        "point_is_unused": np.append(np.zeros(nodes, dtype=bool), is_unused),
+    }
 
 
 def pipe_segments(mesh: xr.Dataset) -> slice:
@@ -119,4 +153,4 @@ def describe_point(mesh: xr.Dataset, point: int) -> str:
     """The node at a point, or the pipe that it lies in."""
     if point < mesh.sizes["node"]:
         return f"node {mesh['node'].values[point]}"
-    return f"pipe {mesh['segment_owner'].values[mesh['segment_from'].values == point][0]}"
+    return f"pipe {mesh['segment_owner'].values[mesh['point_segment'].values[point]]}"

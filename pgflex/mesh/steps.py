@@ -46,13 +46,15 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
 
 def _average(name: str, variable: xr.Variable, times: pd.DatetimeIndex) -> xr.Variable:
     blocks = variable.values.reshape(len(times), len(variable) // len(times), *variable.shape[1:])
-    # An open valve and a held pressure are states, and half a state has no meaning.
-    state = blocks if blocks.dtype == bool else np.isnan(blocks)
+    # A mode, a held pressure and having a limit are states, and half a state has no meaning.
+    state = np.isfinite(blocks) if blocks.dtype == float else blocks
     if len(mixed := np.argwhere(state != state[:, :1])):
         raise CaseError(
             f"{name} switches inside the step that starts at {times[mixed[0, 0]]}. "
             "Choose a dt whose steps start where it switches."
         )
+    if blocks.dtype != float:
+        return xr.Variable(variable.dims, blocks[:, 0], variable.attrs)
     # Rounding could put the mean of equal values beyond them, and so beyond a limit that they are on.
-    mean = blocks.mean(axis=1).astype(blocks.dtype).clip(blocks.min(axis=1), blocks.max(axis=1))
+    mean = blocks.mean(axis=1).clip(blocks.min(axis=1), blocks.max(axis=1))
     return xr.Variable(variable.dims, mean, variable.attrs)

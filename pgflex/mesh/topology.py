@@ -1,5 +1,8 @@
 """Loops and islands of the two networks."""
 
+import math
+from collections.abc import Callable, Sequence
+
 import networkx as nx
 import numpy as np
 import scipy.sparse as sp
@@ -8,7 +11,10 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from pgflex.case.columns import column, positions
-from pgflex.case.schema import FIELDS
+from pgflex.case.modes import given_modes
+from pgflex.case.schema import FIELDS, by_step
+
+LINKS = ("short_pipe", "valve", "compressor", "control_valve")  # they join two nodes and hold no gas
 
 
 def closes_loop(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -49,41 +55,75 @@ def parts(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1]
 
 
-def _lossless_links(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The ends of short pipes and valves, which are open in each period, and each step's period."""
-    start = np.append(positions(mesh, "short_pipe_from"), positions(mesh, "valve_from"))
-    end = np.append(positions(mesh, "short_pipe_to"), positions(mesh, "valve_to"))
-    is_open = np.ones((mesh.sizes["time"], len(start)), dtype=bool)
-    is_open[:, mesh.sizes.get("short_pipe", 0) :] = column(mesh, "valve_open")
-    changes = np.append(True, (is_open[1:] != is_open[:-1]).any(axis=1))
-    return start, end, is_open[changes], np.cumsum(changes) - 1
+def for_each_state(function: Callable[[np.ndarray], np.ndarray], states: np.ndarray) -> np.ndarray:
+    """`function` of the last axis of `states`, which is called once for each distinct one."""
+    rows = states.reshape(math.prod(states.shape[:-1]), states.shape[-1])
+    keys = [row.tobytes() for row in rows]
+    found = {key: function(row) for key, row in dict(zip(keys, rows, strict=True)).items()}
+    stacked = np.array([found[key] for key in keys])
+    return stacked.reshape(*states.shape[:-1], *stacked.shape[1:])
 
 
-def open_links(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ends of the short pipes and then the valves, and by step which of them carry flow.
+def loops_in_service(mesh: xr.Dataset, table: str) -> tuple[sp.coo_array, np.ndarray]:
+    """Loops by rows of a table, and over (time, loop) the independent ones among the rows in service."""
+    start, end = places(mesh, f"{table}_from"), places(mesh, f"{table}_to")
+    matrices: list[sp.sparray] = []
 
-    Flow round a loop of lossless links is arbitrary, so the link that closes one carries none.
+    def number(in_service: np.ndarray) -> np.ndarray:
+        matrices.append(
+            loops(start[in_service], end[in_service]) @ sp.eye_array(len(start), format="csr")[in_service]
+        )
+        return np.array([len(matrices) - 1])
+
+    state = for_each_state(number, by_step(mesh, f"{table}_in_service"))
+    owner = np.repeat(np.arange(len(matrices)), [matrix.shape[0] for matrix in matrices])
+    return sp.csr_array(sp.vstack(matrices)).sorted_indices().tocoo(), state == owner
+
+
+def link_ends(mesh: xr.Dataset, tables: Sequence[str] = LINKS) -> tuple[np.ndarray, np.ndarray]:
+    """The from-nodes and the to-nodes of the rows of these tables, one table after another."""
+    start, end = (
+        np.concatenate([positions(mesh, f"{table}_{side}") for table in tables]) for side in ("from", "to")
+    )
+    return start, end
+
+
+def _are_open(mesh: xr.Dataset) -> np.ndarray:
+    return np.concatenate([given_modes(mesh, table)["bypass"] for table in LINKS], axis=-1)
+
+
+def open_links(mesh: xr.Dataset) -> dict[str, np.ndarray]:
+    """For each table of links, by step, which carry flow at equal pressures.
+
+    Flow round a loop of such links is arbitrary, so the link that closes one carries none.
     """
-    start, end, states, state_of_step = _lossless_links(mesh)
-    for state in states:
-        state[state] = ~closes_loop(start[state], end[state])
-    return start, end, states[state_of_step]
+    start, end = link_ends(mesh)
+
+    def carrying(is_open: np.ndarray) -> np.ndarray:
+        found = is_open.copy()
+        found[is_open] = ~closes_loop(start[is_open], end[is_open])
+        return found
+
+    firsts = np.cumsum([mesh.sizes.get(table, 0) for table in LINKS[:-1]])
+    return dict(zip(LINKS, np.split(for_each_state(carrying, _are_open(mesh)), firsts, axis=-1), strict=True))
 
 
 def joined_nodes(mesh: xr.Dataset) -> np.ndarray:
-    """Over (time, node): the first of the nodes that short pipes and open valves join it to."""
-    start, end, states, state_of_step = _lossless_links(mesh)
-    found = [parts(mesh.sizes["node"], start[state], end[state]) for state in states]
-    return np.array([np.unique(part, return_index=True)[1][part] for part in found])[state_of_step]
+    """Over (time, node): the first of the nodes that short pipes, open valves and bypasses join it to."""
+    start, end = link_ends(mesh)
+
+    def firsts(is_open: np.ndarray) -> np.ndarray:
+        part = parts(mesh.sizes["node"], start[is_open], end[is_open])
+        return np.unique(part, return_index=True)[1][part]
+
+    return for_each_state(firsts, _are_open(mesh))
 
 
-def station_ends(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The inlets and the outlets of the compressors and then the control valves."""
-    inlet, outlet = (
-        np.append(positions(mesh, f"compressor_{side}"), positions(mesh, f"control_valve_{side}"))
-        for side in ("from", "to")
-    )
-    return inlet, outlet
+def gates(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where a pipe can be shut: the node, the pipe's own end point, and by step whether they are joined."""
+    point = np.flatnonzero(mesh["point_gate"].values >= 0)
+    in_service = by_step(mesh, "segment_in_service")
+    return mesh["point_gate"].values[point], point, in_service[..., mesh["point_segment"].values[point]]
 
 
 def places(mesh: xr.Dataset, name: str) -> np.ndarray:

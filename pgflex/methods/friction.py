@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pgflex.components.pipe import Pipes
+from pgflex.methods.compression import power_laws
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.laws import SignedSquare
@@ -26,6 +27,10 @@ def friction_law(problem: LinearModel, side: Any = None, cone: bool = False) -> 
     parts = loss, np.sqrt(problem.case.resistance) * flow, pipes.mean_pressure
     value, *arguments = (Affine.of(part.labels, part.coefficients, part.constant) for part in parts)
     return Nonlinear(SignedSquare(), value, tuple(arguments), cone)
+
+
+def exact_laws(problem: LinearModel) -> tuple[Nonlinear, ...]:
+    return (*([friction_law(problem)] if problem.pipes else []), *power_laws(problem))
 
 
 def plane(problem: LinearModel, flow: Expression, slope: np.ndarray, level: np.ndarray | float) -> Expression:
@@ -51,12 +56,13 @@ def planes_below(backward: np.ndarray, forward: np.ndarray) -> list[tuple[np.nda
 def limit_flows(problem: LinearModel) -> None:
     """Bounds on the flow m (B.6h)."""
     mesh = problem.mesh
-    problem.model["segment_flow"].update(lower=-mesh.flow_backward, upper=mesh.flow_forward)
+    if problem.pipes:
+        problem.model["segment_flow"].update(lower=-mesh.flow_backward, upper=mesh.flow_forward)
 
 
 def limit_speeds(problem: LinearModel) -> tuple[str, ...]:
     """Bounds on u = m / π̄, which imply (B.6i). Only inertia can reach them. Returns their names."""
-    if problem.physics != "dy":
+    if problem.physics != "dy" or problem.pipes is None:
         return ()
     pipes, case = pipes_of(problem), problem.case
     problem.require("speed_forward", pipes.flow <= case.speed_forward * pipes.mean_pressure)

@@ -1,6 +1,7 @@
 """Polyhedral envelopes: three planes under the friction law and three over it. Gives a lower bound."""
 
-from pgflex.methods.friction import limit_flows, pipes_of, plane, planes_below
+from pgflex.methods.compression import add_power_envelope
+from pgflex.methods.friction import limit_flows, plane, planes_below
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 
@@ -12,7 +13,10 @@ def solve(problem: LinearModel, run: Runner) -> Solution:
 
 def add_envelope(problem: LinearModel) -> tuple[str, ...]:
     """The planes (C.3) to (C.5), as tangents in u. Returns the constraints that seldom bind."""
-    pipes, case = pipes_of(problem), problem.case
+    add_power_envelope(problem)
+    if (pipes := problem.pipes) is None:
+        return ()
+    case = problem.case
     backward, forward = case.speed_backward.array, case.speed_forward.array
     limit_flows(problem)
     for number, (slope, level) in enumerate(planes_below(backward, forward)):

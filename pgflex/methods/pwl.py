@@ -11,6 +11,7 @@ import xarray as xr
 from pgflex.errors import CaseError
 from pgflex.mesh import MAX_CELLS
 from pgflex.methods import nlp, slp
+from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import DEFAULT_GAP, search
@@ -73,6 +74,7 @@ def solve(
     ) & 1  # Gray code: neighbours differ in one bit
 
     limit_flows(problem)
+    add_power_envelope(problem)
     weight = Expression.of(model.add_variables(0, 1, coords=[*where, *corners], name="corner_weight"))
     code = Expression.of(model.add_variables(coords=[*where, bits], name="triangle_code", binary=True))
     chosen, ones = weight.sum("corner"), xr.DataArray(codes, [corners[0], bits])
@@ -89,7 +91,8 @@ def solve(
     def incumbent(aside: Runner) -> tuple[Solution, list[tuple[Expression, np.ndarray]]]:
         # From the physical schedule, step onto the triangles as slp steps onto the law.
         schedule = slp.Schedule(start=1e-2, growth=3, tolerance=1e-8, iterations=30)
-        near = slp.iterate(shared, aside, nlp.solve(shared, aside), triangles.plane, schedule)
+        physical = nlp.solve(shared, aside)
+        near = slp.iterate(shared.with_choice(physical.values), aside, physical, triangles.plane, schedule)
         triangle, weights = triangles.locate(near(pipes.flow), near(pipes.mean_pressure))
         return near, [(weight, weights.clip(0, 1)), (code, codes[triangle])]
 

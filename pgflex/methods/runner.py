@@ -126,7 +126,10 @@ class Runner:
 def scale_model(problem: LinearModel, nonlinear: tuple[Nonlinear, ...] = ()) -> ScaledModel:
     # At steps of seconds, the linepack's coefficients would hide an error in the balance.
     precise = ("gas_balance",) * ("gas_balance" in problem.model.constraints)
-    return ScaledModel(problem.model, nonlinear, problem.fixed_cost, problem.scales.total_cost, precise)
+    scaled = ScaledModel(problem.model, nonlinear, problem.fixed_cost, problem.scales.total_cost, precise)
+    if problem.chosen is not None and scaled.program.integer.any():
+        scaled.program = fix_integers(scaled.program, scaled.to_columns(problem.chosen))
+    return scaled
 
 
 def to_solution(scaled: ScaledModel, solver: str, answer: SolverAnswer) -> Solution:

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from pgflex.case.schema import by_step
 from pgflex.errors import SolveError, require_choice, require_number
 from pgflex.mesh.bounds import relative_gap
 from pgflex.methods import pelp
-from pgflex.methods.friction import friction_law, limit_flows, limit_speeds, pipes_of, plane, tangent
+from pgflex.methods.compression import missed_tangent
+from pgflex.methods.friction import exact_laws, limit_flows, limit_speeds, pipes_of, plane, tangent
+from pgflex.methods.integers import choose
 from pgflex.methods.runner import Runner, Solution, scale_model
 from pgflex.model.algebra import Expression, Square
 from pgflex.model.linear import LinearModel
@@ -18,7 +22,7 @@ from pgflex.solvers.program import evaluate_cost
 
 # For flows and mean pressures, the plane R (slope m + level π̄ + offset) that stands in for the law.
 Linearisation = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
-_DEFAULT_ERROR = 2e-5  # bar, a fifth of what the physics check allows
+_DEFAULT_ERROR, _POWER_ERROR = 2e-5, 2e-4  # bar and MW, a fifth of what the physics check allows
 # For missing the plane, in cost scales. It rises each time, until even shedding is cheaper.
 _MISS_PRICE, _MISS_GROWTH, _HIGHEST_MISS_PRICE = 1e3, 3.0, 1e9
 _PENALTY_UNIT = 0.03  # of the cost scale; a larger one stops the iterates short of the optimum
@@ -58,12 +62,18 @@ def solve(
     schedule = Schedule(
         penalty_start, penalty_growth, penalty_max, penalty_norm, tolerance, int(max_iterations)
     )
+    return _solve(problem, run, schedule)
+
+
+def _solve(problem: LinearModel, run: Runner, schedule: Schedule) -> Solution:
+    if problem.has_choice:
+        return choose(problem, run, partial(_solve, schedule=schedule))
     relaxed = pelp.solve(problem, run)
     solution = iterate(problem, run, relaxed, _tangent_plane, schedule, _newton_steps)
     # Prices belong to the law itself, and not to the last subproblem with its penalty.
     exact = problem.copy()
     limit_flows(exact)
-    source = scale_model(exact, (friction_law(exact),))
+    source = scale_model(exact, exact_laws(exact))
     return replace(solution, bound=relaxed.bound, source=source)
 
 
@@ -73,7 +83,7 @@ def _tangent_plane(flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, 
 
 def _newton_steps(problem: LinearModel, solution: Solution) -> Solution:
     """Move onto the friction law, if that leaves the cost as it is. It saves the last subproblems."""
-    scaled = scale_model(problem, (friction_law(problem),))
+    scaled = scale_model(problem, exact_laws(problem))
     # Short, wide pipes give the balance a coarse scale, so hold it to a tenth of the check's kg/s.
     allowed = np.where(scaled.rows_of(("gas_balance",)), 1e-4 * scaled.row_scale, np.inf)
     x = restore_feasibility(scaled.program, scaled.to_columns(solution.values), allowed)
@@ -118,11 +128,15 @@ def iterate(
             solution = finish(problem, solution)
         flow, pressure = solution(pipes.flow), solution(pipes.mean_pressure)
         slope, level, offset = stand_in = linearise(flow, pressure)
-        errors = solution(pipes.loss) - mesh.resistance.values * (slope * flow + level * pressure + offset)
+        errors = solution(pipes.loss) - by_step(mesh, "resistance") * (
+            slope * flow + level * pressure + offset
+        )
         gap, error = np.abs(relative_gap(mesh, errors, flow)).max(), np.abs(errors).max()
         for name, value in zip(history, (solution.cost, gap, penalty), strict=True):
             history[name].append(float(value))
-        if error <= _DEFAULT_ERROR if schedule.tolerance is None else gap <= schedule.tolerance:
+        is_on_law = error <= _DEFAULT_ERROR if schedule.tolerance is None else gap <= schedule.tolerance
+        power_error = solution(missed_tangent(problem.compression, solution)) if problem.compression else 0
+        if is_on_law and np.abs(power_error).max() <= _POWER_ERROR:
             message = f"converged in {number} iterations"
             status = "locally_optimal" if solution.status == "optimal" else "feasible"
             return replace(solution, status=status, message=message, history=history)
@@ -147,21 +161,32 @@ def _subproblem(
 
     def charge(name: str, miss: Expression, price: float, unit: str) -> None:
         """Pay a price for the absolute value of `miss`."""
-        up, down = (
-            problem.add_variable(f"{name}_{way}", "segment", 0, np.inf, unit) for way in ("up", "down")
-        )
+        table = list(miss.coords)[-1]
+        up, down = (problem.add_variable(f"{name}_{way}", table, 0, np.inf, unit) for way in ("up", "down"))
         problem.require(name, miss == up - down)
         costs.append(price * (up + down))
 
-    miss = pipes.loss - plane(problem, pipes.flow, slope, level) - problem.mesh.resistance.values * offset
-    if miss_price:
-        charge("friction", miss, miss_price * max(penalty, 1) * scales.cost / scales.pressure, "bar")
-    else:
-        problem.require("friction", miss == 0)
-    for name, value, scale, unit in (
+    miss = (
+        pipes.loss
+        - plane(problem, pipes.flow, slope, level)
+        - problem.by_step(problem.case.resistance) * offset
+    )
+    misses = [("friction", miss, scales.pressure, "bar")]
+    steps = [
         ("flow", pipes.flow, scales.flow, "kg/s"),
         ("pressure", pipes.mean_pressure, scales.pressure, "bar"),
-    ):
+    ]
+    if law := problem.compression:
+        misses.append(("power_law", missed_tangent(law, last), scales.flow, "MW"))
+        steps.append(("power_flow", law.machine.flow * law.applies, scales.flow, "kg/s"))
+        lift = (law.machine.outlet - law.machine.inlet) * law.applies
+        steps.append(("power_lift", lift, scales.pressure, "bar"))
+    for name, miss, scale, unit in misses:
+        if miss_price:
+            charge(name, miss, miss_price * max(penalty, 1) * scales.cost / scale, unit)
+        else:
+            problem.require(name, miss == 0)
+    for name, value, scale, unit in steps:
         if norm == "l1":
             charge(f"{name}_step", value - last(value), penalty * scales.cost / scale, unit)
         else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgflex.methods import nlp, pelp
+from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of, plane
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import search
@@ -32,6 +33,7 @@ class Split:
         self.problem = problem = shared.copy()
         case, pipes = problem.case, pipes_of(problem)
         limit_flows(problem)
+        add_power_envelope(problem)
         coords = list(pipes.flow.coords.values())
         self.is_forward = Expression.of(
             problem.model.add_variables(coords=coords, name="is_forward", binary=True)

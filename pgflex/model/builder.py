@@ -1,5 +1,6 @@
 """What a component's equations are written with."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,16 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.schema import tables_of
+from pgflex.case.schema import FIELDS, step_dims, tables_of
 from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import with_inertia
 from pgflex.mesh.initial import State
-from pgflex.mesh.topology import loops, open_links, places
+from pgflex.mesh.topology import gates, loops_in_service, places
 from pgflex.model.algebra import Expression, Relation, Square
-from pgflex.model.linear import Case, Limit, LinearModel, strict_labels
+from pgflex.model.linear import Limit, LinearModel, strict_labels
 from pgflex.model.scaling import choose_scales
-from pgflex.model.values import Values
+from pgflex.model.switches import Switching
+from pgflex.model.values import Case, Values
 from pgflex.options import Settings
 
 __all__ = ["Builder", "Case", "Horizon", "formulate"]
@@ -55,22 +57,23 @@ class Balance:
 
     def __init__(self, case: Case, dim: str) -> None:
         self.mesh, self.index = case.mesh, case.coords.get(dim)
-        coords = {"time": case.coords["time"], dim: self.index}
+        coords = {each: case.coords[each] for each in step_dims(case.mesh)} | {dim: self.index}
         self.total = None if self.index is None else Expression.of(0.0).over(coords)
 
     def inject(self, flow: Expression, at: str) -> None:
         """`at` is the field that names each row's place. A row whose place is empty injects nothing."""
+        self.add(flow, places(self.mesh, at) if at in FIELDS else self.mesh[at].values)
+
+    def add(self, flow: Expression, positions: np.ndarray) -> None:
         if self.total is not None and self.index is not None:
-            (table,) = self.mesh.variables[at].dims
-            where = self.mesh[at].values if table == "segment" else places(self.mesh, at)
-            self.total = (self.total + flow.sum_at(str(table), where, self.index)).packed()
+            self.total = (self.total + flow.sum_at(list(flow.coords)[-1], positions, self.index)).packed()
 
     def transfer(self, flow: Expression, table: str) -> None:
         self.inject(-flow, at=f"{table}_from")
         self.inject(flow, at=f"{table}_to")
 
 
-class Builder(LinearModel):
+class Builder(Switching):
     def __init__(self, mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> None:
         super().__init__(mesh, choose_scales(mesh, settings["scaling"]), settings, horizon.periodic)
         self.gas, self.power = Balance(self.case, "point"), Balance(self.case, "bus")
@@ -82,11 +85,12 @@ class Builder(LinearModel):
         self.goal_pressure = self.start_pressure if horizon.goal is None else horizon.goal
 
     def variable(
-        self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str | None = None
+        self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str | None = None, only: Any = None
     ) -> Expression:
         """A variable that the component declares. It is held at the field `fixed` where that is not empty.
 
         A bound that is the name of a field, or "-" and the name, is a limit that a diagnosis may blame.
+        The variable is zero but where `only` is true, and that is by default while its row is in service.
         """
         declared = _VARIABLES[name]
         low, high = (self._field(bound) if isinstance(bound, str) else bound for bound in (lower, upper))
@@ -94,25 +98,34 @@ class Builder(LinearModel):
             bound.lstrip("-") if isinstance(bound, str) else f"{name}_{side}"
             for bound, side in ((lower, "min"), (upper, "max"))
         ]
-        held = self._field(fixed) if fixed else Values.of(np.nan, {})
-        low, high = held.fillna(low), held.fillna(high)
+        outage = f"{declared.dims[-1]}_in_service"
+        only = Values.of((self._field(outage) if outage in FIELDS else True) if only is None else only, {})
+        held = only.choose(self._field(fixed) if fixed else np.nan, 0)
+        low, high = held.fillna(-np.inf if lower is None else low), held.fillna(high)
         variable = self.add_variable(name, declared.dims[-1], low, high, declared.unit)
         if isinstance(lower, str) or isinstance(upper, str):
             self.excesses |= {names[0]: (-variable, declared.unit), names[1]: (variable, declared.unit)}
             is_held = ~np.isnan(held.over(variable.coords))
-            below, above = (np.where(is_held, fixed or "", each) for each in names)
+            blamed = names[1:] * 2 if lower is None else names
+            below, above = (np.where(is_held, fixed or outage, each) for each in blamed)
             self.limits[name] = Limit(below, above, declared.unit)
         return variable
 
     def level(self, name: str, upper: str) -> Expression:
-        """The content of a store, which ends at least at its final level unless the horizon is periodic."""
+        """The content of a store. It ends at least at its final level, if it is ever in service."""
         declared = _VARIABLES[name]
         final = self._field(str(declared.final)).fillna(self._field(str(declared.carried_to)))
         is_final = self.values(np.roll(~self.has_previous.array, -1), "time")
-        level, limit = self.variable(name, is_final * final, upper), self.limits[name]
+        is_final = is_final & self.by_step(self._field(f"{declared.dims[-1]}_in_service")).any("time")
+        level, limit = self.variable(name, is_final * final, upper, only=True), self.limits[name]
         below = np.where(is_final.over(level.coords), str(declared.final), limit.below)
         self.limits[name] = Limit(below, limit.above, limit.unit)
         return level
+
+    def stays_in_service(self, table: str) -> Any:
+        """Whether a row is in service in a step, and in the one before if there is any."""
+        in_service = self.by_step(self._field(f"{table}_in_service"))
+        return in_service & (in_service.previous() | ~self.has_previous)
 
     def _field(self, name: str) -> Any:
         return -getattr(self.case, name[1:]) if name.startswith("-") else getattr(self.case, name)
@@ -123,16 +136,25 @@ class Builder(LinearModel):
         self.limits[rows or name] = Limit(name, name, unit)
         self.excesses[name] = relation.difference * (1 if relation.sign == "<=" else -1), unit
 
-    def limit_range(self, name: str, least: Relation, most: Relation, meet: Any, rows: str = "") -> None:
-        """The limits `name_min` and `name_max` on pressures. Where they `meet` they are one equation,
-        since two inequalities would leave an interior-point solver no room.
+    def limit_range(
+        self,
+        name: str,
+        least: Relation,
+        most: Relation,
+        meet: Any,
+        where: Any,
+        unit: str = "bar",
+        rows: str = "",
+    ) -> None:
+        """The limits `name_min` and `name_max`. Where they `meet` they are one equation, since two
+        inequalities would leave an interior-point solver no room.
         """
         rows = rows or name
-        self.limit(f"{name}_min", least, "bar", ~meet, f"{rows}_min")
-        self.limit(f"{name}_max", most, "bar", ~meet, f"{rows}_max")
-        if meet.array.any():
-            self.require(f"{rows}_fixed", least.difference == 0, meet)
-            self.limits[f"{rows}_fixed"] = Limit(f"{name}_min", f"{name}_max", "bar")
+        self.limit(f"{name}_min", least, unit, where & ~meet, f"{rows}_min")
+        self.limit(f"{name}_max", most, unit, where & ~meet, f"{rows}_max")
+        if (where & meet).array.any():
+            self.require(f"{rows}_fixed", least.difference == 0, where & meet)
+            self.limits[f"{rows}_fixed"] = Limit(f"{name}_min", f"{name}_max", unit)
 
     def pay(self, *costs: Expression | Square) -> None:
         """Add to the cost (B.1), in currency."""
@@ -149,21 +171,41 @@ class Builder(LinearModel):
         pressure = self["pressure"].sum_at("node", np.arange(nodes), points)
         if len(inner := np.arange(nodes, len(points))):
             index = pd.RangeIndex(len(inner), name="inner_point")
-            low, high = case.point_min.array[inner], case.point_max.array[inner]
-            inside = self.add_variable("inner_pressure", index, low, high, "bar")
-            pressure += inside.sum_at("inner_point", inner, points)
+            inside = self.add_variable("inner_pressure", index, *self._inner_limits(inner, index), "bar")
+            pressure = (pressure + inside.sum_at("inner_point", inner, points)).packed()
             self.limits["inner_pressure"] = Limit("pressure_min", "pressure_max", "bar")
+        self._join_gates(pressure)
         ends = case.segment_from.array, case.segment_to.array
         return [pressure.packed().take("point", end, case.coords["segment"]) for end in ends]
 
-    def carries(self, table: str) -> Values:
-        """Which short pipes or valves carry flow, in each step."""
-        both = np.split(open_links(self.mesh)[2], [self.mesh.sizes.get("short_pipe", 0)], axis=1)
-        return self.values(both[table == "valve"], "time", table)
+    def _inner_limits(self, inner: np.ndarray, index: pd.Index) -> Iterator[Any]:
+        """The wider of the end nodes' limits. A pipe that is never in service keeps whatever it is given."""
+        case = self.case
+        lapse = case.point_is_unused.take(inner, index) & (self.start_pressure is not None)
+        for limit, wider, widest in (
+            (case.pressure_min, np.minimum, case.point_lowest),
+            (case.pressure_max, np.maximum, case.point_highest),
+        ):
+            at_ends = (limit.take(node.array[inner], index) for node in (case.point_start, case.point_end))
+            yield lapse.choose(widest.take(inner, index), wider(*at_ends))
 
-    def round_loops(self, along: Expression, table: str) -> Expression:
-        """The sum round each independent loop of a table's rows."""
-        members = loops(places(self.mesh, f"{table}_from"), places(self.mesh, f"{table}_to"))
-        loop, row = members.coords
+    def _join_gates(self, pressure: Expression) -> None:
+        """While a pipe is in service, its own end points are one with their nodes."""
+        node, point, is_open = gates(self.mesh)
+        if len(point):
+            index = pd.Index(point, name="point")
+            is_open = Values(is_open, self.steps | {"point": index})
+            flow = self.add_variable(
+                "gate_flow", index, is_open.choose(-np.inf, 0), is_open.choose(np.inf, 0), "kg/s"
+            )
+            outside, inside = (pressure.take("point", each, index) for each in (node, point))
+            self.require("gate_pressure", outside == inside, where=is_open)
+            self.gas.add(-flow, node)
+            self.gas.add(flow, point)
+
+    def round_loops(self, along: Expression, table: str) -> tuple[Expression, Values]:
+        """The sum round each loop of a table's rows, and the steps in which the loop counts."""
+        members, counts = loops_in_service(self.mesh, table)
+        (loop, row), index = members.coords, pd.RangeIndex(members.shape[0], name="loop")
         each = along.take(table, row, pd.RangeIndex(len(row), name="member")) * members.data
-        return each.sum_at("member", loop, pd.RangeIndex(members.shape[0], name="loop"))
+        return each.sum_at("member", loop, index), Values(counts, self.steps | {"loop": index})

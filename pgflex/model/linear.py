@@ -13,13 +13,15 @@ import pandas as pd
 import xarray as xr
 from linopy.constants import FACTOR_DIM, TERM_DIM
 
+from pgflex.case.schema import step_dims
 from pgflex.case.time import time_step
+from pgflex.components.compressor import Compression
 from pgflex.components.pipe import Pipes
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.topology import places
 from pgflex.model.algebra import Expression, Relation, Square
 from pgflex.model.scaling import Scales
-from pgflex.model.values import Coords, Values, joined
+from pgflex.model.values import Case, Coords, Values, joined
 from pgflex.options import Settings
 
 _LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
@@ -31,19 +33,6 @@ def strict_labels() -> Iterator[None]:
     with _LINOPY_OPTIONS, linopy.options as options:
         options.set_value(semantics="v1")
         yield
-
-
-class Case:
-    """The variables of a mesh, as coefficients."""
-
-    def __init__(self, mesh: xr.Dataset) -> None:
-        self.mesh, self.coords = mesh, {str(dim): mesh.get_index(dim) for dim in mesh.dims}
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self.mesh.variables:
-            raise AttributeError(name)
-        variable = self.mesh.variables[name]
-        return Values(variable.values, {str(dim): self.coords[str(dim)] for dim in variable.dims})
 
 
 @dataclass(frozen=True)
@@ -64,7 +53,11 @@ class LinearModel:
         self.physics = settings["physics"]
         self.seconds = time_step(mesh).total_seconds()
         self.hours = self.seconds / SECONDS_PER_HOUR
+        self.steps = {dim: self.case.coords[dim] for dim in step_dims(mesh)}
         self.pipes: Pipes | None = None
+        self.compression: Compression | None = None
+        self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
+        self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
         self.fixed_cost = 0.0  # which linopy's objective cannot hold
         self.limits: dict[str, Limit] = {}  # by the name of the variable or the constraint
         self.excesses: dict[str, tuple[Expression, str]] = {}  # by limit: what rises as it breaks, in a unit
@@ -74,6 +67,21 @@ class LinearModel:
         other = copy.copy(self)
         other.model = self.model.copy(deep=False)
         return other
+
+    def with_choice(self, values: np.ndarray | None) -> Self:
+        """The same model, with its integers fixed at their `values`, or free again."""
+        other = copy.copy(self)
+        other.chosen = values
+        return other
+
+    @property
+    def has_choice(self) -> bool:
+        return self.chosen is None and len(self.model.binaries) + len(self.model.integers) > 0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether there is no law for a method to treat."""
+        return self.pipes is None and self.compression is None
 
     def __getitem__(self, name: str) -> Expression:
         return Expression.of(self.model[name])
@@ -85,12 +93,15 @@ class LinearModel:
         by_unit |= {"kg": scales.flow * self.seconds, "MWh": scales.power * self.hours}
         return (by_unit | {"currency/h": scales.cost / self.hours})[unit]
 
-    def add_variable(self, name: str, over: str | pd.Index, lower: Any, upper: Any, unit: str) -> Expression:
+    def add_variable(
+        self, name: str, over: str | pd.Index, lower: Any, upper: Any, unit: str, integer: bool = False
+    ) -> Expression:
         """A variable over time and a table."""
         index = self.case.coords[over] if isinstance(over, str) else over
-        coords = {"time": self.case.coords["time"], str(index.name): index}
+        coords = self.steps | {str(index.name): index}
         lower, upper = (_labelled(each, coords).astype(float) for each in (lower, upper))
-        return Expression.of(self.model.add_variables(lower, upper, name=name, scaling=1 / self.scale(unit)))
+        kind: dict = {"integer": True} if integer else {"scaling": 1 / self.scale(unit)}
+        return Expression.of(self.model.add_variables(lower, upper, name=name, **kind))
 
     def require(self, name: str, relation: Relation, where: Any = True) -> None:
         """Add a constraint, for the entries at which `where` is true."""
@@ -156,6 +167,11 @@ class LinearModel:
     def has_previous(self) -> Any:
         """Over time: whether another step comes before."""
         return self.values((np.arange(self.mesh.sizes["time"]) > 0) | self.periodic, "time")
+
+    def by_step(self, values: Any, table: str | None = None) -> Any:
+        """Values over all steps and their table, or a plain array of that shape over `table`."""
+        coords = self.steps | {(table := table or list(values.coords)[-1]): self.case.coords[table]}
+        return Values(Values.of(values, coords).over(coords), coords)
 
     def values(self, array: np.ndarray, *dims: str) -> Any:
         """An array over these dimensions of the mesh. A shorter axis gets the last of the labels."""

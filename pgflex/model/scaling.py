@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import column
+from pgflex.case.columns import column, peak
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
@@ -39,10 +39,10 @@ def choose_scales(mesh: xr.Dataset, scaling: str) -> Scales:
 def _from_case(mesh: xr.Dataset) -> Scales:
     """Scales that keep values near 1 for a network of any size, in any currency."""
     seconds = time_step(mesh).total_seconds()
-    power = _first_positive(_peak(mesh, "power_demand"), _peak(mesh, "generation_max"), 1.0)
+    power = _first_positive(_total(mesh, "power_demand"), _total(mesh, "generation_max"), 1.0)
     fuel_rate = column(mesh, "generator_fuel_rate")
-    fuel = min(np.sum(_highest(mesh, "generation_max") * fuel_rate), power * fuel_rate.max(initial=0))
-    flow = _first_positive(_peak(mesh, "gas_demand") + fuel, _peak(mesh, "supply_max"), 1.0)
+    fuel = min(np.sum(peak(mesh, "generation_max") * fuel_rate), power * fuel_rate.max(initial=0))
+    flow = _first_positive(_total(mesh, "gas_demand") + fuel, _total(mesh, "supply_max"), 1.0)
     gas_price = _typical_price(mesh, "supply", flow)
     power_price = _typical_price(mesh, "generation", power)
     cost_of_step = (gas_price * flow + power_price * power / SECONDS_PER_HOUR) * seconds
@@ -61,17 +61,13 @@ def _first_positive(*values: float) -> float:
     return float(next(value for value in values if value > 0))
 
 
-def _highest(mesh: xr.Dataset, name: str) -> np.ndarray:
-    return np.abs(np.atleast_2d(column(mesh, name))).max(axis=0)
-
-
-def _peak(mesh: xr.Dataset, name: str) -> float:
-    return float(_highest(mesh, name).sum())
+def _total(mesh: xr.Dataset, name: str) -> float:
+    return float(peak(mesh, name).sum())
 
 
 def _typical_price(mesh: xr.Dataset, output: str, demand: float) -> float:
-    size = np.minimum(_highest(mesh, f"{output}_max"), demand)
-    price = _highest(mesh, f"{output}_cost") + column(mesh, f"{output}_cost_quadratic") * size
+    size = np.minimum(peak(mesh, f"{output}_max"), demand)
+    price = peak(mesh, f"{output}_cost") + column(mesh, f"{output}_cost_quadratic") * size
     if output == "generation" and "curve_cost" in mesh:
         price = price + np.nan_to_num(np.abs(mesh["curve_cost"].values)).max(axis=1) / np.maximum(size, 1e-9)
     return float(np.median(price[price > 0])) if (price > 0).any() else 0.0

@@ -4,12 +4,15 @@ A DataArray would take over `array * expression`, and is slow on small arrays.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from pgflex.case.schema import FIELDS, filled
 
 Coords = dict[str, pd.Index]
 
@@ -79,3 +82,38 @@ class Values(NDArrayOperatorsMixin):
 
     def fillna(self, other: Any) -> "Values":
         return np.isnan(self).choose(other, self)
+
+    def _reduced(self, dim: str, function: Any) -> "Values":
+        others = {name: index for name, index in self.coords.items() if name != dim}
+        return Values(np.asarray(function(self.array, axis=list(self.coords).index(dim))), others)
+
+    def any(self, dim: str) -> "Values":
+        return self._reduced(dim, np.any)
+
+    def step(self, position: int) -> "Values":
+        return self._reduced("time", partial(np.take, indices=position))
+
+    def previous(self) -> "Values":
+        """One step earlier. The first step gets the last."""
+        return Values(np.roll(self.array, 1, list(self.coords).index("time")), self.coords)
+
+    def take(self, positions: np.ndarray, index: pd.Index) -> "Values":
+        """The entries at `positions` along the last dimension, as the new dimension `index`."""
+        coords = dict(list(self.coords.items())[:-1]) | {str(index.name): index}
+        return Values(self.array[..., positions], coords)
+
+
+class Case:
+    """The variables of a mesh, as coefficients."""
+
+    def __init__(self, mesh: xr.Dataset) -> None:
+        self.mesh, self.coords = mesh, {str(dim): mesh.get_index(dim) for dim in mesh.dims}
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or (name not in self.mesh.variables and name not in FIELDS):
+            raise AttributeError(name)
+        variable = filled(self.mesh, name)
+        return Values(
+            variable.values,
+            {str(dim): self.coords.get(str(dim), pd.Index([], name=dim)) for dim in variable.dims},
+        )

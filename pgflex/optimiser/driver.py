@@ -80,7 +80,13 @@ class Driver:
 
     def _second_opinion(self, problem: LinearModel, run: Runner) -> Solution | None:
         """Where Ipopt loses its way under its own settings, the steps of slp often find the schedule."""
-        if self.method != "nlp" or problem.pipes is None or run.solver or run.solver_options:
+        if (
+            self.method != "nlp"
+            or problem.pipes is None
+            or problem.has_choice
+            or run.solver
+            or run.solver_options
+        ):
             return None
         try:
             found = slp.solve(problem, run)
@@ -90,13 +96,15 @@ class Driver:
 
     def _attempt(self, diagnosis: Diagnosis) -> Solution:
         watched = replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
-        if diagnosis.problem.pipes is None:  # no friction law, so all methods are the same
+        if diagnosis.problem.is_linear:  # so all methods are the same
             return watched.optimise("Solving", diagnosis.problem, gap=self.gap)
+        if diagnosis.problem.pipes is None:  # compressors alone
+            return method_named("pelp" if self.method in RELAXED else "nlp")(diagnosis.problem, watched)
         return method_named(self.method)(diagnosis.problem, watched, **self.options)
 
     def with_bound(self, problem: LinearModel, solution: Solution, run: Runner, certify: bool) -> Solution:
         bound = solution.bound
-        if certify and np.isnan(bound) and problem.pipes is not None:
+        if certify and np.isnan(bound) and not problem.is_linear:
             try:
                 bound = pelp.solve(problem, run.aside()).bound
             except SolveError as error:

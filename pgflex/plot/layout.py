@@ -61,6 +61,6 @@ def _automatic(dataset: xr.Dataset, table: str) -> np.ndarray:
 
 
 def pipe_flow(result: xr.Dataset) -> xr.DataArray:
-    """The mean flow in each pipe."""
+    """The mean flow in each pipe, which a result of the first release lacks."""
     mean = ((result["segment_inflow"] + result["segment_outflow"]) / 2).groupby("segment_pipe").mean()
     return mean.rename(segment_pipe="pipe").sel(pipe=result["pipe"].values).transpose("time", "pipe")

@@ -1,12 +1,14 @@
 """A schedule over time. Flows are drawn as steps, and states at the end of their step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pgflex.case.schema import by_step
 from pgflex.check.segments import Segments
+from pgflex.check.stations import Compressor
 from pgflex.errors import require_choice
 from pgflex.plot.axes import (
     GAS,
@@ -30,6 +32,14 @@ def _total(result: xr.Dataset, name: str, weight: xr.DataArray | float = 1.0) ->
     if name not in result:
         return np.zeros(result.sizes["time"])
     return (result[name] * weight).transpose("time", ...).values.sum(axis=1)
+
+
+def _of_compressors(result: xr.Dataset, amount: Callable[[Compressor], np.ndarray]) -> np.ndarray:
+    return (
+        amount(Compressor(result)).sum(axis=1)
+        if "compressor" in result.dims
+        else np.zeros(result.sizes["time"])
+    )
 
 
 def _stack(ax: Axes, result: xr.Dataset, layers: dict[str, tuple[np.ndarray, str]]) -> None:
@@ -63,7 +73,7 @@ def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         "gas-fired": (_total(result, "generation", gas_fired), GAS),
         "batteries": (_total(result, "battery_discharge") - _total(result, "battery_charge"), "#8e6bb8"),
         "electrolysers": (-_total(result, "electrolyser_power"), "#3aa8a8"),
-        "compressors": (-_total(result, "compressor_flow", result.get("compressor_power_rate", 0)), GREY),
+        "compressors": (-_of_compressors(result, Compressor.drawn), GREY),
         "shed": (_total(result, "power_shed"), LIMIT),
     }
     layers["losses"] = _total(result, "power_demand") - sum(values for values, _ in layers.values()), "black"
@@ -86,7 +96,7 @@ def gas_balance(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     layers = {
         "loads served": (_total(result, "gas_demand") - _total(result, "gas_shed"), "#b9c4d0"),
         "gas-fired plants": (_total(result, "generation", result.get("generator_fuel_rate", 0)), GAS),
-        "compressor fuel": (_total(result, "compressor_flow", result.get("compressor_fuel_share", 0)), GREY),
+        "compressor fuel": (_of_compressors(result, Compressor.fuel), GREY),
         "into storage": (-_total(result, "storage_flow"), "#8e6bb8"),
         "shed": (_total(result, "gas_shed"), LIMIT),
     }
@@ -114,10 +124,16 @@ def _tightest(result: xr.Dataset, nodes: Labels, most: int = 6) -> list[str]:
 
 
 def _draw_limits(ax: Axes, result: xr.Dataset, nodes: list[str]) -> None:
-    for number, level in enumerate(
-        np.unique([result[name].sel(node=nodes) for name in ("pressure_min", "pressure_max")])
-    ):
-        ax.axhline(level, color="black", ls=":", lw=1, label=None if number else "limits")
+    limits = [
+        by_step(result, name)[:, result.indexes["node"].get_indexer(nodes)]
+        for name in ("pressure_min", "pressure_max")
+    ]
+    for number, level in enumerate(np.unique(np.hstack(limits), axis=1).T):
+        style: dict = {"color": "black", "ls": ":", "lw": 1, "label": None if number else "limits"}
+        if np.ptp(level):
+            ax.plot(edges(result)[1:], level, **style)
+        else:
+            ax.axhline(level[0], **style)
 
 
 def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:

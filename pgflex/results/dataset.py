@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import FIELDS, FORMAT
+from pgflex.case.modes import as_states, given_modes
+from pgflex.case.schema import FIELDS, FORMAT, filled
 from pgflex.check import cost_parts
 from pgflex.check.segments import Segments
 from pgflex.components import COMPONENTS
 from pgflex.components.base import Variable
+from pgflex.components.station import STATIONS
 from pgflex.mesh.bounds import relative_gap
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
+from pgflex.mesh.topology import link_ends
 from pgflex.results.whole import recorded_sizes
 
 # What a run adds to the variables of the components. name: dimensions, unit, meaning
@@ -38,7 +41,7 @@ _OF_THE_RUN = {
 }
 VARIABLES = {variable.name: variable for component in COMPONENTS.values() for variable in component.variables}
 VARIABLES |= {
-    name: Variable(name, unit, meaning, tuple(dims.split()))
+    name: Variable(name, unit, meaning, tuple(dims.split()), is_text=name == "status")
     for name, (dims, unit, meaning) in _OF_THE_RUN.items()
 }
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
@@ -46,17 +49,21 @@ _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_infl
 
 def reserved_names(mesh: xr.Dataset, hold: bool) -> set[str]:
     """What a user's own variable may not be called. A later name is free unless the run has a use for it."""
-    unused = [each for table, each in COMPONENTS.items() if each.since > 1 and table not in mesh.dims]
-    free = {declared.name for each in unused for declared in each.fields} | (
-        set() if hold else {"hold_premium"}
-    )
+    free = set() if hold else {"hold_premium"}
+    for unused in (each for table, each in COMPONENTS.items() if each.since > 1 and table not in mesh.dims):
+        free |= {each.name for each in unused.fields} | {each.name for each in unused.variables}
     free |= {name for name, field in FIELDS.items() if field.sparse and name not in mesh}
-    return {*VARIABLES, *FIELDS} - free - {declared.name for each in unused for declared in each.variables}
+    free |= {
+        name
+        for name, each in VARIABLES.items()
+        if each.needed_by is not None and not any(field in mesh for field in each.needed_by)
+    }
+    return {*VARIABLES, *FIELDS} - free
 
 
 def variable(name: str, values: Any) -> xr.Variable:
     declared = VARIABLES[name]
-    data = np.array(values, dtype=object if name == "status" else float)
+    data = np.array(values, dtype=object if declared.is_text else float)
     return xr.Variable(declared.dims, data, declared.attrs)
 
 
@@ -73,8 +80,25 @@ def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, s
         segments = {name: values.pop(name)[:, pipes] for name in _SEGMENT_VALUES}
         if pipes.stop:
             result = _with_pipes(result, mesh.isel(segment=pipes), segments, start)
+    values |= _of_stations(mesh, values)
     result = result.assign({name: variable(name, value) for name, value in values.items()})
     return result.assign_attrs(rows=recorded_sizes(result))
+
+
+def _of_stations(mesh: xr.Dataset, values: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Their states, unless the optimiser chose those, and what follows for the compressors."""
+    found = {
+        f"{table}_state": values.get(f"{table}_state", as_states(given_modes(mesh, table)))
+        for table in STATIONS
+        if table in mesh.dims
+    }
+    if "compressor" in mesh.dims:
+        start, end = (values["pressure"][:, ends] for ends in link_ends(mesh, ["compressor"]))
+        state, has_law = found["compressor_state"], filled(mesh, "compressor_efficiency").notnull().values
+        ratio = np.where(state == "reverse", start / end, end / start)
+        found["compressor_ratio"] = np.where(state == "closed", np.nan, ratio)
+        found["compressor_power"] = np.where(has_law, values.get("compressor_power", 0), np.nan * ratio)
+    return found
 
 
 def _with_pipes(result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State | None) -> xr.Dataset:
@@ -95,6 +119,7 @@ def _with_pipes(result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State
     error = pipes.friction_error()
     return result.assign(
         linepack=variable("linepack", pipes.by_pipe(pipes.linepack)),
+        pipe_flow=variable("pipe_flow", pipes.by_pipe(pipes.flow) / np.bincount(pipes.pipe)),
         friction_error=variable("friction_error", error),
         relaxation_gap=variable("relaxation_gap", relative_gap(mesh, error, pipes.flow)),
     )

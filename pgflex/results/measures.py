@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.schema import by_step
 from pgflex.case.time import time_step
 from pgflex.check.segments import Segments
 from pgflex.constants import SECONDS_PER_HOUR
@@ -26,7 +27,10 @@ def measures(result: xr.Dataset) -> xr.Dataset:
         return float(result[name].sum()) if name in result else 0.0
 
     cost, bound = result["cost"].item(), result["lower_bound"].item()
-    curtailed = total("wind_available") - total("wind") if "wind" in result else 0.0
+    available = (
+        by_step(result, "wind_available") * by_step(result, "wind_farm_in_service") if "wind" in result else 0
+    )
+    curtailed = float(np.sum(available)) - total("wind")
     found = {
         "optimality_gap": ((cost - bound) / max(abs(cost), 1e-9), "1", "cost above the lower bound"),
         "gas_shed": (total("gas_shed") * seconds, "kg", "gas demand not served"),

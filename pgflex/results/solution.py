@@ -6,7 +6,10 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import positions
+from pgflex.case.kinds import ADDED
+from pgflex.case.modes import as_states
 from pgflex.case.time import time_step
+from pgflex.components.station import STATIONS
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
@@ -29,6 +32,13 @@ def to_result(
     if pipes is not None:
         for name in ("pressure_from", "pressure_to", "inflow", "outflow"):
             values[f"segment_{name}"] = solution(getattr(pipes, name))
+    for table, modes in problem.states.items():
+        states = as_states({mode: solution(on) for mode, on in modes.items()})
+        if table in STATIONS:
+            values[f"{table}_state"] = states
+        elif table == "valve" and "valve_switchable" in mesh:
+            is_open = np.where(mesh["valve_switchable"], states == "bypass", mesh["valve_open"])
+            mesh = mesh.assign(valve_open=(("time", "valve"), is_open, mesh["valve_open"].attrs))
     seconds = time_step(mesh).total_seconds()
     if "node" in mesh.dims:
         price = _duals(problem, solution, "gas_balance").values[:, : mesh.sizes["node"]] / seconds
@@ -70,10 +80,7 @@ def with_additions(
     added = {name: _by_label(problem.model[name].labels, solution.values) for name in variables}
     added |= {f"{name}_dual": _duals(problem, solution, name) for name in constraints}
     return result.assign(
-        {
-            name: array.assign_attrs(units="as stated in the model", long_name=name)
-            for name, array in added.items()
-        }
+        {name: array.assign_attrs(units=ADDED, long_name=name) for name, array in added.items()}
     )
 
 

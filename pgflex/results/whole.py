@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import positions
-from pgflex.case.kinds import is_result
+from pgflex.case.kinds import is_result, without_additions
 from pgflex.case.schema import TABLES
 from pgflex.check import largest_errors
 from pgflex.errors import CaseError
@@ -48,6 +48,7 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
     if "segment" in result.dims:
         order = np.lexsort((result["segment"].values, positions(result, "segment_pipe", "pipe")))
         result = result if (np.diff(order) > 0).all() else result.isel(segment=order)
+    result = without_additions(result)
     return result.transpose("time", *(dim for dim in TABLES if dim in result.dims), ...)
 
 

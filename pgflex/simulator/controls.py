@@ -4,10 +4,10 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import column, positions
-from pgflex.case.schema import FIELDS, edges
-from pgflex.mesh.topology import joined_nodes, parts, station_ends
-from pgflex.simulator.links import Settings, held_pressures, station_limits
+from pgflex.case.columns import positions
+from pgflex.case.schema import by_step, edges
+from pgflex.mesh.topology import joined_nodes, link_ends, parts
+from pgflex.simulator.stations import Settings, Stations, held_pressures
 from pgflex.simulator.tolerances import flow_tolerance
 
 # A setting within this share of its limit is left as planned, so that stations in a loop still agree exactly.
@@ -16,27 +16,30 @@ _IDLE = 1e-3  # of the tolerance on flows; a solver leaves such a trace in a sta
 
 
 def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -> Settings:
-    """The settings that give planned pressures, over (time, node), and flows, over (time, station).
+    """The settings that give planned pressures, over (time, node), and flows, over both tables.
 
     A compressor holds its ratio, and a control valve its outlet pressure, wherever they can.
     """
-    inlet, outlet = station_ends(mesh)
-    is_compressor = np.arange(len(inlet)) < mesh.sizes.get("compressor", 0)
-    group = joined_nodes(mesh)
+    stations, group = Stations(mesh), joined_nodes(mesh)
+    inlet, outlet, is_compressor = stations.inlet, stations.outlet, stations.is_compressor
+    flow = flow[:, stations.column] * stations.sign
     pressure = _equalised(mesh, pressure, group)
     planned_ratio = np.where(is_compressor, pressure[:, outlet] / pressure[:, inlet], 1)
     planned_drop = np.where(is_compressor, 0, pressure[:, inlet] - pressure[:, outlet])
-    least_ratio, most_ratio = (_by_station(mesh, f"ratio_{end}", 1) for end in ("min", "max"))
-    least_drop, most_drop = (_by_station(mesh, f"control_valve_drop_{end}", 0) for end in ("min", "max"))
+    least_ratio, most_ratio = (stations.field(f"ratio_{end}", otherwise=1) for end in ("min", "max"))
+    least_drop, most_drop = (stations.field(f"control_valve_drop_{end}") for end in ("min", "max"))
     # While a valve's switch works its way through, the pressures may ask more than a station can do.
     ratio = planned_ratio.clip(least_ratio - _ROUNDING, most_ratio + _ROUNDING)
     drop = np.maximum(planned_drop, least_drop - _ROUNDING * pressure[:, outlet])
     is_cut_short = (ratio != planned_ratio) | (drop != planned_drop)
 
-    in_circle, in_pumped_circle = _circles(group[:, inlet], group[:, outlet], is_compressor)
+    in_circle, in_pumped_circle = _circles(
+        np.where(stations.runs, group[:, inlet], -1), group[:, outlet], is_compressor
+    )
     holds_flow = (
-        (_by_station(mesh, "compressor_flow_min", 0) == station_limits(mesh, "flow_max"))
-        | ((least_ratio < most_ratio) & _is_only_way_out(mesh)[inlet])
+        ~stations.runs
+        | (stations.field("compressor_flow_min") == stations.flow_max)
+        | ((least_ratio < most_ratio) & _is_only_way_out(mesh)[:, inlet])
         | (group[:, inlet] == group[:, outlet])
         | (in_pumped_circle & ~is_compressor)
         | (in_circle & is_cut_short)
@@ -60,16 +63,17 @@ def outlets_to_hold(mesh: xr.Dataset) -> np.ndarray:
     for chosen, values in ((~has_supplier, held), (has_supplier, np.full(held.shape, np.nan))):
         steps, node = np.nonzero(~np.isnan(held) & chosen)
         by_group[steps, group[steps, node]] = values[steps, node]
-    return np.take_along_axis(by_group, group[:, station_ends(mesh)[1]], axis=1)
+    return np.take_along_axis(by_group, group[:, Stations(mesh).outlet], axis=1)
 
 
 def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.ndarray) -> np.ndarray:
     """Over (time, station): whether a pipe or a held node can give whatever flow the outlet needs."""
-    inlet, outlet = station_ends(mesh)
-    resistors = np.array([positions(mesh, f"resistor_{side}") for side in ("from", "to")])
-    piped = np.append(positions(mesh, "pipe_from"), positions(mesh, "pipe_to"))
+    inlet, outlet = (stations := Stations(mesh)).inlet, stations.outlet
+    pipe_ends, resistor_ends = (np.array(link_ends(mesh, [table])) for table in ("pipe", "resistor"))
 
-    def is_fed(group: np.ndarray, held: np.ndarray, regulating: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    def is_fed(*state: np.ndarray) -> np.ndarray:
+        group, held, regulating, fixed, open_pipes, open_resistors = state
+        piped, resistors = pipe_ends[:, open_pipes].ravel(), resistor_ends[:, open_resistors]
         tied = np.array([inlet, outlet])[:, ~(regulating | fixed)]
         fed = np.zeros(len(inlet), dtype=bool)
         # A resistor may bring the gas, unless it brings it from the station's own outlet.
@@ -82,7 +86,8 @@ def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.nd
         return fed
 
     is_held = ~np.isnan(held_pressures(mesh)[0])
-    rows = list(zip(joined_nodes(mesh), is_held, holds_outlet, holds_flow, strict=True))
+    in_service = (by_step(mesh, f"{table}_in_service") for table in ("pipe", "resistor"))
+    rows = list(zip(joined_nodes(mesh), is_held, holds_outlet, holds_flow, *in_service, strict=True))
     keys = [b"".join(each.tobytes() for each in row) for row in rows]
     found = {key: is_fed(*row) for key, row in dict(zip(keys, rows, strict=True)).items()}
     return np.array([found[key] for key in keys])
@@ -100,7 +105,9 @@ def _is_only_way_out(mesh: xr.Dataset) -> np.ndarray:
     """Held nodes with one link. A compressor there holds its flow, since that holds the node's supply."""
     ends = [positions(mesh, f"{table}_{side}") for table in edges("node") for side in ("from", "to")]
     degree = np.bincount(np.concatenate(ends), minlength=mesh.sizes["node"])
-    return (degree == 1) & ~np.isnan(held_pressures(mesh)[0]).any(axis=0)
+    held, has_supplier = held_pressures(mesh)
+    has_lost_supply = has_supplier.any(axis=0) & ~has_supplier
+    return (degree == 1) & ~np.isnan(held).any(axis=0) & ~has_lost_supply
 
 
 def _circles(start: np.ndarray, end: np.ndarray, is_compressor: np.ndarray) -> np.ndarray:
@@ -115,14 +122,3 @@ def _circles(start: np.ndarray, end: np.ndarray, is_compressor: np.ndarray) -> n
             within = np.isin(inlet, list(circle)) & np.isin(outlet, list(circle)) & (inlet != outlet)
             found[:, number] |= np.array([within, within & (within & is_compressor).any()])
     return found[:, state_of_step.ravel()]
-
-
-def _by_station(mesh: xr.Dataset, name: str, otherwise: float) -> np.ndarray:
-    """Over (time, station): a variable of one kind of station, and `otherwise` for the other kind."""
-    steps, table = mesh.sizes["time"], FIELDS[name].table
-    return np.hstack(
-        [
-            np.full((steps, mesh.sizes.get(each, 0)), column(mesh, name) if each == table else otherwise)
-            for each in ("compressor", "control_valve")
-        ]
-    )

@@ -45,7 +45,8 @@ class Equations:
         self.link_flows = slice(self.flows.stop, self.size)
         self.start, self.end = mesh.segment_from.values, mesh.segment_to.values
         seconds = time_step(mesh).total_seconds()
-        self.packing = mesh.capacitance.values / seconds * (physics != "st")
+        stores = ~mesh.segment_in_service.values | (physics != "st")
+        self.packing = mesh.capacitance.values / seconds * stores  # over (time, segment)
         self.inertia = mesh.inertance.values / seconds * (physics == "dy")
         self.resistance, self.weight = mesh.resistance.values, mesh.incline.values / 2
         self._layouts: dict[bytes, Layout] = {}
@@ -55,7 +56,7 @@ class Equations:
         # The rows and columns of the Jacobian's blocks, in the order of their values in `jacobian`.
         blocks = [(i, segment), (j, segment), (i, i), (i, j), (j, i), (j, j)]
         blocks += [(segment, i), (segment, j), (segment, segment)]
-        blocks += [(links.balance.row, link[links.balance.col])]
+        blocks += [(links.points, link[links.terms])]
         blocks += [(link, links.outlet), (link, links.inlet), (link, link), (point, point)]
         self._rows, columns = np.concatenate(blocks, axis=1)
         keys, self._entry = np.unique(columns * self.size + self._rows, return_inverse=True)
@@ -78,7 +79,7 @@ class Equations:
             part = parts(
                 self.points, np.append(self.start, links.inlet[tied]), np.append(self.end, links.outlet[tied])
             )
-            storing = self.start[(self.packing > 0) & (step.before is not None)]
+            storing = self.start[(self.packing[step.number] > 0) & (step.before is not None)]
             anchors = np.concatenate([np.flatnonzero(is_held), storing, links.outlet[is_open & at_target]])
             numbers, first = np.unique(part, return_index=True)
             adrift = first[~np.isin(numbers, part[anchors])]
@@ -88,11 +89,11 @@ class Equations:
 
     def surplus(self, x: np.ndarray, step: Step, now: State) -> np.ndarray:
         """What flows into each point less what flows out (B.5), with the mass of each segment (B.6a)."""
-        balance = self.links.balance
-        half_packed = 0.0 if step.before is None else self.packing * (now.pressure - step.before.pressure) / 2
+        links, packing = self.links, self.packing[step.number]
+        half_packed = 0.0 if step.before is None else packing * (now.pressure - step.before.pressure) / 2
         return (
             step.injection
-            + np.bincount(balance.row, balance.data * x[self.link_flows][balance.col], self.points)
+            + np.bincount(links.points, links.weights(x) * x[self.link_flows][links.terms], self.points)
             + np.bincount(self.end, now.flow - half_packed, self.points)
             - np.bincount(self.start, now.flow + half_packed, self.points)
         )
@@ -114,9 +115,10 @@ class Equations:
         by_flow = 2 * self.resistance * np.maximum(np.abs(now.flow), least_flow) / now.pressure
         one, is_pinned = np.ones(len(speed)), np.zeros(self.size, dtype=bool)
         is_pinned[layout.pinned] = True
-        blocks = [-one, one, *[-moving * self.packing / 4] * 4]
+        blocks = [-one, one, *[-moving * self.packing[step.number] / 4] * 4]
         blocks += [1 - self.weight + by_pressure, -1 - self.weight + by_pressure]
-        blocks += [-by_flow - moving * self.inertia, self.links.balance.data, *link_terms[:3]]
+        # A compressor's fuel hardly changes with the pressures, so that slope is left out.
+        blocks += [-by_flow - moving * self.inertia, self.links.weights(x), *link_terms[:3]]
         values = np.concatenate(blocks)
         values[is_pinned[self._rows[: len(values)]]] = 0
         self._matrix.data = np.bincount(self._entry, np.append(values, is_pinned[: self.points]))

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import column, positions
+from pgflex.case.modes import allowed_modes, given_modes
+from pgflex.case.schema import by_step
 from pgflex.case.standard import as_label, standardise
 from pgflex.case.time import Duration
 from pgflex.check.base import at
@@ -22,8 +24,8 @@ from pgflex.mesh.steps import to_steps
 from pgflex.options import checked
 from pgflex.results.dataset import variable
 from pgflex.simulator.controls import has_gas_behind, outlets_to_hold
-from pgflex.simulator.links import Settings
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
+from pgflex.simulator.stations import Settings, Stations
 from pgflex.simulator.verdict import with_verdict
 
 Setting: TypeAlias = float | Mapping | pd.Series | pd.DataFrame | xr.DataArray | None
@@ -66,6 +68,7 @@ def simulate(
     case = standardise(as_case(case))
     if "node" not in case.dims:
         raise CaseError("simulate needs a case with a gas network.")
+    case = case.drop_vars("valve_switchable", errors="ignore")  # each valve is as valve_open says
     given = {
         "supply": supply,
         "generation": generation,
@@ -79,7 +82,8 @@ def simulate(
     problems: list[str] = []
     settings = {}
     for name in (name for name in FLOWS if name in given):
-        settings[name] = _setting(case, name, given[name], _no_choice(case, name), problems)
+        values = _setting(case, name, given[name], _no_choice(case, name), problems)
+        settings[name] = np.where(by_step(case, f"{FLOWS[name]}_in_service"), values, 0)
         _require_given(case, name, settings[name], problems)
     settings |= _stations(case, given, problems)
     if problems:
@@ -167,8 +171,17 @@ def _require_given(
 def _stations(case: xr.Dataset, given: dict[str, Setting], problems: list[str]) -> dict[str, np.ndarray]:
     """Each station needs its own setting or an outlet pressure, and may change between the two."""
     found: dict[str, np.ndarray] = {}
-    held = np.split(outlets_to_hold(case), [case.sizes.get("compressor", 0)], axis=1)
-    for (table, name), held_outlet in zip(_STATIONS.items(), held, strict=True):
+    stations, counts = Stations(case), [case.sizes.get(table, 0) for table in _STATIONS]
+    held = np.full((sum(counts), case.sizes["time"]), np.nan)
+    np.fmax.at(held, stations.column, np.where(stations.runs, outlets_to_hold(case), np.nan).T)
+    for (table, name), held_outlet in zip(
+        _STATIONS.items(), np.split(held.T, counts[:1], axis=1), strict=True
+    ):
+        modes, allowed = given_modes(case, table), allowed_modes(case, table)
+        problems += [
+            f"The {table} {label!r} has several modes, and simulate cannot choose. Give {table}_mode one."
+            for label in column(case, table)[(np.sum(list(allowed.values()), axis=0) > 1).any(axis=0)]
+        ]
         outlet_name = f"{table}_outlet_pressure"
         own, outlet = (_setting(case, each, given[each], np.nan, problems) for each in (name, outlet_name))
         for bad, complaint in (
@@ -181,6 +194,8 @@ def _stations(case: xr.Dataset, given: dict[str, Setting], problems: list[str]) 
             ]
         own = np.where(np.isnan(own) & np.isnan(outlet), _no_choice(case, name), own)
         outlet = np.where(np.isnan(own) & np.isnan(outlet), held_outlet, outlet)
+        is_idle = ~(modes["active"] | modes["reverse"])
+        own, outlet = np.where(is_idle, table == "compressor", own), np.where(is_idle, np.nan, outlet)
         _require_given(case, name, np.fmax(own, outlet), problems, f" or {outlet_name}")
         found |= {name: own, outlet_name: outlet}
     return found
@@ -189,22 +204,23 @@ def _stations(case: xr.Dataset, given: dict[str, Setting], problems: list[str]) 
 def _station_settings(mesh: xr.Dataset, given: dict[str, np.ndarray]) -> Settings:
     """Where a station cannot hold its outlet, a compressor runs idle and a control valve opens fully."""
     ratio, drop = given["compressor_ratio"], given["control_valve_drop"]
-    outlet = np.hstack([given[f"{table}_outlet_pressure"] for table in _STATIONS])
+    stations = Stations(mesh)
+    outlet = np.hstack([given[f"{table}_outlet_pressure"] for table in _STATIONS])[:, stations.column]
+    outlet = np.where(stations.runs, outlet, np.nan)
     drop = np.where(np.isnan(drop), column(mesh, "control_valve_drop_min"), drop)
-    holds_flow = np.zeros(outlet.shape, dtype=bool)
-    able = has_gas_behind(mesh, ~np.isnan(outlet), holds_flow)
-    if len(unable := np.flatnonzero(~np.isnan(outlet).all(axis=0) & ~able.any(axis=0))):
+    able = has_gas_behind(mesh, ~np.isnan(outlet), ~stations.runs)
+    if len(unable := stations.column[~np.isnan(outlet).all(axis=0) & ~able.any(axis=0)]):
         table, label = [(table, label) for table in _STATIONS for label in column(mesh, table)][unable[0]]
         raise CaseError(
             f"The {table} {label!r} cannot hold an outlet pressure: no pipe or held node lies before it, so "
             f"its flow is given. Set pressure_fixed at its inlet, or give {_STATIONS[table]}."
         )
     return Settings(
-        ratio=np.hstack([np.nan_to_num(ratio, nan=1), np.ones(drop.shape)]),
-        drop=np.hstack([np.zeros(ratio.shape), drop]),
+        ratio=np.hstack([np.nan_to_num(ratio, nan=1), np.ones(drop.shape)])[:, stations.column],
+        drop=np.hstack([np.zeros(ratio.shape), drop])[:, stations.column],
         outlet=np.where(able, outlet, np.nan),
         flow=np.zeros(outlet.shape),
-        holds_flow=holds_flow,
+        holds_flow=~stations.runs,
     )
 
 
@@ -213,7 +229,7 @@ def _require_pressure_level(simulation: Simulation) -> None:
     mesh, links = simulation.mesh, simulation.links
     step = simulation.step(0, simulation.injection[0], simulation.first_guess(), is_first=True)
     layout = simulation.equations.layout(step, np.zeros_like(links.is_station), ~np.isnan(links.target[0]))
-    piped = positions(mesh, "pipe_from")
+    piped = positions(mesh, "pipe_from")[by_step(mesh, "pipe_in_service")[0]]
     if len(loose := piped[np.isin(layout.part[piped], layout.part[layout.adrift])]):
         raise CaseError(
             f"A steady state has no pressure level around node {mesh['node'].values[loose[0]]!r}. "

@@ -1,6 +1,4 @@
-"""Whatever joins two nodes and holds no gas: short pipes, valves, compressors and control valves."""
-
-from dataclasses import dataclass
+"""Whatever joins two points and holds no gas: short pipes, valves, stations, and the ends of a shut pipe."""
 
 import networkx as nx
 import numpy as np
@@ -8,52 +6,103 @@ import scipy.sparse as sp
 import xarray as xr
 
 from pgflex.case.columns import column, positions
-from pgflex.mesh.topology import open_links, places, station_ends
+from pgflex.components import compressor
+from pgflex.components.station import STATIONS
+from pgflex.mesh.topology import LINKS, gates, link_ends, open_links
+from pgflex.model.values import Case
+from pgflex.simulator.stations import Settings, Stations
 
-LINKS = ("short_pipe", "valve", "compressor", "control_valve")
 # Stations that set the same pressure leave their flows open. So each lets its outlet sag by this share of
 # the pressure at full flow, which is too little to see, and makes them share by their size.
 _DROOP = 1e-7
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What the stations are told. Arrays are over (time, station): compressors, then control valves.
-
-    A station with an `outlet` pressure holds it while it can. Otherwise it gives `ratio * inlet - drop`.
-    """
-
-    ratio: np.ndarray
-    drop: np.ndarray
-    outlet: np.ndarray  # NaN where it holds none
-    flow: np.ndarray  # stations in parallel share what differs from this
-    holds_flow: np.ndarray  # where true, the station holds `flow` and its pressures follow
 
 
 class Links:
     """The lossless links, then the stations. Each has one equation, which its position chooses."""
 
     def __init__(self, mesh: xr.Dataset, settings: Settings, typical_flow: float) -> None:
-        start, end, carries = open_links(mesh)
-        inlet, outlet = station_ends(mesh)
-        self.inlet, self.outlet = np.append(start, inlet), np.append(end, outlet)
-        counts = [mesh.sizes.get(table, 0) for table in LINKS]
-        self.table = np.repeat(LINKS, counts)
-        self.labels = np.concatenate([column(mesh, table) for table in LINKS])
-        self.is_compressor = self.table == "compressor"
-        self.is_station = np.arange(len(self.table)) >= len(start)
+        self.mesh, stations = mesh, Stations(mesh)
+        carries = np.hstack(list(open_links(mesh).values()))
+        lossless, (node, point, is_joined) = np.flatnonzero(carries.any(axis=0)), gates(mesh)
+        carries = np.hstack([carries[:, lossless], is_joined])
+        start, end = (ends[lossless] for ends in link_ends(mesh))
+        self.inlet = np.concatenate([start, node, stations.inlet])
+        self.outlet = np.concatenate([end, point, stations.outlet])
+        self.table = np.repeat(LINKS, [mesh.sizes.get(table, 0) for table in LINKS])
+        rows = sp.eye_array(len(self.table), format="csr")
+        turned = sp.diags_array(stations.sign) @ rows[np.isin(self.table, STATIONS)][stations.column]
+        # Over (link, row of all LINKS): the sign with which its flow counts there.
+        self._rows = sp.vstack(
+            [rows[lossless], sp.csr_array((len(node), len(self.table))), turned], format="csr"
+        )
 
         def after_lossless(value: float | np.ndarray, of_stations: np.ndarray) -> np.ndarray:
-            return np.hstack([np.broadcast_to(value, carries.shape), of_stations])
+            shape = (*of_stations.shape[:-1], carries.shape[1])
+            return np.concatenate([np.broadcast_to(value, shape), of_stations], axis=-1)
 
+        self.is_station = after_lossless(False, np.ones(len(stations.inlet), dtype=bool))
+        self.is_compressor = after_lossless(False, stations.is_compressor)
         self.ratio, self.drop = after_lossless(1.0, settings.ratio), after_lossless(0.0, settings.drop)
-        self.target, self.flow = after_lossless(np.nan, settings.outlet), after_lossless(0.0, settings.flow)
-        self.holds_flow = after_lossless(~carries, settings.holds_flow)
+        self.target = after_lossless(np.nan, np.where(stations.runs, settings.outlet, np.nan))
+        self.flow = after_lossless(0.0, settings.flow * stations.runs)
+        self.holds_flow = after_lossless(~carries, settings.holds_flow | ~stations.runs)
         self.has_valve = self.is_station & ~self.holds_flow
-        size = np.append(np.ones(len(start)), station_limits(mesh, "flow_max"))
+        size = after_lossless(1.0, stations.flow_max.max(axis=0))
         sag = _DROOP * mesh.point_max.values[self.outlet] / size.clip(1e-3 * typical_flow, 10 * typical_flow)
         self.droop = sag * (self.is_station & self._in_loop(mesh))
-        self.balance = self._balance(mesh)
+        self._add_drives(stations)
+
+    def _add_drives(self, stations: Stations) -> None:
+        case, own = Case(self.mesh), stations.column[stations.is_compressor]
+        self._drives = np.flatnonzero(self.is_compressor)
+        named = positions(self.mesh, "compressor_fuel_node")[own]
+        every = np.arange(len(self.inlet))
+        # The points and the links of the terms in `weights`.
+        self.points = np.concatenate(
+            [self.outlet, self.inlet, np.where(named < 0, self.inlet[self._drives], named)]
+        )
+        self.terms = np.concatenate([every, every, self._drives])
+        self._weights = np.concatenate(
+            [np.ones(len(every)), -np.ones(len(every)), -case.compressor_fuel_share.array[own]]
+        )
+        self._work, self._fuel = (
+            compressor.work_per_flow(case).array[own],
+            compressor.fuel_per_power(case).array[own],
+        )
+        self._exponent = 1 - 1 / case.heat_capacity_ratio.array
+
+    def _power_per_flow(self, pressure: np.ndarray) -> np.ndarray:
+        inlet, outlet = (pressure[..., ends[self._drives]] for ends in (self.inlet, self.outlet))
+        return self._work * (np.abs(outlet / inlet) ** self._exponent - 1)
+
+    def weights(self, pressure: np.ndarray) -> np.ndarray:
+        """What the flow of each of `terms` adds to the balance of its point."""
+        if not self._work.any():
+            return self._weights
+        weights = np.tile(self._weights, (*pressure.shape[:-1], 1))
+        weights[..., -len(self._drives) :] -= self._fuel * self._power_per_flow(pressure)
+        return weights
+
+    def variables(self, pressure: np.ndarray, flow: np.ndarray) -> dict[str, np.ndarray]:
+        """Those of a result, over time."""
+        power = np.zeros(flow.shape)
+        power[:, self._drives] = flow[:, self._drives] * self._power_per_flow(pressure)
+        found = {
+            f"{table}_flow": (flow @ self._rows)[:, self.table == table]
+            for table in LINKS
+            if table in self.mesh.dims
+        }
+        shaft = (power @ abs(self._rows))[:, self.table == "compressor"]
+        return found | ({"compressor_power": shaft} if self._work.any() else {})
+
+    def as_planned(self, flows: np.ndarray) -> np.ndarray:
+        """The links' flows, from those of the rows of all LINKS."""
+        return flows @ self._rows.T * np.where(self.holds_flow, self.flow != 0, 1)
+
+    def describe(self, link: int) -> str:
+        labels = np.concatenate([column(self.mesh, table) for table in LINKS])
+        (row,) = self._rows[[link]].indices
+        return f"{self.table[row]} {labels[row]!r}"
 
     def _in_loop(self, mesh: xr.Dataset) -> np.ndarray:
         """Links that may have to agree with others on a pressure. All held pressures meet at -1."""
@@ -65,14 +114,6 @@ class Links:
         bridges = set(map(frozenset, nx.bridges(graph)))
         shared = np.array([frozenset((-1, outlet)) not in bridges for _, outlet in ends], dtype=bool)
         return np.array([frozenset(pair) not in bridges for pair in ends], dtype=bool) | (regulates & shared)
-
-    def _balance(self, mesh: xr.Dataset) -> sp.coo_array:
-        """What each link's flow adds to each point's balance."""
-        every, one = np.arange(len(self.inlet)), np.ones(len(self.inlet))
-        rows = np.concatenate([self.outlet, self.inlet, places(mesh, "compressor_fuel_node")])
-        columns = np.concatenate([every, every, every[self.is_compressor]])
-        values = np.concatenate([one, -one, -column(mesh, "compressor_fuel_share")])
-        return sp.coo_array((values, (rows, columns)), (mesh.sizes["point"], len(every)))
 
     def equations(self, step: int, shut: np.ndarray, at_target: np.ndarray) -> tuple[np.ndarray, ...]:
         """a, b, c and d of `a * outlet + b * inlet + c * flow = d`, for stations in these positions."""
@@ -93,14 +134,3 @@ class Links:
         passed, target = self.ratio[step] * pressure[self.inlet] - self.drop[step], self.target[step]
         reach = np.where(self.is_compressor, target - passed, passed - target)
         return np.where(reach > 0, target, passed), reach
-
-
-def station_limits(mesh: xr.Dataset, name: str) -> np.ndarray:
-    """`compressor_<name>`, then `control_valve_<name>`."""
-    return np.append(column(mesh, f"compressor_{name}"), column(mesh, f"control_valve_{name}"))
-
-
-def held_pressures(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """Over (time, node): the held pressure or NaN. And which nodes have a supplier to hold them."""
-    held = np.broadcast_to(mesh.pressure_fixed.values, (mesh.sizes["time"], mesh.sizes["node"]))
-    return held, np.isin(np.arange(mesh.sizes["node"]), positions(mesh, "supplier_node"))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import positions
+from pgflex.case.schema import by_step
 from pgflex.check import surplus
 from pgflex.errors import SolveError
 from pgflex.mesh.initial import State
@@ -13,8 +14,9 @@ from pgflex.mesh.space import describe_point
 from pgflex.mesh.topology import joined_nodes
 from pgflex.results.dataset import make_result
 from pgflex.simulator.equations import Equations, Step
-from pgflex.simulator.links import LINKS, Links, Settings, held_pressures
+from pgflex.simulator.links import Links
 from pgflex.simulator.newton import Stepper, Stop
+from pgflex.simulator.stations import Settings, held_pressures
 from pgflex.simulator.tolerances import flow_tolerance, typical_flow
 
 # The decisions that put gas in or take it out.
@@ -34,20 +36,27 @@ class Decisions:
 
     flows: dict[str, np.ndarray]  # by their names in FLOWS
     stations: Settings
-    plan: np.ndarray | None = None  # the unknowns as a schedule expects them
+    # What a schedule expects: the pressures of all points, and the flows of the segments and of all LINKS.
+    plan: np.ndarray | None = None
 
 
 class Simulation:
     def __init__(self, mesh: xr.Dataset, decisions: Decisions, physics: str, start: State | None) -> None:
-        self.mesh, self.decisions, self.start = mesh, decisions, start
-        given = mesh.assign(
-            {name: (("time", FLOWS[name]), values) for name, values in decisions.flows.items()}
-        )
+        self.mesh, self.start = mesh, start
+        self.flows = {
+            name: values if name == "gas_shed" else values * by_step(mesh, f"{FLOWS[name]}_in_service")
+            for name, values in decisions.flows.items()
+        }
+        given = mesh.assign({name: (("time", FLOWS[name]), values) for name, values in self.flows.items()})
         inner = (0, mesh.sizes["point"] - mesh.sizes["node"])
         self.injection = np.pad(surplus(given, "node"), ((0, 0), inner))
         typical = typical_flow(given)
         self.links = Links(mesh, decisions.stations, typical)
         self.equations = Equations(mesh, self.links, physics)
+        self.plan = decisions.plan
+        if self.plan is not None:
+            states, through_links = np.split(self.plan, [self.equations.flows.stop], axis=1)
+            self.plan = np.hstack([states, self.links.as_planned(through_links)])
         self.held = np.pad(self._held(), ((0, 0), inner), constant_values=np.nan)
         negligible = np.pad(flow_tolerance(given), inner, mode="minimum")
         limits = mesh.point_min.values.min(), mesh.point_max.values.max()
@@ -61,16 +70,18 @@ class Simulation:
         steps, link = np.nonzero(~np.isnan(self.links.target) & ~self.links.holds_flow)
         by_station[steps, group[steps, self.links.outlet[link]]] = True
         taken, every = np.zeros(held.shape, dtype=bool), np.arange(len(held))
-        for node in sorted(np.flatnonzero(~np.isnan(held).all(axis=0)), key=lambda node: ~has_supplier[node]):
+        for node in sorted(
+            np.flatnonzero(~np.isnan(held).all(axis=0)), key=lambda node: ~has_supplier[:, node].any()
+        ):
             place = every, group[:, node]
-            held[taken[place] | (by_station[place] & ~has_supplier[node]), node] = np.nan
+            held[taken[place] | (by_station[place] & ~has_supplier[:, node]), node] = np.nan
             taken[place] |= ~np.isnan(held[:, node])
         return held
 
     def first_guess(self) -> np.ndarray:
         mesh, equations = self.mesh, self.equations
-        if self.decisions.plan is not None:
-            return self.decisions.plan[0]
+        if self.plan is not None:
+            return self.plan[0]
         x = np.zeros(equations.size)
         low, high = mesh.point_min.values, mesh.point_max.values
         held = self.held[0][~np.isnan(self.held[0])]
@@ -83,7 +94,7 @@ class Simulation:
 
     def _guess(self, rows: list[np.ndarray], is_calm: bool) -> np.ndarray:
         """Go on as in the last three steps if nothing has changed in those, and else as the plan does."""
-        plan, number = self.decisions.plan, len(rows)
+        plan, number = self.plan, len(rows)
         if is_calm:
             guess = 3 * (rows[-1] - rows[-2]) + rows[-3]
         else:
@@ -91,7 +102,7 @@ class Simulation:
         return guess if guess[: self.equations.points].min() > 0 else rows[-1]
 
     def step(self, number: int, injection: np.ndarray, last: np.ndarray, is_first: bool) -> Step:
-        plan, points = self.decisions.plan, self.equations.points
+        plan, points = self.plan, self.equations.points
         resting = (last if plan is None else plan[number])[:points]
         before = self.start if is_first else self.equations.state(last)
         return Step(number, injection, self.held[number], resting, before)
@@ -121,18 +132,17 @@ class Simulation:
         mesh, equations, steps = self.mesh, self.equations, len(x)
         state, link_flow = equations.state(x), x[:, equations.link_flows]
         first = state.pressure[0] if self.start is None else self.start.pressure
-        half_packed = equations.packing * np.diff(state.pressure, axis=0, prepend=first[None]) / 2
+        half_packed = equations.packing[:steps] * np.diff(state.pressure, axis=0, prepend=first[None]) / 2
         inflow, outflow = state.flow + half_packed, state.flow - half_packed
-        values = {name: flows[:steps] for name, flows in self.decisions.flows.items()}
+        values = {name: flows[:steps] for name, flows in self.flows.items()}
         values["pressure"] = x[:, : mesh.sizes["node"]]
         if mesh.sizes["segment"]:
             values["segment_pressure_from"] = x[:, equations.start]
             values["segment_pressure_to"] = x[:, equations.end]
             values |= {"segment_inflow": inflow, "segment_outflow": outflow}
-        values |= {
-            f"{table}_flow": link_flow[:, self.links.table == table] for table in LINKS if table in mesh.dims
-        }
-        balance = (self.injection + extra)[:steps].T + self.links.balance @ link_flow.T
+        values |= self.links.variables(x, link_flow)
+        balance = (self.injection + extra)[:steps].T
+        np.add.at(balance, self.links.points, (self.links.weights(x) * link_flow[:, self.links.terms]).T)
         np.add.at(balance, equations.end, outflow.T)
         np.subtract.at(balance, equations.start, inflow.T)
         slack = -balance.T[:, : mesh.sizes["node"]]
@@ -144,24 +154,30 @@ class Simulation:
     def _share_out(self, supply: np.ndarray, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The suppliers at a held node give what it takes to hold it, in proportion to their room."""
         node = positions(self.mesh, "supplier_node")
-        low, high = (
-            np.broadcast_to(self.mesh[name].values, (self.mesh.sizes["time"], len(node)))[: len(supply)]
-            for name in ("supply_min", "supply_max")
+        low, high, is_on = (
+            by_step(self.mesh, name)[: len(supply)]
+            for name in ("supply_min", "supply_max", "supplier_in_service")
         )
-        supplied = slack * (
-            held_pressures(self.mesh)[1] & ~np.isnan(self.held[: len(slack), : slack.shape[1]])
-        )
-        room = np.where(supplied[:, node] > 0, high - supply, supply - low).clip(1e-9)
-        return supply + supplied[:, node] * room / (room @ (node[:, None] == node)), slack - supplied
+        holds = held_pressures(self.mesh)[1] & ~np.isnan(self.held[:, : slack.shape[1]])
+        supplied = slack * holds[: len(slack)]
+        room = np.where(supplied[:, node] > 0, high - supply, supply - low).clip(1e-9) * is_on
+        return supply + supplied[:, node] * room / (room @ (node[:, None] == node)).clip(
+            1e-9
+        ), slack - supplied
 
-    def result(self, method: str, gravity: bool) -> xr.Dataset:
-        """Run. If a step has no state, the result has the steps up to it, and its status is "failed"."""
+    def result(self, method: str, gravity: bool, surprised: bool = False) -> xr.Dataset:
+        """Run. If a step has no state, the result has the steps up to it, and its status is "failed".
+
+        If it is `surprised` by an outage that cuts a load off, that step is kept, to show what is missing.
+        """
         x, stop = self.run()
         message = "all steps were simulated"
         if stop is not None:
             where, when = describe_point(self.mesh, stop.point), self.mesh.indexes["time"][len(x)]
             what = f"{COLLAPSE} at {where}" if stop.reason == "collapse" else "the simulator finds no state"
             message = f"{what} in the step from {when}"
+            if surprised and stop.state is not None:
+                x = np.vstack([x, stop.state])
             if not len(x):
                 raise SolveError(
                     f"In the first step already, {message}. Check that the flows can be carried."

@@ -28,6 +28,7 @@ class Stop(Exception):
 
     reason: Literal["collapse", "no convergence"]
     point: int
+    state: np.ndarray | None = None  # the unknowns, if only the gas of a place that is cut off is missing
 
 
 class Stepper:
@@ -171,7 +172,7 @@ class Stepper:
         if len(layout.adrift):
             lacking = self._left_over(step, x, layout, excused) < -self.negligible
             if (draws := lacking & (step.injection < 0)).any() or lacking[layout.adrift].any():
-                raise Stop("collapse", int((draws if draws.any() else lacking).argmax()))
+                raise Stop("collapse", int((draws if draws.any() else lacking).argmax()), x)
         x = x.copy()
         x[self.equations.link_flows][layout.shut] = 0.0
         return x
@@ -183,6 +184,6 @@ class Stepper:
         if (beyond := sag > _CONTRADICTION * np.abs(x[links.outlet]).max(initial=0)).any():
             link = int(beyond.argmax())
             raise CaseError(
-                f"The setting of {links.table[link]} {links.labels[link]!r} cannot be met, because other "
+                f"The setting of {links.describe(link)} cannot be met, because other "
                 "stations, open valves or held nodes set the same pressure. Make them agree."
             )

@@ -6,32 +6,72 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.schema import FIELDS
+from pgflex.case.columns import column
+from pgflex.case.modes import allowed_modes, as_states
+from pgflex.case.schema import FIELDS, by_step, filled
 from pgflex.case.time import format_duration, time_step
 from pgflex.components import COMPONENTS
+from pgflex.components.station import STATIONS
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.mesh.steps import to_steps
 
 _GAS_TABLES = [table for table, component in COMPONENTS.items() if component.network == "gas"]
-_OF_THE_GAS = ("sound_speed", "heating_value")
+_ALSO = (
+    "sound_speed",
+    "heating_value",
+    "heat_capacity_ratio",
+    "generator_in_service",
+    "electrolyser_in_service",
+)
 
 
 def with_gas_side(case: xr.Dataset, other: xr.Dataset, dt: pd.Timedelta) -> tuple[xr.Dataset, set[str]]:
     """A schedule's case in steps of `dt` with the gas side of `other`, and the variables that differ."""
     other = to_steps(_same_rows(case, _same_period(case, other)), dt)
-    fine = to_steps(case, dt)
-    averaged = {name for name in FIELDS if name in case and _agree(case, other, name)}
-    changed = {name for name in FIELDS if name in other} - averaged
-    gas_side = [name for name, field in FIELDS.items() if field.table in _GAS_TABLES or name in _OF_THE_GAS]
-    if ignored := sorted(name for name in changed - set(gas_side) if name in case):
+    shared = [name for name, field in FIELDS.items() if field.table in (None, *case.dims)]
+    changed = {name for name in shared if name in other and not _agree(case, other, name)}
+    gas_side = [name for name, field in FIELDS.items() if field.table in _GAS_TABLES or name in _ALSO]
+    if ignored := sorted(changed - set(gas_side)):
         warnings.warn(
             f"A replay runs the gas network alone, and the plants run as scheduled. So the other case's "
             f"{', '.join(ignored)} has no effect.",
             PgflexWarning,
             stacklevel=4,
         )
-    fine = fine.drop_dims("gas_load", errors="ignore")
-    return fine.assign({name: other[name] for name in gas_side if name in other}), changed
+    # A choice that the other case says nothing of stays open, for the schedule to settle.
+    stated = [
+        name
+        for name in gas_side
+        if FIELDS[name].table in _GAS_TABLES and not name.endswith(("_mode", "_switchable"))
+    ]
+    fine = to_steps(case, dt).drop_dims("gas_load", errors="ignore").drop_vars(stated, errors="ignore")
+    for table in ("generator", "electrolyser"):
+        if (name := f"{table}_in_service") in other:
+            outages = other[name].reindex({table: column(case, table)}, fill_value=True)
+            fine = fine.assign({name: outages & filled(fine, name)} if table in case.dims else {})
+    taken = [name for name in gas_side if name in other and FIELDS[name].table in (None, *_GAS_TABLES)]
+    return fine.assign({name: other[name] for name in taken}), changed
+
+
+def as_scheduled(case: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The case with the modes and valve states that the schedule chose, wherever it allows those."""
+    parts, settled = case.sizes["time"] // result.sizes["time"], {}
+    for table in (table for table in STATIONS if f"{table}_mode" in case):
+        state = (
+            np.repeat(result[f"{table}_state"].values, parts, axis=0)
+            if f"{table}_state" in result
+            else "active"
+        )
+        allowed = allowed_modes(case, table)
+        preferred = {mode: where * (1 + (state == mode)) for mode, where in allowed.items()}
+        settled[f"{table}_mode"] = ("time", table), as_states(preferred)
+    if "valve_switchable" in case:
+        chosen = np.repeat(by_step(result, "valve_open"), parts, axis=0)
+        settled["valve_open"] = (
+            ("time", "valve"),
+            np.where(case["valve_switchable"], chosen, case["valve_open"]),
+        )
+    return case.assign(settled).drop_vars("valve_switchable", errors="ignore")
 
 
 def _same_period(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
@@ -75,9 +115,9 @@ def _same_rows(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
 
 def _agree(case: xr.Dataset, other: xr.Dataset, name: str) -> bool:
     """Whether the other's values, averaged over the schedule's steps, are the schedule's."""
-    if name not in other:
+    if FIELDS[name].choices or (name not in case and not FIELDS[name].sparse):
         return False
-    ours, theirs = case[name], other[name]
+    ours, theirs = case.assign({name: filled(case, name)})[name], other[name]
     if "time" in theirs.dims:
         theirs = theirs.astype(float).coarsen(time=other.sizes["time"] // case.sizes["time"]).reduce(np.mean)
         theirs = theirs.assign_coords(time=case["time"])

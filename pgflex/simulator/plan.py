@@ -7,6 +7,7 @@ import xarray as xr
 
 from pgflex.case.columns import rank_in_pipe
 from pgflex.case.effects import already_warned
+from pgflex.case.schema import by_step
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.check.segments import Segments, drag_loss
@@ -16,12 +17,15 @@ from pgflex.io.load import case_of
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
+from pgflex.mesh.topology import LINKS
 from pgflex.simulator.controls import planned_settings
-from pgflex.simulator.links import LINKS
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
-from pgflex.simulator.other_case import with_gas_side
+from pgflex.simulator.other_case import as_scheduled, with_gas_side
+from pgflex.simulator.surprise import with_stranded_suppliers
 
-_RAMPED = ("pressure_fixed", "ratio_min", "ratio_max")  # limits that move with the settings
+# Limits on pressures hold at the ends of steps, and move with the settings in between.
+_RAMPED: tuple[str, ...] = ("pressure_fixed", "pressure_min", "pressure_max", "ratio_min", "ratio_max")
+_RAMPED += ("control_valve_drop_min", "control_valve_drop_max")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def simulation_of(
         case, changed = standardise(case_of(result)), set[str]()
     if other is not None:
         case, changed = with_gas_side(case, other, parse_duration(dt))
-    mesh = make_mesh(case, dt, dx, result.attrs["gravity"])
+    mesh = make_mesh(as_scheduled(case, result), dt, dx, result.attrs["gravity"])
     before = _step_before(result) if past is None else past.schedule
     for name in _RAMPED:
         if name in result and "time" in result[name].dims and name not in changed:
@@ -70,21 +74,28 @@ def simulation_of(
     stations = planned_settings(mesh, pressure, held("compressor_flow", "control_valve_flow"))
     pipes = Segments(result)
     holder, along = _holders(pipes, mesh)
-    inner = _squares_between(pipes.pressure_from[:, holder], pipes.pressure_to[:, holder], along)
-    inner = inner[:, mesh["segment_from"].values[: len(holder)] >= mesh.sizes["node"]] / PASCAL_PER_BAR
+    points = np.zeros((result.sizes["time"], mesh.sizes["point"]))
+    inlets = _squares_between(pipes.pressure_from[:, holder], pipes.pressure_to[:, holder], along)
+    points[:, mesh["segment_to"].values[: len(holder)]] = pipes.pressure_to[:, holder] / PASCAL_PER_BAR
+    points[:, mesh["segment_from"].values[: len(holder)]] = inlets / PASCAL_PER_BAR
+    inner = np.where(points > 0, points, result["pressure"].values[:, mesh["point_start"].values])
+    inner = inner[:, mesh.sizes["node"] :]
     flow = np.repeat(pipes.flow[:, holder], parts, axis=0)
     links = held("resistor_flow", *(f"{table}_flow" for table in LINKS))
     plan = np.hstack([pressure, _ramp(inner[0], inner, parts), flow, links])
     start = _initial_state(result, mesh) if past is None else past.state
-    return Simulation(mesh, Decisions(flows, stations, plan), "dy", start)
+    decisions = Decisions(flows, stations, plan)
+    if other is not None:
+        mesh, decisions = with_stranded_suppliers(mesh, decisions, result)
+    return Simulation(mesh, decisions, "dy", start)
 
 
 def _ramp(before: np.ndarray, values: np.ndarray, parts: int) -> np.ndarray:
     """A state holds at the end of its step, so move to it evenly. A jump would shock the pipes."""
     earlier = np.concatenate([before[None], values[:-1]])
-    earlier = np.where(np.isnan(earlier), values, earlier)
+    rise = np.subtract(values, earlier, out=np.zeros(values.shape), where=np.isfinite(earlier + values))
     left = 1 - (np.arange(1, parts + 1) / parts)[None, :, None]
-    return (values[:, None] - left * (values - earlier)[:, None]).reshape(len(values) * parts, -1)
+    return (values[:, None] - left * rise[:, None]).reshape(len(values) * parts, -1)
 
 
 def _step_before(result: xr.Dataset) -> xr.Dataset:
@@ -93,8 +104,11 @@ def _step_before(result: xr.Dataset) -> xr.Dataset:
         return result.isel(time=-1 if result.attrs["initial"] == "periodic" else 0)
     first, pipes = result.isel(time=0), Segments(result)
     inlet, outlet = _initial_ends(result, pipes)
-    node = np.append(pipes.start[pipes.is_first], pipes.end[pipes.is_last])
-    total = np.bincount(node, np.append(inlet[pipes.is_first], outlet[pipes.is_last]), first.sizes["node"])
+    is_open = np.tile(by_step(result, "pipe_in_service")[0], 2)
+    node = np.append(pipes.start[pipes.is_first], pipes.end[pipes.is_last])[is_open]
+    total = np.bincount(
+        node, np.append(inlet[pipes.is_first], outlet[pipes.is_last])[is_open], first.sizes["node"]
+    )
     count = np.bincount(node, minlength=first.sizes["node"]) * np.isnan(first["pressure_fixed"].values)
     pressure = np.where(count > 0, total / count.clip(1), first["pressure"].values)
     return first.assign(pressure=("node", pressure))

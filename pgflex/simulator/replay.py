@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from pgflex.options import RELAXED
 from pgflex.results.dataset import variable
 from pgflex.results.whole import whole_result
 from pgflex.simulator.plan import Past, simulation_of
+from pgflex.simulator.surprise import aftermath, first_surprise, has_power_outage
 from pgflex.simulator.verdict import with_verdict
 
 _STEP, _SEGMENT = pd.Timedelta("1min"), "5km"
@@ -55,18 +57,22 @@ def run_replay(
         dt = pd.Timedelta(math.gcd(*(step.value for step in steps)))
     dx = min(_SEGMENT, result.attrs["dx"], key=parse_length) if dx is None else dx
     simulation = simulation_of(result, dt, dx, other, past)
-    replayed = simulation.result("replay", result.attrs["gravity"])
-    assert simulation.decisions.plan is not None
-    planned = simulation.decisions.plan[: replayed.sizes["time"], : result.sizes["node"]]
+    surprise = None if other is None else first_surprise(simulation.mesh, result)
+    replayed = simulation.result("replay", result.attrs["gravity"], surprise is not None)
+    assert simulation.plan is not None
+    planned = simulation.plan[: replayed.sizes["time"], : result.sizes["node"]]
     shortfall = np.nan
     deviation = np.abs(replayed["pressure"].values - planned).max()
     remark = f"Pressures differ from the plan by up to {deviation:.3f} bar"
-    if replayed.sizes["time"] == simulation.mesh.sizes["time"]:
+    if replayed["status"].item() != "failed":
         pipes = Segments(replayed)
         lost = pipes.by_pipe(pipes.initial_linepack - pipes.linepack[-1])
         shortfall = (lost if result.attrs["restore"] == "segment" else lost.sum()).clip(0).sum()
         remark += f", and the linepack ends {shortfall:,.0f} kg short" if shortfall >= 1 else ""
-    return with_verdict(replayed, f"{remark}.", _advice(result, other is not None)).assign(
+    if other is not None and has_power_outage(other):
+        remark += ". Whether the power system withstands its outage is not judged"
+    sequel = None if surprise is None else partial(aftermath, began=surprise)
+    return with_verdict(replayed, f"{remark}.", _advice(result, other is not None), sequel).assign(
         planned_pressure=variable("planned_pressure", planned),
         linepack_shortfall=variable("linepack_shortfall", shortfall),
         solve_time=variable("solve_time", time.monotonic() - began),

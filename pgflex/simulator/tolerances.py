@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import column, positions
+from pgflex.case.columns import column, peak, positions
 from pgflex.constants import ATMOSPHERE
 from pgflex.mesh.topology import parts
 
@@ -33,17 +33,13 @@ def flow_tolerance(run: xr.Dataset) -> np.ndarray:
 
 def typical_flow(run: xr.Dataset) -> float:
     """The peak offtake of the network, or if it has none, what else flows in."""
-    others = sum(_peak(run, name).sum() for name in ("supply", "storage_flow", "gas_slack"))
+    others = sum(peak(run, name).sum() for name in ("supply", "storage_flow", "gas_slack"))
     return float(_offtakes(run).sum() or (others if others > _ROUNDING else 1.0))
 
 
 def _offtakes(run: xr.Dataset) -> np.ndarray:
     offtakes = np.zeros(run.sizes["node"] + 1)  # the last is for plants that have no node
-    np.add.at(offtakes, positions(run, "gas_load_node"), _peak(run, "gas_demand"))
-    fuel = _peak(run, "generation_max") * column(run, "generator_fuel_rate")
+    np.add.at(offtakes, positions(run, "gas_load_node"), peak(run, "gas_demand"))
+    fuel = peak(run, "generation_max") * column(run, "generator_fuel_rate")
     np.add.at(offtakes, positions(run, "generator_node"), fuel)
     return offtakes[:-1]
-
-
-def _peak(run: xr.Dataset, name: str) -> np.ndarray:
-    return np.abs(np.atleast_2d(column(run, name))).max(axis=0)

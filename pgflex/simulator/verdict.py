@@ -1,6 +1,6 @@
 """Which limits a simulation breaks, and a few lines that say so."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -69,10 +69,16 @@ def speeds(result: xr.Dataset) -> Iterator[Residual]:
         yield Residual("sound_speed", "m/s", "resistor", flux * sound**2 / area - sound)
 
 
-def with_verdict(result: xr.Dataset, remark: str = "", advice: str = "") -> xr.Dataset:
+def with_verdict(
+    result: xr.Dataset,
+    remark: str = "",
+    advice: str = "",
+    sequel: Callable[[pd.DataFrame, pd.Timedelta], str] | None = None,
+) -> xr.Dataset:
     """Add the violations, one for each limit and place, and the attribute `verdict`.
 
     The `remark` always follows the verdict, and the `advice` only if the run does not hold.
+    A `sequel` gives a second sentence from the violations and the step.
     """
     table, message = _violations(result), result.attrs["message"]
     failed = result["status"].item() == "failed"
@@ -86,6 +92,7 @@ def with_verdict(result: xr.Dataset, remark: str = "", advice: str = "") -> xr.D
         sentences = [f"Undecided: {message}, and no limit is broken until then.", "Try another dt or dx."]
     else:
         sentences = ["Holds: no limit is broken.", remark]
+    sentences.insert(1, sequel(table, time_step(result)) if sequel else "")
     columns = {}
     for name, meaning in _COLUMNS.items():
         values = table[name].to_numpy(str if name in ("limit", "where", "unit") else None)

@@ -1,10 +1,12 @@
 """Nonlinear laws. Each brings its own values and derivatives, so the bridges need not know it."""
 
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 Arrays = tuple[np.ndarray, ...]
+_POSITIVE = 1e-6  # for iterates that have not yet met the linear rows
 
 
 class Law(Protocol):
@@ -45,3 +47,41 @@ class SignedSquare:
     def excess(self, value: Any, *arguments: Any) -> Any:
         base, divisor = arguments
         return (base * base if base.getLbOriginal() >= 0 else base * abs(base)) - value * divisor
+
+
+@dataclass(frozen=True)
+class PowerOfRatio:
+    """weight ((top / bottom)^exponent - 1), for a positive top and bottom."""
+
+    exponent: Any  # one number for a solver
+
+    def _parts(self, arguments: Arrays) -> Arrays:
+        weight, (top, bottom) = arguments[0], np.maximum(arguments[1:], _POSITIVE)
+        return weight, top, bottom, (top / bottom) ** self.exponent
+
+    def value(self, *arguments: np.ndarray) -> np.ndarray:
+        weight, _, _, power = self._parts(arguments)
+        return weight * (power - 1)
+
+    def gradient(self, *arguments: np.ndarray) -> Arrays:
+        weight, top, bottom, power = self._parts(arguments)
+        rise = weight * self.exponent * power
+        return power - 1, rise / top, -rise / bottom
+
+    def curvature(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
+        (weight, top, bottom, power), a = self._parts(arguments), self.exponent
+        across = -a * weight / (top * bottom)
+        hessian = [
+            [0 * top, 1 / top, -1 / bottom],
+            [1 / top, (a - 1) * weight / top**2, across],
+            [-1 / bottom, across, (a + 1) * weight / bottom**2],
+        ]
+        weights, directions = np.linalg.eigh(np.nan_to_num(a * power * np.array(hessian)).T)
+        return [(weights[:, k], tuple(directions[:, :, k].T)) for k in range(3)]
+
+    def scales(self, factor: np.ndarray, balanced: Arrays) -> Arrays:
+        return factor, balanced[1], balanced[1]
+
+    def excess(self, value: Any, *arguments: Any) -> Any:
+        weight, top, bottom = arguments
+        return weight * ((top / bottom) ** self.exponent - 1) - value

@@ -4,8 +4,9 @@ from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
+import scipy.sparse as sp
 
-from pgflex.solvers.laws import SignedSquare
+from pgflex.solvers.laws import PowerOfRatio, SignedSquare
 from pgflex.solvers.program import MatrixProgram
 
 _TOLERANCE = 1e-7
@@ -38,6 +39,11 @@ def settle_laws(program: MatrixProgram) -> MatrixProgram | None:
     fixed = np.where(free, 0, program.lower)
     nonlinear, first = [], len(program.row_lower)
     for rows in program.nonlinear:
+        if isinstance(rows.law, PowerOfRatio):
+            is_zero = (abs(rows.arguments[0].matrix) @ free == 0) & (rows.arguments[0](fixed) == 0)
+            limit = -rows.value.constant[is_zero]
+            program = program.plus_rows(rows.value.matrix[is_zero], limit, limit)
+            rows = rows.mapped(itemgetter(~is_zero))
         if not isinstance(rows.law, SignedSquare):
             nonlinear.append(rows)
             continue
@@ -76,4 +82,26 @@ def fix_integers(program: MatrixProgram, x: np.ndarray) -> MatrixProgram:
     shut &= np.isinf(program.row_lower) & (abs(program.rows) @ program.integer > 0)
     forced = entries.col[shut[entries.row] & (entries.data > 0)]
     upper[forced] = lower[forced]
-    return replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer))
+    switched = program.with_rows(abs(program.rows) @ program.integer > 0)
+    fixed = _fix_pinched(replace(switched, lower=lower, upper=upper))
+    return replace(program, lower=fixed.lower, upper=fixed.upper, integer=np.zeros_like(program.integer))
+
+
+def _fix_pinched(program: MatrixProgram) -> MatrixProgram:
+    """Fix each variable that is left one value by the rows in which it alone is free."""
+    free = program.lower < program.upper
+    entries = sp.coo_array(program.rows @ sp.diags_array(free * 1.0))
+    entries.eliminate_zeros()
+    alone = np.bincount(entries.row, minlength=entries.shape[0])[entries.row] == 1
+    row, column = entries.row[alone], entries.col[alone]
+    rest = program.rows @ np.where(free, 0, program.lower)
+    low, high = np.sort(
+        [(limit - rest)[row] / entries.data[alone] for limit in (program.row_lower, program.row_upper)], 0
+    )
+    lower, upper = program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, column, low)
+    np.minimum.at(upper, column, high)
+    meet, value = np.abs(upper - lower) < _NARROW, lower.clip(program.lower, program.upper)
+    return replace(
+        program, lower=np.where(meet, value, program.lower), upper=np.where(meet, value, program.upper)
+    )

@@ -16,7 +16,7 @@ from pgflex.problem import solve
 from pgflex.results.measures import measures
 from pgflex.results.summary import amount
 from pgflex.simulator.replay import replay as replay_schedule
-from pgflex.sweeps.sweep import checked_options
+from pgflex.sweeps.points import checked_options
 
 _MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]
 _UNITS = {"linepack_used": "kg", "gas_shed": "kg", "power_shed": "MWh", "solve_time": "s"}

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.optimize import brentq, linprog
 
 from pgflex.case.columns import column, positions
-from pgflex.case.schema import FORMAT
+from pgflex.case.schema import FORMAT, filled
 from pgflex.case.standard import as_label
 from pgflex.case.time import Duration, format_duration, parse_duration, parse_moment, time_step
 from pgflex.check.base import Residual
@@ -177,7 +177,8 @@ def _both_ways(question: _Question, start: int) -> list[tuple[np.ndarray, str, s
     slopes = np.column_stack([(probe.excess(change) - resting) / change.sum() for change in np.diag(nudge)])
     answers = []
     for sign, limit in zip(_SIGNS.values(), ("generation_max", "generation_min"), strict=True):
-        room = (sign * (result[limit] - result["generation"])).isel(during).min("time").values.clip(0)
+        room = sign * (result[limit] - result["generation"]) * filled(result, "generator_in_service")
+        room = room.isel(during).min("time").values.clip(0)
         answers.append(_most(probe, sign, room, resting, slopes, limit))
     return answers
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.effects import already_warned
-from pgflex.case.schema import FIELDS
+from pgflex.case.schema import FIELDS, filled
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, format_duration, parse_duration
 from pgflex.errors import CaseError, SolveError
@@ -59,6 +59,8 @@ def rolling(
             "A rolling run cannot be periodic, since no window sees both ends. Solve the first horizon with "
             "initial='periodic', and pass that result as initial."
         )
+    if settings["switch_every"] and kept * dt % parse_duration(settings["switch_every"]):
+        raise CaseError("Each window starts a new block, so step must be a multiple of switch_every.")
     case = to_steps(case, dt)
     starts = range(0, max(case.sizes["time"] - int(ahead), 0) + int(kept), int(kept))
     windows = [case.isel(time=slice(start, start + int(ahead))) for start in starts]
@@ -117,6 +119,8 @@ def _carried(window: xr.Dataset, last: xr.Dataset) -> xr.Dataset:
         if declared.final:  # a solver may leave a level just beyond its limits
             changed[declared.final] = window[declared.final].fillna(window[initial])
             value = value.clip(0, window[str(FIELDS[initial].at_most)])
+        else:  # an outage leaves nothing to go on from
+            value = value.where(filled(last, f"{declared.dims[-1]}_in_service"))
         changed[initial] = value
     return window.assign(changed)
 

@@ -3,7 +3,8 @@
 import json
 import math
 from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.kinds import is_sweep
-from pgflex.case.schema import FIELDS
+from pgflex.case.schema import CURVE_POINT, FIELDS
 from pgflex.case.time import parse_duration, time_step
 from pgflex.errors import CaseError, suggest
 from pgflex.results.dataset import VARIABLES
@@ -22,6 +23,7 @@ _TEXTS = {
     "message": "what the solver said, or why there is no schedule",
     "settings": "the attributes of the point's result, as JSON",
 }
+_HAS = "has_"  # and a table: whether a point has each row, where the points' cases differ in that
 
 
 @dataclass(frozen=True)
@@ -32,21 +34,29 @@ class Slot:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     attrs: dict
+    dtype: type
+    ragged: dict[str, pd.Index] = field(default_factory=dict)  # all labels of dimensions that differ by point
 
-    @property
-    def dtype(self) -> type:
-        return object if self.name in (*_TEXTS, "segment_pipe") else float
+    def fit(self, read: Callable[[str], Any]) -> np.ndarray:
+        """One point's values: held over the shared steps, at their labels, and padded to the most segments.
 
-    def fit(self, values: Any) -> np.ndarray:
-        """One point's values: held over the shared steps, and padded to the most segments."""
+        `read` gives a variable of that point by its name, or None.
+        """
         fitted: np.ndarray = np.full(self.shape, "" if self.dtype is object else np.nan, dtype=self.dtype)
-        if values is not None:
-            values = np.asarray(values, dtype=self.dtype)
-            if "time" in self.dims:
-                values = np.repeat(values, self.shape[0] // len(values), axis=0)
-            corner: tuple = (*map(slice, values.shape), ...)
-            fitted[corner] = values
-        return fitted
+        is_presence = self.name.startswith(_HAS) and self.name.removeprefix(_HAS) in self.ragged
+        if (values := read(self.dims[0] if is_presence else self.name)) is None:
+            return np.zeros(self.shape) if is_presence else fitted
+        values = np.ones(len(values)) if is_presence else np.asarray(values, dtype=self.dtype)
+        if "time" in self.dims:
+            axis = self.dims.index("time")
+            values = values if values.ndim == len(self.dims) else np.expand_dims(values, axis)
+            values = np.repeat(values, self.shape[axis] // values.shape[axis], axis=axis)
+        places = [
+            self.ragged[dim].get_indexer(np.asarray(read(dim))) if dim in self.ragged else np.arange(size)
+            for dim, size in zip(self.dims, values.shape, strict=True)
+        ]
+        fitted[(*np.ix_(*places), ...)] = values
+        return np.nan_to_num(fitted) if is_presence else fitted
 
 
 def text_of(name: str, outcome: Failure | Mapping) -> str | None:
@@ -81,20 +91,46 @@ def stack(index: xr.Dataset, examples: list[xr.Dataset], gather: Callable[[Slot]
     if not same_segments:
         del coords["segment_pipe"]
         coords["segment"] = max((example["segment"].variable for example in examples), key=len)
-    sizes = {name: coord.size for name, coord in (coords | dict(index.coords)).items()}
-    slots = {
-        name: Slot(name, (), (), {"units": "1", "long_name": meaning}) for name, meaning in _TEXTS.items()
+    ragged = _ragged(examples, set(coords) - {"time", "segment"})
+    coords |= {
+        dim: xr.Variable(dim, labels.to_numpy(object), coords[dim].attrs) for dim, labels in ragged.items()
     }
-    for name in ("cost", "lower_bound", "solve_time"):
-        slots[name] = Slot(name, (), (), VARIABLES[name].attrs)
+    sizes = {name: coord.size for name, coord in (coords | dict(index.coords)).items()}
+    if points := [example.sizes[CURVE_POINT] for example in examples if CURVE_POINT in example.dims]:
+        sizes[CURVE_POINT] = max(points)
+
+    def slot(name: str, dims: tuple, attrs: dict, dtype: type = float) -> Slot:
+        own = {dim: ragged[dim] for dim in dims if dim in ragged}
+        return Slot(name, dims, tuple(sizes[dim] for dim in dims), attrs, dtype, own)
+
+    slots = {
+        name: slot(name, (), {"units": "1", "long_name": meaning}, object) for name, meaning in _TEXTS.items()
+    }
+    slots |= {name: slot(name, (), VARIABLES[name].attrs) for name in ("cost", "lower_bound", "solve_time")}
     for example in examples:
         for key, variable in example.variables.items():
-            if (name := str(key)) not in (*index.variables, *coords):
-                dims = tuple(map(str, variable.dims))
-                slots[name] = Slot(name, dims, tuple(sizes[dim] for dim in dims), variable.attrs)
+            name, kind = str(key), object if variable.dtype.kind in "OUT" else float
+            if name not in (*index.variables, *coords) and len(variable.dims) >= len(
+                slots.get(name, variable).dims
+            ):
+                slots[name] = slot(name, variable.dims, variable.attrs, kind)
+    for dim in ragged:
+        slots[_HAS + dim] = slot(
+            _HAS + dim, (dim,), {"units": "1", "long_name": f"1 if the point has the {dim}"}
+        )
     swept = index["point_key"].dims
     variables = {name: ((*swept, *slot.dims), gather(slot), slot.attrs) for name, slot in slots.items()}
     return index.drop_vars(["point_key", "point_layout"]).assign_coords(coords).assign(variables)
+
+
+def _ragged(examples: list[xr.Dataset], dims: set[str]) -> dict[str, pd.Index]:
+    """All the labels of those dimensions that are not the same in all results."""
+    found = {dim: [tuple(example.indexes.get(dim, ())) for example in examples] for dim in sorted(dims)}
+    return {
+        dim: pd.Index([label for each in labels for label in each]).unique()
+        for dim, labels in found.items()
+        if len(set(labels)) > 1
+    }
 
 
 def stack_in_memory(index: xr.Dataset, outcomes: dict[str, xr.Dataset | Failure]) -> xr.Dataset:
@@ -108,7 +144,7 @@ def stack_in_memory(index: xr.Dataset, outcomes: dict[str, xr.Dataset | Failure]
         )
 
     def gather(slot: Slot) -> np.ndarray:
-        return np.stack([slot.fit(value(outcomes[key], slot.name)) for key in keys.flat]).reshape(
+        return np.stack([slot.fit(partial(value, outcomes[key])) for key in keys.flat]).reshape(
             keys.shape + slot.shape
         )
 
@@ -144,6 +180,7 @@ def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
     )
     if "segment_pipe" in point.data_vars:
         point = point.isel(segment=point["segment_pipe"].values != "").set_coords("segment_pipe")
+    point = _own_rows(point)
     point = point.assign(
         {
             name: point[name].astype(bool)
@@ -152,3 +189,15 @@ def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
         }
     )
     return point
+
+
+def _own_rows(point: xr.Dataset) -> xr.Dataset:
+    """Without the rows and the variables that only other points have."""
+    for dim in [str(dim) for dim in point.dims if f"{_HAS}{dim}" in point]:
+        point = point.isel({dim: point[_HAS + dim].values > 0}).drop_vars(_HAS + dim)
+    point = point.drop_dims([dim for dim, size in point.sizes.items() if not size])
+    optional = [name for name, each in FIELDS.items() if each.sparse or each.curve]
+    optional += [name for name, each in VARIABLES.items() if each.needed_by or each.is_text]
+    optional = [name for name in optional if name in point and name != "compressor_power"]
+    is_empty = {name: (point[name].isnull() | (point[name].astype(object) == "")).all() for name in optional}
+    return point.drop_vars([name for name in optional if is_empty[name]])

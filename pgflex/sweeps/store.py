@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,16 @@ from pgflex.sweeps.pool import Failure
 
 _INDEX = "sweep.nc"
 _UNSOLVED = Failure("pending", "Not solved yet. Run the sweep again to resume it.")
+
+
+@lru_cache(maxsize=2)
+def _opened(path: Path, *version: int) -> Any:
+    """Opening takes longer than reading, and one point has many variables. In memory, it holds no file."""
+    import netCDF4
+
+    file = netCDF4.Dataset(path.name, memory=path.read_bytes())
+    file.set_auto_mask(False)
+    return file
 
 
 def open_sweep(store: PathLike) -> xr.Dataset:
@@ -88,15 +98,13 @@ class Store:
             self._path(key, ".json").unlink(missing_ok=True)
 
     def _read(self, key: str, name: str) -> Any:
-        import netCDF4
-
         path = self._path(key, ".nc")
         if not path.exists():
             return text_of(name, self._failure(key))
         try:
             # Opening with xarray would decode every variable to read one. The library is not thread-safe.
-            with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
-                file.set_auto_mask(False)
+            with NETCDF_LOCK, NETCDF4_PYTHON_LOCK:
+                file = _opened(path, (stat := path.stat()).st_mtime_ns, stat.st_size, stat.st_ino)
                 if name in ("message", "settings"):
                     return text_of(name, file.__dict__)
                 return file[name][...] if name in file.variables else None
@@ -104,7 +112,7 @@ class Store:
             raise CaseError(f"{path} is damaged ({error}). Run the sweep again to replace it.") from None
 
     def _block(self, slot: Slot, keys: np.ndarray) -> np.ndarray:
-        return slot.fit(self._read(keys.item(), slot.name)).reshape(keys.shape + slot.shape)
+        return slot.fit(partial(self._read, keys.item())).reshape(keys.shape + slot.shape)
 
     def open(self, index: xr.Dataset) -> xr.Dataset:
         """The sweep that `index` lists. The store's own list may be another sweep's by now."""

@@ -1,0 +1,41 @@
+"""The modes that stations and valves may be in. An open valve or a short pipe counts as a bypass."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.schema import by_step, filled
+from pgflex.components.station import MODES, STATIONS
+
+
+def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
+    """For each mode, where it is allowed, over time and the table."""
+    in_service = by_step(case, f"{table}_in_service")
+    allowed = dict.fromkeys(MODES, np.zeros(in_service.shape, dtype=bool))
+    if table in STATIONS:
+        text = filled(case, f"{table}_mode")
+        for mode in MODES:
+            allowed[mode] = by_step(case, text.copy(data=np.char.find(text.values.astype(str), mode) >= 0))
+        is_off = by_step(case, f"{table}_flow_max") == 0
+        for mode in ("active", "reverse"):
+            allowed["closed"], allowed[mode] = (
+                allowed["closed"] | (allowed[mode] & is_off),
+                allowed[mode] & ~is_off,
+            )
+    elif table == "valve":
+        is_open, is_free = by_step(case, "valve_open"), by_step(case, "valve_switchable")
+        allowed |= {"bypass": is_open | is_free, "closed": ~is_open | is_free}
+    else:
+        allowed["bypass"] = in_service
+    return {mode: np.where(in_service, where, mode == "closed") for mode, where in allowed.items()}
+
+
+def given_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
+    """For each mode, where it is the only one allowed."""
+    allowed = allowed_modes(case, table)
+    is_given = np.sum(list(allowed.values()), axis=0) == 1
+    return {mode: where & is_given for mode, where in allowed.items()}
+
+
+def as_states(modes: dict[str, np.ndarray]) -> np.ndarray:
+    """The name of the mode that holds in each place."""
+    return np.array(list(modes), dtype=object)[np.argmax(list(modes.values()), axis=0)]

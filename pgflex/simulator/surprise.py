@@ -1,0 +1,85 @@
+"""Outages that a schedule did not foresee."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.columns import positions
+from pgflex.case.modes import given_modes
+from pgflex.case.schema import FIELDS, by_step
+from pgflex.case.time import format_duration
+from pgflex.components import COMPONENTS
+from pgflex.mesh.topology import LINKS, for_each_state, link_ends, parts
+from pgflex.simulator.network import Decisions
+from pgflex.simulator.stations import Stations, held_pressures
+
+
+def _unforeseen(case: xr.Dataset, schedule: xr.Dataset, table: str) -> np.ndarray:
+    """Over the steps of `case` and a table."""
+    name, steps = f"{table}_in_service", case.sizes["time"] // schedule.sizes["time"]
+    return np.repeat(by_step(schedule, name), steps, axis=0) & ~by_step(case, name)
+
+
+def first_surprise(mesh: xr.Dataset, schedule: xr.Dataset) -> pd.Timestamp | None:
+    tables = [table for table in COMPONENTS if f"{table}_in_service" in mesh]
+    is_new = np.any([_unforeseen(mesh, schedule, table).any(axis=1) for table in tables], axis=0)
+    return mesh.indexes["time"][is_new.argmax()] if is_new.any() else None
+
+
+def has_power_outage(case: xr.Dataset) -> bool:
+    tables = [table for table, component in COMPONENTS.items() if component.network != "gas"]
+    return any(not case[name].all() for table in tables if (name := f"{table}_in_service") in case)
+
+
+def with_stranded_suppliers(
+    mesh: xr.Dataset, decisions: Decisions, schedule: xr.Dataset
+) -> tuple[xr.Dataset, Decisions]:
+    """A supplier that an outage cuts off from every pipe holds its pressure, and gives only what is taken.
+
+    A held node that loses its suppliers is no longer held.
+    """
+    if first_surprise(mesh, schedule) is None or "supplier" not in mesh.dims or decisions.plan is None:
+        return mesh, decisions
+    steps, node = mesh.sizes["time"] // schedule.sizes["time"], positions(mesh, "supplier_node")
+    held, has_supplier = held_pressures(mesh)
+    held = np.where(np.repeat(held_pressures(schedule)[1], steps, axis=0) & ~has_supplier, np.nan, held)
+    site = _sites(mesh)
+    is_cut_off = (site > 0) & (np.repeat(_sites(schedule), steps, axis=0) == 0)
+    supply = np.where(is_cut_off[:, node], 0, decisions.flows["supply"])
+    for each in node:
+        is_held = ((site == site[:, [each]]) & ~np.isnan(held)).any(axis=1)
+        takes_over = is_cut_off[:, each] & has_supplier[:, each] & ~is_held
+        held[takes_over, each] = decisions.plan[takes_over, each]
+    follows = is_cut_off[:, Stations(mesh).inlet]
+    stations = replace(decisions.stations, holds_flow=decisions.stations.holds_flow & ~follows)
+    return (
+        mesh.assign(pressure_fixed=(("time", "node"), held, FIELDS["pressure_fixed"].attrs)),
+        replace(decisions, flows=decisions.flows | {"supply": supply}, stations=stations),
+    )
+
+
+def _sites(case: xr.Dataset) -> np.ndarray:
+    """Over (time, node): 0 where a pipe can be reached, and else a number for each part that is cut off."""
+    pipe_ends = np.concatenate(link_ends(case, ["pipe"])) + 1
+    start, end = (each + 1 for each in link_ends(case, (*LINKS, "resistor")))
+    start, end = np.append(start, pipe_ends), np.append(end, 0 * pipe_ends)
+    is_open = [~given_modes(case, table)["closed"] for table in (*LINKS, "resistor", "pipe", "pipe")]
+    return for_each_state(
+        lambda on: parts(case.sizes["node"] + 1, start[on], end[on])[1:], np.hstack(is_open)
+    )
+
+
+def aftermath(table: pd.DataFrame, step: pd.Timedelta, began: pd.Timestamp) -> str:
+    """How long after an outage the first limit breaks, and where."""
+    table = table.sort_values("first", kind="stable")
+    after, opening = table[table["first"] >= began], f"The outage begins at {began:%Y-%m-%d %H:%M}"
+    earlier = f" {len(table) - len(after)} of the violations begin before it." * (len(after) < len(table))
+    if after.empty:
+        return f"{opening}.{earlier}"
+    first = after.iloc[0]
+    wait = first["first"] + step - began
+    return (
+        f"{opening}, and within {format_duration(wait)} {first['limit']} breaks at {first['where']}.{earlier}"
+    )

@@ -1,0 +1,170 @@
+"""The grid of a sweep: each point's case and options, and a digest of those."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.columns import column
+from pgflex.case.effects import already_warned
+from pgflex.case.schema import FIELDS, FORMAT
+from pgflex.case.standard import extra_dims, standardise
+from pgflex.case.time import format_duration, parse_duration, time_step
+from pgflex.errors import CaseError
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.mesh import make_mesh
+from pgflex.mesh.initial import kind_of, load_initial
+from pgflex.methods import options_for
+from pgflex.options import checked
+from pgflex.problem import settings_of, solve_with
+from pgflex.results.dataset import reserved_names
+from pgflex.solvers.warm import WarmStart
+from pgflex.sweeps.pool import attempt
+
+
+def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
+    with already_warned():
+        return solve_with(case, settings_of(options | {"progress": False}), warm)
+
+
+def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
+    """One point's options, without those of other methods. Plain mistakes are refused at once."""
+    options = options_for(checked(options)["method"], options)
+    settings = settings_of(options)
+    make_mesh(case, settings["dt"], settings["dx"])
+    initial = options.get("initial", "steady")
+    if kind_of(initial) == "given":
+        options["initial"] = load_initial(initial)  # its contents count, and a worker may not see the file
+    return options
+
+
+class Points:
+    """The listed options come first, then a dict's cases, then their extra dimensions."""
+
+    def __init__(self, given: Any, options: dict[str, Any], warm_start: bool) -> None:
+        self.is_named = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+        self.cases = _named_cases(given) if self.is_named else [_standard(given)]
+        listed = {name: list(value) for name, value in options.items() if _is_list(name, value)}
+        self.coords = {name: _labels(name, values) for name, values in listed.items()}
+        self.coords |= {"case": _labels("case", list(given))} if self.is_named else {}
+        self.extra = list(dict.fromkeys(dim for case in self.cases for dim in extra_dims(case)))
+        for case, dim in [(each, name) for each in self.cases for name in extra_dims(each)]:
+            taken = (*options, *reserved_names(case, "hold" in options), "segment", "message", "settings")
+            if dim in taken or (dim == "case" and self.is_named):
+                raise CaseError(f"The dimension {dim!r} has the name of an option or a variable. Rename it.")
+            labels = case[dim].variable.to_base_variable()
+            if not self.coords.setdefault(dim, labels).equals(labels):
+                raise CaseError(f"The cases have different labels for {dim!r}. Give all the same ones.")
+        for dim, labels in self.coords.items():
+            if not labels.size or not pd.Index(labels.values).is_unique:
+                raise CaseError(
+                    f"{dim} has the values {labels.values.tolist()}. Give at least one, each once."
+                )
+        middle = tuple(self.coords[dim].size // 2 for dim in self.extra)
+        anchor = self._case_at((0,) * self.is_named + middle)
+        # One anchor for all, and not the point before, so that the order of solving cannot matter.
+        self.anchor = anchor if warm_start and (self.extra or self.is_named) else None
+        self._anchors: dict[tuple, WarmStart] = {}
+        self._split = len(listed)
+        self.options = {
+            position: checked_options(
+                anchor, options | {name: listed[name][k] for name, k in zip(listed, position, strict=True)}
+            )
+            for position in np.ndindex(*map(len, listed.values()))
+        }
+
+    def _case_at(self, position: tuple[int, ...]) -> xr.Dataset:
+        case, along = self.cases[position[0] if self.is_named else 0], position[self.is_named :]
+        return case.isel(dict(zip(self.extra, along, strict=True)), drop=True, missing_dims="ignore")
+
+    def at(self, position: tuple[int, ...]) -> tuple[xr.Dataset, dict[str, Any]]:
+        return self._case_at(position[self._split :]), self.options[position[: self._split]]
+
+    def warm_start(self, position: tuple[int, ...]) -> WarmStart | None:
+        """The optimum at the anchor, with this point's options."""
+        key = position[: self._split]
+        if self.anchor is None or checked(self.options[key])["method"] != "nlp":
+            return None
+        if key not in self._anchors:
+            self._anchors[key] = WarmStart()
+            attempt(solve_point, self.anchor, self.options[key], self._anchors[key])
+        return WarmStart(self._anchors[key].latest)
+
+    def index(self) -> xr.Dataset:
+        """The case without its profiles, and for each point a digest of its inputs and one of its layout."""
+        shape = [labels.size for labels in self.coords.values()]
+        keys, layouts = np.empty(shape, dtype=object), np.empty(shape, dtype=object)
+        shared = [version("pgflex"), None if self.anchor is None else _digest(list(_contents(self.anchor)))]
+        for position in np.ndindex(*shape):
+            case, options = self.at(position)
+            keys[position] = _digest([shared, options, case.attrs.get("dt"), *_contents(case)])
+            which = position[self._split : self._split + self.is_named]
+            layouts[position] = _digest([options, column(case, "pipe_length").tolist(), *which])
+        dims = list(self.coords)
+        index = (
+            xr.Dataset(attrs={"pgflex_format": FORMAT}) if self.is_named else self.cases[0].drop_dims("time")
+        )
+        return index.assign(point_key=(dims, keys), point_layout=(dims, layouts)).assign_coords(self.coords)
+
+
+def _standard(given: xr.Dataset | PathLike) -> xr.Dataset:
+    case = standardise(as_case(given), allow_extra_dims=True)
+    return case.assign_coords({dim: case[dim].values for dim in extra_dims(case) if dim not in case.coords})
+
+
+def _named_cases(given: Mapping) -> list[xr.Dataset]:
+    cases, periods = [], {}
+    for name, each in given.items():
+        try:
+            cases.append(case := _standard(each))
+        except CaseError as error:
+            raise CaseError([f"case {name!r}: {problem}" for problem in error.problems]) from None
+        periods[case.indexes["time"][0], case.indexes["time"][-1] + time_step(case)] = name
+    if len(periods) > 1:
+        spans = [f"{name!r} runs from {start} to {end}" for (start, end), name in periods.items()]
+        raise CaseError(f"The case {spans[0]}, but {spans[1]}. Give all the same period.")
+    return cases
+
+
+def _is_list(name: str, value: object) -> bool:
+    return isinstance(value, list | range | np.ndarray | pd.Index) or (
+        isinstance(value, tuple) and name != "grid"
+    )
+
+
+def _labels(name: str, values: list) -> xr.Variable:
+    def text(number: int, value: object) -> str:
+        if isinstance(value, xr.Dataset | pd.DataFrame):
+            return f"state {number}"
+        is_duration = name == "dt" and value is not None and not isinstance(value, str)
+        return format_duration(parse_duration(value)) if is_duration else str(value)  # type: ignore[arg-type]
+
+    numeric = all(isinstance(value, int | float | np.number | np.bool_) for value in values)
+    labels = (
+        np.array(values) if numeric else np.array([text(*each) for each in enumerate(values)], dtype=object)
+    )
+    return xr.Variable(name, labels, {"long_name": name})
+
+
+def _contents(case: xr.Dataset) -> Iterator[tuple]:
+    for name, variable in sorted(case.variables.items()):
+        if name in FIELDS or name in case.dims:
+            values = variable.values
+            yield (
+                name,
+                variable.dims,
+                values.tolist() if values.dtype == object else hashlib.sha256(values.tobytes()).hexdigest(),
+            )
+
+
+def _digest(content: object) -> str:
+    def plain(value: object) -> object:
+        return value.to_dict("list") if isinstance(value, pd.DataFrame) else str(value)
+
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=plain).encode()).hexdigest()[:24]
