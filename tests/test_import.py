@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import pgflex
+from pgflex.case.friction import rough_pipe_friction
 from pgflex.io import published
-from pgflex.io.gaslib import rough_pipe_friction
 
 SAMPLES = Path(__file__).parents[1] / "tutorials" / "data"
 

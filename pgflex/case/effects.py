@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.kinds import is_result
-from pgflex.case.schema import CASE_DIMS, FIELDS
+from pgflex.case.schema import CASE_DIMS, FIELDS, GAS_DESCRIPTION, GAS_PROPERTIES
 from pgflex.constants import ATMOSPHERE
 from pgflex.errors import PgflexWarning
 
 _SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
 # A single number, and the table that it acts on.
-_NEEDS = dict.fromkeys(("sound_speed", "heating_value", "gas_emissions"), "node") | {"base_power": "bus"}
+_NEEDS = dict.fromkeys((*GAS_PROPERTIES, *GAS_DESCRIPTION), "node") | {"base_power": "bus"}
 
 
 @contextmanager
@@ -29,6 +29,12 @@ def already_warned() -> Iterator[None]:
         _SILENT.reset(token)
 
 
+def warn(message: str) -> None:
+    """A warning about a case, unless the whole that it is a part of has had it."""
+    if not _SILENT.get():
+        warnings.warn(message, PgflexWarning, stacklevel=4)
+
+
 def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
     """`case` is in standard form. One that is not `complete` may yet get what a value acts on."""
     if _SILENT.get() or is_result(case):  # a result holds its schedule beside its case
@@ -37,6 +43,7 @@ def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
         *_unknown(case),
         *_idle(case),
         *_unlikely(case),
+        *_dearer_than_shedding(case),
         *(_idle_carbon(case) if complete else ()),
     ):
         warnings.warn(message, PgflexWarning, stacklevel=4)
@@ -83,7 +90,8 @@ def _idle_carbon(case: xr.Dataset) -> Iterator[str]:
             "carbon_price has no effect, since nothing in the case emits CO2. "
             "Give generator_emissions, or plants or compressors that burn the network's gas."
         )
-    if "node" in case.dims and _is_set(case, "gas_emissions") and not burns:
+    is_derived = any(name in case for name in GAS_DESCRIPTION)
+    if "node" in case.dims and _is_set(case, "gas_emissions") and not burns and not is_derived:
         yield "gas_emissions has no effect, since no plant or compressor burns gas. Add one or drop it."
 
 
@@ -92,6 +100,24 @@ def _unlikely(case: xr.Dataset) -> Iterator[str]:
         yield (
             f"pressure_max is {highest:g} bar at a node, which is below the atmosphere. Pressures are "
             f"absolute: if these are gauge pressures, add {ATMOSPHERE} bar or give them the unit 'barg'."
+        )
+
+
+def _dearer_than_shedding(case: xr.Dataset) -> Iterator[str]:
+    """Compared with the dearest load, since one that may be interrupted cheaply is no mistake."""
+    if "supply_cost" not in case or "gas_shed_cost" not in case:
+        return
+    price, shedding = case.variables["supply_cost"], case.variables["gas_shed_cost"]
+    shedding = shedding.reduce(np.max, "gas_load")
+    # The checks refuse an infinite price and a negative cost of shedding.
+    if (dearer := (price > shedding) & (price < np.inf) & (shedding >= 0)).values.any():
+        where = dict(zip(dearer.dims, np.argwhere(dearer.values)[0], strict=True))
+        cost, limit = (each.isel(where, missing_dims="ignore").values for each in (price, shedding))
+        yield (
+            f"supplier {case['supplier'].values[where['supplier']]!r}: supply_cost comes to {cost:.4g} "
+            f"currency/kg, above the gas_shed_cost of {limit:.4g}, so shedding is cheaper than its gas. "
+            "If the price is for a MWh or an MMBtu, state that unit, as in 'supply_cost [EUR/MWh]'. "
+            "Otherwise raise gas_shed_cost."
         )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 
 from pgflex.case.schema import FIELDS
 from pgflex.case.units import convert
@@ -16,6 +17,8 @@ class Origin:
     units: dict[str, str] = field(default_factory=dict)  # those that the input gave
     derived: set[str] = field(default_factory=set)  # worked out from other figures
     unread: set[str] = field(default_factory=set)  # with cells that were reported, and hold a `stand_in`
+    # For each unit that a variable came in: the unit, the values as given, and what they became.
+    conversions: dict[str, list[tuple[str, np.ndarray, np.ndarray]]] = field(default_factory=dict)
 
     def quote(self, name: str, value: float | str) -> str:
         """The start of a sentence that gives a variable's value as the input has it."""
@@ -26,6 +29,10 @@ class Origin:
             return f"{name} is missing"
         if value == known.default:
             return f"{name} is at its default of {_with_unit(value, known.unit)}"
+        for unit, given, converted in self.conversions.get(name, []):
+            # Close and not equal, since the value may have been put on a limit.
+            if len(same := given[np.isclose(converted, value, rtol=1e-7, atol=0, equal_nan=True)]):
+                return f"{name} is {_with_unit(same[0], unit)}"
         if name in self.derived:
             return f"{name} works out at {_with_unit(value, known.unit)}"
         unit = self.units.get(name) or known.unit
@@ -37,6 +44,13 @@ class Origin:
         unit = unit or FIELDS[name].unit
         if self.units.setdefault(name, unit) != unit:
             self.derived.add(name)
+
+    def note_conversion(
+        self, name: str, unit: str, rows: xr.Variable, given: xr.Variable, converted: xr.Variable
+    ) -> None:
+        """Record the values of some `rows`. No formula leads back to them where the gas is swept."""
+        chosen, values = (each.set_dims(converted.sizes).values for each in (rows, given))
+        self.conversions.setdefault(name, []).append((unit, values[chosen], converted.values[chosen]))
 
 
 def stand_in(name: str) -> float:

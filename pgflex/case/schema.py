@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.species import SPECIES
 from pgflex.components import COMPONENTS, TABLES
 from pgflex.components.base import CURVE_POINT, Field
 
@@ -16,11 +17,30 @@ _SINGLE_NUMBERS = [
     Field("heat_capacity_ratio", "1", 1.3, "of the gas, for the power of compressors", plausible=(1.05, 2),
           sparse=True),
     Field("gas_emissions", "kg/kg", 2.75, "CO2 from gas burnt in plants and compressors", plausible=(0, 4)),
+    Field("heating_value_ratio", "1", 1.108, "higher over lower heating value, for units such as MW HHV",
+          plausible=(1, 1.2), sparse=True),
+    Field("normal_density", "kg/Nm³", np.nan, "density at 0 °C and 1.01325 bar, for units such as Nm³/h",
+          plausible=(0.02, 20), sparse=True),
+    Field("gas_composition", "1", "", "mole shares, as in `methane 0.9, ethane 0.1`", choices=tuple(SPECIES),
+          sparse=True),
+    Field("molar_mass", "kg/kmol", np.nan, "of a gas without gas_composition, before the blend",
+          plausible=(0.5, 400), sparse=True),
+    Field("hydrogen_blend", "1", 0.0, "share of hydrogen by volume that is blended into that gas",
+          plausible=(0, 1), sparse=True),
+    Field("gas_temperature", "K", 288.15, "temperature of that gas", plausible=(200, 400), sparse=True),
+    Field("gas_pressure", "bar", np.nan, "pressure at which it is evaluated; by default the nodes' middle",
+          sign="positive", plausible=(0, 1000), sparse=True),
     Field("carbon_price", "currency/t", 0.0, "price of CO2", time="optional"),
     Field("base_power", "MW", 100.0, "base of the per-unit reactances", sign="positive"),
 ]  # fmt: skip
 FIELDS = {field.name: field for field in _SINGLE_NUMBERS}
 FIELDS |= {field.name: field for component in COMPONENTS.values() for field in component.fields}
+# The properties follow from the description, where a case has one.
+GAS_DESCRIPTION = ("gas_composition", "molar_mass", "hydrogen_blend", "gas_temperature", "gas_pressure")
+GAS_PROPERTIES = (
+    "sound_speed", "heating_value", "heating_value_ratio", "gas_emissions", "heat_capacity_ratio",
+    "normal_density",
+)  # fmt: skip
 
 
 def fields_of(table: str | None) -> list[Field]:

@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.checks import find_problems
+from pgflex.case.conversion import to_schema_units
 from pgflex.case.effects import warn_of_no_effect
+from pgflex.case.friction import derive_friction
 from pgflex.case.origin import Origin
 from pgflex.case.rounding import snap_to_limits
 from pgflex.case.schema import CASE_DIMS, CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
+from pgflex.case.species import composition_text
 from pgflex.case.time import format_duration, is_even, round_times, time_step
-from pgflex.case.units import accepted_units, convert
 from pgflex.errors import CaseError, suggest
 
 
@@ -52,7 +54,7 @@ def standardise(
     variables = {}
     for field in FIELDS.values():
         if field.table is None or field.table in tables:
-            variable = _variable(case, field, sizes, problems, origin)
+            variable = _variable(case, field, sizes, problems)
             if variable is not None and field.refers in coords:
                 variable.values = match_labels(variable.values, coords[field.refers].values)
             if variable is not None:
@@ -62,6 +64,8 @@ def standardise(
                 f"{field.name} is given, but the case has no dimension {field.table!r}. "
                 f"Select with a list, as in case.sel({field.table}=[...]), or add the table."
             )
+    to_schema_units(variables, case, problems, origin)
+    derive_friction(variables, case, problems, origin)
     snap_to_limits(variables)
     empty = {name for name, size in case.sizes.items() if size == 0}
     for name, other in case.variables.items():
@@ -73,7 +77,7 @@ def standardise(
         raise CaseError(problems)
     if standard.sizes["time"] > 1:  # so that one step, once selected, still knows its length
         standard.attrs["dt"] = format_duration(time_step(standard))
-    return standard
+    return standard.drop_vars("pipe_roughness") if "pipe_roughness" in variables else standard
 
 
 def extra_dims(case: xr.Dataset) -> list[str]:
@@ -137,9 +141,7 @@ def _time(case: xr.Dataset, problems: list[str]) -> xr.Variable:
     return xr.Variable("time", index.values, {"long_name": "start of the step"})
 
 
-def _variable(
-    case: xr.Dataset, field: Field, sizes: dict, problems: list[str], origin: Origin
-) -> xr.Variable | None:
+def _variable(case: xr.Dataset, field: Field, sizes: dict, problems: list[str]) -> xr.Variable | None:
     if field.name in case.variables:
         given = case.variables[field.name].to_base_variable()
     elif field.default is None:
@@ -160,8 +162,6 @@ def _variable(
     except ValueError as error:
         problems.append(f"{field.name}: {error}")
         return None
-    if "units" in given.attrs and not field.name.endswith(("_x", "_y")):
-        origin.units.setdefault(field.name, str(given.attrs["units"]))
     dims = [dim for dim in given.dims if dim not in CASE_DIMS]
     dims += [dim for dim in allowed if dim in field.dims or dim in given.dims]
     full = xr.Variable(given.dims, values).set_dims({dim: sizes[dim] for dim in dims})
@@ -179,6 +179,8 @@ def _texts(values: np.ndarray, field: Field) -> np.ndarray:
             )
         return "|".join(word for word in field.choices if word in words)
 
+    if field.name == "gas_composition":
+        return np.vectorize(composition_text, [object])(values.astype(object))
     labels = _as_labels(values)
     return np.vectorize(cache(spelled), [object])(labels) if field.choices else labels
 
@@ -200,11 +202,4 @@ def _numbers(given: xr.Variable, field: Field) -> np.ndarray:
         if not np.isin(values, (0, 1)).all():
             raise ValueError(f"{values[~np.isin(values, (0, 1))][0]:g} is not a state. Give True or False.")
         return values.astype(bool)
-    unit = str(given.attrs.get("units", ""))
-    if field.name.endswith(("_x", "_y")):
-        return values
-    try:
-        return convert(values, unit, field.unit, field.is_difference)
-    except KeyError:
-        known = ", ".join(accepted_units(field.unit))
-        raise ValueError(f"the unit {unit!r} is not known for it. Set attrs['units'] to: {known}.") from None
+    return values

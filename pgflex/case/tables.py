@@ -1,5 +1,6 @@
 """A case from pandas tables, and back."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping
@@ -11,8 +12,10 @@ import xarray as xr
 
 from pgflex.case.origin import Origin
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field, fields_of
+from pgflex.case.species import composition_text
 from pgflex.case.standard import as_label, standardise
 from pgflex.case.time import format_duration, is_even, round_times
+from pgflex.case.units import ROW_UNITS
 from pgflex.errors import CaseError, PgflexWarning, suggest
 
 CURVE_TABLE = "cost_curve"
@@ -20,12 +23,14 @@ CURVE_COLUMNS = ["generator", "curve_power", "curve_cost"]
 Profile: TypeAlias = pd.DataFrame | pd.Series
 
 
-def from_tables(**tables: pd.DataFrame | pd.Series | Mapping | float) -> xr.Dataset:
+def from_tables(**tables: pd.DataFrame | pd.Series | Mapping | float | str) -> xr.Dataset:
     """Build a case from tables, profiles and single numbers, each under its name in the schema.
 
     A table (`node=`, `pipe=`, ...) has its labels in the index or in a column named like itself, and
     the schema's variables as columns. An empty cell takes the default. A profile (`gas_demand=`, ...)
     has times in its index and labels as columns; rows that it leaves out keep their table's value.
+    Any name or header may end in a unit, as in `"gas_demand [MW]"`. The gas may be given by its
+    `gas_composition={"methane": 0.9, ...}` and `gas_temperature`, and a pipe by its `pipe_roughness`.
     """
     case, problems = assemble(tables)
     return standardise_with(case, problems)
@@ -46,32 +51,55 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
     """The unchecked case that `tables` describe, and the problems with the tables themselves."""
     problems: list[str] = []
     case = xr.Dataset()
-    profiles = {}
-    for name, given in tables.items():
-        if name in TABLES:
+    profiles: dict[str, Profile] = {}
+    singles: dict = {}
+    units: dict[str, str] = {}
+    for header, given in tables.items():
+        name, unit = _split_unit(header)
+        if header in TABLES:
             case.update(_table(name, pd.DataFrame(given), problems))
-        elif name in FIELDS and isinstance(given, Profile):
-            profiles[name] = given
-        elif name != CURVE_TABLE and name not in FIELDS:
-            problems.append(f"{name!r} is no table or variable. {suggest(name, [*TABLES, *FIELDS])}")
-    case.update({name: given for name, given in tables.items() if name in FIELDS and name not in profiles})
+        elif name in units:
+            problems.append(f"{name} is given twice. Keep one.")
+        elif name == "gas_composition" and not isinstance(given, xr.DataArray):
+            try:
+                singles[name] = composition_text(given)
+            except ValueError as error:
+                problems.append(f"{name}: {error}")
+                singles[name] = "methane"  # so that nothing else is said to lack a composition
+        elif name in FIELDS:
+            (profiles if isinstance(given, Profile) else singles)[name], units[name] = given, unit
+        elif header != CURVE_TABLE:
+            problems.append(f"{header!r} is no table or variable. {suggest(name, [*TABLES, *FIELDS])}")
+    case.update(singles)
+    case.update({name: case[name].assign_attrs(units=units[name]) for name in singles if units.get(name)})
+    if "pipe_friction" in case and "pipe_roughness" not in case:
+        case["pipe_friction"] = case["pipe_friction"].fillna(FIELDS["pipe_friction"].default)
     if CURVE_TABLE in tables:
         case.update(_curves(case, pd.DataFrame(tables[CURVE_TABLE]), problems))
-    return attach_profiles(case, profiles, problems), problems
+    return attach_profiles(case, profiles, problems, units), problems
+
+
+def _split_unit(header: object) -> tuple[str, str]:
+    """The name and the unit in "gas_demand [MW]"."""
+    match = re.fullmatch(r"(.*)\[(.+)\]", as_label(header))
+    return (match[1].strip(), match[2].strip()) if match else (as_label(header), "")
 
 
 def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
     labels = frame.get(table, frame.index)
-    variables = {table: (table, np.array([as_label(label) for label in labels], dtype=object))}
+    variables: dict = {table: (table, np.array([as_label(label) for label in labels], dtype=object))}
     names = [field.name for field in fields_of(table) if not field.curve]
-    for name, column in frame.drop(columns=table, errors="ignore").items():
+    for header, column in frame.drop(columns=table, errors="ignore").items():
+        name, unit = _split_unit(header)
         if name not in names or name in variables:
-            problems.append(f"{table}: the column {name!r} is unknown or repeated. {suggest(name, names)}")
+            problems.append(f"{table}: the column {header!r} is unknown or repeated. {suggest(name, names)}")
         else:
-            default = FIELDS[str(name)].default
+            # A gap in the friction factors may yet be filled from a roughness.
+            default = None if name == "pipe_friction" else FIELDS[name].default
             values = column.astype(object).where(column.notna(), np.nan if default is None else default)
-            variables[str(name)] = (table, values.to_numpy())
-    _warn_of_free_output(table, frame, labels)
+            units = np.where(column.notna(), unit, "")  # a default is in the schema's unit
+            variables[name] = (table, values.to_numpy(), {ROW_UNITS: units} if unit else {})
+    _warn_of_free_output(table, frame.rename(columns=lambda header: _split_unit(header)[0]), labels)
     return variables
 
 
@@ -90,7 +118,9 @@ def _warn_of_free_output(table: str, frame: pd.DataFrame, labels: pd.Series | pd
 
 
 def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
-    if set(frame.columns) != set(CURVE_COLUMNS):
+    units = dict(map(_split_unit, frame.columns))
+    frame = frame.rename(columns=lambda header: _split_unit(header)[0])
+    if sorted(frame.columns) != sorted(CURVE_COLUMNS):
         problems.append(f"{CURVE_TABLE} has the columns {list(frame.columns)}. Give it {CURVE_COLUMNS}.")
         return {}
     labels, known = frame["generator"].map(as_label), list(case.indexes.get("generator", []))
@@ -103,7 +133,10 @@ def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
         return {}
     points = frame.assign(generator=labels, point=labels.groupby(labels).cumcount())
     wide = points.pivot(index="generator", columns="point").reindex(known)
-    return {name: (("generator", CURVE_POINT), wide[name].to_numpy()) for name in CURVE_COLUMNS[1:]}
+    return {
+        name: (("generator", CURVE_POINT), wide[name].to_numpy(), {"units": units[name]})
+        for name in CURVE_COLUMNS[1:]
+    }
 
 
 def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray, dict[str, Profile]]:
@@ -154,13 +187,21 @@ def _even_step(name: str, times: pd.DatetimeIndex) -> pd.Timedelta:
     return usual
 
 
-def attach_profiles(case: xr.Dataset, profiles: dict[str, Profile], problems: list[str]) -> xr.Dataset:
-    """Set variables from profiles. The case must have no times yet, or the same ones."""
+def attach_profiles(
+    case: xr.Dataset,
+    profiles: dict[str, Profile],
+    problems: list[str],
+    units: Mapping[str, str] | None = None,
+) -> xr.Dataset:
+    """Set variables from profiles. The case must have no times yet, or the same ones.
+
+    `units` has a profile's unit for the columns that state none.
+    """
     times, profiles = align_profiles(profiles)
     if len(times):
         case = case.assign_coords(time=times)
     for name, profile in profiles.items():
-        field = FIELDS[name]
+        field, unit = FIELDS[name], (units or {}).get(name, "")
         if field.time == "never":
             problems.append(f"{name} cannot change over time. Give it as a column of its table.")
         elif field.table is None:
@@ -171,24 +212,34 @@ def attach_profiles(case: xr.Dataset, profiles: dict[str, Profile], problems: li
                 )
                 warnings.warn(f"{message} Keep one column.", PgflexWarning, stacklevel=4)
             case[name] = ("time", columns.iloc[:, 0].to_numpy()) if columns.size else np.nan
+            case[name].attrs["units"] = (_split_unit(columns.columns[0])[1] if columns.size else "") or unit
         elif field.table not in case.dims or isinstance(profile, pd.Series):
             problems.append(
                 f"{name} needs the table {field.table!r}, and a DataFrame with its labels as columns."
             )
         else:
-            case[name] = (("time", field.table), _fill_columns(case, field, profile, problems))
+            case[name] = _fill_columns(case, field, profile, unit, problems)
     return case
 
 
-def _fill_columns(case: xr.Dataset, field: Field, profile: pd.DataFrame, problems: list[str]) -> np.ndarray:
+def _fill_columns(
+    case: xr.Dataset, field: Field, profile: pd.DataFrame, unit: str, problems: list[str]
+) -> xr.Variable:
     labels = case[field.table].values
     values = np.empty((len(profile), len(labels)), dtype=object)
     default = np.nan if field.default is None else field.default
     values[:] = case[field.name].values if field.name in case else default
+    units = np.full(len(labels), "", dtype=object)
+    units[:] = case[field.name].attrs.get(ROW_UNITS, "") if field.name in case else ""
     # A header may be in another letter case, unless that is all that tells two labels apart.
     counts = Counter(label.casefold() for label in labels)
     spelled = {label.casefold(): label for label in labels if counts[label.casefold()] == 1}
-    headers = [spelled.get(header.casefold(), header) for header in map(as_label, profile.columns)]
+    # A label may itself end in brackets.
+    split = [
+        (header, "") if header.casefold() in counts else _split_unit(header)
+        for header in map(as_label, profile.columns)
+    ]
+    headers = [spelled.get(header.casefold(), header) for header, _ in split]
     cells = profile.astype(object).where(profile.notna(), np.nan).to_numpy()
     for index, header in enumerate(headers):
         if header not in labels or header in headers[:index]:
@@ -197,10 +248,11 @@ def _fill_columns(case: xr.Dataset, field: Field, profile: pd.DataFrame, problem
                 + suggest(header, labels)
             )
         values[:, labels == header] = cells[:, [index]]
-    return values
+        units[labels == header] = split[index][1] or unit
+    return xr.Variable(("time", field.table), values, {ROW_UNITS: units})
 
 
-def to_tables(case: xr.Dataset) -> dict[str, pd.DataFrame | pd.Series | float]:
+def to_tables(case: xr.Dataset) -> dict[str, pd.DataFrame | pd.Series | float | str]:
     """The arguments from which `from_tables` builds this standard case again."""
     tables: dict = {}
     for field in FIELDS.values():

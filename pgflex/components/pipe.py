@@ -1,7 +1,7 @@
 """Flow in the pipes (B.6), up to the friction law, which is left to the methods."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
 
 from pgflex.components.base import (
     DIAMETERS,
@@ -21,6 +21,7 @@ FIELDS = [
     Field("pipe_length", "km", None, "length", sign="positive", plausible=(0, 5000)),
     Field("pipe_diameter", "m", None, "inner diameter", sign="positive", plausible=DIAMETERS),
     Field("pipe_friction", "1", 0.01, "Darcy friction factor", sign="positive", plausible=SHARES),
+    Field("pipe_roughness", "mm", nan, "becomes pipe_friction", plausible=(0.0005, 20), sparse=True),
 ]
 VARIABLES = [
     Variable("linepack", "kg", "gas in the pipe"),

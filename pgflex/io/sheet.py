@@ -197,19 +197,29 @@ class Sheet:
         """Numbers, in `unit` if that is given, with NaN for a cell that is empty or unreadable."""
         return self._numbers(column, self.unit(column) if unit else "", unit)[0]
 
-    def variable(self, column: str, name: str, origin: Origin, unit: str = "") -> np.ndarray:
-        """The values of the case variable `name`, in its unit. `unit` holds where the file states none."""
+    def variable(self, column: str, name: str, origin: Origin, unit: str = "", hint: str = "") -> np.ndarray:
+        """The values of the case variable `name`, in its unit. `unit` holds where the file states none.
+
+        `hint` names further units, for the message about one that is not known.
+        """
         field = FIELDS[name]
         unit = "" if name.endswith(("_x", "_y")) else self.unit(column) or unit  # a map has any scale
-        values, percent, unread = self._numbers(column, unit, field.unit, field)
+        values, percent, unread = self._numbers(column, unit, field.unit, field, hint)
         if unread.any():
             origin.unread.add(name)
         if not unread.all():
             origin.note_unit(name, "%" if percent.any() else unit)
         return np.where(unread, stand_in(name), values)
 
+    def as_written(self, column: str, name: str, origin: Origin) -> np.ndarray:
+        """The values of `name` in the column's own unit, which cannot be converted until the gas is known."""
+        values, _, unread = self._numbers(column, "", FIELDS[name].unit)
+        if unread.any():
+            origin.unread.add(name)
+        return np.where(unread, stand_in(name), values)
+
     def _numbers(
-        self, column: str, unit: str, target: str, field: Field | None = None
+        self, column: str, unit: str, target: str, field: Field | None = None, hint: str = ""
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values in the unit `target`, which of them were in percent, and which could not be read."""
         words = _WORDS | _STATES if field and field.is_flag else _WORDS
@@ -229,7 +239,7 @@ class Sheet:
         try:
             converted = convert(values, unit, target, bool(field and field.is_difference))
         except KeyError:
-            units = suggest(unit, accepted_units(target))
+            units = suggest(unit, accepted_units(target)) + hint
             self.problems.append(f"{self.name}: {column} has the unknown unit {unit!r}. {units}")
             converted, unread[:] = values * np.nan, True
         # A cell in percent is a share already, whatever its header says.
