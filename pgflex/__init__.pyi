@@ -1,5 +1,6 @@
 from .case.combine import couple as couple
 from .case.combine import with_profiles as with_profiles
+from .case.other_gas import with_gas as with_gas
 from .case.synthetic import synthetic_case as synthetic_case
 from .case.tables import from_tables as from_tables
 from .errors import CaseError as CaseError
