@@ -8,7 +8,7 @@ import xarray as xr
 
 from pgflex.case.columns import column
 from pgflex.case.modes import allowed_modes, as_states
-from pgflex.case.schema import FIELDS, by_step, filled
+from pgflex.case.schema import FIELDS, GAS_DESCRIPTION, GAS_PROPERTIES, by_step, filled
 from pgflex.case.time import format_duration, time_step
 from pgflex.components import COMPONENTS
 from pgflex.components.station import STATIONS
@@ -16,13 +16,7 @@ from pgflex.errors import CaseError, PgflexWarning
 from pgflex.mesh.steps import to_steps
 
 _GAS_TABLES = [table for table, component in COMPONENTS.items() if component.network == "gas"]
-_ALSO = (
-    "sound_speed",
-    "heating_value",
-    "heat_capacity_ratio",
-    "generator_in_service",
-    "electrolyser_in_service",
-)
+_ALSO = (*GAS_PROPERTIES, *GAS_DESCRIPTION, "generator_in_service", "electrolyser_in_service")
 
 
 def with_gas_side(case: xr.Dataset, other: xr.Dataset, dt: pd.Timedelta) -> tuple[xr.Dataset, set[str]]:
