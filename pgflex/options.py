@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pgflex.case.scenarios import parse_first_stage
 from pgflex.case.time import parse_duration
 from pgflex.errors import CaseError, require_choice, require_flags, require_number
 from pgflex.mesh.space import parse_length
@@ -63,6 +64,9 @@ _OPTIONS = [
     Option("switch_every", "build", None,
            "How often modes and switchable valves may be chosen anew, such as 6h. By default never.",
            check=lambda value: parse_duration(value, "switch_every"), recorded="options"),
+    Option("first_stage", "build", None,
+           "What all of the case's scenarios share: supply, commitment, generation, or generation:LABEL.",
+           check=parse_first_stage, recorded=""),
     Option("scaling", "build", "auto", "The units that solvers see: from the case, or the paper's.",
            choices=("auto", "per_unit")),
     Option("hold", "solve", False, "Return a schedule whose default replay holds.", bool, recorded="options"),

@@ -4,7 +4,7 @@ import copy
 import json
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +13,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from pgflex.case.standard import standardise
+from pgflex.case.scenarios import parse_first_stage, standard_for
 from pgflex.case.time import Duration
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_number
 from pgflex.hold import Holder, require_physical
@@ -21,7 +21,7 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, State, initial_state, kind_of
-from pgflex.methods import check_options, options_of
+from pgflex.methods import check_options, options_of, require_two_stage
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.builder import Horizon, formulate
 from pgflex.model.linear import LinearModel, strict_labels
@@ -30,8 +30,9 @@ from pgflex.optimiser.driver import Driver
 from pgflex.optimiser.prices import with_prices
 from pgflex.options import OPTIONS, Settings, checked, recorded
 from pgflex.progress import status_line
-from pgflex.results.dataset import reserved_names, variable, with_cost_parts
+from pgflex.results.dataset import reserved_names, variable
 from pgflex.results.solution import to_result, with_additions
+from pgflex.results.two_stage import with_costs
 from pgflex.results.whole import broken_promises
 from pgflex.simulator.plan import Past
 from pgflex.solvers.program import evaluate_cost, is_convex
@@ -132,6 +133,9 @@ class Problem:
         attrs = {name: int(value) if OPTIONS[name].kind is bool else value for name, value in attrs.items()}
         listed = recorded(settings | built | {"solver_options": run.solver_options}, "options")
         attrs["options"] = json.dumps(listed | own, default=str)
+        if built["first_stage"] is not None:
+            require_two_stage(settings["method"])
+            attrs["first_stage"] = json.dumps(parse_first_stage(built["first_stage"]))
 
         def as_result(solution: Solution) -> xr.Dataset:
             return to_result(whole, solution, self._start, attrs, variables)
@@ -150,9 +154,9 @@ class Problem:
         solution = driver.with_bound(problem, solution, run, settings["certify"])
 
         run.report("Checking")
-        result = with_additions(as_result(solution).assign(held), problem, solution, variables, constraints)
         custom = evaluate_cost(self.model.objective.expression, solution.values) + self._added_constant
-        result = with_cost_parts(result, custom - evaluate_cost(self._own_cost, solution.values))
+        result = with_costs(as_result(solution), custom - evaluate_cost(self._own_cost, solution.values))
+        result = with_additions(result.assign(held), problem, solution, variables, constraints)
         if broken := broken_promises(result):
             raise SolveError(
                 f"The solver's schedule fails the physics check: {broken}. Use tighter solver tolerances "
@@ -193,6 +197,7 @@ def build(
     ramps: bool = False,
     gravity: bool = False,
     switch_every: Duration | None = None,
+    first_stage: Sequence[str] | Mapping[str, Any] | None = None,
     scaling: str = "auto",
 ) -> Problem:
     """State the problem without solving it. The arguments are those of `pgflex.solve`."""
@@ -200,8 +205,12 @@ def build(
 
 
 def _build(case: xr.Dataset | PathLike, settings: Settings, run: Runner, seam: Seam | None = None) -> Problem:
-    mesh = make_mesh(standardise(as_case(case)), settings["dt"], settings["dx"], settings["gravity"])
-    kind = kind_of(settings["initial"])
+    case, kind = standard_for(as_case(case), settings["first_stage"]), kind_of(settings["initial"])
+    mesh = make_mesh(case, settings["dt"], settings["dx"], settings["gravity"])
+    if kind == "warmup" and settings["first_stage"] is not None:
+        raise CaseError(
+            "A warm-up ends in another state in each scenario. Give initial a result of one of them."
+        )
     restore = settings["restore"] or ("total" if kind == "steady" else "segment")
     if kind == "periodic" or settings["physics"] == "st" or "pipe" not in mesh.dims:
         kind, start, restore = "periodic" if kind == "periodic" else "steady", None, "none"
@@ -258,6 +267,7 @@ def solve(
     ramps: bool = False,
     gravity: bool = False,
     switch_every: Duration | None = None,
+    first_stage: Sequence[str] | Mapping[str, Any] | None = None,
     scaling: str = "auto",
     hold: bool = False,
     certify: bool = False,

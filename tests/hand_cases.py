@@ -61,6 +61,7 @@ def power_tables(demand=100.0, **generator):
 def every_component():
     """A case with a row in each table."""
     plants = {"generator_node": ["g", ""], "generator_fuel_rate": [0.05, 0], "ramp_up": 150, "ramp_down": 150}
+    plants |= {"generator_committable": [True, False]}
     stores = {"storage_capacity": 2e4, "storage_injection_max": 5, "storage_withdrawal_max": 5}
     return pgflex.from_tables(
         **gas_tables("abcdefg"),
@@ -80,6 +81,7 @@ def every_component():
         electrolyser={"electrolyser_bus": ["a"], "electrolyser_node": "f"}
         | {"electrolyser_capacity": 30, "electrolyser_efficiency": 0.7},
         cost_curve={"generator": ["dear"] * 3, "curve_power": [0, 50, 200], "curve_cost": [0, 100, 900]},
+        reserve_required=5.0,
         gas_demand=hourly(d=[20, 40, 30]),
         supply_cost=hourly(s=[0.1, 0.3, 0.2]),
         wind_available=hourly(w=[200, 0, 20]),

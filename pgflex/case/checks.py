@@ -25,6 +25,8 @@ def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
             faults += _check_references(case, field) if field.refers else _check_numbers(case, field)
     faults += _check_pairs(case, origin)
     problems = [*_check_time(case), *_check_labels(case)]
+    if "reserve_required" in case and "generator" not in case.dims:
+        problems.append("reserve_required is given, but no generator could hold it. Add one, or drop it.")
     curves = [name for name in ("curve_power", "curve_cost") if name in case.variables]
     if len(curves) == 1:
         problems.append(

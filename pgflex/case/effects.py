@@ -42,6 +42,7 @@ def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
     for message in (
         *_unknown(case),
         *_idle(case),
+        *_idle_commitment(case),
         *_unlikely(case),
         *_dearer_than_shedding(case),
         *(_idle_carbon(case) if complete else ()),
@@ -81,6 +82,12 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
                 f"compressor {case['compressor'].values[idle.values][0]!r}: compressor_bus has no effect, "
                 "since compressor_power_rate is 0. Give that or compressor_efficiency, or empty the bus."
             )
+
+
+def _idle_commitment(case: xr.Dataset) -> Iterator[str]:
+    for name in ("start_cost", "stop_cost", "min_up_time", "min_down_time", "initial_up_time"):
+        if name in case and not filled(case, "generator_committable").any() and _is_set(case, name):
+            yield f"{name} has no effect, since no plant is generator_committable. Set that, or drop {name}."
 
 
 def _idle_carbon(case: xr.Dataset) -> Iterator[str]:

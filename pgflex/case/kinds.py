@@ -21,4 +21,14 @@ def is_simulation(dataset: xr.Dataset) -> bool:
 def without_additions(result: xr.Dataset) -> xr.Dataset:
     """A user's own variable may have a name that pgflex came to use later, and must not pass for that."""
     added = [name for name, each in result.variables.items() if each.attrs.get("units") == ADDED]
-    return result.drop_vars(added) if added else result
+    if not added:
+        return result
+    result = result.drop_vars(added)
+    return result.drop_dims(
+        set(result.dims) - {dim for each in result.values() for dim in each.dims} - {"time"}
+    )
+
+
+def is_two_stage(result: xr.Dataset) -> bool:
+    """With all its scenarios, and not one that was selected from it."""
+    return "first_stage" in result.attrs and "scenario" in result.dims

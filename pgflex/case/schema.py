@@ -9,6 +9,7 @@ from pgflex.components.base import CURVE_POINT, Field
 
 FORMAT = 2  # of cases, results and sweep stores; stored as the attribute `pgflex_format`
 DEFAULT_START = "2025-01-01"  # for input that has no dates
+SCENARIO = "scenario"
 CASE_DIMS = {"time", CURVE_POINT, *TABLES}
 
 _SINGLE_NUMBERS = [
@@ -31,6 +32,10 @@ _SINGLE_NUMBERS = [
     Field("gas_pressure", "bar", np.nan, "pressure at which it is evaluated; by default the nodes' middle",
           sign="positive", plausible=(0, 1000), sparse=True),
     Field("carbon_price", "currency/t", 0.0, "price of CO2", time="optional"),
+    Field("reserve_required", "MW", 0.0, "upward spinning reserve that the plants must hold", time="optional",
+          sparse=True),
+    Field("scenario_probability", "1", 1.0, "over the dimension `scenario`; equal if absent", sign="positive",
+          plausible=(0, 1), sparse=True),
     Field("base_power", "MW", 100.0, "base of the per-unit reactances", sign="positive"),
 ]  # fmt: skip
 FIELDS = {field.name: field for field in _SINGLE_NUMBERS}
@@ -77,4 +82,4 @@ def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
 
 def step_dims(case: xr.Dataset) -> tuple[str, ...]:
     """The dimensions that come before a table's."""
-    return ("time",)
+    return (SCENARIO, "time") if SCENARIO in case.dims else ("time",)

@@ -36,6 +36,8 @@ def standardise(
         raise CaseError(
             f"The case has the extra dimension {', '.join(map(repr, extra))}. "
             "Solve every point with pgflex.sweep, or pick one with case.sel."
+            + " For one decision across all scenarios, give first_stage."
+            * ("scenario" in extra)
         )
     tables = [table for table in TABLES if case.sizes.get(table)]
     if "node" not in tables and "bus" not in tables:

@@ -3,7 +3,7 @@
 It states each equation a second time on purpose, and may import nothing of the model.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,14 @@ import xarray as xr
 
 from pgflex.case.columns import positions
 from pgflex.case.kinds import is_simulation
-from pgflex.check import gas, power, stations
+from pgflex.check import batteries, gas, generators, power, stations
 from pgflex.check.base import Check, Residual
 
 _KINDS = [
-    each for module in (gas, stations, power) for each in vars(module).values() if hasattr(each, "needs")
+    each
+    for module in (gas, stations, generators, power, batteries)
+    for each in vars(module).values()
+    if hasattr(each, "needs")
 ]
 _LAWS = ("momentum", "resistor_loss", "compressor_power")  # which a relaxation may miss
 _COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "carbon")  # listed even if zero
@@ -63,8 +66,12 @@ def _residuals(result: xr.Dataset) -> Iterator[Residual]:
 
 def largest_errors(result: xr.Dataset, is_relaxed: bool) -> pd.DataFrame:
     """The largest error of each kind, where and when it occurs, and whether it is within tolerance."""
+    return tabulate(result, _residuals(result), is_relaxed)
+
+
+def tabulate(result: xr.Dataset, residuals: Iterable[Residual], is_relaxed: bool) -> pd.DataFrame:
     rows = []
-    for residual in _residuals(result):
+    for residual in residuals:
         errors = np.nan_to_num(residual.errors, nan=np.inf, posinf=np.inf).ravel()
         (where,), (time,) = residual.locate(result, errors.argmax(keepdims=True))
         error, promised = max(errors.max(), 0.0), not (is_relaxed and residual.name in _LAWS)

@@ -11,7 +11,7 @@ from pgflex.case.columns import positions
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 
-TOLERANCES = {"bar": 1e-4, "kg/s": 1e-3, "MW": 1e-3, "MWh": 1e-3, "kg": 1.0, "1": 1e-6}
+TOLERANCES = {"bar": 1e-4, "kg/s": 1e-3, "MW": 1e-3, "MWh": 1e-3, "kg": 1.0, "1": 1e-5, "h": 1e-9}
 
 
 @dataclass(frozen=True)

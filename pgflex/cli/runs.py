@@ -90,7 +90,9 @@ def sweep(
     The case's extra dimensions are swept, and so are flags with several values, as in --physics st,dy.
     """
     options |= {
-        name: flags.split(value) for name, value in options.items() if isinstance(value, str) and "," in value
+        name: flags.split(value)
+        for name, value in options.items()
+        if isinstance(value, str) and "," in value and name != "first_stage"
     }
     flags.check_output(output, case)
     from pgflex.sweeps.pool import connect

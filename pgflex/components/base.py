@@ -67,6 +67,7 @@ class Variable:
     meaning: str
     dims: tuple[str, ...] = ()
     carried_to: str | None = None  # the field that its last value becomes in the next window
+    carry: Callable[[Any, float], Any] | None = None  # or gives that field, from a result and its step
     final: str | None = None  # the field that its last value must reach; where empty, the carried one
     # For a name that came after the first release. A program may use it, unless the case has one of these.
     needed_by: tuple[str, ...] | None = None

@@ -1,9 +1,11 @@
 """A power plant, which may burn the network's gas."""
 
 from math import inf, nan
+from typing import Any
 
 import numpy as np
 
+from pgflex.components import commitment
 from pgflex.components.base import (
     CURVE_POINT,
     Builder,
@@ -36,8 +38,15 @@ FIELDS = [
     Field("ramp_down", "MW/h", inf, "fastest fall in output, used with ramps=True"),
     Field("generation_initial", "MW", nan, "output before the first step, used with ramps=True", sign="any"),
     in_service("generator"),
+    *commitment.FIELDS,
 ]  # fmt: skip
-VARIABLES = [Variable("generation", "MW", "power generated", carried_to="generation_initial")]
+VARIABLES = [
+    Variable("generation", "MW", "power generated", carried_to="generation_initial"),
+    commitment.VARIABLE,
+    Variable(
+        "reserve", "MW", "upward spinning reserve that the plant holds", needed_by=("reserve_required",)
+    ),
+]
 RULES = [
     Rule("generator_fuel_rate", "generator_node", lambda a, b: (a == 0) & (b != ""),
          "but the plant has a generator_node. Give its gas use, or empty the node."),
@@ -45,35 +54,75 @@ RULES = [
          "but generator_node is empty. Name the gas node that fuels the plant."),
     Rule("generation_min", "generator_node", lambda a, b: (a < 0) & (b != ""),
          "but a gas-fired plant cannot run backwards. Use an electrolyser for that."),
+    *commitment.RULES,
 ]  # fmt: skip
 
 
 def equations(m: Builder, case: Case) -> None:
     """Output p^G between its limits (B.2a). A gas-fired plant draws η^G kg/s for each MW (B.5)."""
-    output = m.variable("generation", lower="generation_min", upper="generation_max")
+    state, is_free = commitment.commit(m, case), case.generator_committable
+    least = is_free.choose(0, case.generation_min) if is_free.array.any() else "generation_min"
+    output = m.variable("generation", lower=least, upper="generation_max")
+    reserve = _reserve(m, case) if "reserve_required" in case.mesh else 0 * output
+    if (is_coupled := case.generator_in_service & (is_free | ("reserve_required" in case.mesh))).array.any():
+        m.limit(
+            "generation_min",
+            output >= case.generation_min * state.on,
+            "MW",
+            is_coupled & is_free,
+            "least_output",
+        )
+        m.limit(
+            "generation_max", output + reserve <= case.generation_max * state.on, "MW", is_coupled, "headroom"
+        )
     m.power.inject(output, at="generator_bus")
     m.burn(case.generator_fuel_rate * output, at="generator_node")
     price = case.generation_cost + case.carbon_price * case.generator_emissions
-    m.pay(m.hours * (price * output + case.generation_cost_constant * case.generator_in_service))
+    m.pay(m.hours * (price * output + case.generation_cost_constant * state.on))
     m.pay(m.hours * case.generation_cost_quadratic * output**2)
     if m.settings["ramps"]:
-        rise = m.change(output, case.generation_initial.fillna(0))
-        has_past = (m.has_previous | ~np.isnan(case.generation_initial)) & m.stays_in_service("generator")
-        m.limit("ramp_up", rise <= case.ramp_up * m.hours, "MW", has_past & np.isfinite(case.ramp_up))
-        m.limit("ramp_down", -rise <= case.ramp_down * m.hours, "MW", has_past & np.isfinite(case.ramp_down))
+        _limit_ramps(m, case, output, reserve, state.on)
     if "curve_cost" in case.mesh:
-        _pay_by_curve(m, case, output)
+        _pay_by_curve(m, case, output, state.on)
 
 
-def _pay_by_curve(m: Builder, case: Case, output: Expression) -> None:
+def _reserve(m: Builder, case: Case) -> Expression:
+    """Exactly what is required is shared out, so that each plant's share means something."""
+    reserve = m.variable("reserve")
+    m.limit("reserve_required", reserve.sum("generator") == case.reserve_required, "MW")
+    return reserve
+
+
+def _limit_ramps(m: Builder, case: Case, output: Expression, reserve: Expression, on: Expression) -> None:
+    """A start may always reach the lowest output, and a stop may leave from there."""
+    was_off = (case.initial_up_time < 0) & case.generator_committable
+    before, least = was_off.choose(0, case.generation_initial), m.by_step(case.generation_min)
+    was_on = on - m.change(on, np.isnan(case.initial_up_time).choose(before > 0, ~was_off))
+    applies = (m.has_previous | ~np.isnan(before)) & m.stays_in_service("generator")
+    rise = m.change(output, before.fillna(0))
+    for name, ramp, change, jump, is_steady in (
+        ("ramp_up", case.ramp_up, rise + reserve, least, was_on),
+        ("ramp_down", case.ramp_down, -rise, m.has_previous.choose(least.previous(), least), on),
+    ):
+        most = np.isfinite(ramp).choose(ramp * m.hours, 0)
+        more = np.maximum(jump - most, 0) * case.generator_committable
+        m.limit(name, change <= most + more * (1 - is_steady), "MW", applies & np.isfinite(ramp))
+
+
+def _pay_by_curve(m: Builder, case: Case, output: Expression, on: Expression) -> None:
     """A convex curve is the highest of the lines through its pieces."""
-    found = lines(case.curve_power.array, case.curve_cost.array)
-    slope, offset = (m.values(each, "generator", CURVE_POINT) for each in found)
-    reach = m.values(np.where(np.isnan(found[0]).all(axis=1), 0, inf), "generator")
+    slope, offset = _pieces(m, case)
+    reach = (~np.isnan(slope)).any(CURVE_POINT).choose(inf, 0)
     rate = m.add_variable("curve_cost_rate", "generator", -reach, reach, "currency/h")
-    line = slope.fillna(0) * output + offset.fillna(0) * case.generator_in_service
+    line = slope.fillna(0) * output + offset.fillna(0) * on
     m.require("cost_curve", rate >= line, where=~np.isnan(slope))
     m.pay(m.hours * rate)
+
+
+def _pieces(m: Builder, case: Case) -> list[Any]:
+    power, cost = case.curve_power + 0 * case.curve_cost, case.curve_cost + 0 * case.curve_power
+    found = lines(*(each.array.reshape(-1, power.array.shape[-1]) for each in (power, cost)))
+    return [m.values(each.reshape(*power.array.shape[:-1], -1), *power.coords) for each in found]
 
 
 COMPONENT = Component("generator", "power", FIELDS, VARIABLES, equations, RULES)

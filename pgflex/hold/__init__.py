@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
+from pgflex.case.scenarios import scenarios_of
 from pgflex.errors import CaseError, SolveError
 from pgflex.hold.calm import Preferences
 from pgflex.hold.margins import Margins
@@ -35,16 +36,32 @@ def require_physical(method: str) -> None:
 class Round:
     solution: Solution  # with the problem's own cost
     margins: Margins  # within which it was found
-    verdict: xr.Dataset  # the status, the violations and the attributes of its replay
+    verdicts: list[xr.Dataset]  # the status, the violations and the attributes of each scenario's replay
 
     @property
     def holds(self) -> bool:
-        return holds(self.verdict)
+        return all(map(holds, self.verdicts))
+
+    @property
+    def verdict(self) -> xr.Dataset:
+        return max(self.verdicts, key=_shortfall)
 
     @property
     def shortfall(self) -> tuple[bool, float]:
         """For comparing rounds that do not hold."""
-        return self.verdict["status"].item() == "failed", self.verdict["violation_size"].values.sum()
+        return _shortfall(self.verdict)[0], sum(_shortfall(each)[1] for each in self.verdicts)
+
+    def describe(self) -> str:
+        count = len(self.verdicts)
+        return (
+            self.verdict.attrs["verdict"]
+            if count == 1
+            else f"Holds: no limit is broken in any of {count} scenarios."
+        )
+
+
+def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
+    return verdict["status"].item() == "failed", verdict["violation_size"].values.sum()
 
 
 @dataclass(frozen=True)
@@ -60,9 +77,7 @@ class Holder:
     def hold(self, plain: Solution) -> tuple[Solution, str]:
         """The cheapest solution found whose replay holds, with its prices, and the verdict of that replay."""
         best = self._search(plain) if "pipe" in self.problem.mesh.dims else None
-        verdict = (
-            best.verdict.attrs["verdict"] if best else "Holds: there are no pipes for a replay to change."
-        )
+        verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
         if best is None or best.solution is plain:
             return with_prices(self.problem, plain, self.run), verdict
         # Only a bound can show that no cheaper schedule holds.
@@ -76,13 +91,14 @@ class Holder:
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
             self.run.report(f"Replaying: round {number}")
-            replayed = self._replay(plan := self.as_result(solution))
-            rounds.append(Round(solution, margins, replayed.drop_dims("time")))
+            plans = scenarios_of(self.as_result(solution))
+            replays = [self._replay(plan) for plan in plans]
+            rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
             if number == 1 and rounds[0].holds and not preferences.would_calm:
                 break
             if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
                 break
-            margins = margins.learn(solution, plan, replayed)
+            margins = margins.learn(solution, plans, replays)
             if not (margins.may_mend or rounds[-1].holds):
                 break
             try:

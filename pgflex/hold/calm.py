@@ -45,7 +45,11 @@ def _settings(problem: LinearModel, plain: Solution) -> Iterator[Expression]:
     """In bar: how far each compressor is from its usual ratio, and each control valve's outlet pressure."""
     if "compressor" in problem.mesh.dims:
         inlet, outlet = problem.pressures("compressor")
-        yield outlet - (plain(outlet) / plain(inlet)).mean(axis=0) * inlet
+        yield (
+            outlet
+            - (plain(outlet) / plain(inlet)).reshape(-1, problem.mesh.sizes["compressor"]).mean(axis=0)
+            * inlet
+        )
     if "control_valve" in problem.mesh.dims:
         yield problem.pressures("control_valve")[1]
 

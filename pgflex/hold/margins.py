@@ -40,14 +40,16 @@ class Margin:
         needed = np.where(applies, (1 + _SURPLUS) * found.size.clip(0) + _PAD * found.tolerance, 0)
         again = found.is_broken & (self.size > 0)
         breaches = self.breaches + again
-        rounds_broken = self.rounds_broken + found.is_broken.any(axis=0)
+        rounds_broken = self.rounds_broken + found.is_broken.any(axis=-2, keepdims=True)
         if holding:
             size = self.size - _TRIM * (self.size - needed).clip(0) if self.size.any() else needed
         else:
             size = np.maximum(needed, self.size + np.where(again, _ESCALATION**breaches * found.excess, 0))
             # Where a breach only moves on to the next step, one margin for all steps ends that.
             is_restless = rounds_broken >= _RESTLESS
-            size = np.maximum(size, is_restless * np.where(found.is_broken, size, 0).max(axis=0))
+            size = np.maximum(
+                size, is_restless * np.where(found.is_broken, size, 0).max(axis=-2, keepdims=True)
+            )
         limit = solution(self.value) - found.planned
         return replace(
             self, size=size * found.is_free, limit=limit, breaches=breaches, rounds_broken=rounds_broken
@@ -71,11 +73,16 @@ class Margins:
         }
         return cls(blank, whole_cost, may_cut=may_cut)
 
-    def learn(self, solution: Solution, plan: xr.Dataset, replayed: xr.Dataset) -> "Margins":
-        """The margins after a replay, by how far it overshoots its plan."""
-        found = {name: each for name, each in overshoots(plan, replayed) if name in self.by_limit}
+    def learn(self, solution: Solution, plans: list[xr.Dataset], replays: list[xr.Dataset]) -> "Margins":
+        """The margins after each scenario's replay, by how far it overshoots its plan."""
+        by_scenario = [dict(overshoots(*pair)) for pair in zip(plans, replays, strict=True)]
+        found = {
+            name: Overshoot.stacked([each[name] for each in by_scenario], self.by_limit[name].size.shape)
+            for name in by_scenario[0]
+            if name in self.by_limit
+        }
         by_limit = {
-            name: self.by_limit[name].after(solution, each, name in _FORESEEN, holds(replayed))
+            name: self.by_limit[name].after(solution, each, name in _FORESEEN, all(map(holds, replays)))
             for name, each in found.items()
         }
         were_cut = self.were_cut

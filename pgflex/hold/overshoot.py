@@ -1,7 +1,7 @@
 """How much nearer to each limit a replay comes than its plan."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,12 @@ class Overshoot:
     size: np.ndarray  # by how much that is beyond the plan's
     tolerance: np.ndarray
     is_free: np.ndarray  # whether the limit applies, and the plan can move at all
+
+    @classmethod
+    def stacked(cls, scenarios: list["Overshoot"], shape: tuple[int, ...]) -> "Overshoot":
+        return cls(
+            *(np.reshape([vars(each)[field.name] for each in scenarios], shape) for field in fields(cls))
+        )
 
     @property
     def is_broken(self) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import peak, positions
+from pgflex.case.schema import by_step
 from pgflex.case.time import time_step
 from pgflex.mesh.topology import link_ends, parts
 
@@ -65,7 +66,7 @@ def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset
 
 def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.ndarray:
     """Φ: a friction error in bar over R Γ, for the direction of the flow. It is 0 where nothing can flow."""
-    forward, backward = mesh["loss_forward"].values, mesh["loss_backward"].values
+    forward, backward = by_step(mesh, "loss_forward"), by_step(mesh, "loss_backward")
     # Rounding may leave a trace of flow in a direction that has no room for any.
     limit = np.where(((flow >= 0) & (forward > 0)) | (backward == 0), forward, -backward)
     return np.divide(error, limit, out=np.zeros_like(error), where=limit != 0)

@@ -86,3 +86,12 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
     flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2
     return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_pipe(owner), pressure, flow), strict=True)))
+
+
+def first_state(result: xr.Dataset) -> pd.DataFrame:
+    """The table of the state that a result starts from."""
+    owner, state = (
+        result["segment_pipe"].values,
+        (result[f"initial_{name}"].values for name in ("pressure", "flow")),
+    )
+    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_pipe(owner), *state), strict=True)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import column, positions
+from pgflex.case.columns import column, peak, positions
 from pgflex.case.schema import by_step
 from pgflex.case.units import convert
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
@@ -31,15 +31,18 @@ def parse_length(dx: str) -> float:
 
 def segment_counts(case: xr.Dataset, longest: float) -> np.ndarray:
     """How many segments each pipe gets, as floats so that an absurd number cannot overflow."""
-    return np.maximum(np.ceil(np.round(column(case, "pipe_length") / longest, 9)), 1)
+    return np.maximum(np.ceil(np.round(peak(case, "pipe_length") / longest, 9)), 1)
 
 
-def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Dataset:
-    """Add the points and the segments. A resistor is a segment with friction but no length."""
+def add_segments(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray, gravity: bool) -> xr.Dataset:
+    """Add the points and the segments. A resistor is a segment with friction but no length.
+
+    `is_gated` says which pipes, and then which resistors, are ever out of service.
+    """
     if gravity:
         _refuse_impossible_slopes(case)
     resistors = np.zeros(case.sizes.get("resistor", 0))
-    mesh, along = _with_points(case, np.append(counts, resistors + 1).astype(int))
+    mesh, along = _with_points(case, np.append(counts, resistors + 1).astype(int), is_gated)
     start, end, height = mesh["point_start"].values, mesh["point_end"].values, case["node_elevation"].values
     height = gravity * (height[start] + along * (height[end] - height[start]))
     segment_from, segment_to = mesh["segment_from"].values, mesh["segment_to"].values
@@ -73,7 +76,7 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, gravity: bool) -> xr.Data
     ).assign_coords(segment=pd.RangeIndex(len(length)), point=pd.RangeIndex(len(along)))
 
 
-def _with_points(case: xr.Dataset, counts: np.ndarray) -> tuple[xr.Dataset, np.ndarray]:
+def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> tuple[xr.Dataset, np.ndarray]:
     """The ends of the segments, and how far each point lies from `point_start` to `point_end`.
 
     The points are the nodes, the inner points, and then an end point of its own on each side of a pipe that
@@ -84,7 +87,7 @@ def _with_points(case: xr.Dataset, counts: np.ndarray) -> tuple[xr.Dataset, np.n
     rank = np.arange(len(owner)) - first
     start, end = (each[owner] for each in link_ends(case, ("pipe", "resistor")))
     in_service = np.hstack([by_step(case, f"{table}_in_service") for table in ("pipe", "resistor")])[:, owner]
-    is_gated, is_last = ~in_service.all(axis=0), rank == counts[owner] - 1
+    is_gated, is_last = is_gated[owner], rank == counts[owner] - 1
     inner, inlet, outlet = map(np.flatnonzero, (rank > 0, is_gated & (rank == 0), is_gated & is_last))
     segment = np.concatenate([inner, inlet, outlet])
     numbers = np.split(len(nodes) + np.arange(len(segment)), [len(inner), len(inner) + len(inlet)])

@@ -38,7 +38,9 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
         elif step <= own:
             variables[name] = variable.isel(time=np.arange(len(times)) // (own // step))
         else:
-            variables[name] = _average(str(name), variable.transpose("time", ...), times)
+            variables[name] = _average(str(name), variable.transpose("time", ...), times).transpose(
+                *variable.dims
+            )
     coords = {name: coord for name, coord in case.coords.variables.items() if "time" not in coord.dims}
     coords["time"] = xr.Variable("time", times.values, case["time"].attrs)
     return xr.Dataset(variables, coords, {**case.attrs, "dt": format_duration(step)})

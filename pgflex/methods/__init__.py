@@ -35,3 +35,10 @@ def options_for(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` without those that belong only to other methods."""
     foreign = {option for method in METHODS for option in options_of(method)} - set(options_of(name))
     return {option: value for option, value in options.items() if option not in foreign}
+
+
+def require_two_stage(name: str) -> None:
+    if name not in ("nlp", "slp", "pelp"):
+        raise CaseError(
+            f"first_stage cannot use {name}, whose search grows with each scenario. Use nlp, slp or pelp."
+        )

@@ -1,13 +1,205 @@
 """Integers with a physical method: choose them in a relaxation, fix them, solve, and go round again."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from pgflex.methods import pelp
-from pgflex.methods.runner import Runner, Solution
+import numpy as np
+
+from pgflex.errors import SolveError
+from pgflex.methods.friction import exact_laws, limit_flows
+from pgflex.methods.pelp import add_envelope
+from pgflex.methods.runner import Runner, Solution, scale_model
 from pgflex.model.linear import LinearModel
+from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer
+from pgflex.solvers.claims import allowance
+from pgflex.solvers.duality import without_cost
+from pgflex.solvers.integers import continuous, decisions, excluding, linearised, where_agreed
+from pgflex.solvers.presolve import fix_integers
+from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.tangents import Tangents, is_separable
+
+Method = Callable[[LinearModel, Runner], Solution]
+
+# Without a time limit: seconds, or on a large problem multiples of the time that the continuous pelp takes.
+_BUDGET, _BUDGET_IN_SOLVES = 50.0, 25
+_PERSISTENCE = 4  # times the budget, while there is no schedule at all
+_ONE_SOLVE, _ONE_SEARCH = 0.5, 0.3  # of the budget, so that one hard choice or neighbourhood cannot take all
+_FEW_PLANES = 2500  # of more, a search keeps only those that have a price or were broken
+_PRICED, _BROKEN = 1e-4, 1e-2  # in scaled units
+# Choices in a row that may gain nothing. Among few decisions, that is enough to try all that could win.
+_FEW_DECISIONS, _PATIENCE_WITH_FEW, _PATIENCE = 24, 64, 3
+_NEARBY_GAP = 2e-4
+_GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search would hardly raise the bound
+# The neighbourhoods here do the work of these heuristics, in a fraction of the time.
+_HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
-def choose(problem: LinearModel, run: Runner, solve: Callable[[LinearModel, Runner], Solution]) -> Solution:
-    relaxed = pelp.solve(problem, run.aside())
-    return replace(solve(problem.with_choice(relaxed.values), run), bound=relaxed.bound, status="feasible")
+def choose(problem: LinearModel, run: Runner, method: Method) -> Solution:
+    """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
+    search = _Search(problem, run, method)
+    search.round_off()
+    search.try_the_relaxations_best()
+    search.improve()
+    search.try_others()
+    return search.outcome()
+
+
+class _Search:
+    """Points, costs and bounds are in the units of the scaled programs, which all have the same columns."""
+
+    def __init__(self, problem: LinearModel, run: Runner, method: Method) -> None:
+        self.problem, self.run, self.method, self.began = problem, run, method, time.monotonic()
+        exact, relaxed = problem.copy(), problem.copy()
+        limit_flows(exact)
+        lazy = add_envelope(relaxed)
+        self.exact, self.scaled = scale_model(exact, exact_laws(exact)).program, scale_model(relaxed)
+        self.pelp = self.scaled.program
+        self.is_plane = self.scaled.rows_of(
+            (*lazy, *(n for n in relaxed.model.constraints if n.startswith("envelope_")))
+        )
+        _, answer = run.aside().call(
+            "Relaxing the integers", continuous(self.pelp), self.scaled.rows_of(lazy)
+        )
+        if answer.x is None:
+            raise SolveError(answer.message, answer.status)
+        self.fractional, self.bound = answer.x, answer.bound
+        self.is_large = self.is_plane.sum() > _FEW_PLANES and answer.duals is not None
+        self.kept = ~self.is_plane | (
+            np.abs(np.nan_to_num(answer.duals)) > _PRICED if self.is_large else True
+        )
+        usual = max(_BUDGET, _BUDGET_IN_SOLVES * (time.monotonic() - self.began))
+        self.budget = usual if np.isinf(run.deadline) else run.deadline - self.began
+        self.tried: list[np.ndarray] = []
+        self.best: Solution | None = None
+        self.failure = SolveError("the time limit was reached")
+        self.longest, self.physics_adds = 0.0, 0.0
+
+    @property
+    def x(self) -> np.ndarray | None:
+        return None if self.best is None else self.scaled.to_columns(self.best.values)
+
+    @property
+    def seconds_left(self) -> float:
+        """Once there is a schedule, time is kept back for one more solve."""
+        end = min(self.began + self.budget * (_PERSISTENCE if self.best is None else 1), self.run.deadline)
+        return end - time.monotonic() - 1.5 * self.longest
+
+    def _could_gain(self, bound: float) -> bool:
+        """Whether a choice whose cost is at least `bound` could be better than the best."""
+        return (x := self.x) is None or self.pelp.objective(x) - bound > allowance(self.pelp, x)
+
+    @property
+    def goes_on(self) -> bool:
+        return self.seconds_left > 0 and self._could_gain(self.bound)
+
+    def _search(
+        self, program: MatrixProgram, gap: float, share: float, start: np.ndarray | None
+    ) -> SolverAnswer:
+        """Squared costs become tangents once, which keeps the bound valid."""
+        seconds = min(share * self.budget, self.seconds_left * (0.8 if self.best is None else 1))
+        run = replace(self.run.aside(), deadline=time.monotonic() + seconds)
+        if not is_separable(program):
+            return run.call("Choosing the integers", program, start=start, gap=gap)[1]
+        cuts, near = Tangents(program), self.fractional if self.x is None else self.x
+        cuts.add_evenly(5)
+        cuts.add_near(near)
+        run, start = (
+            replace(run, solver="highs", solver_options=_HIGHS),
+            None if start is None else cuts.extended(start),
+        )
+        _, answer = run.call("Choosing the integers", cuts.program, start=start, gap=gap)
+        return replace(answer, x=None if answer.x is None else answer.x[: cuts.width])
+
+    def _try(self, x: np.ndarray | None) -> bool:
+        """Solve the true physics with the integers of `x`. Returns whether that paid."""
+        if x is None or any(
+            np.array_equal(*np.round([x, each])[:, self.pelp.integer]) for each in self.tried
+        ):
+            return False
+        self.tried.append(x)
+        began, aside = time.monotonic(), self.run.aside()
+        run = replace(
+            self.run,
+            deadline=min(self.run.deadline, began + self.budget * (_ONE_SOLVE if self.best else 1)),
+            report=lambda message: self.run.report(f"Choice {len(self.tried)}: {message}"),
+            is_hopeless=lambda: _is_infeasible(fix_integers(self.pelp, x), aside),
+        )
+        try:
+            found = self.method(self.problem.with_choice(self.scaled.to_labels @ x), run)
+        except SolveError as error:
+            self.failure = error
+            return False
+        self.longest = max(self.longest, time.monotonic() - began)
+        cost = found.cost * self.scaled.objective_scale
+        has_paid = self._could_gain(cost)
+        if self.best is None or found.cost < self.best.cost:
+            self.best, self.physics_adds = found, (cost - self.pelp.objective(x)) / max(abs(cost), 1e-9)
+        return has_paid
+
+    def round_off(self) -> None:
+        """On a large problem, first search only among the integers that are fractional in the relaxation."""
+        if self.is_large:
+            nearby = where_agreed(self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional)
+            self._try(self._search(nearby, _NEARBY_GAP, _ONE_SEARCH, None).x)
+
+    def try_the_relaxations_best(self) -> None:
+        """This search is over all choices, so it gives the bound."""
+        if self.best is not None and not self.goes_on:
+            return
+        gap = max(DEFAULT_GAP / 2, _GAP_SHARE * min(self.physics_adds, 0.01))
+        start = self.tried[0] if self.best else None
+        answer = self._search(self.pelp.with_rows(self.kept), gap, 1 - _ONE_SEARCH, start)
+        if answer.status == "infeasible" and self.best is None:
+            raise SolveError(answer.message, "infeasible")
+        self.bound = max(self.bound, answer.bound)
+        self._try(answer.x)
+
+    def improve(self) -> None:
+        """Search with the laws' tangents at the best schedule, which know what the gas is truly worth."""
+        while self.goes_on and (x := self.x) is not None:
+            program = linearised(self.exact, x)
+            if decisions(program) > _FEW_DECISIONS:
+                _, relaxed = self.run.aside().call("Relaxing the integers", continuous(program), start=x)
+                program = program if relaxed.x is None else where_agreed(program, x, relaxed.x)
+            if not self._try(self._search(program, _NEARBY_GAP, _ONE_SEARCH, x).x):
+                break
+
+    def try_others(self) -> None:
+        """Try the relaxation's next best choices, until none can win or they stop paying."""
+        is_small = decisions(self.pelp) <= _FEW_DECISIONS
+        patience = left = _PATIENCE_WITH_FEW if is_small else 0 if self.is_large else _PATIENCE
+        while self.goes_on and self.tried and (left > 0 or self.best is None):
+            self.kept |= self.is_plane & (_excess(self.pelp, self.tried[-1]) > _BROKEN)
+            count, others = len(self.tried), excluding(self.pelp.with_rows(self.kept), self.tried)
+            answer = self._search(others, DEFAULT_GAP if is_small else _NEARBY_GAP, _ONE_SEARCH, None)
+            if not self._could_gain(answer.bound):
+                break
+            left = patience if self._try(answer.x) else left - 1
+            if len(self.tried) == count:
+                break
+            if left == patience and not is_small:
+                self.improve()
+
+    def outcome(self) -> Solution:
+        count = f"{len(self.tried)} choice{'s' * (len(self.tried) != 1)} of the integers"
+        if self.best is None:
+            raise SolveError(f"{self.failure}, after {count}")
+        bound = self.bound / self.scaled.objective_scale
+        return replace(
+            self.best,
+            status="feasible" if self._could_gain(self.bound) else "optimal",
+            message=f"{self.best.message}; the best of {count}",
+            bound=bound if np.isfinite(bound) else np.nan,
+        )
+
+
+def _excess(program: MatrixProgram, x: np.ndarray) -> np.ndarray:
+    return np.maximum(program.row_lower - program.rows @ x, program.rows @ x - program.row_upper)
+
+
+def _is_infeasible(program: MatrixProgram, run: Runner) -> bool:
+    return (
+        replace(run, solver="highs").call("Checking feasibility", without_cost(program))[1].status
+        == "infeasible"
+    )

@@ -17,7 +17,7 @@ def add_envelope(problem: LinearModel) -> tuple[str, ...]:
     if (pipes := problem.pipes) is None:
         return ()
     case = problem.case
-    backward, forward = case.speed_backward.array, case.speed_forward.array
+    backward, forward = problem.by_step(case.speed_backward).array, problem.by_step(case.speed_forward).array
     limit_flows(problem)
     for number, (slope, level) in enumerate(planes_below(backward, forward)):
         problem.require(f"envelope_below_{number}", pipes.loss >= plane(problem, pipes.flow, slope, level))

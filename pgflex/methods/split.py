@@ -30,6 +30,7 @@ class Split:
 
     def __init__(self, shared: LinearModel, overestimator: bool) -> None:
         self.shared, self.overestimator = shared, overestimator
+        self.physical: Solution | None = None
         self.problem = problem = shared.copy()
         case, pipes = problem.case, pipes_of(problem)
         limit_flows(problem)
@@ -61,11 +62,22 @@ class Split:
 
     def search(self, name: str, run: Runner, nonlinear: tuple[Nonlinear, ...], mip_gap: float) -> Solution:
         """A physical schedule is an incumbent. With the overestimator, pelp gives a bound."""
-        bound = (lambda aside: pelp.solve(self.shared, aside)) if self.overestimator else None
-        return search(name, self.problem, run, nonlinear, mip_gap, self._incumbent, bound)
+        return search(
+            name,
+            self.problem,
+            run,
+            nonlinear,
+            mip_gap,
+            self._incumbent,
+            self._bound if self.overestimator else None,
+        )
+
+    def _bound(self, run: Runner) -> Solution:
+        """The choice of a problem's own integers has searched pelp already."""
+        return self.physical if self.physical and self.shared.has_choice else pelp.solve(self.shared, run)
 
     def _incumbent(self, run: Runner) -> tuple[Solution, list[tuple[Expression, np.ndarray]]]:
-        physical = nlp.solve(self.shared, run)
+        self.physical = physical = nlp.solve(self.shared, run)
         pipes = pipes_of(self.shared)
         flow, loss = physical(pipes.flow), physical(pipes.loss)
         added = [(self.is_forward, flow >= 0)]

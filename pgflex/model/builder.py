@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.schema import FIELDS, step_dims, tables_of
+from pgflex.case.scenarios import for_each_scenario
+from pgflex.case.schema import FIELDS, SCENARIO, step_dims, tables_of
 from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import with_inertia
 from pgflex.mesh.initial import State
 from pgflex.mesh.topology import gates, loops_in_service, places
 from pgflex.model.algebra import Expression, Relation, Square
+from pgflex.model.first_stage import share_first_stage
 from pgflex.model.linear import Limit, LinearModel, strict_labels
 from pgflex.model.scaling import choose_scales
 from pgflex.model.switches import Switching
@@ -39,7 +42,9 @@ class Horizon:
 def formulate(mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> LinearModel:
     """State the problem (B.1) to (B.6)."""
     if settings["physics"] == "dy" and mesh.sizes.get("segment"):
-        mesh = with_inertia(mesh, horizon.start.flow if horizon.start else 0.0)
+        mesh = for_each_scenario(
+            partial(with_inertia, first_flow=horizon.start.flow if horizon.start else 0.0), mesh
+        )
     m = Builder(mesh, horizon, settings)
     for equations in dict.fromkeys(COMPONENTS[table].equations for table in tables_of(mesh)):
         equations(m, m.case)
@@ -48,6 +53,9 @@ def formulate(mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> LinearM
     for name, balance in (("gas_balance", m.gas), ("power_balance", m.power)):
         if balance.total is not None:
             m.require(name, balance.total == 0)
+    if SCENARIO in mesh.dims:
+        share_first_stage(m, has_free_start=horizon.start is None)
+        m.costs = [cost * m.case.scenario_probability for cost in m.costs]
     m.add_cost(*m.costs, alone=True)
     return m
 

@@ -168,6 +168,9 @@ class LinearModel:
         """Over time: whether another step comes before."""
         return self.values((np.arange(self.mesh.sizes["time"]) > 0) | self.periodic, "time")
 
+    def given(self, values: Values) -> Expression:
+        return Expression.of(values)
+
     def by_step(self, values: Any, table: str | None = None) -> Any:
         """Values over all steps and their table, or a plain array of that shape over `table`."""
         coords = self.steps | {(table := table or list(values.coords)[-1]): self.case.coords[table]}

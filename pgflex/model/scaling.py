@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, peak
+from pgflex.case.schema import SCENARIO
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
@@ -28,6 +29,14 @@ class Scales:
 
 
 def choose_scales(mesh: xr.Dataset, scaling: str) -> Scales:
+    if SCENARIO in mesh.dims:  # each scenario's costs are weighted, and should still be near 1
+        peaks = {
+            name: each.max(SCENARIO)
+            for name, each in mesh.items()
+            if SCENARIO in each.dims and each.dtype == float
+        }
+        scales = choose_scales(mesh.assign(peaks).isel({SCENARIO: 0}), scaling)
+        return replace(scales, cost=scales.cost / mesh.sizes[SCENARIO])
     scales = _from_case(mesh)
     if scaling == "per_unit" and "pipe" in mesh.dims:
         bases = _bases(mesh, mesh.attrs["dt"], mesh.attrs["dx"])

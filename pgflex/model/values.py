@@ -12,13 +12,13 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from pgflex.case.schema import FIELDS, filled
+from pgflex.case.schema import FIELDS, SCENARIO, filled
 
 Coords = dict[str, pd.Index]
 
 
 def joined(first: Coords, second: Coords) -> Coords:
-    """The dimensions of both, in the order of the one that has more. Shared ones need the same labels."""
+    """The dimensions of both, with scenario and time first. Shared ones need the same labels."""
     for dim in first.keys() & second.keys():
         if first[dim] is not second[dim] and not first[dim].equals(second[dim]):
             raise ValueError(
@@ -26,9 +26,7 @@ def joined(first: Coords, second: Coords) -> Coords:
             )
     more, fewer = (second, first) if len(second) > len(first) else (first, second)
     merged = {dim: index for dim, index in fewer.items() if dim not in more} | more
-    if "time" in merged and next(reversed(merged)) == "time" and len(fewer) == len(more) == 1:
-        return {"time": merged["time"]} | merged
-    return merged
+    return {dim: merged[dim] for dim in (SCENARIO, "time") if dim in merged} | merged
 
 
 def laid_out(array: np.ndarray, own: Coords, coords: Coords) -> np.ndarray:

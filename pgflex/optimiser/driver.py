@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pgflex.case.schema import SCENARIO
 from pgflex.diagnosis import Diagnosis
 from pgflex.errors import PgflexWarning, SolveError, require_number
 from pgflex.methods import method_named, pelp, slp
@@ -52,6 +53,8 @@ class Driver:
 
     def _shed_least(self, problem: LinearModel, run: Runner, explain: bool) -> tuple[LinearModel, Solution]:
         shed = (problem["power_shed"] * problem.case.power_shed_last_resort).sum("power_load").sum("time")
+        if SCENARIO in shed.coords:
+            shed = (shed * problem.case.scenario_probability).sum(SCENARIO)
         cheapest = self._solve(problem, run, explain)
         sparing = problem.copy()
         sparing.add_cost(shed * problem.scales.cost / problem.scales.power, alone=True)

@@ -32,13 +32,15 @@ def with_prices(problem: LinearModel, solution: Solution, run: Runner) -> Soluti
     if program.integer.any():
         program, x, duals = _without_integers(problem, solution, source, duals, run)
     constraints = source.model.constraints
-    balances = source.rows_of(tuple(name for name in ("gas_balance", "power_balance") if name in constraints))
+    priced = [name for name in ("gas_balance", "power_balance") if name in constraints]
+    priced += ["reserve_required"] * ("reserve_required" in problem.mesh)
+    balances = source.rows_of(tuple(priced))
     yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
     found = (
         forward_duals(program, x, duals, balances, SolverCall(deadline=run.deadline), int(yielding)) * scale
     )
     by_label = solution.duals.copy()
-    for name in {"gas_balance", "power_balance"} & set(constraints):
+    for name in priced:
         by_label[constraints[name].labels.values] = np.inf  # linopy drops the balance of a place with nothing
     by_label[source.row_labels[balances]] = found[balances]
     return replace(solution, duals=by_label)

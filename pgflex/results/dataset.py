@@ -1,5 +1,6 @@
 """The variables of a result, and how values become one."""
 
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -33,6 +34,8 @@ _OF_THE_RUN = {
     "linepack_shortfall": ("", "kg", "linepack missing at the end, in a replay"),
     "gas_price": ("time node", "currency/kg", "marginal cost of gas"),
     "power_price": ("time bus", "currency/MWh", "marginal cost of power"),
+    "reserve_price": ("time", "currency/MW/h", "marginal cost of reserve"),
+    "scenario_cost": ("scenario", "currency", "cost in each scenario, with first_stage"),
     "relaxation_gap": ("time segment", "1", "relative error in the friction law"),
     "friction_error": ("time segment", "bar", "error in the friction law, as a pressure"),
     "iteration_cost": ("iteration", "currency", "cost of the slp iterate"),
@@ -44,6 +47,8 @@ VARIABLES |= {
     name: Variable(name, unit, meaning, tuple(dims.split()), is_text=name == "status")
     for name, (dims, unit, meaning) in _OF_THE_RUN.items()
 }
+VARIABLES["reserve_price"] = replace(VARIABLES["reserve_price"], needed_by=("reserve_required",))
+VARIABLES["scenario_cost"] = replace(VARIABLES["scenario_cost"], needed_by=("scenario_probability",))
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
 
 
@@ -64,7 +69,7 @@ def reserved_names(mesh: xr.Dataset, hold: bool) -> set[str]:
 def variable(name: str, values: Any) -> xr.Variable:
     declared = VARIABLES[name]
     data = np.array(values, dtype=object if declared.is_text else float)
-    return xr.Variable(declared.dims, data, declared.attrs)
+    return xr.Variable(declared.dims[: data.ndim], data, declared.attrs)
 
 
 def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, settings: dict) -> xr.Dataset:

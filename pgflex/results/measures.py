@@ -3,7 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import by_step
+from pgflex.case.kinds import is_two_stage
+from pgflex.case.scenarios import scenarios_of
+from pgflex.case.schema import SCENARIO, by_step
 from pgflex.case.time import time_step
 from pgflex.check.segments import Segments
 from pgflex.constants import SECONDS_PER_HOUR
@@ -18,7 +20,26 @@ def _labelled(dims: tuple | str, values: object, unit: str, meaning: str) -> tup
     return dims, values, {"units": unit, "long_name": meaning}
 
 
+def _gap(result: xr.Dataset) -> tuple[float, str, str]:
+    cost, bound = result["cost"].item(), result["lower_bound"].item()
+    return (cost - bound) / max(abs(cost), 1e-9), "1", "cost above the lower bound"
+
+
+def figures(result: xr.Dataset) -> dict[str, float]:
+    """The measures that are single numbers. Over scenarios, errors are the largest and the rest expected."""
+    found = measures(result).drop_dims("pipe", errors="ignore")
+    if is_two_stage(result):
+        expected = found.weighted(result["scenario_probability"]).mean(SCENARIO, skipna=False)
+        found = expected.assign(
+            {name: each.max() for name, each in found.items() if str(name).endswith("_max")}
+        )
+    return {str(name): value.item() for name, value in found.items()}
+
+
 def measures(result: xr.Dataset) -> xr.Dataset:
+    if is_two_stage(result):
+        by_scenario = xr.concat([measures(each) for each in scenarios_of(result)], result[SCENARIO])
+        return by_scenario.assign(optimality_gap=_labelled((), *_gap(result)))
     result = whole_result(result, "Measuring")
     seconds = time_step(result).total_seconds()
     hours = seconds / SECONDS_PER_HOUR
@@ -26,13 +47,12 @@ def measures(result: xr.Dataset) -> xr.Dataset:
     def total(name: str) -> float:
         return float(result[name].sum()) if name in result else 0.0
 
-    cost, bound = result["cost"].item(), result["lower_bound"].item()
     available = (
         by_step(result, "wind_available") * by_step(result, "wind_farm_in_service") if "wind" in result else 0
     )
     curtailed = float(np.sum(available)) - total("wind")
     found = {
-        "optimality_gap": ((cost - bound) / max(abs(cost), 1e-9), "1", "cost above the lower bound"),
+        "optimality_gap": _gap(result),
         "gas_shed": (total("gas_shed") * seconds, "kg", "gas demand not served"),
         "power_shed": (total("power_shed") * hours, "MWh", "power demand not served"),
         "wind_curtailed": (curtailed * hours, "MWh", "wind power not used"),

@@ -8,13 +8,14 @@ import xarray as xr
 from pgflex.case.columns import positions
 from pgflex.case.kinds import ADDED
 from pgflex.case.modes import as_states
-from pgflex.case.time import time_step
+from pgflex.case.scenarios import scenarios_of
+from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
 from pgflex.components.station import STATIONS
-from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
 from pgflex.model.linear import LinearModel
 from pgflex.results.dataset import VARIABLES, make_result
+from pgflex.results.two_stage import joined_scenarios
 
 
 def to_result(
@@ -28,6 +29,8 @@ def to_result(
         for name in model.variables
         if name in VARIABLES and name not in added
     }
+    if "commitment" in values:
+        values["commitment"] = values["commitment"].round() + 0.0
     values |= {f"iteration_{name}": series for name, series in solution.history.items()}
     if pipes is not None:
         for name in ("pressure_from", "pressure_to", "inflow", "outflow"):
@@ -37,22 +40,45 @@ def to_result(
         if table in STATIONS:
             values[f"{table}_state"] = states
         elif table == "valve" and "valve_switchable" in mesh:
-            is_open = np.where(mesh["valve_switchable"], states == "bypass", mesh["valve_open"])
-            mesh = mesh.assign(valve_open=(("time", "valve"), is_open, mesh["valve_open"].attrs))
-    seconds = time_step(mesh).total_seconds()
-    if "node" in mesh.dims:
-        price = _duals(problem, solution, "gas_balance").values[:, : mesh.sizes["node"]] / seconds
-        values["gas_price"] = _or_shed(price, mesh, "gas", "node")
-    if "bus" in mesh.dims:
-        price = _duals(problem, solution, "power_balance").values * SECONDS_PER_HOUR / seconds
-        values["power_price"] = _or_shed(price, mesh, "power", "bus")
-    result = make_result(
-        mesh, values, start, settings | {"solver": solution.solver, "message": solution.message}
-    )
+            is_open = np.where(
+                by_step(mesh, "valve_switchable"), states == "bypass", by_step(mesh, "valve_open")
+            )
+            mesh = mesh.assign(valve_open=((*step_dims(mesh), "valve"), is_open, mesh["valve_open"].attrs))
+    values |= _prices(problem, solution)
+    settings = settings | {"solver": solution.solver, "message": solution.message}
+    results = []
+    for number, each in enumerate(scenarios_of(mesh)):
+        own = {
+            name: value[number] if SCENARIO in mesh.dims and np.ndim(value) > 1 else value
+            for name, value in values.items()
+        }
+        for carrier, table in (("gas", "node"), ("power", "bus")):
+            if table in mesh.dims:
+                own[f"{carrier}_price"] = _or_shed(own[f"{carrier}_price"], each, carrier, table)
+        results.append(make_result(each, own, start, settings))
+    result = joined_scenarios(results, mesh) if SCENARIO in mesh.dims else results[0]
     if solution.history:
         numbers = np.arange(1, result.sizes["iteration"] + 1)
         result = result.assign_coords(iteration=("iteration", numbers, {"long_name": "slp iteration"}))
     return result
+
+
+def _prices(problem: LinearModel, solution: Solution) -> dict[str, np.ndarray]:
+    """In a scenario, a price is what one more unit costs if that scenario comes about."""
+    mesh, found = problem.mesh, {}
+    probability = filled(mesh, "scenario_probability") if SCENARIO in mesh.dims else 1
+    if "node" in mesh.dims:
+        at_points = _duals(problem, solution, "gas_balance").variable / probability / problem.seconds
+        found["gas_price"] = at_points.values[..., : mesh.sizes["node"]]
+    for name, rows, needs in (
+        ("power", "power_balance", "bus"),
+        ("reserve", "reserve_required", "reserve_required"),
+    ):
+        if needs in mesh:
+            found[f"{name}_price"] = (
+                _duals(problem, solution, rows).variable / probability
+            ).values / problem.hours
+    return found
 
 
 def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> np.ndarray:

@@ -1,13 +1,16 @@
 """A case or a result in a few lines."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
-from pgflex.case.kinds import is_result, is_sweep
+from pgflex.case.kinds import is_result, is_sweep, is_two_stage, without_additions
 from pgflex.case.schema import FIELDS, TABLES
 from pgflex.case.standard import standardise
 from pgflex.case.time import format_duration, time_step
-from pgflex.results.measures import measures
+from pgflex.components.station import MODES, STATIONS
+from pgflex.results import measures
 from pgflex.results.whole import check, whole_result
 
 
@@ -68,8 +71,8 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
 
 def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     """The lines of a result's summary, as (name, text)."""
-    result = whole_result(result, "A summary")
-    figures = {name: value.item() for name, value in measures(result).items() if value.ndim == 0}
+    result = without_additions(result) if is_two_stage(result) else whole_result(result, "A summary")
+    figures = measures.figures(result)
     settings = result.attrs
     run = [settings["method"], _horizon(result)]
     run += [f"physics {settings['physics']}", f"dx {settings['dx']}"] if "pipe" in result.dims else []
@@ -78,16 +81,18 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         ("run", ", ".join(run)),
         ("status", f"{result['status'].item()} ({settings['message']})"),
     ]
+    rows += _scenarios(result) if is_two_stage(result) else []
     rows += [("verdict", settings["verdict"])] if "verdict" in settings else []
     if np.isfinite(cost := result["cost"].item()):
-        rows.append(("cost", f"{amount(cost)} currency"))
-        parts = result["cost_parts"].to_series()
+        rows.append(("expected cost" if is_two_stage(result) else "cost", f"{amount(cost)} currency"))
+        parts = result["cost_parts"]
+        parts = (parts @ result["scenario_probability"] if is_two_stage(result) else parts).to_series()
         rows += [
             (f"  {name.replace('_', ' ')}", amount(part))
             for name, part in parts.items()
             if abs(part) > 1e-6 * abs(cost)
         ]
-        if "verdict" in settings:
+        if "verdict" in settings and ("first_stage" not in settings or is_two_stage(result)):
             premium = result["hold_premium"].item()
             share = 100 * premium / max(abs(cost - premium), 1e-9)
             rows.append(("hold premium", f"{amount(premium)} currency, {share:.3f} % on a plain solve"))
@@ -103,6 +108,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))
     return [
         *rows,
+        *_switching(result),
         ("physics error", _largest_error(result)),
         *_without_price(result),
         *_unused(result),
@@ -110,8 +116,47 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     ]
 
 
+def _scenarios(result: xr.Dataset) -> list[tuple[str, str]]:
+    shared, costs = (
+        ", ".join(json.loads(result.attrs["first_stage"])) or "the initial state",
+        result["scenario_cost"],
+    )
+    spread = f"{amount(costs.min().item())} to {amount(costs.max().item())}"
+    return [("scenarios", f"{result.sizes['scenario']} that share {shared}, at costs of {spread}")]
+
+
+def _switching(result: xr.Dataset) -> list[tuple[str, str]]:
+    """What is ever out of service, or in another mode than active, and how many plants are on."""
+    rows = []
+    out = [
+        f"{table} {label}"
+        for table in TABLES
+        if (name := f"{table}_in_service") in result
+        for label in _ever(~result[name], table)
+    ]
+    rows += [("out of service", _some(out))] if out else []
+    for mode in MODES[1:]:
+        names = [name for table in STATIONS if (name := f"{table}_state") in result]
+        found = [
+            label for name in names for label in _ever(result[name] == mode, name.removesuffix("_state"))
+        ]
+        rows += [(f"stations: {mode}", _some(found))] if found else []
+    if "commitment" in result:
+        count = result["commitment"].sum("generator")
+        rows.append(("plants on", f"{count.min():.0f} to {count.max():.0f} of {result.sizes['generator']}"))
+    return rows
+
+
+def _ever(condition: xr.DataArray, table: str) -> list[str]:
+    return condition[table].values[condition.any(set(condition.dims) - {table}).values].tolist()
+
+
+def _some(labels: list[str]) -> str:
+    return ", ".join(labels[:5]) + (f" and {len(labels) - 5} more" if len(labels) > 5 else "")
+
+
 def _largest_error(result: xr.Dataset) -> str:
-    table = check(result).drop("cost", errors="ignore")
+    table = check(result).drop(["cost", "expected_cost"], errors="ignore")
     name = (table["error"] / table["tolerance"]).idxmax()
     worst = table.loc[name]
     verdict = "within tolerance" if worst["ok"] else "above tolerance"
@@ -122,19 +167,16 @@ def _largest_error(result: xr.Dataset) -> str:
 def _without_price(result: xr.Dataset) -> list[tuple[str, str]]:
     rows = []
     for carrier, table in (("gas", "node"), ("power", "bus")):
-        if f"{carrier}_price" in result and (cut_off := np.isinf(result[f"{carrier}_price"].values)).any():
-            places = result[table].values[cut_off.any(axis=0)]
-            named = ", ".join(places[:5]) + (f" and {len(places) - 5} more" if len(places) > 5 else "")
-            steps = f"in {cut_off.any(axis=1).sum()} of {len(cut_off)} steps"
-            rows.append(
-                (f"{carrier} price", f"infinite {steps}: no more can be delivered to {table} {named}")
-            )
+        if (name := f"{carrier}_price") in result and (cut_off := result[name] == np.inf).any():
+            steps = f"in {len(_ever(cut_off, 'time'))} of {result.sizes['time']} steps"
+            places = f"{table} {_some(_ever(cut_off, table))}"
+            rows.append((f"{carrier} price", f"infinite {steps}: no more can be delivered to {places}"))
     return rows
 
 
 def _unused(result: xr.Dataset) -> list[tuple[str, str]]:
     """Data in the case that the settings left out."""
-    has_ramps = "ramp_up" in result and np.isfinite([result["ramp_up"], result["ramp_down"]]).any()
+    has_ramps = "ramp_up" in result and (np.minimum(result["ramp_up"], result["ramp_down"]) < np.inf).any()
     has_slopes = "pipe" in result.dims and np.ptp(result["node_elevation"].values) > 0
     unused = ["ramp limits (use ramps)"] if has_ramps and not result.attrs["ramps"] else []
     unused += ["elevation (use gravity)"] if has_slopes and not result.attrs["gravity"] else []

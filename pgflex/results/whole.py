@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import positions
-from pgflex.case.kinds import is_result, without_additions
+from pgflex.case.kinds import is_result, is_two_stage, without_additions
+from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import TABLES
 from pgflex.check import largest_errors
+from pgflex.check.scenarios import across_scenarios
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.options import RELAXED
@@ -32,6 +34,12 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         )
     if result["status"].ndim:
         raise CaseError(f"{purpose} needs one result, not several. Select one first.")
+    if is_two_stage(result):
+        raise CaseError(f"{purpose} needs one scenario. Select it, as in result.isel(scenario=0).")
+    if "first_stage" in result.attrs and "scenario_cost" in result:  # a bound is on the expected cost alone
+        result = result.assign(
+            cost=result["scenario_cost"], lower_bound=result["lower_bound"].copy(data=np.nan)
+        )
     steps = result.sizes.get("time", 0)
     if (
         not steps
@@ -53,8 +61,11 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
 
 
 def check(result: xr.Dataset) -> pd.DataFrame:
-    result = whole_result(result, "The check")
-    return largest_errors(result, result.attrs["method"] in RELAXED)
+    if not (is_result(result) and is_two_stage(result)):
+        result = whole_result(result, "The check")
+        return largest_errors(result, result.attrs["method"] in RELAXED)
+    scenarios = [whole_result(each, "The check") for each in scenarios_of(result)]
+    return across_scenarios(scenarios, result["cost"].item(), result.attrs["method"] in RELAXED)
 
 
 def broken_promises(result: xr.Dataset) -> str:

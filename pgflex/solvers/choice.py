@@ -14,6 +14,7 @@ from pgflex.solvers.claims import discount, judge, measure
 from pgflex.solvers.installed import is_installed
 from pgflex.solvers.presolve import fix_narrow_ranges, live_rows, settle_laws
 from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.tangents import is_separable
 
 # The bridges that can take a program, by (has integers, has nonlinear rows). The first is the default.
 _ABLE = {
@@ -35,8 +36,7 @@ def choose_solver(program: MatrixProgram, wanted: str | None) -> str:
             "Run 'pip install pounce-solver', or use the method 'slp'."
         )
     if wanted is None:
-        products = program.quadratic.nnz > np.count_nonzero(program.quadratic.diagonal())
-        return "scip" if integers and products else able[0]
+        return "scip" if integers and not is_separable(program) else able[0]
     if wanted not in able and not nonlinear:
         able = [*able, *(name for name in linopy.available_solvers if name not in _BRIDGES)]
     if wanted not in able:

@@ -24,6 +24,7 @@ _SHIFT = 1e-12  # rows count as dependent where their smallest singular value is
 _NOTICEABLE = 1e-9  # a share of a free direction
 _PROBES = 3  # random directions, which tell apart the rows whose duals move differently
 _LEAST_SLOPE = 1e-3  # too small to move a price, and far above the solvers' tolerances
+_DUAL, _PRIMAL = 1, 4  # among the simplex strategies of HiGHS
 _Status = highspy.HighsModelStatus
 
 
@@ -150,7 +151,7 @@ def _as_highs(face: _Face, block: np.ndarray) -> highspy.Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")  # it would not tell an unbounded program from an infeasible one
-    highs.setOptionValue("simplex_strategy", 4)  # primal, since only the objective changes
+    highs.setOptionValue("simplex_strategy", _PRIMAL)  # since only the objective changes
     highs.addVars(len(block), face.lower[block], face.upper[block])
     limits = face.least[touched], face.most[touched]
     highs.addRows(len(touched), *limits, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -163,6 +164,11 @@ def _largest(highs: highspy.Highs, members: np.ndarray, call: SolverCall) -> np.
     count = highs.getNumCol()
     highs.changeColsCost(count, np.arange(count), np.where(np.isin(np.arange(count), members), -1.0, 0.0))
     highs.run()
+    if highs.getModelStatus() != _Status.kOptimal:  # the primal simplex takes a very long step for no limit
+        highs.clearSolver()
+        highs.setOptionValue("simplex_strategy", _DUAL)
+        highs.run()
+        highs.setOptionValue("simplex_strategy", _PRIMAL)
     if (status := highs.getModelStatus()) == _Status.kOptimal:
         return np.array(highs.getSolution().col_value)[members]
     highs.clearSolver()

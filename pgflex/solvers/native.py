@@ -13,7 +13,7 @@ from linopy.solver_capabilities import SolverFeature, solver_supports
 from pgflex.errors import CaseError
 from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.program import MatrixProgram
-from pgflex.solvers.tangents import solve_by_tangents
+from pgflex.solvers.tangents import is_separable, solve_by_tangents
 
 # What each solver calls its time limit and its relative gap.
 _LIMITS = {
@@ -28,7 +28,7 @@ _LIMITS = {
 
 
 def solve(name: str, program: MatrixProgram, call: SolverCall) -> SolverAnswer:
-    separable = program.quadratic.nnz == np.count_nonzero(program.quadratic.diagonal())
+    separable = is_separable(program)
     if program.quadratic.nnz and not (separable and solver_supports(name, SolverFeature.QUADRATIC_OBJECTIVE)):
         return solve_by_tangents(program, call, lambda cut, call: solve(name, cut, call))
     options: dict[str, float] = {}

@@ -7,15 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.effects import already_warned
-from pgflex.case.standard import standardise
+from pgflex.case.scenarios import scenarios_of, standard_for
 from pgflex.errors import CaseError, SolveError
 from pgflex.hold import require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.problem import solve
-from pgflex.results.measures import measures
+from pgflex.results.measures import figures
 from pgflex.results.summary import amount
 from pgflex.simulator.replay import replay as replay_schedule
+from pgflex.simulator.verdict import holds
 from pgflex.sweeps.points import checked_options
 
 _MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]
@@ -37,7 +38,7 @@ def compare(
     `pgflex.replay`, and with `hold` that and hold_premium.
     The options are those of `pgflex.solve`; `time_limit` holds for each row.
     """
-    case = standardise(as_case(case))
+    case = standard_for(as_case(case), options.get("first_stage"))
     runs = {
         (each, method): checked_options(case, options | {"physics": each, "method": method})
         for each in as_list(physics)
@@ -79,14 +80,14 @@ def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, A
         result = solve(case, **options)
     except SolveError as error:
         return {"status": error.status, "message": str(error)}
-    figures = measures(result)
+    found = figures(result)
     row = {name: result[name].item() for name in ("status", "cost", "lower_bound", "solve_time")}
-    row |= {name: figures[name].item() for name in _MEASURES} | {"message": result.attrs["message"]}
+    row |= {name: found[name] for name in _MEASURES} | {"message": result.attrs["message"]}
     if options.get("hold"):
         row |= {"hold_premium": result["hold_premium"].item(), "verdict": result.attrs["verdict"]}
     elif replay and "pipe" in result.dims:
         try:
-            row["verdict"] = replay_schedule(result).attrs["verdict"]
+            row["verdict"] = min(map(replay_schedule, scenarios_of(result)), key=holds).attrs["verdict"]
         except SolveError as error:
             row["verdict"] = f"Does not hold: {error}"
     return row

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -11,33 +10,23 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import brentq, linprog
 
-from pgflex.case.columns import column, positions
-from pgflex.case.schema import FORMAT, filled
+from pgflex.case.columns import column
+from pgflex.case.schema import FORMAT
 from pgflex.case.standard import as_label
 from pgflex.case.time import Duration, format_duration, parse_duration, parse_moment, time_step
-from pgflex.check.base import Residual
+from pgflex.check.generators import Generator
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, suggest
 from pgflex.io.files import PathLike
 from pgflex.simulator.plan import simulation_of
 from pgflex.simulator.replay import whole_schedule
-from pgflex.simulator.verdict import excesses, with_verdict
+from pgflex.simulator.verdict import with_verdict
 from pgflex.studies.compare import as_list
+from pgflex.studies.probe import Probe, Question
 from pgflex.sweeps.pool import Failure, run_points
 
 _SIGNS = {"up": 1, "down": -1}
-_WITHIN = 0.1  # of a replay's tolerance, so that a replay of the answer holds
+_RESERVE_ERROR = 1e-3  # of the reserve
 _NUDGE = 1e-3  # of the largest injection: small enough to be linear, and far above the simulator's error
-_COLLAPSED = 1e6  # an excess beyond any other
-
-
-@dataclass(frozen=True)
-class _Question:
-    result: xr.Dataset
-    plants: np.ndarray  # positions among the generators
-    steps: int  # of the schedule, for which the draw lasts
-    until_end: bool
-    dt: Duration
-    dx: str
 
 
 def flexibility(
@@ -55,8 +44,8 @@ def flexibility(
 ) -> xr.Dataset:
     """The most extra gas that gas-fired plants can draw, or leave, for `duration` from each start time.
 
-    All else is held as in `pgflex.replay`. The plants stay within their output limits. Whether the power
-    lines can carry the change is not checked.
+    All else is held as in `pgflex.replay`. The plants stay on or off as scheduled, and within their output
+    limits and the schedule's ramp limits. Whether the power lines can carry the change is not checked.
 
     Args:
         result: A schedule.
@@ -70,7 +59,8 @@ def flexibility(
 
     Returns:
         Over `direction` ("up", "down") and `time`: `extra_gas`, `extra_power`, `extra_generation` by plant,
-        and the `limit` that binds with its `limiting_place` and `limiting_node`.
+        and the `limit` that binds with its `limiting_place` and `limiting_node`. With reserve,
+        `reserve_deliverable` says how much of the plants' `reserve_held` the pipes can fuel.
     """
     result = whole_schedule(result, "flexibility")
     require_choice("until", until, ("horizon", "draw"))
@@ -81,7 +71,7 @@ def flexibility(
             f"duration must be a multiple of the step, {format_duration(step)}, within the horizon."
         )
     chosen = _plants(result, plants)
-    question = _Question(result, chosen, int(steps), until == "horizon", dt or step, dx or result.attrs["dx"])
+    question = Question(result, chosen, int(steps), until == "horizon", dt or step, dx or result.attrs["dx"])
     possible = times[: len(times) - int(steps) + 1]
     wanted = (
         possible
@@ -121,70 +111,46 @@ def _plants(result: xr.Dataset, plants: Sequence[str] | None) -> np.ndarray:
     return result.indexes["generator"].get_indexer(labels)
 
 
-class _Probe:
-    """Replays of a schedule with the plants' output changed during one window."""
-
-    def __init__(self, question: _Question, start: int) -> None:
-        result = question.result
-        self.simulation = simulation_of(result, question.dt, question.dx)
-        self.base, _ = self.simulation.run()
-        self.replayed = self.simulation.result("replay", result.attrs["gravity"]).copy(deep=True)
-        parts = len(self.base) // result.sizes["time"]
-        self.window = slice(start * parts, (start + question.steps) * parts)
-        self.watched = slice(self.window.start, None if question.until_end else self.window.stop)
-        if not question.until_end:
-            self.simulation.injection = self.simulation.injection[: self.window.stop]
-        self.nodes = positions(result, "generator_node")[question.plants]
-        self.rates = result["generator_fuel_rate"].values[question.plants]
-        self.allowance = np.maximum(self._errors(), 0) + _WITHIN
-
-    def _limits(self) -> list[Residual]:
-        return list(excesses(self.replayed))
-
-    def _errors(self) -> np.ndarray:
-        """In multiples of each limit's tolerance."""
-        return np.concatenate(
-            [(limit.errors / limit.allowed)[self.watched].ravel() for limit in self._limits()]
-        ).clip(-1e12)
-
-    def excess(self, change: np.ndarray) -> np.ndarray:
-        """By how much each limit is broken, with this many more MW from each plant."""
-        extra = np.zeros_like(self.simulation.injection)
-        extra[self.window] = -np.bincount(self.nodes, change * self.rates, extra.shape[1])
-        x, collapsed = self.simulation.run(extra, self.base[: self.window.start])
-        if collapsed is not None:
-            return np.full(len(self.allowance), _COLLAPSED)
-        for name, values in self.simulation.values(x, extra).items():
-            if name in self.replayed:
-                target = self.replayed[name].values
-                target[: len(x)] = values[:, : target.shape[1]]
-        return self._errors() - self.allowance
-
-    def name(self, position: int) -> tuple[str, str]:
-        """The limit at a position in `excess`, and its place."""
-        for limit in self._limits():
-            if position < (size := limit.errors[self.watched].size):
-                return limit.name, limit.locate(self.replayed, np.array([position]))[0][0]
-            position -= size
-        raise IndexError(position)
-
-
-def _both_ways(question: _Question, start: int) -> list[tuple[np.ndarray, str, str]]:
-    probe, result = _Probe(question, start), question.result
+def _both_ways(question: Question, start: int) -> list[tuple[np.ndarray, str, str]]:
+    probe, result = Probe(question, start), question.result
     during = {"time": slice(start, start + question.steps), "generator": question.plants}
     resting = probe.excess(np.zeros(len(question.plants)))
     nudge = _NUDGE * np.abs(probe.simulation.injection).max().clip(1) / probe.rates
     slopes = np.column_stack([(probe.excess(change) - resting) / change.sum() for change in np.diag(nudge)])
     answers = []
-    for sign, limit in zip(_SIGNS.values(), ("generation_max", "generation_min"), strict=True):
-        room = sign * (result[limit] - result["generation"]) * filled(result, "generator_in_service")
-        room = room.isel(during).min("time").values.clip(0)
+    for sign in _SIGNS.values():
+        room, limit = _room(result, sign, during)
         answers.append(_most(probe, sign, room, resting, slopes, limit))
+    if "reserve" in result:
+        answers.append(_deliverable(probe, result["reserve"].isel(during).values))
     return answers
 
 
+def _room(result: xr.Dataset, sign: int, during: dict) -> tuple[np.ndarray, str]:
+    """How far each plant can move if it stays on or off as scheduled, and the plants' own limit on that."""
+    plants, name = Generator(result), "generation_max" if sign > 0 else "generation_min"
+    room = sign * (plants[name] - plants["generation"]) * plants.is_on
+    room = room[during["time"], during["generator"]].min(axis=0).clip(0)
+    if result.attrs["ramps"]:
+        ramp = list(plants.ramps(np.zeros(1)))[sign < 0]
+        if ((left := -ramp.errors[during["time"].start, during["generator"]].clip(max=0)) < room).any():
+            return np.minimum(room, left), ramp.name
+    return room, name
+
+
+def _deliverable(probe: Probe, reserve: np.ndarray) -> tuple[np.ndarray, str, str]:
+    """As much of each plant's mean reserve as the pipes can fuel when all call the same share of theirs."""
+    low, high = 0.0, 1.0
+    if (excess := probe.excess(reserve)).max() <= 0:
+        return reserve.mean(axis=0), "", ""
+    while high - low > _RESERVE_ERROR:
+        trial = probe.excess((middle := (low + high) / 2) * reserve)
+        low, high, excess = (middle, high, excess) if trial.max() <= 0 else (low, middle, trial)
+    return low * reserve.mean(axis=0), *probe.name(int(excess.argmax()))
+
+
 def _most(
-    probe: _Probe, sign: int, room: np.ndarray, resting: np.ndarray, slopes: np.ndarray, plant_limit: str
+    probe: Probe, sign: int, room: np.ndarray, resting: np.ndarray, slopes: np.ndarray, plant_limit: str
 ) -> tuple[np.ndarray, str, str]:
     """Share the change among the plants by linearised limits, then scale it until one is truly reached."""
     reachable = (sign * slopes).clip(0) @ room > -resting
@@ -215,7 +181,7 @@ def _most(
     return change(within), *probe.name(worst(beyond)[1])
 
 
-def _dataset(question: _Question, times: pd.DatetimeIndex, answers: list) -> xr.Dataset:
+def _dataset(question: Question, times: pd.DatetimeIndex, answers: list) -> xr.Dataset:
     plants = question.result.isel(generator=question.plants)
     change, limit, place = (
         np.array([[answer[way][part] for answer in answers] for way in (0, 1)]) for part in range(3)
@@ -236,6 +202,32 @@ def _dataset(question: _Question, times: pd.DatetimeIndex, answers: list) -> xr.
         "limiting_place": (dims, place.astype(object), "1", "where it binds"),
         "limiting_node": (dims, node.astype(object), "1", "the node where it binds; empty if not at a node"),
     }
+    if "reserve" in plants:
+        held = (
+            plants["reserve"]
+            .sum("generator")
+            .rolling(time=question.steps)
+            .mean()
+            .shift(time=1 - question.steps)
+        )
+        amounts, limits, places = zip(*(answer[2] for answer in answers), strict=True)
+        variables |= {
+            "reserve_held": (("time",), held.sel(time=times).values, "MW", "mean reserve of the plants"),
+            "reserve_deliverable": (
+                ("time",),
+                np.sum(amounts, axis=1),
+                "MW",
+                "what the pipes can fuel of that",
+            ),
+            "reserve_is_deliverable": (("time",), np.array(limits) == "", "1", "whether that is all of it"),
+            "reserve_limit": (
+                ("time",),
+                np.array(limits, object),
+                "1",
+                "the limit that is in the way, if any",
+            ),
+            "reserve_limiting_place": (("time",), np.array(places, object), "1", "where it is in the way"),
+        }
     return xr.Dataset(
         {
             name: (on, values, {"units": unit, "long_name": meaning})

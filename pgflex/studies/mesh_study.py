@@ -37,6 +37,10 @@ def mesh_study(
     case = as_case(case)
     if "pipe" not in case.dims:
         raise CaseError("A mesh study needs a case with pipes.")
+    if options.get("first_stage") is not None:
+        raise CaseError(
+            "A mesh study compares one schedule on each mesh. Select a scenario, and leave out first_stage."
+        )
     study = sweep(case, dt=as_list(dt), dx=as_list(dx), **options).compute()
     if study["status"].ndim > 2:
         raise CaseError(

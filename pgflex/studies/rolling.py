@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pgflex.case.effects import already_warned
 from pgflex.case.schema import FIELDS, filled
 from pgflex.case.standard import standardise
-from pgflex.case.time import Duration, format_duration, parse_duration
+from pgflex.case.time import Duration, format_duration, parse_duration, time_step
 from pgflex.errors import CaseError, SolveError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
@@ -42,6 +43,10 @@ def rolling(
     The options are those of `pgflex.solve`; `time_limit` holds for each window.
     """
     began = time.monotonic()
+    if options.get("first_stage") is not None:
+        raise CaseError(
+            "rolling cannot take first_stage, since a window must start from one state. Leave it out."
+        )
     case = standardise(as_case(case))
     dt = default_step(case) if dt is None else parse_duration(dt)
     ahead, kept = parse_duration(horizon, "horizon") / dt, parse_duration(step, "step") / dt
@@ -82,16 +87,18 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Settings, advance: Cal
             if pieces:
                 last = pieces[-1].isel(time=-1, drop=True)
                 start = {"initial": last if "pipe" in window.dims else "steady", "restore": "none"}
-                result = solve_with(_carried(window, last), settings | start, seam=Seam(pieces[0], past))
+                result = solve_with(
+                    _carried(window, pieces[-1]), settings | start, seam=Seam(pieces[0], past)
+                )
             else:
                 result = solve_with(window, settings)
-        except SolveError as error:
-            if len(windows) == 1:
+        except (SolveError, CaseError) as error:
+            if len(windows) == 1 or (isinstance(error, CaseError) and not pieces):
                 raise
             raise SolveError(
                 f"The window from {window.indexes['time'][0]} has no schedule; the whole case may. "
                 f"Try a longer horizon. Of that window alone: {error}",
-                conflicts=error.conflicts,
+                conflicts=getattr(error, "conflicts", None),
             ) from None
         result = result.drop_dims("iteration", errors="ignore")
         pieces.append(result if window is windows[-1] else result.isel(time=slice(kept)))
@@ -111,12 +118,14 @@ def _held(result: xr.Dataset, plain_cost: float) -> xr.Dataset:
     return result.assign(hold_premium=variable("hold_premium", max(result["cost"].item() - plain_cost, 0)))
 
 
-def _carried(window: xr.Dataset, last: xr.Dataset) -> xr.Dataset:
-    """The window, starting from the `last` step before it."""
-    changed = {}
-    for declared in (each for each in VARIABLES.values() if each.carried_to and each.carried_to in window):
+def _carried(window: xr.Dataset, piece: xr.Dataset) -> xr.Dataset:
+    """The window, starting from the end of the `piece` before it."""
+    changed, last = {}, piece.isel(time=-1, drop=True)
+    for declared in (each for each in VARIABLES.values() if each.carried_to and each.name in piece):
         initial, value = str(declared.carried_to), last[declared.name].drop_attrs()
-        if declared.final:  # a solver may leave a level just beyond its limits
+        if declared.carry:
+            value = declared.carry(piece, time_step(piece) / pd.Timedelta("1h")).drop_attrs()
+        elif declared.final:  # a solver may leave a level just beyond its limits
             changed[declared.final] = window[declared.final].fillna(window[initial])
             value = value.clip(0, window[str(FIELDS[initial].at_most)])
         else:  # an outage leaves nothing to go on from
@@ -126,6 +135,7 @@ def _carried(window: xr.Dataset, last: xr.Dataset) -> xr.Dataset:
 
 
 def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
+    pieces = [piece.drop_vars(set(piece.data_vars) - set(pieces[0].data_vars)) for piece in pieces]
     result = xr.concat(
         pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
     )

@@ -12,7 +12,8 @@ import xarray as xr
 
 from pgflex.case.columns import column
 from pgflex.case.effects import already_warned
-from pgflex.case.schema import FIELDS, FORMAT
+from pgflex.case.scenarios import standard_for
+from pgflex.case.schema import FIELDS, FORMAT, SCENARIO
 from pgflex.case.standard import extra_dims, standardise
 from pgflex.case.time import format_duration, parse_duration, time_step
 from pgflex.errors import CaseError
@@ -37,6 +38,9 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
     """One point's options, without those of other methods. Plain mistakes are refused at once."""
     options = options_for(checked(options)["method"], options)
     settings = settings_of(options)
+    if settings["first_stage"] is not None:
+        with already_warned():
+            case = standard_for(case, settings["first_stage"])
     make_mesh(case, settings["dt"], settings["dx"])
     initial = options.get("initial", "steady")
     if kind_of(initial) == "given":
@@ -53,8 +57,10 @@ class Points:
         listed = {name: list(value) for name, value in options.items() if _is_list(name, value)}
         self.coords = {name: _labels(name, values) for name, values in listed.items()}
         self.coords |= {"case": _labels("case", list(given))} if self.is_named else {}
-        self.extra = list(dict.fromkeys(dim for case in self.cases for dim in extra_dims(case)))
-        for case, dim in [(each, name) for each in self.cases for name in extra_dims(each)]:
+        inner = [SCENARIO] * (options.get("first_stage") is not None)
+        swept = [(case, dim) for case in self.cases for dim in extra_dims(case) if dim not in inner]
+        self.extra = list(dict.fromkeys(dim for _, dim in swept))
+        for case, dim in swept:
             taken = (*options, *reserved_names(case, "hold" in options), "segment", "message", "settings")
             if dim in taken or (dim == "case" and self.is_named):
                 raise CaseError(f"The dimension {dim!r} has the name of an option or a variable. Rename it.")
@@ -133,9 +139,10 @@ def _named_cases(given: Mapping) -> list[xr.Dataset]:
 
 
 def _is_list(name: str, value: object) -> bool:
-    return isinstance(value, list | range | np.ndarray | pd.Index) or (
+    is_sequence = isinstance(value, list | range | np.ndarray | pd.Index) or (
         isinstance(value, tuple) and name != "grid"
     )
+    return is_sequence and name != "first_stage"
 
 
 def _labels(name: str, values: list) -> xr.Variable:

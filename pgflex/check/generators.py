@@ -1,0 +1,139 @@
+"""The plants' limits and costs, with their commitment and their reserve."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pgflex.check.base import Check, Flows, Residual, only
+from pgflex.constants import SAME_OUTPUT, WHOLE_STEPS
+
+
+class Generator(Check):
+    needs = ("generation",)
+
+    @cached_property
+    def is_on(self) -> np.ndarray:
+        """A simulation has no commitment. There a plant that can be off is so while it makes nothing."""
+        is_idle = (
+            self.get("commitment", 0.0) < 0.5 if "commitment" in self.result else self["generation"] == 0
+        )
+        return self.in_service("generator") & ~(is_idle & self.get("generator_committable", False))
+
+    @cached_property
+    def was_on(self) -> np.ndarray:
+        """In the step before. A plant without an initial_up_time was as it is in the first step."""
+        known = self.get("initial_up_time", np.nan)
+        first = self.is_on[-1] if self.is_periodic else np.where(np.isnan(known), self.is_on[0], known >= 0)
+        return np.vstack([first, self.is_on[:-1]])
+
+    def equations(self) -> Iterator[Residual]:
+        if "commitment" in self.result:
+            yield Residual("commitment", "1", "generator", np.abs(self["commitment"] - self.is_on))
+        if "reserve" in self.result:
+            missing = self["reserve_required"] - self["reserve"].sum(axis=1)
+            yield Residual("reserve_required", "MW", None, np.abs(missing)[:, None])
+
+    def limits(self) -> Iterator[Residual]:
+        output, reserve, in_service = (
+            self["generation"],
+            self.get("reserve", 0.0),
+            self.in_service("generator"),
+        )
+        yield only(
+            in_service, "generation_min", "MW", "generator", self["generation_min"] * self.is_on - output
+        )
+        yield only(
+            in_service,
+            "generation_max",
+            "MW",
+            "generator",
+            output + reserve - self["generation_max"] * self.is_on,
+        )
+        if not in_service.all():
+            yield only(~in_service, "generator_in_service", "MW", "generator", np.abs(output) + reserve)
+        if "reserve" in self.result:
+            yield Residual("reserve_min", "MW", "generator", -reserve)
+        if self.result.attrs["ramps"]:
+            yield from self.ramps(reserve)
+        if "commitment" in self.result:
+            yield from self._minimum_times()
+        if "commitment_fixed" in self.result and "commitment" in self.result:
+            is_given = in_service & ~np.isnan(self["commitment_fixed"])
+            yield only(
+                is_given, "commitment_fixed", "1", "generator", np.abs(self["commitment_fixed"] - self.is_on)
+            )
+
+    def ramps(self, reserve: np.ndarray) -> Iterator[Residual]:
+        output, in_service = self["generation"], self.in_service("generator")
+        is_free, known = self.get("generator_committable", False), self.get("initial_up_time", np.nan)
+        first = (
+            output[-1] if self.is_periodic else np.where(is_free & (known < 0), 0, self["generation_initial"])
+        )
+        rise, was_on = np.diff(output, axis=0, prepend=first[None]), self.was_on.copy()
+        was_on[0] = np.where(np.isnan(known) & (not self.is_periodic), first > 0, was_on[0])
+        stays = (
+            in_service
+            & np.vstack([in_service[-1] | (not self.is_periodic), in_service[:-1]])
+            & ~np.isnan(rise)
+        )
+        least = np.broadcast_to(self["generation_min"], output.shape)
+        least_before = np.vstack([least[-1 if self.is_periodic else 0], least[:-1]])
+        up = np.maximum(self["ramp_up"] * self.hours, least * (is_free & ~was_on))
+        down = np.maximum(self["ramp_down"] * self.hours, least_before * (is_free & ~self.is_on))
+        yield only(stays, "ramp_up", "MW", "generator", rise + reserve - up)
+        yield only(stays, "ramp_down", "MW", "generator", -rise - down)
+
+    def _minimum_times(self) -> Iterator[Residual]:
+        """By how many hours each spell that ends is too short."""
+        known = np.abs(self.get("initial_up_time", np.nan))
+        is_unknown = np.isnan(known) | self.is_periodic | ~self.in_service("generator").any(axis=0)
+        lasted, spell = np.zeros(self.is_on.shape), np.where(is_unknown, np.inf, known)
+        for step in [*range(len(lasted))] * (1 + self.is_periodic):  # twice round, so that spells wrap
+            lasted[step] = spell
+            spell = np.where(self.is_on[step] == self.was_on[step], spell, 0) + self.hours
+        ends = (self.is_on != self.was_on) & self["generator_committable"]
+        for name, was in (("min_up_time", self.was_on), ("min_down_time", ~self.was_on)):
+            short = self.get(name, 0.0) - lasted - WHOLE_STEPS * self.hours
+            yield only(ends & was, name, "h", "generator", short)
+
+    def gas(self) -> Flows:
+        return [("generator_node", -self["generation"] * self["generator_fuel_rate"])]
+
+    def power(self) -> Flows:
+        return [("generator_bus", self["generation"])]
+
+    def costs(self) -> Flows:
+        output, is_on = self["generation"], self.is_on
+        price = self["generation_cost"] + self["generation_cost_quadratic"] * output
+        yield "generation", self.hours * (price * output + self["generation_cost_constant"] * is_on)
+        yield self.carbon(
+            output * self["generator_fuel_rate"], self.hours * output * self["generator_emissions"]
+        )
+        if "curve_cost" in self.result:
+            for power, cost, own, on in zip(
+                self["curve_power"], self["curve_cost"], output.T, is_on.T, strict=True
+            ):
+                if (given := ~np.isnan(power)).any():
+                    yield "generation", self.hours * _on_curve(power[given], cost[given], own) * on
+        if "commitment" in self.result:
+            paid = np.where(
+                is_on, self.get("start_cost", 0.0), self.get("stop_cost", 0.0) * self.in_service("generator")
+            )
+            yield "starts_and_stops", paid * (is_on != self.was_on) * self["generator_committable"]
+
+
+def _on_curve(power: np.ndarray, cost: np.ndarray, output: np.ndarray) -> np.ndarray:
+    """The cost on the highest convex curve that no point lies below. Its outer pieces go on."""
+    distinct = np.diff(power, prepend=-np.inf) > SAME_OUTPUT * np.abs(power).max()
+    power, cost = power[distinct], cost[distinct]
+    if len(power) == 1:
+        return np.full(len(output), cost[0])
+    # From each point, the steepest line that passes below all later points. Each is then lowered
+    # until it passes below the earlier ones too.
+    slopes = np.array(
+        [np.min((cost[k + 1 :] - cost[k]) / (power[k + 1 :] - power[k])) for k in range(len(power) - 1)]
+    )
+    slopes = slopes.clip(slopes[0])  # none is flatter than the first piece, which goes on to the left
+    offsets = np.min(cost - slopes[:, None] * power, axis=1)
+    return np.max(offsets[:, None] + slopes[:, None] * output, axis=0)

@@ -1,0 +1,26 @@
+"""The result of a two-stage problem, which holds a whole result for each scenario."""
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.scenarios import scenarios_of, stacked
+from pgflex.case.schema import SCENARIO
+from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
+
+
+def joined_scenarios(results: list[xr.Dataset], mesh: xr.Dataset) -> xr.Dataset:
+    own = {name for name, each in VARIABLES.items() if "time" in each.dims}
+    own |= {name for name, each in mesh.items() if SCENARIO in each.dims}
+    joined = stacked(results, own, mesh[SCENARIO].variable)
+    return joined.assign(scenario_cost=variable("scenario_cost", np.full(len(results), np.nan)))
+
+
+def with_costs(result: xr.Dataset, custom: float) -> xr.Dataset:
+    """Add the cost by part. What a user's own terms cost counts the same in each scenario."""
+    if "scenario_cost" not in result:
+        return with_cost_parts(result, custom)
+    parts = [with_cost_parts(each, custom)["cost_parts"] for each in scenarios_of(result)]
+    by_part = xr.concat(parts, SCENARIO)
+    return result.assign(
+        cost_parts=by_part, scenario_cost=variable("scenario_cost", by_part.sum("cost_part"))
+    )

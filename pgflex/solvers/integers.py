@@ -1,0 +1,46 @@
+"""Variants of a mixed-integer program, with which to look for good values of its integers."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pgflex.solvers.derivatives import Derivatives
+from pgflex.solvers.program import MatrixProgram
+
+_AGREE = 1e-3  # an interior-point solver ends about this near a whole number
+
+
+def continuous(program: MatrixProgram) -> MatrixProgram:
+    return replace(program, integer=np.zeros_like(program.integer))
+
+
+def linearised(program: MatrixProgram, x: np.ndarray) -> MatrixProgram:
+    """With the tangents at `x` in place of the nonlinear rows."""
+    slopes = Derivatives(program).slopes(x)[len(program.row_lower) :]
+    return replace(program, nonlinear=()).plus_rows(slopes, slopes @ x, slopes @ x)
+
+
+def where_agreed(program: MatrixProgram, whole: np.ndarray, other: np.ndarray) -> MatrixProgram:
+    """With the integers fixed on which two points agree, but for those in an equation with a disputed one."""
+    is_free = program.integer & (np.abs(whole - other) > _AGREE)
+    equations = abs(program.rows[program.row_lower == program.row_upper])
+    is_fixed = program.integer & ~is_free & (equations.T @ (equations @ is_free) == 0)
+    lower, upper = (np.where(is_fixed, whole.round(), limit) for limit in (program.lower, program.upper))
+    return replace(program, lower=lower, upper=upper)
+
+
+def excluding(program: MatrixProgram, points: list[np.ndarray]) -> MatrixProgram:
+    """With a row for each point, which at least one binary must differ from."""
+    is_binary = program.integer & (program.lower == 0) & (program.upper == 1)
+    signs = np.reshape([np.where(x > 0.5, -1.0, 1.0) * is_binary for x in points], (-1, len(is_binary)))
+    return program.plus_rows(sp.csr_array(signs), 1.0 - (signs < 0).sum(axis=1), np.full(len(signs), np.inf))
+
+
+def decisions(program: MatrixProgram) -> int:
+    """How many integers are free. Two that an equation ties to each other count as one."""
+    is_free = program.integer & (program.lower < program.upper)
+    rows = abs(program.rows).sign()
+    ties = rows[(program.row_lower == program.row_upper) & (rows.sum(axis=1) == 2)][:, is_free]
+    return connected_components(ties.T @ ties, directed=False)[0]
