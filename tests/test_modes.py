@@ -68,7 +68,8 @@ def test_a_closed_station_separates_the_pressures(closed):
 def test_modes_may_change_over_time_in_a_solve_and_a_simulation():
     modes = hourly(bc=["active", "bypass", "closed", "active"])
     case = pgflex.with_profiles(line_with("compressor", "bc", "active", 20.0), compressor_mode=modes)
-    result = pgflex.solve(case, hold=True)
+    result = pgflex.solve(case)
+    replays_exactly(result)
     assert result.compressor_state.values.ravel().tolist() == modes["bc"].tolist()
     run = pgflex.simulate(case, compressor_ratio=1.05)
     assert run.compressor_ratio.values.ravel()[[0, 1, 3]] == pytest.approx([1.05, 1, 1.05])
