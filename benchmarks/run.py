@@ -25,6 +25,7 @@ import pgflex
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
+from hand_cases import committed
 from hunt import report_hunt
 from random_cases import random_problem
 
@@ -298,6 +299,33 @@ def holding_random():
     row(tried, len(premiums), falsely, *(f"{value:.2f} %" for value in np.percentile(premiums, [50, 90])))
 
 
+def commitment():
+    """Every plant committable, at 1 h, with nlp and no time limit."""
+    header("case", "cost", "lower bound", "gap", "seconds")
+    for name in (LARGE, "demo"):
+        result, seconds = timed(pgflex.solve, committed(pgflex.load_case(name)), dt="1h")
+        cost, bound = result.cost.item(), result.lower_bound.item()
+        row(
+            f"`{name}`",
+            f"{cost:,.0f}",
+            f"{bound:,.0f}",
+            f"{100 * (1 - bound / cost):.2f} %",
+            f"{seconds:.0f}",
+        )
+
+
+def scenarios():
+    """From 0.6 to 1.4 times the wind at 1 h, with the supply as the first stage."""
+    case = pgflex.load_case(LARGE)
+    header("scenarios", "seconds", "times a plain solve", "peak MB")
+    _, plain, _, peak = measure(case, 3, dt="1h")
+    row("none", f"{plain:.1f}", 1, f"{peak:.0f}")
+    for count in (10, 20, 30):
+        wind = case.wind_available * xr.DataArray(np.linspace(0.6, 1.4, count), dims="scenario")
+        _, seconds, _, peak = measure(case.assign(wind_available=wind), dt="1h", first_stage=["supply"])
+        row(count, f"{seconds:.1f}", f"{seconds / plain:.0f}", f"{peak:.0f}")
+
+
 def claims(seeds=range(2000)):
     """2,000 awkward cases from tests/hunt.py, each with one property, in a process of its own."""
     context, counts = multiprocessing.get_context("forkserver"), Counter()
@@ -336,6 +364,8 @@ SECTIONS = {
         reliability,
         holding,
         holding_random,
+        commitment,
+        scenarios,
         claims,
     )
 }

@@ -15,6 +15,7 @@ INTRODUCTION = """# Variables
 
 Each table is a dimension. A variable that is *optional* over time may have the dimension `time`, and one that
 is *always* over time has it. A variable without a default is required if its table has rows.
+A loaded case has a variable marked † only if it was given; add one with `case.assign`.
 `curve_power` and `curve_cost` also have the dimension `curve_point`.
 """
 
@@ -28,7 +29,9 @@ def page():
             default = {"None": "", "nan": "empty", "": "empty"}.get(str(field.default), field.default)
             unit = f"a {field.refers}" if field.refers else ", ".join(field.choices) or field.unit
             time = "" if field.time == "never" else field.time
-            lines.append(f"| `{field.name}` | {unit} | {default} | {time} | {field.meaning} |")
+            lines.append(
+                f"| `{field.name}`{' †' * field.sparse} | {unit} | {default} | {time} | {field.meaning} |"
+            )
         lines.append("")
     lines += [
         "## Of a result",

@@ -87,3 +87,15 @@ def every_component():
         wind_available=hourly(w=[200, 0, 20]),
         power_demand=hourly(d=[100, 180, 120]),
     )
+
+
+def committed(case):
+    """Every plant can be off, with limits and costs in proportion to its size."""
+    size = case.generation_max.drop_attrs()
+    return case.assign(
+        generator_committable=True,
+        generation_min=0.4 * size,
+        start_cost=40 * size,
+        generation_cost_constant=3 * size,
+        min_up_time=4,
+    )

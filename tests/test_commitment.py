@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hand_cases import gas_per_bar, gas_tables, hourly, pipes, power_tables
+from hand_cases import committed, gas_per_bar, gas_tables, hourly, pipes, power_tables
 
 import pgflex
 
@@ -186,17 +186,6 @@ def test_flexibility_respects_commitment_and_ramps():
     assert found["limit"].values.ravel().tolist() == ["ramp_up", "generation_min"]
     off = pgflex.solve(case.assign(generation_min=("generator", [150, 0])))
     assert (pgflex.flexibility(off, "1h", workers=0).extra_power == 0).all()
-
-
-def committed(case):
-    size = case.generation_max.drop_attrs()
-    return case.assign(
-        generator_committable=True,
-        generation_min=0.4 * size,
-        start_cost=40 * size,
-        generation_cost_constant=3 * size,
-        min_up_time=4,
-    )
 
 
 def test_a_committed_schedule_holds(small):
