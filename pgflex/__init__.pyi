@@ -8,6 +8,8 @@ from .errors import PgflexWarning as PgflexWarning
 from .errors import SolveError as SolveError
 from .io.load import load_case as load_case
 from .io.load import save_case as save_case
+from .io.pandapipes import from_pandapipes as from_pandapipes
+from .io.pypsa import from_pypsa as from_pypsa
 from .model.scaling import per_unit_bases as per_unit_bases
 from .problem import Problem as Problem
 from .problem import build as build
