@@ -77,7 +77,7 @@ def every_component():
         link=link("link", "ab", link_flow_max=10, link_efficiency=0.9),
         storage={"storage_node": ["g"], **stores},
         wind_farm={"wind_farm": ["w"], "wind_farm_bus": "a"},
-        battery={"battery_bus": ["b"], "battery_capacity": 20, "battery_power": 20},
+        battery={"battery_bus": ["b"], "battery_capacity": 20, "battery_power": 20, "battery_inflow": 1},
         electrolyser={"electrolyser_bus": ["a"], "electrolyser_node": "f"}
         | {"electrolyser_capacity": 30, "electrolyser_efficiency": 0.7},
         cost_curve={"generator": ["dear"] * 3, "curve_power": [0, 50, 200], "curve_cost": [0, 100, 900]},

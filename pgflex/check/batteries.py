@@ -1,27 +1,64 @@
-"""The equations and limits of stores of power."""
+"""The equations, limits and costs of stores of power."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from pgflex.check.base import Check, Flows, Residual
+from pgflex.check.base import Check, Flows, Residual, only
+
+_PRICED = ("charge", "discharge", "spill", "level")
 
 
 class Battery(Check):
     needs = ("battery_level",)
-    ranges = [
-        ("battery_charge", None, "battery_power"),
-        ("battery_discharge", None, "battery_power"),
-        ("battery_level", None, "battery_capacity"),
-    ]
+    ranges = [("battery_discharge", None, "battery_power"), ("battery_level", None, "battery_capacity")]
+
+    def _or(self, name: str, otherwise: str) -> np.ndarray:
+        given = self.get(name, np.nan)
+        return np.where(np.isnan(given), self[otherwise], given)
 
     def equations(self) -> Iterator[Residual]:
-        efficiency = self["battery_efficiency"]
-        stored = self["battery_charge"] * efficiency - self["battery_discharge"] / efficiency
-        yield Residual("battery_balance", "MW", "battery", np.abs(self.rise("battery") / self.hours - stored))
+        level, wraps = self["battery_level"], self.get("battery_cyclic", False) | self.is_periodic
+        before = np.vstack([np.where(wraps, level[-1], self["battery_initial"]), level[:-1]])
+        rise = level - before * (1 - self.get("battery_standing_loss", 0.0)) ** self.hours
+        stored = (
+            self["battery_charge"] * self._or("battery_charge_efficiency", "battery_efficiency")
+            - self["battery_discharge"] / self._or("battery_discharge_efficiency", "battery_efficiency")
+            + self.get("battery_inflow", 0.0)
+            - self.get("battery_spill", 0.0)
+        )
+        yield Residual("battery_balance", "MW", "battery", np.abs(rise / self.hours - stored))
 
     def limits(self) -> Iterator[Residual]:
-        yield from (*super().limits(), *self.final_level("battery", "MWh"))
+        charge, level, in_service = self["battery_charge"], self["battery_level"], self.in_service("battery")
+        has_rating = ~np.isnan(self.get("battery_charge_max", np.nan))
+        yield only(in_service, "battery_charge_min", "MW", "battery", -charge)
+        yield only(in_service & ~has_rating, "battery_power", "MW", "battery", charge - self["battery_power"])
+        if not in_service.all():
+            yield only(~in_service, "battery_in_service", "MW", "battery", np.abs(charge))
+        yield from super().limits()
+        for name, unit, values, side in (
+            ("battery_charge_max", "MW", charge, 1),
+            ("battery_level_min", "MWh", level, -1),
+            ("battery_level_max", "MWh", level, 1),
+        ):
+            if name in self.result:
+                yield only(
+                    in_service & ~np.isnan(self[name]), name, unit, "battery", side * (values - self[name])
+                )
+        if "battery_spill" in self.result:
+            spill = self["battery_spill"]
+            yield Residual("battery_spill_min", "MW", "battery", -spill)
+            yield Residual("battery_inflow", "MW", "battery", spill - self["battery_inflow"])
+        for final in self.final_level("battery", "MWh"):
+            yield replace(final, errors=np.where(self.get("battery_cyclic", False), -np.inf, final.errors))
 
     def power(self) -> Flows:
         return [("battery_bus", self["battery_discharge"] - self["battery_charge"])]
+
+    def costs(self) -> Flows:
+        for name in (f"battery_{each}" for each in _PRICED):
+            if f"{name}_cost" in self.result:
+                amount = self.get(name, 0.0) * self.in_service("battery")
+                yield "batteries", self.hours * self[f"{name}_cost"] * amount

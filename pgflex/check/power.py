@@ -47,6 +47,9 @@ class WindFarm(Check):
     def power(self) -> Flows:
         return [("wind_farm_bus", self["wind"])]
 
+    def costs(self) -> Flows:
+        return [("generation", self.hours * self.get("wind_cost", 0.0) * self["wind"])]
+
 
 class PowerLoad(Check):
     needs = ("power_shed",)

@@ -1,8 +1,21 @@
-"""A store of power."""
+"""A store of power: a battery, pumped hydro or a reservoir."""
 
 from math import nan
 
-from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, in_service, place
+import numpy as np
+
+from pgflex.components.base import (
+    SHARES,
+    Builder,
+    Case,
+    Component,
+    Expression,
+    Field,
+    Rule,
+    Variable,
+    in_service,
+    place,
+)
 
 FIELDS = [
     place("battery_bus", "bus", "bus that it is connected to"),
@@ -13,6 +26,29 @@ FIELDS = [
     Field("battery_power", "MW", None, "highest charge and discharge", time="optional"),
     Field("battery_efficiency", "1", 1.0, "one-way efficiency", sign="positive", plausible=SHARES),
     in_service("battery"),
+    Field("battery_charge_max", "MW", nan, "highest charge; battery_power if empty", time="optional",
+          sparse=True),
+    Field("battery_charge_efficiency", "1", nan, "efficiency on the way in; battery_efficiency if empty",
+          time="optional", plausible=SHARES, sparse=True),
+    Field("battery_discharge_efficiency", "1", nan, "efficiency on the way out; battery_efficiency if empty",
+          time="optional", sign="positive", plausible=SHARES, sparse=True),
+    Field("battery_standing_loss", "1", 0.0, "share of its energy that is lost in an hour", time="optional",
+          plausible=SHARES, sparse=True),
+    Field("battery_inflow", "MW", 0.0, "natural inflow, which may be spilled", time="optional", sparse=True),
+    Field("battery_cyclic", "1", False, "whether it starts at the level that it ends with, which is chosen",
+          sparse=True),
+    Field("battery_level_min", "MWh", 0.0, "least energy at the end of a step in service", time="optional",
+          at_most="battery_capacity", sparse=True),
+    Field("battery_level_max", "MWh", nan, "most energy at the end of such a step; the capacity if empty",
+          time="optional", sparse=True),
+    Field("battery_discharge_cost", "currency/MWh", 0.0, "cost of the power given", time="optional",
+          sign="any", sparse=True),
+    Field("battery_charge_cost", "currency/MWh", 0.0, "cost of the power drawn, beside its price",
+          time="optional", sign="any", sparse=True),
+    Field("battery_spill_cost", "currency/MWh", 0.0, "cost of inflow that is spilled while in service",
+          time="optional", sign="any", sparse=True),
+    Field("battery_level_cost", "currency/MWh/h", 0.0, "cost of holding energy while in service",
+          time="optional", sign="any", sparse=True),
 ]  # fmt: skip
 VARIABLES = [
     Variable("battery_charge", "MW", "power drawn by the battery"),
@@ -24,17 +60,50 @@ VARIABLES = [
         carried_to="battery_initial",
         final="battery_final",
     ),
+    Variable("battery_spill", "MW", "inflow that is not stored", needed_by=("battery_inflow",)),
 ]
+RULES = [
+    Rule("battery_level_min", "battery_level_max", lambda a, b: a > b,
+         "above battery_level_max. Lower the one or raise the other."),
+]  # fmt: skip
 
 
 def equations(m: Builder, case: Case) -> None:
-    """Energy is lost once on the way in and once on the way out."""
-    charge = m.variable("battery_charge", upper=case.battery_power)
+    """Energy is lost on the way in and out, and while it stands. Inflow and that loss go on in an outage."""
+    charge = m.variable("battery_charge", upper=case.battery_charge_max.fillna(case.battery_power))
     discharge = m.variable("battery_discharge", upper=case.battery_power)
-    level = m.level("battery_level", upper="battery_capacity")
-    stored = case.battery_efficiency * charge - discharge / case.battery_efficiency
-    m.require("battery_balance", m.change(level, case.battery_initial) == stored * m.hours)
+    level = m.level("battery_level", upper="battery_capacity", wraps=case.battery_cyclic)
+    stored = case.battery_charge_efficiency.fillna(case.battery_efficiency) * charge
+    stored -= discharge / case.battery_discharge_efficiency.fillna(case.battery_efficiency)
+    if "battery_inflow" in case.mesh:
+        spill = m.variable("battery_spill", upper=case.battery_inflow, only=True)
+        stored += case.battery_inflow - spill
+        m.pay(m.hours * case.battery_spill_cost * case.battery_in_service * spill)
+    follows = m.has_previous | case.battery_cyclic
+    before = follows * level.previous() + ~follows * case.battery_initial
+    kept = (1 - case.battery_standing_loss) ** m.hours
+    m.require("battery_balance", level - kept * before == stored * m.hours)
     m.power.inject(discharge - charge, at="battery_bus")
+    m.pay(m.hours * (case.battery_discharge_cost * discharge + case.battery_charge_cost * charge))
+    m.pay(m.hours * case.battery_level_cost * case.battery_in_service * level)
+    if "battery_level_min" in case.mesh or "battery_level_max" in case.mesh:
+        _limit_level(m, case, level)
+    if "scenario" in m.steps and "battery_cyclic" in case.mesh and not m.periodic:
+        _share_start(m, case, level)
 
 
-COMPONENT = Component("battery", "power", FIELDS, VARIABLES, equations)
+def _limit_level(m: Builder, case: Case, level: Expression) -> None:
+    least, most = case.battery_level_min, np.fmin(case.battery_level_max, case.battery_capacity)
+    applies = m.by_step(case.battery_in_service & ((least > 0) | (most < case.battery_capacity)))
+    m.limit_range("battery_level", level >= least, level <= most, least == most, applies, "MWh")
+
+
+def _share_start(m: Builder, case: Case, level: Expression) -> None:
+    """The level to start from is chosen before the scenario is known."""
+    always_cyclic = ~m.by_step(~case.battery_cyclic).step(0).any("scenario")
+    is_later = m.values(np.arange(len(m.steps["scenario"])) > 0, "scenario")
+    start = level.step(-1)
+    m.require("common_battery_level", start == start.take("scenario", 0), where=is_later & always_cyclic)
+
+
+COMPONENT = Component("battery", "power", FIELDS, VARIABLES, equations, RULES)

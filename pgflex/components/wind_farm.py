@@ -1,18 +1,25 @@
-"""Wind power, which may be curtailed."""
+"""Wind, solar and other variable power, which may be curtailed."""
 
 from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
 
+KINDS = ("wind", "solar", "hydro", "other")
 FIELDS = [
     place("wind_farm_bus", "bus", "bus that it feeds"),
     Field("wind_available", "MW", None, "available wind power", time="always", plausible=(0, 1e6)),
     in_service("wind_farm"),
-]
+    Field("wind_farm_kind", "1", "wind", "what drives it, for summaries and plots", choices=KINDS,
+          sparse=True),
+    Field("wind_cost", "currency/MWh", 0.0, "cost of the power used", time="optional", sign="any",
+          sparse=True),
+]  # fmt: skip
 VARIABLES = [Variable("wind", "MW", "wind power used")]
 
 
 def equations(m: Builder, case: Case) -> None:
     """Wind power p^W up to what is available (B.2b)."""
-    m.power.inject(m.variable("wind", upper=case.wind_available), at="wind_farm_bus")
+    used = m.variable("wind", upper=case.wind_available)
+    m.power.inject(used, at="wind_farm_bus")
+    m.pay(m.hours * case.wind_cost * used)
 
 
 COMPONENT = Component("wind_farm", "power", FIELDS, VARIABLES, equations)

@@ -119,11 +119,11 @@ class Builder(Switching):
             self.limits[name] = Limit(below, above, declared.unit)
         return variable
 
-    def level(self, name: str, upper: str) -> Expression:
-        """The content of a store. It ends at least at its final level, if it is ever in service."""
+    def level(self, name: str, upper: str, wraps: Any = False) -> Expression:
+        """The content of a store. It ends at least at its final level, unless it `wraps` or is never used."""
         declared = _VARIABLES[name]
         final = self._field(str(declared.final)).fillna(self._field(str(declared.carried_to)))
-        is_final = self.values(np.roll(~self.has_previous.array, -1), "time")
+        is_final = self.values(np.roll(~self.has_previous.array, -1), "time") & np.logical_not(wraps)
         is_final = is_final & self.by_step(self._field(f"{declared.dims[-1]}_in_service")).any("time")
         level, limit = self.variable(name, is_final * final, upper, only=True), self.limits[name]
         below = np.where(is_final.over(level.coords), str(declared.final), limit.below)

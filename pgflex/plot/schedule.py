@@ -24,11 +24,14 @@ from pgflex.plot.axes import (
     new_axes,
     require,
 )
+from pgflex.results.measures import kinds
 
 Labels = str | Sequence[str] | None
+_VARIABLE_COLOURS = {"wind": WIND, "solar": "#f2cf3d", "hydro": "#8fcbea", "other variable": "#a9c97e"}
+_MIXED = "#7d8f3a"  # a plant of several kinds
 
 
-def _total(result: xr.Dataset, name: str, weight: xr.DataArray | float = 1.0) -> np.ndarray:
+def _total(result: xr.Dataset, name: str, weight: xr.DataArray | xr.Variable | float = 1.0) -> np.ndarray:
     if name not in result:
         return np.zeros(result.sizes["time"])
     return (result[name] * weight).transpose("time", ...).values.sum(axis=1)
@@ -69,7 +72,10 @@ def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     gas_fired = result["generator_node"] != "" if "generator" in result.dims else 0
     layers = {
         "other plants": (_total(result, "generation", 1 - gas_fired), POWER),
-        "wind": (_total(result, "wind"), WIND),
+        **{
+            kind: (_total(result, "wind", rows), _VARIABLE_COLOURS.get(kind, _MIXED))
+            for kind, rows in kinds(result).items()
+        },
         "gas-fired": (_total(result, "generation", gas_fired), GAS),
         "batteries": (_total(result, "battery_discharge") - _total(result, "battery_charge"), "#8e6bb8"),
         "electrolysers": (-_total(result, "electrolyser_power"), "#3aa8a8"),

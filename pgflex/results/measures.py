@@ -5,9 +5,10 @@ import xarray as xr
 
 from pgflex.case.kinds import is_two_stage
 from pgflex.case.scenarios import scenarios_of
-from pgflex.case.schema import SCENARIO, by_step
+from pgflex.case.schema import SCENARIO, filled
 from pgflex.case.time import time_step
 from pgflex.check.segments import Segments
+from pgflex.components.wind_farm import KINDS
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import CaseError
 from pgflex.results.whole import whole_result
@@ -23,6 +24,26 @@ def _labelled(dims: tuple | str, values: object, unit: str, meaning: str) -> tup
 def _gap(result: xr.Dataset) -> tuple[float, str, str]:
     cost, bound = result["cost"].item(), result["lower_bound"].item()
     return (cost - bound) / max(abs(cost), 1e-9), "1", "cost above the lower bound"
+
+
+def kinds(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """Which rows of the table `wind_farm` are of each kind, by the name that a person sees."""
+    given = filled(dataset, "wind_farm_kind")
+    present = sorted(set(given.values.ravel()), key=lambda kind: (KINDS.index(kind.split("|")[0]), kind))
+    return {kind.replace("|", " and ").replace("other", "other variable"): given == kind for kind in present}
+
+
+def curtailed(result: xr.Dataset) -> dict[str, float]:
+    """The MWh that each kind of variable plant leaves unused; over scenarios, the expected ones."""
+    if "wind" not in result:
+        return {}
+    unused = (
+        filled(result, "wind_available") * filled(result, "wind_farm_in_service") - result["wind"].variable
+    )
+    if is_two_stage(result):
+        unused = unused * result["scenario_probability"].variable
+    hours = time_step(result).total_seconds() / SECONDS_PER_HOUR
+    return {kind: hours * float((unused * rows).sum()) for kind, rows in kinds(result).items()}
 
 
 def figures(result: xr.Dataset) -> dict[str, float]:
@@ -47,15 +68,14 @@ def measures(result: xr.Dataset) -> xr.Dataset:
     def total(name: str) -> float:
         return float(result[name].sum()) if name in result else 0.0
 
-    available = (
-        by_step(result, "wind_available") * by_step(result, "wind_farm_in_service") if "wind" in result else 0
+    unused = (
+        "wind power not used" if set(kinds(result)) <= {"wind"} else "variable power of all kinds not used"
     )
-    curtailed = float(np.sum(available)) - total("wind")
     found = {
         "optimality_gap": _gap(result),
         "gas_shed": (total("gas_shed") * seconds, "kg", "gas demand not served"),
         "power_shed": (total("power_shed") * hours, "MWh", "power demand not served"),
-        "wind_curtailed": (curtailed * hours, "MWh", "wind power not used"),
+        "wind_curtailed": (sum(curtailed(result).values(), 0.0), "MWh", unused),
     }
     gap, error, used, by_pipe = np.zeros(1), np.zeros(1), 0.0, {}
     if "pipe" in result.dims:

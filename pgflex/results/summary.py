@@ -56,14 +56,28 @@ def _horizon(dataset: xr.Dataset) -> str:
     return f"{dataset.sizes['time']} × {step} from {start:%Y-%m-%d %H:%M}"
 
 
+def _count(case: xr.Dataset, table: str) -> tuple[str, str]:
+    if table == "wind_farm" and set(kinds := measures.kinds(case)) != {"wind"}:
+        counts = (f"{own.sum(table).values.max()} {kind}" for kind, own in kinds.items())
+        return "variable plant", ", ".join(counts)
+    return table.replace("_", " "), str(case.sizes[table])
+
+
 def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
     rows = [("case", str(case.attrs.get("name", "unnamed"))), ("time", _horizon(case))]
-    rows += [(table.replace("_", " "), str(case.sizes[table])) for table in TABLES if table in case.dims]
+    rows += [_count(case, table) for table in TABLES if table in case.dims]
     if "pipe" in case.dims:
         rows.append(("total pipe length", f"{case['pipe_length'].sum('pipe').max().item():,.0f} km"))
     for field in (field for field in FIELDS.values() if field.time == "always" and field.name in case):
-        total = case[field.name].sum(field.table)
-        rows.append((field.name.replace("_", " "), f"{total.min():,.1f} to {total.max():,.1f} {field.unit}"))
+        parts = {field.name.replace("_", " "): case[field.name].variable}
+        if field.name == "wind_available":
+            parts = {
+                f"{kind} available": case[field.name].variable * own
+                for kind, own in measures.kinds(case).items()
+            }
+        for name, part in parts.items():
+            total = part.sum(field.table).values
+            rows.append((name, f"{total.min():,.1f} to {total.max():,.1f} {field.unit}"))
     return rows + [
         (key.replace("_", " "), case.attrs[key]) for key in ("source", "not_modelled") if key in case.attrs
     ]
@@ -102,7 +116,9 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     shed = [f"{abs(figures['gas_shed']):,.0f} kg of gas"] if "gas_shed" in result else []
     shed += [f"{abs(figures['power_shed']):,.1f} MWh of power"] if "power_shed" in result else []
     rows += [("shedding", ", ".join(shed))] if shed else []
-    rows += [("wind curtailed", f"{abs(figures['wind_curtailed']):,.1f} MWh")] if "wind" in result else []
+    rows += [
+        (f"{kind} curtailed", f"{abs(lost):,.1f} MWh") for kind, lost in measures.curtailed(result).items()
+    ]
     if "pressure" in result:
         rows.append(("pressure", f"{result['pressure'].min():.2f} to {result['pressure'].max():.2f} bar"))
         rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))

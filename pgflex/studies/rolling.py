@@ -64,6 +64,11 @@ def rolling(
             "A rolling run cannot be periodic, since no window sees both ends. Solve the first horizon with "
             "initial='periodic', and pass that result as initial."
         )
+    if filled(case, "battery_cyclic").any():
+        raise CaseError(
+            "A rolling run cannot have a cyclic battery, since no window sees both ends. Give it a "
+            "battery_initial and a battery_final, and drop battery_cyclic."
+        )
     if settings["switch_every"] and kept * dt % parse_duration(settings["switch_every"]):
         raise CaseError("Each window starts a new block, so step must be a multiple of switch_every.")
     case = to_steps(case, dt)
