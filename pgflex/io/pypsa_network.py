@@ -1,0 +1,107 @@
+"""A PyPSA network as plain tables, from its netCDF file or from the object. PyPSA is never imported."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from pgflex.errors import CaseError
+
+COMPONENTS = (
+    "buses", "carriers", "lines", "line_types", "transformers", "transformer_types", "links", "loads",
+    "generators", "storage_units", "stores", "global_constraints", "processes",
+)  # fmt: skip
+_WITHOUT_EFFECT = ("shapes", "sub_networks", "shunt_impedances")  # on PyPSA's own optimisation
+
+
+@dataclass
+class Frames:
+    """One kind of component. A series has a column for each row in which it replaces the static value."""
+
+    static: pd.DataFrame = field(default_factory=pd.DataFrame)
+    series: dict[str, pd.DataFrame] = field(default_factory=dict)
+    piecewise: dict[str, pd.Index] = field(default_factory=dict)  # the rows that have a curve
+
+
+@dataclass
+class Network:
+    name: str
+    version: tuple[int, ...]
+    weightings: pd.DataFrame  # by snapshot
+    components: dict[str, Frames]
+    is_solved: bool
+
+
+def from_dataset(dataset: xr.Dataset) -> Network:
+    """A file has `<component>_<attribute>` and `<component>_t_<attribute>`, unless all is at its default."""
+    _refuse_dimensions("snapshots_period" in dataset.variables, "scenario" in dataset.dims)
+    names = [str(dim)[:-2] for dim in dataset.dims if re.fullmatch(r"(?!.*_(t|pw)_).+_i", str(dim))]
+    components = {}
+    for name in (name for name in names if name not in _WITHOUT_EFFECT):
+        components[name] = frames = Frames(_columns(dataset, name, f"{name}_i"))
+        for key in map(str, dataset.data_vars):
+            if key.startswith(f"{name}_t_"):
+                series = dataset[key].transpose("snapshots", f"{key}_i").to_pandas()
+                frames.series[key.removeprefix(f"{name}_t_")] = series
+            elif key.startswith(f"{name}_pw_"):
+                frames.piecewise[key.removeprefix(f"{name}_pw_")] = dataset.indexes[f"{key}_i"]
+    snapshots = _columns(dataset, "snapshots", "snapshots")
+    return Network(
+        str(dataset.attrs.get("network_name", "")),
+        _version(dataset.attrs.get("network_pypsa_version")),
+        snapshots.set_index("snapshot") if "snapshot" in snapshots else snapshots,
+        components,
+        any(key in dataset.attrs for key in ("network__objective", "network_objective")),
+    )
+
+
+def _columns(dataset: xr.Dataset, name: str, dim: str) -> pd.DataFrame:
+    columns = {
+        str(key).removeprefix(f"{name}_"): each.values
+        for key, each in dataset.data_vars.variables.items()
+        if each.dims == (dim,)
+    }
+    return pd.DataFrame(columns, dataset.get_index(dim))
+
+
+def from_object(network: Any) -> Network:
+    """Not through PyPSA's export, which drops a series at its default even if the static value is not."""
+    _refuse_dimensions(isinstance(network.snapshots, pd.MultiIndex), getattr(network, "has_scenarios", False))
+    components = {}
+    known = network.components
+    for name in sorted({known[kind]["list_name"] for kind in network.all_components} - set(_WITHOUT_EFFECT)):
+        table = getattr(network, name)
+        is_frame = isinstance(table, pd.DataFrame)  # PyPSA has an option that makes it an object
+        series = getattr(network, f"{name}_t", {}) if is_frame else table.dynamic
+        curves = getattr(known[name], "piecewise", {}) if hasattr(network, "c") else {}
+        components[name] = Frames(
+            table if is_frame else table.static,
+            {key: each for key, each in series.items() if not each.empty},
+            {key: each.columns.unique("name") for key, each in curves.items() if not each.empty},
+        )
+    return Network(
+        str(network.name or ""),
+        _version(network.pypsa_version),
+        network.snapshot_weightings,
+        components,
+        getattr(network, "is_solved", False),
+    )
+
+
+def _version(text: object) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", str(text))[:2])) or (0, 0)
+
+
+def _refuse_dimensions(has_periods: bool, has_scenarios: bool) -> None:
+    if has_periods:
+        raise CaseError(
+            "The PyPSA network has investment periods, and pgflex does not plan investment. Give a network "
+            "with the snapshots and the active components of one period."
+        )
+    if has_scenarios:
+        raise CaseError(
+            "The PyPSA network has scenarios. Give one of them, from network.get_scenario(name). The cases "
+            "of several may be joined along the dimension 'scenario' with xarray."
+        )
