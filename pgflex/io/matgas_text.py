@@ -9,6 +9,7 @@ from pgflex.errors import CaseError
 
 Cell = float | str
 MAX_TOKENS = 1_000_000  # some 50,000 pipes with their junctions. It bounds the time that any file takes
+_LONGEST_HEADER = 10_000  # characters
 # Something matches at every position, and nothing backtracks, so the time is linear.
 _TOKEN = re.compile(
     r"""[^\S\n]*+(?:
@@ -40,13 +41,12 @@ class Table:
 
 def parse(text: str, source: str) -> dict[str, Cell | Table]:
     """Each field of `mgc`. `source` names the file in messages."""
-    tokens = _tokens(re.sub(r"\r\n?", "\n", text), source)
+    tokens = _tokens(text.replace("\r\n", "\n").replace("\r", "\n"), source)
     fields: dict[str, Cell | Table] = {}
     comment = ""
     for token in tokens:
         if token.kind == "comment":
-            # A remark may come between the names and their table.
-            comment = comment if comment.startswith("%column_names%") else token.text
+            comment = token.text[:_LONGEST_HEADER]
         elif token.text == "function" and not fields:
             for each in tokens:
                 if each.text in ("\n", ";"):
