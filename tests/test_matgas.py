@@ -61,6 +61,7 @@ def test_the_northeast_needs_its_stations_both_ways(shared):
     assert pgflex.solve(one_way, "st", dx="whole").gas_shed.sum() == pytest.approx(34, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_works_buys_what_the_pipe_can_carry():
     result = pgflex.solve(pgflex.load_case(DATA / "ridge.m"), "st", dx="whole")
     most = pi / 4 * 0.5**2 * sqrt((65e5**2 - 30e5**2) * 0.5 / (0.011 * 80_000 * 360**2))
@@ -68,17 +69,17 @@ def test_the_works_buys_what_the_pipe_can_carry():
     assert result.gas_shed.values[0] == pytest.approx([0, 120 - most], abs=1e-3)
 
 
-# One network three times. At 300 K and a specific gravity of 0.6, an MMSCFD is 0.231353 kg/s.
+# One network three times. At 300 K and a specific gravity of 0.6, an MMSCFD is 0.231348 kg/s.
 SYSTEMS = {
     "si": """mgc.units = 'si';
 mgc.junction = [1 3447378.6 6894757.3 5515805.8 1 1
 2 3447378.6 6894757.3 0 0 1; 3 3447378.6 6894757.3 0 0 1];
 mgc.pipe = [1 2 3 0.6096 80467.2 0.01 3447378.6 6894757.3 1];
-mgc.compressor = [1 1 2 1 1.2 745700 0 92.5412 0 6894757.3 0 6205281.6 1 0 1];
-mgc.receipt = [1 1 0 115.6765 0 1 1 0.432240];
-mgc.delivery = [1 2 0 0 11.56765 0 1];
-mgc.transfer = [1 3 -23.1353 46.2706 0 1 1 0.864480 1.296720];
-mgc.storage = [1 3 0.3 1000 0.01 0 199889 599667 0.5 1 2 1 0 2.31353 0 4.62706];""",
+mgc.compressor = [1 1 2 1 1.2 745700 0 92.5393 0 6894757.3 0 6205281.6 1 0 1];
+mgc.receipt = [1 1 0 115.6741 0 1 1 0.432249];
+mgc.delivery = [1 2 0 0 11.56741 0 1];
+mgc.transfer = [1 3 -23.1348 46.2696 0 1 1 0.864498 1.296747];
+mgc.storage = [1 3 0.3 1000 0.01 0 199885 599655 0.5 1 2 1 0 2.31348 0 4.62696];""",
     "usc": """mgc.units = 'usc';
 mgc.junction = [1 500 1000 800 1 1; 2 500 1000 0 0 1; 3 500 1000 0 0 1];
 mgc.pipe = [1 2 3 24 50 0.01 500 1000 1];
@@ -91,11 +92,11 @@ mgc.storage = [1 3 12 0.6 0.01 0 10 30 0.5 1 2 1 0 10 0 20];""",
 mgc.base_pressure = 6894757.3; mgc.base_length = 3500; mgc.base_flow = 100;
 mgc.junction = [1 0.5 1 0.8 1 1; 2 0.5 1 0 0 1; 3 0.5 1 0 0 1];
 mgc.pipe = [1 2 3 0.6096 22.99063 0.01 0.5 1 1];
-mgc.compressor = [1 1 2 1 1.2 7457 0 0.925412 0 1 0 0.9 1 0 1];
-mgc.receipt = [1 1 0 1.156765 0 1 1 43.2240];
-mgc.delivery = [1 2 0 0 0.1156765 0 1];
-mgc.transfer = [1 3 -0.231353 0.462706 0 1 1 86.4480 129.6720];
-mgc.storage = [1 3 0.3 0.3 0.01 0 199.889 599.667 0.5 1 2 1 0 0.0231353 0 0.0462706];""",
+mgc.compressor = [1 1 2 1 1.2 7457 0 0.925393 0 1 0 0.9 1 0 1];
+mgc.receipt = [1 1 0 1.156741 0 1 1 43.2249];
+mgc.delivery = [1 2 0 0 0.1156741 0 1];
+mgc.transfer = [1 3 -0.231348 0.462696 0 1 1 86.4498 129.6747];
+mgc.storage = [1 3 0.3 0.3 0.01 0 199.885 599.655 0.5 1 2 1 0 0.0231348 0 0.0462696];""",
 }
 
 
@@ -109,7 +110,7 @@ def test_three_systems_of_units_give_one_case(load):
     assert si.pressure_max.values == pytest.approx([68.947573, 62.052816, 68.947573])
     assert si.pressure_fixed.values[0] == pytest.approx(55.158058)
     assert (si.pipe_length.item(), si.compressor_power_max.item()) == pytest.approx((80.4672, 0.7457))
-    assert (si.storage_capacity.item(), si.storage_initial.item()) == pytest.approx((399_778, 99_944.5))
+    assert (si.storage_capacity.item(), si.storage_initial.item()) == pytest.approx((399_770, 99_942.5))
 
 
 def test_a_power_limit_follows_the_law_of_gasmodels(load_noting):
