@@ -15,6 +15,7 @@ from pgflex.check.base import Check, Flows, Residual
 class Line(Check):
     needs = ("line_flow",)
     ranges = [("line_flow", "-line_capacity", "line_capacity")]
+    angle_tolerance = 1e-4  # degrees, which drive 0.002 MW through 0.1 pu on 100 MW
 
     def equations(self) -> Iterator[Residual]:
         errors, in_service = np.zeros(self["line_flow"].shape), self.in_service("line")
@@ -24,6 +25,16 @@ class Line(Check):
                 part = self.result if in_service.all() else self.result.isel(time=steps, line=lines)
                 errors[np.ix_(steps, lines)] = _line_flow_error(part)
         yield Residual("line_flow", "MW", "line", np.abs(errors))
+
+    def limits(self) -> Iterator[Residual]:
+        """From (B.2d), the angles at a line's ends differ by its shift, and by flow over susceptance."""
+        yield from super().limits()
+        for name, sign in (("line_angle_min", -1), ("line_angle_max", 1)):
+            if name in self.result:
+                radians = self["line_flow"] / self["base_power"] * self["line_reactance"] * self["line_tap"]
+                excess = sign * (self["line_shift"] + np.degrees(radians) - self[name])
+                errors = np.where(self.in_service("line") & ~np.isnan(self[name]), excess, -np.inf)
+                yield Residual(name, "degree", "line", errors, self.angle_tolerance)
 
     def power(self) -> Flows:
         return [("line_from", -self["line_flow"]), ("line_to", self["line_flow"])]
