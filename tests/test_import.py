@@ -50,7 +50,8 @@ def test_gaslib_units_and_defaults():
     assert [
         case[name].item()
         for name in ("supply_max", "compressor_flow_max", "supply_cost", "ratio_max", "heating_value")
-    ] == pytest.approx([80, 100, 0.2, 1.3, 48])
+    ] == pytest.approx([80, 100, 0.2, 1.3, 48 / 1.108])  # the file's 38.4 MJ/m³ is the gross value
+    assert (case.heating_value * case.heating_value_ratio * case.normal_density).item() == pytest.approx(38.4)
     # At 51.755 bar and 283.15 K: Z = 1 + (0.257 - 0.533 / 1.4903) × 1.1251 = 0.8868
     assert case.sound_speed.item() == pytest.approx((0.8868 * 8314.46 * 283.15 / 18) ** 0.5, rel=1e-4)
 
@@ -110,6 +111,7 @@ def test_bad_gaslib_files(tmp_path, old, new, message):
         ("case14_ieee", 2_051.53),
         ("case24_ieee_rts", 61_001.24),
         ("case118_ieee", 93_132.68),
+        ("case57_ieee__sad", 38_404.20),
     ],
 )
 def test_pglib_costs(shared, name, cost):
@@ -132,25 +134,20 @@ def test_matpower_conventions():
     [
         (
             "33000;\n];",
-            "33000;\n];\nmpc.bus(:, 3) = 2 * mpc.bus(:, 3);",
-            r"code that may change its data: 'mpc.bus\(:, 3\)",
+            "33000;\n];\nmpc = scale_load(2, mpc);",
+            r"code that may change its data: 'mpc = scale_load\(2, mpc\)'",
         ),
         ("33000;\n];", "33000;\n] * 2;", "code that may change its data"),
         ("33000;\n];", "33", "ends inside mpc.gencost"),
-        ("mpc.gencost", "mpc.other", "no mpc.gencost"),
+        ("mpc.branch", "mpc.other", "no mpc.branch"),
         ("1 1 0 380 1 1.1 0.9;\n];", "1;\n];", "row 3 is incomplete"),
         ("2 0 0 3 0.01", "2 0 0 4 0.01", "degree above two"),
-        ("190 40", "2*95 40", "Write plain numbers"),
+        ("190 40", "2**95 40", "Write plain numbers"),
     ],
 )
 def test_bad_matpower_files(tmp_path, old, new, message):
     with pytest.raises(pgflex.CaseError, match=message):
         pgflex.load_case(edited(tmp_path, "valley.m", old, new))
-
-
-def test_dc_lines_are_reported(tmp_path):
-    with pytest.warns(pgflex.PgflexWarning, match="not modelled: mpc.dcline"):
-        pgflex.load_case(edited(tmp_path, "valley.m", "mpc.gen =", "mpc.dcline = [1 2 1];\nmpc.gen ="))
 
 
 def mutated(data, rng):
