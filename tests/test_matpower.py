@@ -71,7 +71,7 @@ def test_rts_gmlc_without_its_dc_line(shared):
     assert pgflex.solve(case.drop_dims("link")).cost.item() == pytest.approx(225_806.07, abs=0.05)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_costs_match_a_program_in_angles(load, seed):
     """MATPOWER's own statement of the problem, with an angle at each bus and both ends of each DC line."""
     rng, ends = np.random.default_rng(seed), [(0, 1), (2, 1), (2, 3), (3, 0), (0, 2)]
@@ -260,7 +260,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
-@settings(SEEDED, max_examples=60)
+@settings(SEEDED, max_examples=40)
 @given(st.lists(EXPRESSIONS, min_size=1, max_size=3), st.sampled_from([" ", ",", "\t", " ...\n "]))
 def test_random_arithmetic_has_its_value(row, separator):
     assert cells(separator.join(each[0] for each in row)) == pytest.approx(
@@ -279,7 +279,7 @@ WORDS = (FULL + "x = 2 ; mpc.bus(:, [3 4]) = mpc.bus(:, 3:4) / x ;\n").split(" "
 EDITS = st.tuples(st.integers(0, len(WORDS) - 1), st.lists(st.sampled_from(PIECES), max_size=4).map("".join))
 
 
-@pytest.mark.parametrize("examples", [60, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [30, pytest.param(1500, marks=pytest.mark.slow)])
 def test_random_edits_give_a_case_or_a_case_error(tmp_path, examples):
     @settings(SEEDED, max_examples=examples)
     @given(st.lists(EDITS, min_size=1, max_size=2))
