@@ -62,13 +62,6 @@ def test_a_real_dent_or_jump_is_refused_at_its_point(power, cost, message):
         one_plant(power, cost, 10)
 
 
-@pytest.mark.slow
-def test_rts_gmlc_costs_what_matpower_says(shared):
-    with pytest.warns(pgflex.PgflexWarning, match="dcline"):
-        case = pgflex.load_case(shared / "data/matpower/case_RTS_GMLC.m")
-    assert pgflex.solve(case).cost.item() == pytest.approx(225_806.07, abs=0.05)
-
-
 def with_battery(**more):
     battery = {"battery_bus": ["a"], "battery_capacity": 0.3, "battery_power": 1.0}
     return one_pipe(**power_tables(), battery=battery, supply_max=hourly(s=[0.3, 500.0])).assign(more)

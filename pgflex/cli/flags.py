@@ -14,7 +14,7 @@ from pgflex.errors import CaseError
 from pgflex.options import OPTIONS
 
 Case = Annotated[
-    str, Argument(help="A name from 'pgflex cases', a .nc, .xlsx, .net or .m file, or a folder.")
+    str, Argument(help="A name from 'pgflex cases', a .nc, .xlsx, .net, .zip, .m or .json file, or a folder.")
 ]
 Result = Annotated[Path, Argument(help="A result saved by 'pgflex solve'.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]

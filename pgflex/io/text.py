@@ -50,7 +50,8 @@ def _guess(data: bytes, path: Path) -> str:
     page = match.encoding if match else "cp1252"
     text = data.decode(page)
     if "\0" not in text and (sample := re.search(r"\w*[^\x00-\x7f]\w*", text)):
-        message = f"{path.name} is not UTF-8. Read as {page} it has {sample[0]!r}; if wrong, pass encoding=."
+        remedy = "pass encoding=" if path.suffix.lower() == ".csv" else "save it as UTF-8"
+        message = f"{path.name} is not UTF-8. Read as {page} it has {sample[0]!r}; if wrong, {remedy}."
         warnings.warn(message, PgflexWarning, stacklevel=2)
     return text
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pgflex.components.station import STATIONS
 from pgflex.errors import SolveError
 from pgflex.methods.friction import exact_laws, limit_flows
 from pgflex.methods.pelp import add_envelope
@@ -38,6 +39,7 @@ _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_
 def choose(problem: LinearModel, run: Runner, method: Method) -> Solution:
     """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
     search = _Search(problem, run, method)
+    search.try_the_plain_modes()
     search.round_off()
     search.try_the_relaxations_best()
     search.improve()
@@ -72,6 +74,7 @@ class _Search:
         self.budget = usual if np.isinf(run.deadline) else run.deadline - self.began
         self.tried: list[np.ndarray] = []
         self.best: Solution | None = None
+        self.best_choice: np.ndarray | None = None  # the point of the relaxation that led to it
         self.failure = SolveError("the time limit was reached")
         self.longest, self.physics_adds = 0.0, 0.0
 
@@ -134,8 +137,20 @@ class _Search:
         cost = found.cost * self.scaled.objective_scale
         has_paid = self._could_gain(cost)
         if self.best is None or found.cost < self.best.cost:
-            self.best, self.physics_adds = found, (cost - self.pelp.objective(x)) / max(abs(cost), 1e-9)
+            self.best, self.best_choice = found, x
+            self.physics_adds = (cost - self.pelp.objective(x)) / max(abs(cost), 1e-9)
         return has_paid
+
+    def try_the_plain_modes(self) -> None:
+        """Open valves and active stations. In a large network, the relaxation's choices seldom work."""
+        wanted = np.full(self.scaled.to_labels.shape[0], np.nan)
+        for table, modes in self.problem.states.items():
+            plain = modes["active" if table in STATIONS else "bypass"]
+            wanted[plain.labels[(plain.labels >= 0) & (plain.coefficients != 0)]] = 1
+        is_wanted = self.scaled.to_columns(wanted) == 1
+        if is_wanted.any():
+            program = replace(self.pelp, lower=np.where(is_wanted, 1, self.pelp.lower))
+            self._try(self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None).x)
 
     def round_off(self) -> None:
         """On a large problem, first search only among the integers that are fractional in the relaxation."""
@@ -148,7 +163,7 @@ class _Search:
         if self.best is not None and not self.goes_on:
             return
         gap = max(DEFAULT_GAP / 2, _GAP_SHARE * min(self.physics_adds, 0.01))
-        start = self.tried[0] if self.best else None
+        start = self.best_choice
         answer = self._search(self.pelp.with_rows(self.kept), gap, 1 - _ONE_SEARCH, start)
         if answer.status == "infeasible" and self.best is None:
             raise SolveError(answer.message, "infeasible")

@@ -191,9 +191,10 @@ def _without_price(result: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _unused(result: xr.Dataset) -> list[tuple[str, str]]:
-    """Data in the case that the settings left out."""
+    """Data that the settings left out of the case, or the case out of its file."""
     has_ramps = "ramp_up" in result and (np.minimum(result["ramp_up"], result["ramp_down"]) < np.inf).any()
     has_slopes = "pipe" in result.dims and np.ptp(result["node_elevation"].values) > 0
     unused = ["ramp limits (use ramps)"] if has_ramps and not result.attrs["ramps"] else []
     unused += ["elevation (use gravity)"] if has_slopes and not result.attrs["gravity"] else []
-    return [("not applied", ", ".join(unused))] if unused else []
+    rows = [("not applied", ", ".join(unused)), ("not modelled", result.attrs.get("not_modelled", ""))]
+    return [row for row in rows if row[1]]

@@ -51,6 +51,11 @@ def try_first_stage(
         one, parse_first_stage(shared if first_stage is None else first_stage)
     ).items():
         case = _fixed(case, name, _decision(result, name).isel({FIRST_STAGE[name]: rows}))
+    if "battery_cyclic" in case and "battery_level" in one:  # the level that it chose to start from stays
+        start, is_cyclic = one["battery_level"].isel(time=-1, drop=True).variable, case["battery_cyclic"]
+        start = start.clip(0, case["battery_capacity"].variable)
+        levels = {name: case[name].where(~is_cyclic, start) for name in ("battery_initial", "battery_final")}
+        case = case.assign(levels).drop_vars("battery_cyclic")
     settings = {name: one.attrs[name] for name in ("physics", "dt", "dx", "restore")}
     settings |= {name: bool(one.attrs[name]) for name in ("ramps", "gravity")}
     return sweep(case, **settings | ({"initial": first_state(one)} if "pipe" in one.dims else {}) | options)
