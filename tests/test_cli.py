@@ -107,6 +107,7 @@ def test_errors(run, tmp_path, command, code, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
     ("arguments", "stage"),

@@ -188,6 +188,7 @@ def test_flexibility_respects_commitment_and_ramps():
     assert (pgflex.flexibility(off, "1h", workers=0).extra_power == 0).all()
 
 
+@pytest.mark.slow
 def test_a_committed_schedule_holds(small):
     held = pgflex.solve(committed(small).assign(reserve_required=30), dt="4h", hold=True)
     assert pgflex.replay(held).status == "feasible" and held.commitment.min() == 0

@@ -63,6 +63,7 @@ def test_compressors_need_no_pipes():
     assert result.compressor_power.item() == pytest.approx(megawatts(50, 1.1), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pelp", "milp", "misocp"])
 @pytest.mark.parametrize(
     "limits", [{}, {"compressor_flow_min": 30, "compressor_flow_max": 55, "ratio_min": 1.05}]
@@ -87,6 +88,7 @@ def test_the_simulator_burns_that_fuel_and_reports_the_limit():
     ]
 
 
+@pytest.mark.slow
 def test_a_schedule_on_its_power_limit_is_made_to_hold(small):
     case = small.assign(compressor_efficiency=0.8, compressor_power_max=1.8, compressor_mode="active|bypass")
     held = pgflex.solve(case, dt="2h", hold=True)

@@ -62,6 +62,7 @@ def test_settings_that_cost_the_same_are_calm_and_leave_cost_and_prices_alone():
     assert held.gas_price.values == pytest.approx(0.1, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_prices_are_the_suppliers_marginal_costs(small):
     held = pgflex.solve(small, dt="4h", hold=True)
     marginal = small.supply_cost + 2 * small.supply_cost_quadratic * held.supply
@@ -70,6 +71,7 @@ def test_prices_are_the_suppliers_marginal_costs(small):
     assert abs(held.gas_price.sel(node=small.supplier_node) / marginal - 1).where(inside).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_added_constraints_and_costs_are_kept(small):
     problem = pgflex.build(small, dt="4h")
     problem.model.add_constraints(problem.model["supply"].sel(supplier="field") <= 40, name="contract")

@@ -140,7 +140,8 @@ def meshed(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_chosen_modes_are_the_best_of_all_combinations(seed):
     case, modes = meshed(seed), (["active", "closed", "bypass", "reverse"], ["active", "closed", "bypass"])
     costs = []

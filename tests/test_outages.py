@@ -27,6 +27,7 @@ def twin_pipes(demand=(40, 40, 40, 40), length=50.0):
     return pgflex.from_tables(**tables, gas_demand=hourly(d=list(demand)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", TABLES)
 def test_an_outage_throughout_equals_dropping_the_component(table):
     case = every_component()
@@ -135,6 +136,7 @@ def test_simulate_and_flexibility_follow_an_outage(small):
     assert (found.extra_power == 0).all()
 
 
+@pytest.mark.slow
 def test_a_schedule_with_an_outage_holds_also_when_rolling(small):
     case = pgflex.outage(small, pipe="spur", line="3", start="08:00", end="12:00")
     for held in (pgflex.solve(case, dt="2h", hold=True), pgflex.rolling(case, "16h", "8h", dt="4h")):
@@ -144,6 +146,7 @@ def test_a_schedule_with_an_outage_holds_also_when_rolling(small):
         assert "verdict" not in held.attrs or pgflex.replay(held).status == "feasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_sweep_takes_cases_whose_components_differ(tmp_path, stored):
     case = every_component()

@@ -31,8 +31,7 @@ def test_added_variables_and_costs_are_in_the_result():
     assert result.running.item() == pytest.approx(1)
     assert result.cost_parts.sel(cost_part="custom").item() == pytest.approx(1500)
     assert result.cost.item() == pytest.approx(18_000 + 1000 + 1500, rel=1e-4)
-    with pytest.raises(pgflex.CaseError, match="Use minlp"):
-        problem.solve("nlp")
+    assert problem.solve("nlp").cost.item() == pytest.approx(18_000 + 1000 + 1500, rel=1e-4)
 
 
 @pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp"])

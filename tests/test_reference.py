@@ -107,6 +107,7 @@ def test_mesh_study_names_the_coarsest_mesh_and_the_inertia(meshes):
     assert (meshes.solve_time > 0).all()
 
 
+@pytest.mark.slow
 def test_inertia_hardly_changes_the_line():
     qd, dy = (pgflex.solve("line", physics, dt="5min", dx="5km") for physics in ("qd", "dy"))
     assert 100 * abs(qd.pressure / dy.pressure - 1).sel(node="3").max() == pytest.approx(0.088, abs=0.001)

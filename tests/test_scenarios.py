@@ -72,6 +72,7 @@ def test_one_scenario_equals_a_plain_solve(small, method):
     )
 
 
+@pytest.mark.slow
 def test_knowing_the_future_is_never_dearer_and_planning_on_the_mean_never_cheaper(small):
     start = pgflex.solve(small, dt="4h").isel(time=slice(1))
     options = {"dt": "4h", "initial": start, "restore": "total"}
@@ -111,6 +112,7 @@ def test_one_scenario_is_a_whole_result(decided, tmp_path):
         pgflex.replay(decided)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("initial", ["steady", "periodic"])
 def test_any_variable_may_differ_by_scenario(initial):
     case, twice = every_component(), xr.DataArray([1.0, 1.0], {"scenario": [1, 2]})
@@ -120,6 +122,7 @@ def test_any_variable_may_differ_by_scenario(initial):
     assert result.cost.item() == pytest.approx(pgflex.solve(case, **options).cost.item(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_scenarios_may_differ_in_their_outages_and_their_gas(small):
     shut = pgflex.outage(small, pipe="spur", generator="peaker", start="12:00")
     is_out = xr.DataArray([False, True], {"scenario": ["intact", "shut"]})
@@ -131,6 +134,7 @@ def test_scenarios_may_differ_in_their_outages_and_their_gas(small):
     assert result.scenario_cost[0] < result.scenario_cost[1]
 
 
+@pytest.mark.slow
 def test_every_scenario_holds(small):
     held = pgflex.solve(
         windy(small).isel(scenario=[0, 2]).drop_vars("scenario_probability"),

@@ -25,6 +25,7 @@ def test_slp_records_the_papers_schedule(small, best):
     assert result.iteration_gap[-1] < 1e-5 < result.iteration_gap[0]
 
 
+@pytest.mark.slow
 def test_slp_takes_another_schedule_and_tolerance(small):
     result = pgflex.solve(
         small, method="slp", penalty_start=1, penalty_growth=10, penalty_max=10, tolerance=1e-9, **COARSE

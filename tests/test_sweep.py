@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -41,6 +42,7 @@ def untimed(dataset):
     return dataset.drop_vars(["solve_time", "settings"], errors="ignore").drop_attrs(deep=False)
 
 
+@pytest.mark.slow
 def test_a_sweep_on_a_cluster_equals_its_separate_solves(small):
     case = small.assign(wind_available=small.wind_available * SCALE)
     with (
@@ -109,6 +111,15 @@ def test_a_sweep_over_meshes(tmp_path, stored):
     point = study.pgflex.point(dt="3h", dx="whole")
     assert (point.sizes["time"], point.sizes["segment"]) == (2, 1)
     assert point.pgflex.check()["ok"].all()
+
+
+def test_reading_a_store_leaves_no_file_to_the_garbage_collector(tmp_path, monkeypatch):
+    opened, real = [], netCDF4.Dataset
+    study = pgflex.sweep(family(), physics=["st", "qd"], store=tmp_path / "store", workers=0)
+    monkeypatch.setattr(netCDF4, "Dataset", lambda *a, **k: opened.append(real(*a, **k)) or opened[-1])
+    study.cost.compute()
+    assert len(opened) >= 4
+    assert sum(file.isopen() for file in opened) == 2  # those that the store still holds
 
 
 def test_a_store_is_lazy_and_reuses_only_what_is_unchanged(tmp_path, solved):

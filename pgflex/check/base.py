@@ -115,7 +115,7 @@ class Check:
                 np.isnan(self[f"{table}_final"]), self[f"{table}_initial"], self[f"{table}_final"]
             )
             short = least - self[f"{table}_level"][-1]
-            yield only(self.in_service(table).any(axis=0), f"{table}_final", unit, table, short)
+            yield only(self.in_service(table).max(axis=0), f"{table}_final", unit, table, short)
 
     def carbon(self, burnt: np.ndarray, tonnes: np.ndarray | float = 0.0) -> tuple[str, np.ndarray]:
         """The cost of the gas that is `burnt`, in kg/s, and of other `tonnes` of CO2 in each step."""

@@ -36,11 +36,13 @@ def _common(scenarios: list[xr.Dataset], cost: float) -> Iterator[Residual]:
         is_shared = labels is None or np.isin(first[table].values, labels)
         yield Residual(f"first_stage_{name}", first[name].units, table, spread * is_shared)
     for table, unit in (("storage", "kg"), ("battery", "MWh")):
-        wraps = np.all([each.get(f"{table}_cyclic", False) for each in scenarios], axis=0)
-        wraps = np.atleast_2d(wraps).all(axis=0) | (first.attrs["initial"] == "periodic")
-        if table in first.dims and wraps.any():
-            spread = np.ptp([each[f"{table}_level"].values[-1] for each in scenarios], axis=0)
-            yield Residual(f"common_{table}_level", unit, table, spread * wraps)
+        if table in first.dims:
+            wraps = np.full(first.sizes[table], first.attrs["initial"] == "periodic")
+            if table == "battery" and "battery_cyclic" in first:
+                wraps |= np.all([each["battery_cyclic"].values for each in scenarios], axis=0)
+            if wraps.any():
+                spread = np.ptp([each[f"{table}_level"].values[-1] for each in scenarios], axis=0)
+                yield Residual(f"common_{table}_level", unit, table, spread * wraps)
     weighted = [(each["scenario_probability"] * each["cost"]).item() for each in scenarios]
     yield Residual(
         "expected_cost",

@@ -33,7 +33,7 @@ def make_mesh(case: xr.Dataset, dt: Duration | None, dx: str, gravity: bool = Fa
     is_gated = np.concatenate(
         [~by_step(mesh, f"{table}_in_service") for table in ("pipe", "resistor")], axis=-1
     )
-    is_gated = is_gated.any(axis=tuple(range(is_gated.ndim - 1)))
+    is_gated = is_gated.max(axis=tuple(range(is_gated.ndim - 1)))
     return for_each_scenario(partial(add_segments, counts=counts, is_gated=is_gated, gravity=gravity), mesh)
 
 

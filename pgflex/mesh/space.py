@@ -137,7 +137,7 @@ def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
         np.minimum(low[:, start], low[:, end]).min(axis=0),
         np.maximum(high[:, start], high[:, end]).max(axis=0),
     )
-    is_unused = ~mesh["segment_in_service"].values.any(axis=0)[mesh["point_segment"].values[nodes:]]
+    is_unused = ~mesh["segment_in_service"].values.max(axis=0)[mesh["point_segment"].values[nodes:]]
     return {
         "point_min": low,
         "point_max": high,

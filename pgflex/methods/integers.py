@@ -66,10 +66,9 @@ class _Search:
         if answer.x is None:
             raise SolveError(answer.message, answer.status)
         self.fractional, self.bound = answer.x, answer.bound
-        self.is_large = self.is_plane.sum() > _FEW_PLANES and answer.duals is not None
-        self.kept = ~self.is_plane | (
-            np.abs(np.nan_to_num(answer.duals)) > _PRICED if self.is_large else True
-        )
+        self.is_large, self.kept = False, np.ones_like(self.is_plane)
+        if self.is_plane.sum() > _FEW_PLANES and answer.duals is not None:
+            self.is_large, self.kept = True, ~self.is_plane | (np.abs(answer.duals) > _PRICED)
         usual = max(_BUDGET, _BUDGET_IN_SOLVES * (time.monotonic() - self.began))
         self.budget = usual if np.isinf(run.deadline) else run.deadline - self.began
         self.tried: list[np.ndarray] = []

@@ -179,7 +179,8 @@ class Builder(Switching):
         pressure = self["pressure"].sum_at("node", np.arange(nodes), points)
         if len(inner := np.arange(nodes, len(points))):
             index = pd.RangeIndex(len(inner), name="inner_point")
-            inside = self.add_variable("inner_pressure", index, *self._inner_limits(inner, index), "bar")
+            lower, upper = self._inner_limits(inner, index)
+            inside = self.add_variable("inner_pressure", index, lower, upper, "bar")
             pressure = (pressure + inside.sum_at("inner_point", inner, points)).packed()
             self.limits["inner_pressure"] = Limit("pressure_min", "pressure_max", "bar")
         self._join_gates(pressure)
@@ -199,10 +200,10 @@ class Builder(Switching):
 
     def _join_gates(self, pressure: Expression) -> None:
         """While a pipe is in service, its own end points are one with their nodes."""
-        node, point, is_open = gates(self.mesh)
+        node, point, in_service = gates(self.mesh)
         if len(point):
             index = pd.Index(point, name="point")
-            is_open = Values(is_open, self.steps | {"point": index})
+            is_open = Values(in_service, self.steps | {"point": index})
             flow = self.add_variable(
                 "gate_flow", index, is_open.choose(-np.inf, 0), is_open.choose(np.inf, 0), "kg/s"
             )

@@ -56,9 +56,8 @@ class Switching(LinearModel):
                     f"{table}_is_{mode}", table, may & ~is_chosen, may, "1", integer=True
                 )
                 on = binary * is_chosen + (may & ~is_chosen)
-                first = self._first_of_blocks(
-                    binary, sum(each.array * 2**k for k, each in enumerate(allowed.values()))
-                )
+                kind = np.sum([each.array * 2**k for k, each in enumerate(allowed.values())], axis=0)
+                first = self._first_of_blocks(binary, kind)
                 is_later = self.by_step(first.labels[..., 0] != binary.labels[..., 0], table)
                 self.require(f"{table}_stays_{mode}", binary == first, where=is_chosen & is_later)
             found[mode] = Switch(on, may, is_chosen)

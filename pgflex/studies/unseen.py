@@ -90,8 +90,8 @@ def _fixed(case: xr.Dataset, name: str, values: xr.DataArray) -> xr.Dataset:
             for each in ("min_up_time", "min_down_time")
             if each in case
         }
-        fixed = values.where(filled(case, "generator_committable"))
-        return case.assign(times, commitment_fixed=fixed.fillna(case.get("commitment_fixed", np.nan)))
+        on = values.where(filled(case, "generator_committable"))
+        return case.assign(times, commitment_fixed=on.fillna(case.get("commitment_fixed", np.nan)))
     least, most = case[f"{name}_min"], case[f"{name}_max"]
     is_off = filled(case, "generator_committable") & (values == 0).variable if name == "generation" else False
     values = values.clip(least.where(np.logical_not(is_off), 0), most)

@@ -55,7 +55,8 @@ class Slot:
             self.ragged[dim].get_indexer(np.asarray(read(dim))) if dim in self.ragged else np.arange(size)
             for dim, size in zip(self.dims, values.shape, strict=True)
         ]
-        fitted[(*np.ix_(*places), ...)] = values
+        cells: Any = (*np.ix_(*places), ...)
+        fitted[cells] = values
         return np.nan_to_num(fitted) if is_presence else fitted
 
 

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +18,25 @@ from pgflex.sweeps.pool import Failure
 
 _INDEX = "sweep.nc"
 _UNSOLVED = Failure("pending", "Not solved yet. Run the sweep again to resume it.")
+_MOST_OPEN = 2
+_OPEN: dict[tuple, Any] = {}
 
 
-@lru_cache(maxsize=2)
-def _opened(path: Path, *version: int) -> Any:
-    """Opening takes longer than reading, and one point has many variables. In memory, it holds no file."""
+def _opened(path: Path) -> Any:
+    """Opening takes longer than reading, and one point has many variables. In memory, it holds no file.
+
+    The caller holds the locks. Left to the garbage collector, a file would be closed outside them, in any
+    thread, and that aborts the process.
+    """
     import netCDF4
 
-    file = netCDF4.Dataset(path.name, memory=path.read_bytes())
-    file.set_auto_mask(False)
-    return file
+    key = (path, (stat := path.stat()).st_mtime_ns, stat.st_size, stat.st_ino)
+    if key not in _OPEN:
+        if len(_OPEN) == _MOST_OPEN:
+            _OPEN.pop(next(iter(_OPEN))).close()
+        _OPEN[key] = netCDF4.Dataset(path.name, memory=path.read_bytes())
+        _OPEN[key].set_auto_mask(False)
+    return _OPEN[key]
 
 
 def open_sweep(store: PathLike) -> xr.Dataset:
@@ -104,7 +113,7 @@ class Store:
         try:
             # Opening with xarray would decode every variable to read one. The library is not thread-safe.
             with NETCDF_LOCK, NETCDF4_PYTHON_LOCK:
-                file = _opened(path, (stat := path.stat()).st_mtime_ns, stat.st_size, stat.st_ino)
+                file = _opened(path)
                 if name in ("message", "settings"):
                     return text_of(name, file.__dict__)
                 return file[name][...] if name in file.variables else None
