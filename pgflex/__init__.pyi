@@ -17,7 +17,9 @@ from .problem import solve as solve
 from .results.load import load_result as load_result
 from .simulator.given import simulate as simulate
 from .simulator.replay import replay as replay
+from .studies.add import add as add
 from .studies.compare import compare as compare
+from .studies.export import save_result as save_result
 from .studies.flexibility import flexibility as flexibility
 from .studies.mesh_study import mesh_study as mesh_study
 from .studies.outage import outage as outage

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.kinds import is_sweep
+
 if TYPE_CHECKING:
     from pgflex.io.files import PathLike
     from pgflex.plot import Plots
@@ -34,6 +36,30 @@ class Accessor:
         from pgflex.results.measures import measures
 
         return measures(self._dataset)
+
+    def binding(self) -> pd.DataFrame:
+        """The limits that a schedule reaches, the most valuable first.
+
+        The columns are `limit`, `where`, the number of `steps` in which it binds, its `value` and the `unit`
+        of that. The value is the saving for one unit more room in all steps. A sweep has its dimensions
+        as further columns.
+        """
+        from pgflex.results.binding import binding
+        from pgflex.sweeps.tables import sweep_binding
+
+        return (sweep_binding if is_sweep(self._dataset) else binding)(self._dataset)
+
+    def statistics(self) -> pd.DataFrame:
+        """By `component` and `label`, over the horizon. A sweep has its dimensions as further levels.
+
+        The columns are the `energy` that it delivers or that a load takes, in MWh; its share of the `cost`;
+        its `revenue` for what it delivers and its `payment` for what it draws, at the result's prices; the
+        `profit` that those leave; its `emissions` in tonnes of CO2; and its mean `capacity_use`.
+        """
+        from pgflex.results.statistics import statistics
+        from pgflex.sweeps.tables import sweep_statistics
+
+        return (sweep_statistics if is_sweep(self._dataset) else statistics)(self._dataset)
 
     def inertia(self) -> xr.Dataset:
         """Inertia against friction in each pipe (A.7). Where `matters` is never true, "qd" is good enough."""

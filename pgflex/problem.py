@@ -149,7 +149,9 @@ class Problem:
             if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
                 problem, solution = whole, replace(solution, bound=np.nan)
         elif priced:
-            solution = with_prices(problem, solution, run)
+            solution = with_prices(problem, solution, run, constraints)
+        if solution.binding is not None:
+            attrs["binding"] = json.dumps(solution.binding)
         solution = with_least_cycling(solution, run)
         solution = driver.with_bound(problem, solution, run, settings["certify"])
 

@@ -1,5 +1,6 @@
 """The command line."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import time
 
 import pandas as pd
 import pytest
+from hand_cases import hourly, one_pipe, power_tables
 
 import pgflex
 from pgflex.cli import main
@@ -23,6 +25,78 @@ def run(capsys, tmp_path, monkeypatch):
         return stop.value.code, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def ask(capsys, tmp_path, monkeypatch):
+    """Run a command with --json. The case has two hours, with 36,000 for gas and 2,000 for power."""
+    monkeypatch.chdir(tmp_path)
+    plants = {"generator_node": ["", "b"], "generator_fuel_rate": [0, 0.05]}
+    pgflex.save_case(one_pipe(**power_tables(**plants), gas_demand=hourly(d=[50, 50])), "case.nc")
+
+    def ask(*words):
+        with pytest.raises(SystemExit, match="^0$"):
+            main([*words[0].split(), *words[1:], "--json"])
+        return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    return ask
+
+
+def test_each_command_that_reports_can_print_json(ask):
+    solved = ask("solve case.nc --physics st -o day.nc")
+    assert (solved["cost"], solved["lower_bound"]) == (pytest.approx(38_000), None)
+    assert solved["cost_parts"]["gas_supply"] == pytest.approx(36_000)
+    assert ask("info day.nc") == solved
+    assert ask("info case.nc")["components"]["generator"] == 2
+    assert ask("cases")["cases"][0]["name"] == "line"
+    assert ask("replay day.nc --dt 30min")["holds"] is True
+    assert ask("rolling case.nc --physics st --horizon 1h --step 1h")["cost"] == pytest.approx(38_000)
+    assert ask("compare case.nc --physics st --methods nlp")["runs"][0]["cost"] == pytest.approx(38_000)
+    points = ask("sweep case.nc --physics st --scale gas_demand=1,0.5 --workers 0")["points"]
+    assert [point["cost"] for point in points] == pytest.approx([38_000, 20_000])
+    up, down = ask("flexibility day.nc --workers 0")["flexibility"]
+    assert (up["direction"], up["extra_gas"], down["extra_gas"]) == (
+        "up",
+        pytest.approx(10),
+        pytest.approx(0, abs=1e-4),
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "cost"),
+    [
+        (["--set", "supply_cost=0.2"], 74_000),
+        (["--set", "supply_cost [EUR/t]=200", "--set", "generation_cost:cheap=5"], 73_000),
+        (["--set", "generator_in_service:cheap=false"], 36_000 + 200 * 68),
+        (["--outage", "line=ab,start=01:00"], 37_000 + 100 * 68),
+        (["--outage", "generator=cheap,generator=dear,end=01:00"], 37_000 + 100 * 1000),
+    ],
+)
+def test_set_and_outage_change_the_case(ask, flags, cost):
+    assert ask("solve case.nc --physics st", *flags)["cost"] == pytest.approx(cost)
+
+
+def test_an_outage_in_a_replay_is_a_surprise(ask):
+    ask("solve case.nc -o day.nc")
+    assert ask("replay day.nc --dt 10min --outage pipe=ab,start=01:00")["holds"] is False
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--set carbon_price", "NAME=VALUE"),
+        ("--set carbon_prize=1", "'carbon_price'"),
+        ("--set carbon_price=high", "Give numbers"),
+        ("--set carbon_price:a=1", "one number"),
+        ("--set supply_max:x=1", "'lng'"),
+        ("--set supply_max=-1", "non-negative"),
+        ("--outage trunk", "pipe=5"),
+        ("--outage pipe=x", "'trunk'"),
+    ],
+)
+def test_a_bad_change_is_refused(run, flag, message):
+    code, text = run(f"info small {flag}")
+    assert (code, message in text) == (2, True)
 
 
 def test_solve_replay_and_report(run, day, tmp_path):

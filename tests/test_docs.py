@@ -44,7 +44,7 @@ def test_links_lead_somewhere():
 @pytest.mark.filterwarnings("ignore:.*not modelled")
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")],
+    [page for page in PAGES if re.search("```(python|sh\npgflex)", page.read_text(encoding="utf-8"))],
     ids=lambda page: page.name,
 )
 def test_examples(shared, page, tmp_path, monkeypatch):
@@ -59,7 +59,7 @@ def test_examples(shared, page, tmp_path, monkeypatch):
             with pytest.raises(SystemExit, match="^0$"):
                 main(shlex.split(command, comments=True))
     plt.close("all")
-    assert "pgflex" in names
+    assert "pgflex" in names or page.name == "command-line.md"
 
 
 @pytest.mark.slow

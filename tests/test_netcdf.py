@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hand_cases import link, one_pipe
 
 import pgflex
@@ -80,14 +81,26 @@ def test_units_apply_to_a_drop_as_to_a_difference_and_errors_quote_them():
 
 
 @pytest.mark.parametrize("target", ["case.xlsx", "case.nc", "tables"])
-def test_a_result_is_not_converted_to_a_bare_case(day, tmp_path, capsys, target):
+def test_a_result_is_not_converted_to_a_bare_case(day, tmp_path, target):
     day.to_netcdf(tmp_path / "day.nc")
-    with pytest.raises(SystemExit, match="2"):
-        main(["convert", str(tmp_path / "day.nc"), str(tmp_path / target)])
-    assert "would lose its schedule" in capsys.readouterr().err
     with pytest.raises(pgflex.CaseError, match="would lose its schedule"):
         pgflex.save_case(tmp_path / "day.nc", tmp_path / target)
     assert not (tmp_path / target).exists()
+    with pytest.raises(SystemExit, match="^0$"):
+        main(["convert", str(tmp_path / "day.nc"), str(tmp_path / target)])
+    if target == "case.nc":
+        saved = pgflex.load_result(tmp_path / target).generation
+    elif target == "tables":
+        saved = pd.read_csv(tmp_path / target / "generation.csv", index_col="time")
+    else:
+        saved = pd.read_excel(tmp_path / target, "generation", index_col="time")
+    assert saved.values == pytest.approx(day.generation.values)
+
+
+def test_a_netcdf_file_of_another_kind_is_named(tmp_path):
+    xr.Dataset({"t2m": ("latitude", [280.0])}, attrs={"title": "Weather"}).to_netcdf(tmp_path / "other.nc")
+    with pytest.raises(pgflex.CaseError, match=r"another kind \(Weather\): it has t2m"):
+        pgflex.load_case(tmp_path / "other.nc")
 
 
 THREADS = """

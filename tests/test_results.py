@@ -85,3 +85,9 @@ def test_a_reordered_result_means_the_same(day):
     assert other.pgflex.check()["ok"].all()
     assert other.pgflex.inertia().sel(pipe=day["pipe"]).equals(day.pgflex.inertia())
     assert abs(pgflex.replay(other, "1h", "50km").pressure - day.pressure).max() < 1e-3
+
+
+def test_what_a_reader_left_out_shows_in_the_summary_of_a_result():
+    result = pgflex.solve(one_pipe().assign_attrs(not_modelled="heat (3)"), "st")
+    assert "not modelled   heat (3)" in result.pgflex.summary()
+    assert "heat (3)" in pgflex.solve(result, "st").pgflex.summary()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import netCDF4
 import numpy as np
@@ -264,3 +265,19 @@ def test_a_killed_script_resumes_to_the_same_result(tmp_path, solved):
 def test_mistakes_are_refused_and_not_recorded_as_failures(options, message):
     with pytest.raises(pgflex.CaseError, match=message):
         pgflex.sweep(family(), workers=0, **options)
+
+
+def _complain(number):
+    warnings.warn("Something was assumed.", pgflex.PgflexWarning, stacklevel=1)
+    return number
+
+
+@pytest.mark.slow
+def test_warnings_in_workers_reach_the_user_once():
+    found = {}
+    with pytest.warns(pgflex.PgflexWarning) as heard:
+        pool.run_points(_complain, [(n, (n,)) for n in range(3)], 3, found.__setitem__, 1, None, False)
+    assert found == {0: 0, 1: 1, 2: 2}
+    assert [str(each.message) for each in heard if each.category is pgflex.PgflexWarning] == [
+        "At 3 points: Something was assumed."
+    ]

@@ -102,7 +102,7 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     wrong_sign = finite & {"any": False, "positive": values <= 0, "non-negative": values < 0}[field.sign]
     low, high = field.plausible
     for bad, complaint in (
-        (~finite & ~excused, "but a finite number is needed. Fill it in."),
+        (~finite & ~excused, f"but a finite number is needed. Fill it in.{_hint_of_add(field, values)}"),
         (wrong_sign, f"but it must be {field.sign}. Correct it."),
         (
             finite & ~wrong_sign & ((values < low) | (values > high)),
@@ -114,6 +114,12 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     if field.at_most in case.variables:
         complaint = f"above {field.at_most}. Lower the one or raise the other."
         yield field.name, variable > case.variables[field.at_most], complaint
+
+
+def _hint_of_add(field: Field, values: np.ndarray) -> str:
+    """xarray leaves gaps in the rows that it adds."""
+    has_default = field.table and field.default is not None and np.isnan(values).any()
+    return " For a new row, pgflex.add fills in the defaults." if has_default else ""
 
 
 def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:

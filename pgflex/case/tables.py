@@ -55,7 +55,7 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
     singles: dict = {}
     units: dict[str, str] = {}
     for header, given in tables.items():
-        name, unit = _split_unit(header)
+        name, unit = split_unit(header)
         if header in TABLES:
             case.update(_table(name, pd.DataFrame(given), problems))
         elif name in units:
@@ -79,7 +79,7 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
     return attach_profiles(case, profiles, problems, units), problems
 
 
-def _split_unit(header: object) -> tuple[str, str]:
+def split_unit(header: object) -> tuple[str, str]:
     """The name and the unit in "gas_demand [MW]"."""
     match = re.fullmatch(r"(.*)\[(.+)\]", as_label(header))
     return (match[1].strip(), match[2].strip()) if match else (as_label(header), "")
@@ -90,7 +90,7 @@ def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
     variables: dict = {table: (table, np.array([as_label(label) for label in labels], dtype=object))}
     names = [field.name for field in fields_of(table) if not field.curve]
     for header, column in frame.drop(columns=table, errors="ignore").items():
-        name, unit = _split_unit(header)
+        name, unit = split_unit(header)
         if name not in names or name in variables:
             problems.append(f"{table}: the column {header!r} is unknown or repeated. {suggest(name, names)}")
         else:
@@ -99,7 +99,7 @@ def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
             values = column.astype(object).where(column.notna(), np.nan if default is None else default)
             units = np.where(column.notna(), unit, "")  # a default is in the schema's unit
             variables[name] = (table, values.to_numpy(), {ROW_UNITS: units} if unit else {})
-    _warn_of_free_output(table, frame.rename(columns=lambda header: _split_unit(header)[0]), labels)
+    _warn_of_free_output(table, frame.rename(columns=lambda header: split_unit(header)[0]), labels)
     return variables
 
 
@@ -118,8 +118,8 @@ def _warn_of_free_output(table: str, frame: pd.DataFrame, labels: pd.Series | pd
 
 
 def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
-    units = dict(map(_split_unit, frame.columns))
-    frame = frame.rename(columns=lambda header: _split_unit(header)[0])
+    units = dict(map(split_unit, frame.columns))
+    frame = frame.rename(columns=lambda header: split_unit(header)[0])
     if sorted(frame.columns) != sorted(CURVE_COLUMNS):
         problems.append(f"{CURVE_TABLE} has the columns {list(frame.columns)}. Give it {CURVE_COLUMNS}.")
         return {}
@@ -212,7 +212,7 @@ def attach_profiles(
                 )
                 warnings.warn(f"{message} Keep one column.", PgflexWarning, stacklevel=4)
             case[name] = ("time", columns.iloc[:, 0].to_numpy()) if columns.size else np.nan
-            case[name].attrs["units"] = (_split_unit(columns.columns[0])[1] if columns.size else "") or unit
+            case[name].attrs["units"] = (split_unit(columns.columns[0])[1] if columns.size else "") or unit
         elif field.table not in case.dims or isinstance(profile, pd.Series):
             problems.append(
                 f"{name} needs the table {field.table!r}, and a DataFrame with its labels as columns."
@@ -236,7 +236,7 @@ def _fill_columns(
     spelled = {label.casefold(): label for label in labels if counts[label.casefold()] == 1}
     # A label may itself end in brackets.
     split = [
-        (header, "") if header.casefold() in counts else _split_unit(header)
+        (header, "") if header.casefold() in counts else split_unit(header)
         for header in map(as_label, profile.columns)
     ]
     headers = [spelled.get(header.casefold(), header) for header, _ in split]

@@ -25,18 +25,18 @@ _COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "ca
 _COST_TOLERANCE = 1e-5
 
 
-def _checks(result: xr.Dataset) -> list[Check]:
+def checks_of(result: xr.Dataset) -> list[Check]:
     return [kind(result) for kind in _KINDS if all(name in result.variables for name in kind.needs)]
 
 
 def limits(result: xr.Dataset) -> Iterator[Residual]:
-    return (limit for each in _checks(result) for limit in each.limits())
+    return (limit for each in checks_of(result) for limit in each.limits())
 
 
 def surplus(result: xr.Dataset, table: str) -> np.ndarray:
     """What flows into each node (B.5) or bus (B.3) less what flows out, of the flows that the Dataset has."""
     total = np.zeros((result.sizes["time"], result.sizes[table]))
-    for each in _checks(result):
+    for each in checks_of(result):
         for place, flow in each.gas() if table == "node" else each.power():
             where = positions(result, place, table)
             np.add.at(total.T, where[where >= 0], flow[:, where >= 0].T)
@@ -46,13 +46,13 @@ def surplus(result: xr.Dataset, table: str) -> np.ndarray:
 def cost_parts(result: xr.Dataset) -> dict[str, float]:
     """The cost (B.1) by part."""
     parts = dict.fromkeys(_COST_PARTS, 0.0)
-    for part, amounts in (cost for each in _checks(result) for cost in each.costs()):
+    for part, amounts in (cost for each in checks_of(result) for cost in each.all_costs()):
         parts[part] = parts.get(part, 0.0) + float(amounts.sum())
     return parts
 
 
 def _residuals(result: xr.Dataset) -> Iterator[Residual]:
-    yield from (equation for each in _checks(result) for equation in each.equations())
+    yield from (equation for each in checks_of(result) for equation in each.equations())
     if "node" in result.dims:
         yield Residual("gas_balance", "kg/s", "node", np.abs(surplus(result, "node")))
     if "bus" in result.dims and not is_simulation(result):

@@ -99,8 +99,17 @@ class Check:
         return ()
 
     def costs(self) -> Flows:
-        """Its currency in each step, by part of the cost."""
+        """Its currency over time and its table, by part of the cost. Carbon follows from `emissions`."""
         return ()
+
+    def emissions(self) -> np.ndarray | float:
+        """Its tonnes of CO2, over time and its table."""
+        return 0.0
+
+    def all_costs(self) -> Flows:
+        yield from self.costs()
+        if np.ndim(tonnes := self.emissions()):
+            yield "carbon", tonnes * np.reshape(self["carbon_price"], (-1, 1))
 
     def rise(self, table: str) -> np.ndarray:
         """Of a store's level, over each step."""
@@ -117,10 +126,9 @@ class Check:
             short = least - self[f"{table}_level"][-1]
             yield only(self.in_service(table).max(axis=0), f"{table}_final", unit, table, short)
 
-    def carbon(self, burnt: np.ndarray, tonnes: np.ndarray | float = 0.0) -> tuple[str, np.ndarray]:
-        """The cost of the gas that is `burnt`, in kg/s, and of other `tonnes` of CO2 in each step."""
-        emitted = self.seconds * burnt * self["gas_emissions"] / 1000 + tonnes
-        return "carbon", emitted.sum(axis=1) * self["carbon_price"]
+    def from_burning(self, gas: np.ndarray) -> np.ndarray:
+        """The tonnes of CO2 in each step, from kg/s of gas."""
+        return self.seconds * gas * self["gas_emissions"] / 1000
 
 
 class Passage(Check):

@@ -103,19 +103,21 @@ class Generator(Check):
     def power(self) -> Flows:
         return [("generator_bus", self["generation"])]
 
+    def emissions(self) -> np.ndarray:
+        output = self["generation"]
+        own = self.hours * output * self["generator_emissions"]
+        return own + self.from_burning(output * self["generator_fuel_rate"])
+
     def costs(self) -> Flows:
         output, is_on = self["generation"], self.is_on
         price = self["generation_cost"] + self["generation_cost_quadratic"] * output
         yield "generation", self.hours * (price * output + self["generation_cost_constant"] * is_on)
-        yield self.carbon(
-            output * self["generator_fuel_rate"], self.hours * output * self["generator_emissions"]
-        )
         if "curve_cost" in self.result:
-            for power, cost, own, on in zip(
-                self["curve_power"], self["curve_cost"], output.T, is_on.T, strict=True
-            ):
+            rates = np.zeros(output.shape)
+            for row, (power, cost) in enumerate(zip(self["curve_power"], self["curve_cost"], strict=True)):
                 if (given := ~np.isnan(power)).any():
-                    yield "generation", self.hours * _on_curve(power[given], cost[given], own) * on
+                    rates[:, row] = _on_curve(power[given], cost[given], output[:, row])
+            yield "generation", self.hours * rates * is_on
         if "commitment" in self.result:
             paid = np.where(
                 is_on, self.get("start_cost", 0.0), self.get("stop_cost", 0.0) * self.in_service("generator")

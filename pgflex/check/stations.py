@@ -135,5 +135,5 @@ class Compressor(Station):
     def power(self) -> Flows:
         return [("compressor_bus", -self.drawn())]
 
-    def costs(self) -> Flows:
-        return [self.carbon(self.fuel())]
+    def emissions(self) -> np.ndarray:
+        return self.from_burning(self.fuel())

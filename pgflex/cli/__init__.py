@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pgflex.cli import cases, runs
+from pgflex.cli import cases, results, runs
 from pgflex.errors import CaseError, PgflexWarning, SolveError
 
 app = typer.Typer(
@@ -17,8 +17,10 @@ for command in (
     runs.solve,
     runs.compare,
     runs.sweep,
-    runs.replay,
-    runs.report,
+    runs.rolling,
+    results.replay,
+    results.flexibility,
+    results.report,
     cases.cases,
     cases.info,
     cases.convert,

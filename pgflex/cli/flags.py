@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from functools import wraps
+from functools import reduce, wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,6 +24,24 @@ Read = Annotated[
         metavar="KEY=VALUE", help="An option for reading the case, such as scenario=day.scn or dayfirst=true."
     ),
 ]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a variable of the case, as in carbon_price=80 or supply_max:lng=0. May repeat.",
+    ),
+]
+Outage = Annotated[
+    list[str] | None,
+    Option(
+        "--outage",
+        metavar="TABLE=LABEL",
+        help="Take a component out of service, as in pipe=5 or pipe=5,start=12:00,end=18:00. May repeat.",
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
+Workers = Annotated[int | None, Option(help="Local processes. By default one for each core.")]
 
 
 def _pairs_flag(name: str, help: str) -> Any:
@@ -88,10 +106,14 @@ def split(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
-def load(case: str, read: list[str] | None) -> xr.Dataset:
+def load(
+    case: str | Path, read: list[str] | None, settings: list[str] | None, outages: list[str] | None
+) -> xr.Dataset:
+    from pgflex.cli.changes import with_outage, with_setting
     from pgflex.io.load import load_case
 
-    return load_case(case, **pairs(read))
+    loaded = reduce(with_setting, settings or [], load_case(case, **pairs(read)))
+    return reduce(with_outage, outages or [], loaded)
 
 
 def check_output(output: Path | None, source: str | Path, suffix: str = ".nc") -> None:

@@ -1,38 +1,37 @@
-"""Commands that solve, simulate and report."""
+"""Commands that schedule a case."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import xarray as xr
-from typer import Exit, Option
+from typer import Option
 
 from pgflex.cli import flags
+from pgflex.cli.output import print_json, save, show, wrote
 from pgflex.errors import CaseError, SolveError, suggest
-
-
-def _save(dataset: xr.Dataset, output: Path | None) -> None:
-    from pgflex.io.netcdf import write_netcdf
-
-    if output is not None:
-        write_netcdf(dataset, output)
-        print(f"wrote {output}")
 
 
 @flags.with_solve_flags
 def solve(
-    case: flags.Case, options: dict[str, Any], output: flags.Output = None, read: flags.Read = None
+    case: flags.Case,
+    options: dict[str, Any],
+    output: flags.Output = None,
+    read: flags.Read = None,
+    settings: flags.Set = None,
+    outages: flags.Outage = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Find the cheapest schedule for a case."""
     flags.check_output(output, case)
-    loaded = flags.load(case, read)
+    loaded = flags.load(case, read, settings, outages)
     from pgflex.mesh import check_mesh
 
     check_mesh(loaded, options["dt"], options["dx"])  # before the seconds that importing linopy takes
     from pgflex import problem
 
     result = problem.solve(loaded, **options)
-    print(result.pgflex.summary())
-    _save(result, output)
+    show(result, as_json)
+    save(result, output, as_json)
 
 
 @flags.with_solve_flags
@@ -44,6 +43,9 @@ def compare(
     physics: Annotated[str, Option(help="Physics, separated by commas.")] = "dy",
     replay: Annotated[bool, Option("--replay", help="Add the verdict of a replay on a fine mesh.")] = False,
     read: flags.Read = None,
+    settings: flags.Set = None,
+    outages: flags.Outage = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Solve a case by several methods and physics, and print one table. The output is CSV."""
     flags.check_output(output, case, ".csv")
@@ -51,13 +53,20 @@ def compare(
     from pgflex.studies import compare as study
 
     table = study.compare(
-        flags.load(case, read), flags.split(methods), flags.split(physics), replay=replay, **options
+        flags.load(case, read, settings, outages),
+        flags.split(methods),
+        flags.split(physics),
+        replay=replay,
+        **options,
     )
-    print(study.as_text(table))
+    if as_json:
+        print_json({"runs": table})
+    else:
+        print(study.as_text(table))
     if output is not None:
         with atomic(output) as scratch:
             table.to_csv(scratch)
-        print(f"wrote {output}")
+        wrote(output, as_json)
     if table["cost"].isna().all():
         raise SolveError("No run found a schedule.")
 
@@ -81,9 +90,12 @@ def sweep(
     warm_start: Annotated[
         bool, Option("--warm-start", help="Start nlp from the middle point's optimum.")
     ] = False,
-    workers: Annotated[int | None, Option(help="Local processes. By default one for each core.")] = None,
+    workers: flags.Workers = None,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler to use.")] = None,
     read: flags.Read = None,
+    settings: flags.Set = None,
+    outages: flags.Outage = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Solve a family of cases and settings.
 
@@ -98,15 +110,36 @@ def sweep(
     from pgflex.sweeps.pool import connect
     from pgflex.sweeps.sweep import sweep as run
 
-    family = _scaled(flags.load(case, read), scale or [])
+    family = _scaled(flags.load(case, read, settings, outages), scale or [])
     with connect(scheduler) as client:
         study = run(
             family, store=store, retry=retry, warm_start=warm_start, workers=workers, client=client, **options
         )
-    print(study.pgflex.summary())
-    _save(study, output)
+    show(study, as_json)
+    save(study, output, as_json)
     if study["cost"].isnull().all():
         raise SolveError("No point has a schedule.")
+
+
+@flags.with_solve_flags
+def rolling(
+    case: flags.Case,
+    options: dict[str, Any],
+    output: flags.Output = None,
+    horizon: Annotated[str, Option(help="How far each window looks ahead.")] = "24h",
+    step: Annotated[str, Option(help="How much of each window is kept.")] = "12h",
+    read: flags.Read = None,
+    settings: flags.Set = None,
+    outages: flags.Outage = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Schedule a long horizon, one window after another."""
+    flags.check_output(output, case)
+    from pgflex.studies.rolling import rolling as run
+
+    result = run(flags.load(case, read, settings, outages), horizon, step, **options)
+    show(result, as_json)
+    save(result, output, as_json)
 
 
 def _scaled(case: xr.Dataset, scales: list[str]) -> xr.Dataset:
@@ -121,40 +154,3 @@ def _scaled(case: xr.Dataset, scales: list[str]) -> xr.Dataset:
             raise CaseError(f"--scale is {text!r}. Write it as {name}=0.5,1,1.5.") from None
         case = case.assign({name: case[name] * xr.DataArray(values, {f"{name}_scale": values})})
     return case
-
-
-def replay(
-    result: flags.Result,
-    output: flags.Output = None,
-    dt: Annotated[str | None, Option(help="The step. By default 1min.")] = None,
-    dx: Annotated[str | None, Option(help="The longest pipe segment. By default 5km.")] = None,
-    case: Annotated[
-        str | None, Option(help="A case with other gas demand, to run the schedule against.")
-    ] = None,
-    strict: Annotated[bool, Option("--strict", help="Exit with 1 unless the schedule holds.")] = False,
-    read: flags.Read = None,
-) -> None:
-    """Run a schedule through the dynamic physics on a fine mesh, and say whether it holds."""
-    flags.check_output(output, result)
-    flags.check_output(output, case or result)
-    from pgflex.results.load import load_result
-    from pgflex.simulator.replay import replay as run
-    from pgflex.simulator.verdict import holds
-
-    replayed = run(load_result(result), dt, dx, case=None if case is None else flags.load(case, read))
-    print(replayed.attrs["verdict"])
-    if len(violations := replayed.pgflex.violations()):
-        print(violations.to_string(index=False, max_rows=20, float_format="{:.3g}".format))
-    _save(replayed, output)
-    if strict and not holds(replayed):
-        raise Exit(1)
-
-
-def report(result: flags.Result, output: flags.Output = None) -> None:
-    """Write a result as one HTML page, by default beside it."""
-    output = output or result.with_suffix(".html")
-    flags.check_output(output, result, ".html")
-    from pgflex.results.load import load_result
-
-    load_result(result).pgflex.report(output)
-    print(f"wrote {output}")

@@ -72,6 +72,7 @@ class Variable:
     # For a name that came after the first release. A program may use it, unless the case has one of these.
     needed_by: tuple[str, ...] | None = None
     is_text: bool = False
+    capacity: str | None = None  # the field against which the statistics measure the component's use
 
     @property
     def attrs(self) -> dict[str, str]:

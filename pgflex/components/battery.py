@@ -52,7 +52,7 @@ FIELDS = [
 ]  # fmt: skip
 VARIABLES = [
     Variable("battery_charge", "MW", "power drawn by the battery"),
-    Variable("battery_discharge", "MW", "power given by the battery"),
+    Variable("battery_discharge", "MW", "power given by the battery", capacity="battery_power"),
     Variable(
         "battery_level",
         "MWh",
@@ -72,6 +72,9 @@ def equations(m: Builder, case: Case) -> None:
     """Energy is lost on the way in and out, and while it stands. Inflow and that loss go on in an outage."""
     charge = m.variable("battery_charge", upper=case.battery_charge_max.fillna(case.battery_power))
     discharge = m.variable("battery_discharge", upper=case.battery_power)
+    has_own_rating = ~np.isnan(m.by_step(case.battery_charge_max).array)
+    m.rating("battery_charge", np.where(has_own_rating, "battery_charge_max", "battery_power"))
+    m.rating("battery_discharge", "battery_power")
     level = m.level("battery_level", upper="battery_capacity", wraps=case.battery_cyclic)
     stored = case.battery_charge_efficiency.fillna(case.battery_efficiency) * charge
     stored -= discharge / case.battery_discharge_efficiency.fillna(case.battery_efficiency)

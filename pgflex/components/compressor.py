@@ -43,7 +43,7 @@ FIELDS = [
     *station.fields("compressor"),
 ]  # fmt: skip
 VARIABLES = [
-    Variable("compressor_flow", "kg/s", "flow through the compressor"),
+    Variable("compressor_flow", "kg/s", "flow through the compressor", capacity="compressor_flow_max"),
     Variable("compressor_ratio", "1", "outlet over inlet pressure; empty while closed", needed_by=()),
     Variable("compressor_power", "MW", "power at the shaft; empty without an efficiency",
              needed_by=("compressor_efficiency",)),
@@ -80,6 +80,7 @@ def equations(m: Builder, case: Case) -> None:
     inlet, outlet = machine.inlet, machine.outlet
     ratio = outlet >= case.ratio_min * inlet, outlet <= case.ratio_max * inlet
     m.limit_range("ratio", *ratio, case.ratio_min == case.ratio_max, machine.runs.may, rows="compression")
+    m.room(inlet, "ratio_min", "ratio_max")
 
     fuel = case.compressor_fuel_share * machine.flow
     drawn, backward_fuel = (

@@ -17,7 +17,9 @@ FIELDS = [
     *station.fields("control_valve"),
 ]  # fmt: skip
 VARIABLES = [
-    Variable("control_valve_flow", "kg/s", "flow through the control valve"),
+    Variable(
+        "control_valve_flow", "kg/s", "flow through the control valve", capacity="control_valve_flow_max"
+    ),
     station.state("control_valve"),
 ]
 

@@ -10,12 +10,13 @@ FIELDS = [
           sign="positive", plausible=SHARES),
     in_service("electrolyser"),
 ]  # fmt: skip
-VARIABLES = [Variable("electrolyser_power", "MW", "power turned into gas")]
+VARIABLES = [Variable("electrolyser_power", "MW", "power turned into gas", capacity="electrolyser_capacity")]
 
 
 def equations(m: Builder, case: Case) -> None:
     """Power becomes the mass of natural gas that holds the same energy, less losses."""
     power = m.variable("electrolyser_power", upper=case.electrolyser_capacity)
+    m.rating("electrolyser_power", "electrolyser_capacity")
     m.power.inject(-power, at="electrolyser_bus")
     m.gas.inject(power * case.electrolyser_efficiency / case.heating_value, at="electrolyser_node")
 

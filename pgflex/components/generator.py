@@ -41,7 +41,9 @@ FIELDS = [
     *commitment.FIELDS,
 ]  # fmt: skip
 VARIABLES = [
-    Variable("generation", "MW", "power generated", carried_to="generation_initial"),
+    Variable(
+        "generation", "MW", "power generated", carried_to="generation_initial", capacity="generation_max"
+    ),
     commitment.VARIABLE,
     Variable(
         "reserve", "MW", "upward spinning reserve that the plant holds", needed_by=("reserve_required",)
@@ -75,6 +77,7 @@ def equations(m: Builder, case: Case) -> None:
         m.limit(
             "generation_max", output + reserve <= case.generation_max * state.on, "MW", is_coupled, "headroom"
         )
+    m.room(state.on, "generation_min", "generation_max")
     m.power.inject(output, at="generator_bus")
     m.burn(case.generator_fuel_rate * output, at="generator_node")
     price = case.generation_cost + case.carbon_price * case.generator_emissions
@@ -107,6 +110,7 @@ def _limit_ramps(m: Builder, case: Case, output: Expression, reserve: Expression
         most = np.isfinite(ramp).choose(ramp * m.hours, 0)
         more = np.maximum(jump - most, 0) * case.generator_committable
         m.limit(name, change <= most + more * (1 - is_steady), "MW", applies & np.isfinite(ramp))
+        m.room(m.hours * (1 - (more > 0) * (1 - is_steady)), name)
 
 
 def _pay_by_curve(m: Builder, case: Case, output: Expression, on: Expression) -> None:

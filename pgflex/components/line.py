@@ -18,7 +18,7 @@ FIELDS = [
           plausible=(-360, 360), sparse=True),
     in_service("line"),
 ]  # fmt: skip
-VARIABLES = [Variable("line_flow", "MW", "flow on the line")]
+VARIABLES = [Variable("line_flow", "MW", "flow on the line", capacity="line_capacity")]
 
 
 def equations(m: Builder, case: Case) -> None:

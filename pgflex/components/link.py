@@ -14,7 +14,9 @@ FIELDS = [
           sign="any"),
     in_service("link"),
 ]  # fmt: skip
-VARIABLES = [Variable("link_flow", "MW", "power that the link takes from its from-bus")]
+VARIABLES = [
+    Variable("link_flow", "MW", "power that the link takes from its from-bus", capacity="link_flow_max")
+]
 RULES = [
     Rule("link_flow_min", "link_efficiency", lambda a, b: (a < 0) & (b < 1),
          "but backwards a link with losses would make power. Give it 0, and add a link for the other way."),

@@ -58,6 +58,7 @@ def machine(m: Builder, case: Case, table: str, least: Any, least_change: Any) -
     backward = m.switched(f"{table}_backward", reverse, 0, 2 * most, "kg/s")
     within = forward + backward >= least * runs.on, forward + backward <= most * runs.on
     m.limit_range(name, *within, meet=least == most, where=runs.may, unit="kg/s")
+    m.room(runs.on, f"{name}_min", f"{name}_max")
     flow = m.add_variable(name, table, -inf, inf, "kg/s")
     m.require(f"{table}_paths", flow == forward - backward + passage(m, table, f"{table}_bypass"))
     m.gas.transfer(flow, table)

@@ -22,12 +22,14 @@ VARIABLES = [
         "content at the end of the step",
         carried_to="storage_initial",
         final="storage_final",
+        capacity="storage_capacity",
     ),
 ]
 
 
 def equations(m: Builder, case: Case) -> None:
     flow = m.variable("storage_flow", lower=-case.storage_injection_max, upper=case.storage_withdrawal_max)
+    m.rating("storage_flow", "storage_withdrawal_max", lower="storage_injection_max")
     level = m.level("storage_level", upper="storage_capacity")
     m.require("storage_balance", m.change(level, case.storage_initial) == -flow * m.seconds)
     m.gas.inject(flow, at="storage_node")

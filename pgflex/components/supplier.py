@@ -10,7 +10,7 @@ FIELDS = [
     Field("supply_cost_quadratic", "currency/kg/(kg/s)", 0.0, "quadratic cost of gas"),
     in_service("supplier"),
 ]
-VARIABLES = [Variable("supply", "kg/s", "gas supplied")]
+VARIABLES = [Variable("supply", "kg/s", "gas supplied", capacity="supply_max")]
 
 
 def equations(m: Builder, case: Case) -> None:

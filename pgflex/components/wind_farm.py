@@ -12,12 +12,13 @@ FIELDS = [
     Field("wind_cost", "currency/MWh", 0.0, "cost of the power used", time="optional", sign="any",
           sparse=True),
 ]  # fmt: skip
-VARIABLES = [Variable("wind", "MW", "wind power used")]
+VARIABLES = [Variable("wind", "MW", "wind power used", capacity="wind_available")]
 
 
 def equations(m: Builder, case: Case) -> None:
     """Wind power p^W up to what is available (B.2b)."""
     used = m.variable("wind", upper=case.wind_available)
+    m.rating("wind", "wind_available")
     m.power.inject(used, at="wind_farm_bus")
     m.pay(m.hours * case.wind_cost * used)
 

@@ -79,7 +79,7 @@ class Holder:
         best = self._search(plain) if "pipe" in self.problem.mesh.dims else None
         verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
         if best is None or best.solution is plain:
-            return with_prices(self.problem, plain, self.run), verdict
+            return with_prices(self.problem, plain, self.run, self.driver.added), verdict
         # Only a bound can show that no cheaper schedule holds.
         return replace(self._priced(best), status="feasible", bound=plain.bound), verdict
 
@@ -165,8 +165,8 @@ class Holder:
             problem, priced = self.driver.optimise(within, self._stage("Pricing"), explain=False)
         except SolveError:
             return replace(best.solution, duals=None, history={})
-        priced = with_prices(problem, priced, self.run)
-        return replace(best.solution, duals=priced.duals, history=priced.history)
+        priced = with_prices(problem, priced, self.run, self.driver.added)
+        return replace(best.solution, duals=priced.duals, history=priced.history, binding=priced.binding)
 
     def _stage(self, name: str) -> Runner:
         return replace(self.run, report=lambda message: self.run.report(f"{name}: {message}"))

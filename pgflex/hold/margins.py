@@ -9,6 +9,7 @@ from pgflex.hold.overshoot import Overshoot, overshoots
 from pgflex.methods.runner import Solution
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
+from pgflex.optimiser.binding import MARGIN
 from pgflex.simulator.verdict import holds
 
 _SURPLUS = 0.08  # on top of the overshoot, which changes a little with the schedule
@@ -114,5 +115,5 @@ class Margins:
                 cost_of_step = self.whole_cost / problem.mesh.sizes["time"]
                 problem.add_cost(_BREACH_PRICE * cost_of_step * breach / problem.scale(margin.unit))
                 value -= breach
-            problem.require(f"_margin_{name}", value <= ceiling, where=applies)
+            problem.require(MARGIN + name, value <= ceiling, where=applies)
         return problem

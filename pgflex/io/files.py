@@ -72,7 +72,7 @@ def atomic_folder(path: Path, replaceable: set[str]) -> Iterator[Path]:
     """Like `atomic`, for a folder. One that holds other files than the `replaceable` is refused."""
     if path.exists() and not (path.is_dir() and {entry.name for entry in path.iterdir()} <= replaceable):
         raise CaseError(
-            f"Cannot write {path}: it holds something other than a case's tables. Choose a new folder."
+            f"Cannot write {path}: it holds something other than tables of this kind. Choose a new folder."
         )
     path = path.resolve()
     with _scratch(path) as scratch:

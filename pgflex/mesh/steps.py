@@ -26,9 +26,16 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
     own, count = time_step(case), case.sizes["time"]
     if not _fits(case, step):
         fitting = [format_duration(own * k) for k in range(1, count + 1) if count % k == 0][:8]
+        remedy = f"Use one of {', '.join(fitting)}, or a whole fraction of the first."
+        if count > 2 and _fits(case.isel(time=slice(-1)), step):
+            last, before = case.indexes["time"][[-1, -2]]
+            remedy = (
+                f"That is one step too long: a slice includes its end, and so the step from {last:%H:%M}. "
+                f"End it at {before:%H:%M}, or add isel(time=slice(-1))."
+            )
         raise CaseError(
             f"dt={format_duration(step)} does not fit the data, which has {count} steps of "
-            f"{format_duration(own)}. Use one of {', '.join(fitting)}, or a whole fraction of the first."
+            f"{format_duration(own)}. {remedy}"
         )
     times = pd.date_range(case.indexes["time"][0], periods=count * own // step, freq=step, unit="ns")
     variables = {}

@@ -33,6 +33,7 @@ class Solution:
     bound: float = np.nan  # on the cost of any physical schedule
     history: Mapping[str, list[float]] = field(default_factory=dict)
     source: ScaledModel | None = None  # the program that it solves
+    binding: list[list] | None = None  # the limits that it reaches, once it is priced
 
     def __call__(self, expression: Expression) -> np.ndarray:
         return expression(self.values)

@@ -119,6 +119,17 @@ class Builder(Switching):
             self.limits[name] = Limit(below, above, declared.unit)
         return variable
 
+    def rating(self, name: str, upper: Any, lower: str = "") -> None:
+        """Name the fields behind a variable's bounds, where they cannot be why there is no schedule."""
+        declared = _VARIABLES[name]
+        in_service = self.by_step(self._field(f"{declared.dims[-1]}_in_service")).array
+        below, above = (np.where(in_service, each, "") for each in (lower, upper))
+        self.ratings[name] = Limit(below, above, declared.unit)
+
+    def room(self, per: Any, *limits: str) -> None:
+        """One unit more of these limits moves their rows by `per`."""
+        self.rooms |= dict.fromkeys(limits, Expression.of(per))
+
     def level(self, name: str, upper: str, wraps: Any = False) -> Expression:
         """The content of a store. It ends at least at its final level, unless it `wraps` or is never used."""
         declared = _VARIABLES[name]

@@ -60,6 +60,8 @@ class LinearModel:
         self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
         self.fixed_cost = 0.0  # which linopy's objective cannot hold
         self.limits: dict[str, Limit] = {}  # by the name of the variable or the constraint
+        self.ratings: dict[str, Limit] = {}  # likewise: bounds that may bind, but that no diagnosis blames
+        self.rooms: dict[str, Expression] = {}  # by limit: how far its rows move for one unit of it, if not 1
         self.excesses: dict[str, tuple[Expression, str]] = {}  # by limit: what rises as it breaks, in a unit
 
     def copy(self) -> Self:

@@ -6,11 +6,14 @@ import numpy as np
 
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
+from pgflex.optimiser.binding import Binding
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.claims import allowance
+from pgflex.solvers.face import dual_face
 from pgflex.solvers.marginal import forward_duals
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram, ScaledModel
+from pgflex.solvers.worth import Sides
 
 LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
 _DIRECTIONS = ("is_forward", "triangle_code")  # the methods' binaries, over time and segment first
@@ -18,8 +21,8 @@ _IDLE = 1e-4  # of the flow scale
 _GRACE = 5.0  # seconds beyond the time limit, which a search may have used up
 
 
-def with_prices(problem: LinearModel, solution: Solution, run: Runner) -> Solution:
-    """The solution with the duals of its balances at the cost of one more unit."""
+def with_prices(problem: LinearModel, solution: Solution, run: Runner, added: list[str]) -> Solution:
+    """The solution with the duals of its balances at the cost of one more unit, and the limits that bind."""
     source = solution.source
     if solution.duals is None or source is None:
         return solution
@@ -36,14 +39,14 @@ def with_prices(problem: LinearModel, solution: Solution, run: Runner) -> Soluti
     priced += ["reserve_required"] * ("reserve_required" in problem.mesh)
     balances = source.rows_of(tuple(priced))
     yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
-    found = (
-        forward_duals(program, x, duals, balances, SolverCall(deadline=run.deadline), int(yielding)) * scale
-    )
+    face, call = dual_face(program, x, np.nan_to_num(duals)), SolverCall(deadline=run.deadline)
+    found = forward_duals(face, balances, call, int(yielding)) * scale
     by_label = solution.duals.copy()
     for name in priced:
         by_label[constraints[name].labels.values] = np.inf  # linopy drops the balance of a place with nothing
     by_label[source.row_labels[balances]] = found[balances]
-    return replace(solution, duals=by_label)
+    binding = Binding(problem, solution, source, Sides(face), added).table(call)
+    return replace(solution, duals=by_label, binding=binding)
 
 
 def _without_integers(

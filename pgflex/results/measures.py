@@ -46,6 +46,12 @@ def curtailed(result: xr.Dataset) -> dict[str, float]:
     return {kind: hours * float((unused * rows).sum()) for kind, rows in kinds(result).items()}
 
 
+def cost_by_part(result: xr.Dataset) -> dict[str, float]:
+    """Over scenarios, the expected one."""
+    parts = result["cost_parts"]
+    return (parts @ result["scenario_probability"] if is_two_stage(result) else parts).to_series().to_dict()
+
+
 def figures(result: xr.Dataset) -> dict[str, float]:
     """The measures that are single numbers. Over scenarios, errors are the largest and the rest expected."""
     found = measures(result).drop_dims("pipe", errors="ignore")

@@ -1,8 +1,10 @@
 """A case or a result in a few lines."""
 
 import json
+from html import escape
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pgflex.case.kinds import is_result, is_sweep, is_two_stage, without_additions
@@ -15,36 +17,59 @@ from pgflex.results.whole import check, whole_result
 
 
 class Summary(str):
-    """Text that a notebook shows as it is, without quotes."""
+    """Text for a terminal, which a notebook shows as a table."""
+
+    html = ""
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+    @classmethod
+    def of(cls, text: str, html: str) -> "Summary":
+        made = cls(text)
+        made.html = html
+        return made
 
 
 def summary(dataset: xr.Dataset) -> Summary:
     if is_sweep(dataset):
         return _sweep(dataset)
-    rows = (
+    rows = summary_rows(dataset)
+    width = max(len(name) for name, _ in rows)
+    cell = '<{0} style="text-align: left; white-space: pre-wrap">{1}</{0}>'.format
+    html = "".join(f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>" for name, text in rows)
+    return Summary.of("\n".join(f"{name:<{width}}  {text}" for name, text in rows), f"<table>{html}</table>")
+
+
+def summary_rows(dataset: xr.Dataset) -> list[tuple[str, str]]:
+    """Of a result or a case."""
+    return (
         result_rows(dataset)
         if is_result(dataset)
         else _case_rows(standardise(dataset, allow_extra_dims=True))
     )
-    width = max(len(name) for name, _ in rows)
-    return Summary("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+
+
+def points_of(study: xr.Dataset) -> pd.DataFrame:
+    """A row for each point of a sweep."""
+    points = study[["status", "cost", "solve_time", "message"]].reset_coords(drop=True)
+    return (points if points["cost"].ndim else points.expand_dims(point=[1])).to_dataframe()
 
 
 def _sweep(study: xr.Dataset) -> Summary:
     """A line for each point, and the reasons for those without a schedule."""
-    points = study[["status", "cost", "solve_time", "message"]].reset_coords(drop=True)
-    table = (points if points["cost"].ndim else points.expand_dims(point=[1])).to_dataframe()
+    table = points_of(study)
     reasons = [
         f"{label}: {message}" for label, message in table.loc[table["cost"].isna(), "message"].head(5).items()
     ]
     shown = table.drop(columns="message").rename(columns={"solve_time": "time [s]"}).reset_index()
     formats = {"cost": amount, "time [s]": "{:.1f}".format}
-    return Summary(
-        "\n".join([shown.to_string(index=False, formatters=formats, na_rep="-", max_rows=60), *reasons])
-    )
+    style: dict = {"index": False, "formatters": formats, "na_rep": "-", "max_rows": 60}
+    notes = "".join(f"<p>{escape(reason)}</p>" for reason in reasons)
+    return Summary.of("\n".join([shown.to_string(**style), *reasons]), shown.to_html(**style) + notes)
 
 
 def amount(value: float) -> str:
@@ -99,11 +124,9 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     rows += [("verdict", settings["verdict"])] if "verdict" in settings else []
     if np.isfinite(cost := result["cost"].item()):
         rows.append(("expected cost" if is_two_stage(result) else "cost", f"{amount(cost)} currency"))
-        parts = result["cost_parts"]
-        parts = (parts @ result["scenario_probability"] if is_two_stage(result) else parts).to_series()
         rows += [
             (f"  {name.replace('_', ' ')}", amount(part))
-            for name, part in parts.items()
+            for name, part in measures.cost_by_part(result).items()
             if abs(part) > 1e-6 * abs(cost)
         ]
         if "verdict" in settings and ("first_stage" not in settings or is_two_stage(result)):

@@ -13,13 +13,14 @@ from pgflex.hold import require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.problem import solve
-from pgflex.results.measures import figures
+from pgflex.results.measures import cost_by_part, figures
 from pgflex.results.summary import amount
 from pgflex.simulator.replay import replay as replay_schedule
 from pgflex.simulator.verdict import holds
 from pgflex.sweeps.points import checked_options
 
 _MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]
+_PART = "cost_"
 _UNITS = {"linepack_used": "kg", "gas_shed": "kg", "power_shed": "MWh", "solve_time": "s"}
 
 
@@ -35,7 +36,8 @@ def compare(
 
     The columns are status, cost, lower_bound, gap_max and gap_rms (the relaxation gap), linepack_used (kg),
     gas_shed (kg), power_shed (MWh), solve_time (s) and message. With `replay`, there is also the verdict of
-    `pgflex.replay`, and with `hold` that and hold_premium.
+    `pgflex.replay`, and with `hold` that and hold_premium. The parts of the cost come last, as in
+    cost_gas_shedding.
     The options are those of `pgflex.solve`; `time_limit` holds for each row.
     """
     case = standard_for(as_case(case), options.get("first_stage"))
@@ -48,7 +50,9 @@ def compare(
     columns += ["hold_premium", "verdict"] if options.get("hold") else ["verdict"] * replay
     index = pd.MultiIndex.from_tuples(runs, names=["physics", "method"])
     with already_warned():
-        return pd.DataFrame([_row(case, run, replay) for run in runs.values()], index, columns)
+        rows = [_row(case, run, replay) for run in runs.values()]
+    parts = dict.fromkeys(name for row in rows for name in row if name.startswith(_PART))
+    return pd.DataFrame(rows, index, [*columns, *parts])
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -63,6 +67,10 @@ def as_text(table: pd.DataFrame) -> str:
         [table.loc[table["cost"].isna(), "message"], table.get("verdict", table["message"].head(0)).dropna()]
     )
     lines = [f"{physics} {method}: {note}" for (physics, method), note in notes.items()]
+    parts = table.filter(regex=f"^{_PART}").rename(columns=lambda name: name.removeprefix(_PART))
+    parts = parts.loc[:, (parts.abs() > 1e-6 * table["cost"].abs().max()).any()].dropna(how="all")
+    if parts.size:
+        lines = ["", "cost by part", parts.map(amount).reset_index().to_string(index=False), *lines]
     return "\n".join([shown.reset_index().fillna("-").to_string(index=False), *lines])
 
 
@@ -83,6 +91,7 @@ def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, A
     found = figures(result)
     row = {name: result[name].item() for name in ("status", "cost", "lower_bound", "solve_time")}
     row |= {name: found[name] for name in _MEASURES} | {"message": result.attrs["message"]}
+    row |= {_PART + name: part for name, part in cost_by_part(result).items()}
     if options.get("hold"):
         row |= {"hold_premium": result["hold_premium"].item(), "verdict": result.attrs["verdict"]}
     elif replay and "pipe" in result.dims:

@@ -151,6 +151,7 @@ def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
     }
     if len(pieces) > 1:
         result = with_cost_parts(result)
+        result.attrs.pop("binding", None)
         whole = {"status": "feasible", "cost": result["cost_parts"].sum().item(), "lower_bound": np.nan}
         result = result.assign({name: variable(name, value) for name, value in whole.items()})
     if broken := broken_promises(result):

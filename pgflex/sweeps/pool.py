@@ -6,14 +6,20 @@ import os
 import signal
 import sys
 import threading
+import uuid
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import Any
 
-from pgflex.errors import CaseError, SolveError
+from pgflex.errors import CaseError, PgflexWarning, SolveError
 from pgflex.progress import progress_bar
+from pgflex.sweeps.relay import collected
+
+_PROCESS = uuid.uuid4()
 
 
 @dataclass(frozen=True)
@@ -70,10 +76,16 @@ def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]],
     running: dict = {}
     ended = as_completed(loop=client.loop)
     suspects = []
+    heard: Counter[str] = Counter()
 
     def submit(arguments: tuple) -> Any:
         # Boxed, or dask would search the arguments for tasks and collections.
         return client.submit(_Boxed(function, arguments), pure=False)
+
+    def outcome(future: Any) -> Any:
+        value, messages = future.result()
+        heard.update(set(messages))
+        return value
 
     def fill() -> None:
         # Few tasks at a time keep the memory flat, and no more are in danger when a worker dies.
@@ -87,17 +99,19 @@ def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]],
         for future in ended:
             task = running.pop(future)
             try:
-                finish(task[0], future.result())
+                finish(task[0], outcome(future))
             except KilledWorker:
                 suspects.append(task)
             fill()
         for key, arguments in suspects:  # alone, since it may only have shared a worker with the culprit
             try:
-                finish(key, submit(arguments).result())
+                finish(key, outcome(submit(arguments)))
             except KilledWorker:
                 finish(key, Failure("failed", "The point crashed its worker, perhaps for lack of memory."))
     finally:
         client.cancel(list(running))
+    for message, count in heard.items():  # only now, since a filter may turn a warning into an error
+        warnings.warn(f"At {count} point{'s' * (count > 1)}: {message}", PgflexWarning, stacklevel=4)
 
 
 @contextmanager
@@ -120,10 +134,14 @@ class _Boxed:
     __name__ = "pgflex"
 
     def __init__(self, function: Callable, arguments: tuple) -> None:
-        self.function, self.arguments = function, arguments
+        self.function, self.arguments, self.sender = function, arguments, _PROCESS
 
-    def __call__(self) -> Any:
-        return attempt(self.function, *self.arguments)
+    def __call__(self) -> tuple[Any, list[str]]:
+        """The outcome, and the warnings that the user would not see."""
+        if self.sender == _PROCESS:
+            return attempt(self.function, *self.arguments), []
+        with collected() as messages:
+            return attempt(self.function, *self.arguments), messages
 
 
 @contextmanager

@@ -1,0 +1,39 @@
+"""The tables of a result, for all points of a sweep."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.errors import CaseError
+from pgflex.results.binding import recorded_binding
+from pgflex.results.statistics import statistics
+from pgflex.sweeps.assembly import point_of
+
+
+def sweep_binding(study: xr.Dataset) -> pd.DataFrame:
+    """With a column for each dimension of the sweep in front."""
+    tables = []
+    for labels, settings in _solved(study):
+        table = recorded_binding(json.loads(settings))
+        tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
+    return pd.concat(tables, ignore_index=True)
+
+
+def sweep_statistics(study: xr.Dataset) -> pd.DataFrame:
+    """With a level of the index for each dimension of the sweep in front."""
+    tables = {tuple(labels.values()): statistics(point_of(study, labels)) for labels, _ in _solved(study)}
+    return pd.concat(tables, names=study["status"].dims) if study["status"].ndim else tables[()]
+
+
+def _solved(study: xr.Dataset) -> Iterator[tuple[dict, str]]:
+    """The labels and the settings of each point that has a schedule."""
+    settings, dims = study["settings"].values, study["settings"].dims
+    if (settings == "").all():
+        raise CaseError("No point of the sweep has a schedule. See its status and message.")
+    for position in np.ndindex(settings.shape):
+        if settings[position]:
+            labels = {dim: study.indexes[dim][index] for dim, index in zip(dims, position, strict=True)}
+            yield labels, str(settings[position])
