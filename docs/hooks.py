@@ -103,11 +103,14 @@ def relink(link, here, files):
 
 
 def with_reference(markdown):
-    """Under each table of api.md, the docstrings of the names in its first column."""
+    """Add to each section of api.md the docstrings of the names that it lists."""
     missing = {f"{prefix}.{name}" for prefix, (_, names) in PUBLIC.items() for name in names}
     sections = re.split(r"(?m)^(?=## )", markdown)
     for number, section in enumerate(sections):
-        for public in re.findall(r"(?m)^\| `([\w.]+)` \|", section):
+        listed = re.findall(r"(?m)^\| `([\w.]+)` \|", section)
+        for prefix in re.findall(r"<!-- every name in (\S+) -->", section):
+            listed += [f"{prefix}.{name}" for name in PUBLIC[prefix][1]]
+        for public in listed:
             missing.discard(public)
             prefix, name = public.rsplit(".", 1)
             path = f"{PUBLIC[prefix][0]}.{name}"
