@@ -24,6 +24,7 @@ nav:
       - stations.md
       - decisions.md
   - Analysis:
+      - results.md
       - plots.md
       - operations.md
       - studies.md
@@ -31,6 +32,7 @@ nav:
       - model.md
       - schema.md
       - api.md
+      - command-line.md
       - performance.md
       - development.md
 
