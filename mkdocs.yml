@@ -65,6 +65,7 @@ plugins:
             extensions: [docs/hooks.py]
             docstring_section_style: list
             docstring_options:
+              returns_multiple_items: false
               warn_missing_types: false
               warn_unknown_params: false # docstrings describe arguments together, as in "dt, dx"
             filters: ["!^_"]
