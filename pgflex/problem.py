@@ -166,6 +166,9 @@ class Problem:
             )
         if solution.duals is None:
             warnings.warn("The solver gave no duals, so the prices are NaN.", PgflexWarning, stacklevel=2)
+        elif any(result[name].isnull().any() for name in ("gas_price", "power_price") if name in result):
+            message = "Some prices are not unique and could not be settled, so they are NaN."
+            warnings.warn(message, PgflexWarning, stacklevel=2)
         result.attrs["solver_time"] = float(sum(run.solver_seconds))
         return result.assign(solve_time=variable("solve_time", time.monotonic() - run.began))
 

@@ -11,6 +11,8 @@ from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 def joined_scenarios(results: list[xr.Dataset], mesh: xr.Dataset) -> xr.Dataset:
     own = {name for name, each in VARIABLES.items() if "time" in each.dims}
     own |= {str(name) for name, each in mesh.items() if SCENARIO in each.dims}
+    if results[0].attrs["physics"] == "st":  # it has no state for the scenarios to share
+        own |= {"initial_pressure", "initial_flow"}
     joined = stacked(results, own, mesh[SCENARIO].variable)
     return joined.assign(scenario_cost=variable("scenario_cost", np.full(len(results), np.nan)))
 

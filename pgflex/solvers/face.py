@@ -7,12 +7,11 @@ seldom are there any.
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import highspy
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pgflex.solvers.call import SolverCall
 from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.laws import Arrays, SignedSquare
 from pgflex.solvers.program import MatrixProgram
@@ -22,9 +21,10 @@ _ON_LIMIT, _NEAR_LIMIT = 1e-6, 1e-3
 _SHIFT = 1e-12  # rows count as dependent where their smallest singular value is about the root of this
 NOTICEABLE = 1e-9  # a share of a free direction
 _PROBES = 3  # random directions, which tell apart the rows whose duals move differently
+LARGE = 100  # rows in a block, from which it pays to look for a basis
+_BASIS_PROBES, _SPARE_PROBES = (64, 256), 8  # a basis is whole if so many probes add nothing to it
+_LEAST_SQUARE = 1e-6  # of a direction's length in the probes. A free one has about 1 or more
 _LEAST_SLOPE = 1e-3  # too small to move a price, and far above the solvers' tolerances
-_DUAL, _PRIMAL = 1, 4  # among the simplex strategies of HiGHS
-_Status = highspy.HighsModelStatus
 
 
 class _NeverFlat(SignedSquare):
@@ -49,21 +49,44 @@ class Face:
 
     @cached_property
     def directions(self) -> np.ndarray:
-        """Over (row, probe): random changes of the duals that the variables between their limits allow."""
-        binding = np.flatnonzero(self.lower < self.upper)
-        slopes = self.slopes[binding][:, self.least == self.most]
+        """Over (row, probe): a few of `random_changes`."""
         directions = np.zeros((len(self.lower), _PROBES))
-        if len(binding):
-            factors = _factorise(slopes @ slopes.T)
-            kept = np.random.default_rng(0).standard_normal((len(binding), _PROBES))
-            for _ in range(4):  # each pass leaves what no variable constrains, and all but removes the rest
-                kept = _SHIFT * factors.solve(kept)
-            directions[binding] = kept
+        if len(binding := np.flatnonzero(self.lower < self.upper)):
+            directions[binding] = self.random_changes(binding, _PROBES)
         return directions
 
-    @property
-    def free_rows(self) -> np.ndarray:
-        return np.flatnonzero(np.abs(self.directions).max(axis=1, initial=0) > NOTICEABLE)
+    def random_changes(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """Changes of these rows' duals that the variables between their limits allow."""
+        slopes = self.slopes[rows][:, self.least == self.most]
+        factors = _factorise(slopes @ slopes.T)
+        kept = np.random.default_rng(0).standard_normal((len(rows), count))
+        for _ in range(4):  # each pass leaves what no variable constrains, and all but removes the rest
+            kept = _SHIFT * factors.solve(kept)
+        return kept
+
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """The rows whose duals can move, in sets that share no variable."""
+        rows = np.flatnonzero(np.abs(self.directions).max(axis=1, initial=0) > NOTICEABLE)
+        pattern = abs(self.slopes[rows])
+        count, block = connected_components(pattern @ pattern.T, directed=False)
+        return np.split(rows[np.argsort(block, kind="stable")], np.cumsum(np.bincount(block))[:-1])[:count]
+
+    @cached_property
+    def _bases(self) -> dict[int, np.ndarray | None]:
+        return {}
+
+    def basis(self, block: np.ndarray) -> np.ndarray | None:
+        """Orthonormal columns that span the changes of a large block, if a few do."""
+        if len(block) >= LARGE and block[0] not in self._bases:
+            self._bases[block[0]] = None
+            for count in _BASIS_PROBES:
+                changes = self.random_changes(block, count)
+                squares, mixes = np.linalg.eigh(changes.T @ changes)
+                if (is_free := squares > _LEAST_SQUARE).sum() <= count - _SPARE_PROBES:
+                    self._bases[block[0]] = changes @ (mixes[:, is_free] / np.sqrt(squares[is_free]))
+                    break
+        return self._bases.get(block[0])
 
 
 def dual_face(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> Face:
@@ -106,36 +129,3 @@ def _on_limits(
 def _factorise(normal: sp.sparray) -> "sp.linalg.SuperLU":
     shifted = sp.csc_array(normal + _SHIFT * sp.eye_array(normal.shape[0]))
     return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-
-def as_highs(face: Face, block: np.ndarray) -> highspy.Highs:
-    """A linear program without a cost, over the changes in the duals of these rows."""
-    slopes = face.slopes[block]
-    touched = np.unique(slopes.indices)
-    matrix = sp.csr_array(slopes[:, touched].T)
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")  # it would not tell an unbounded program from an infeasible one
-    highs.setOptionValue("simplex_strategy", _PRIMAL)  # since only the objective changes
-    highs.addVars(len(block), face.lower[block], face.upper[block])
-    limits = face.least[touched], face.most[touched]
-    highs.addRows(len(touched), *limits, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-    return highs
-
-
-def minimise(highs: highspy.Highs, cost: np.ndarray, call: SolverCall) -> np.ndarray:
-    """The best point. It is infinite if there is none, and NaN if time ran out."""
-    if call.seconds_left == 0:
-        return np.full(len(cost), np.nan)
-    highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-    highs.run()
-    if highs.getModelStatus() != _Status.kOptimal:  # the primal simplex takes a very long step for no limit
-        highs.clearSolver()
-        highs.setOptionValue("simplex_strategy", _DUAL)
-        highs.run()
-        highs.setOptionValue("simplex_strategy", _PRIMAL)
-    if (status := highs.getModelStatus()) == _Status.kOptimal:
-        return np.array(highs.getSolution().col_value)
-    highs.clearSolver()
-    unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible)
-    return np.full(len(cost), np.inf if unbounded else np.nan)

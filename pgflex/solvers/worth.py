@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pgflex.solvers.call import SolverCall
-from pgflex.solvers.face import NOTICEABLE, Face, as_highs, minimise
+from pgflex.solvers.changes import Changes
+from pgflex.solvers.face import LARGE, NOTICEABLE, Face
 
 _WORTHLESS = 1e-7  # a scaled dual
 _FAR = 1e3  # how much further the limits give way that only follow from others
@@ -38,27 +39,36 @@ class Sides:
 
         The sides `implied` follow from the others, and so must not stand in their way.
         """
-        face, duals, free = self.face, self.duals, self.face.free_rows
-        change = sp.vstack([sp.eye_array(len(face.duals)), -face.slopes.T], format="csr")[:, free]
-        change = sp.vstack([change, -change], format="csr")
+        face, duals = self.face, self.duals
+        change = sp.vstack([sp.eye_array(len(face.duals)), -face.slopes.T], format="csc")
+        change = sp.vstack([change, -change], format="csc")
         is_implied = np.isin(np.arange(len(duals)), implied) & self.are_reached
-        moves = np.abs(change @ face.directions[free]).max(axis=1) > NOTICEABLE
-        moves &= is_implied | (room.sum(axis=0) > 0)
-        savings = room @ np.where(moves, 0, duals.clip(0))
-        if not moves.any():
-            return savings
+        counts, is_fixed = is_implied | (room.sum(axis=0) > 0), np.ones(len(duals), dtype=bool)
+        savings = np.zeros(room.shape[0])
+        small = [block for block in face.blocks if len(block) < LARGE]  # one program does for all of these
+        parts = [(block, face.basis(block)) for block in face.blocks if len(block) >= LARGE]
+        for block, basis in parts + ([(np.concatenate(small), None)] if small else []):
+            own = sp.csr_array(change[:, block])
+            moves = counts & (np.abs(own @ face.directions[block]).max(axis=1) > NOTICEABLE)
+            if moves.any():
+                is_fixed &= ~moves
+                changes = Changes(face, block, basis, call)
+                savings += _least(changes, own[moves], duals[moves], room[:, moves], is_implied[moves])
+        return savings + room @ (is_fixed * duals.clip(0))
 
-        # One more variable for each side, which is at least its dual and at least zero.
-        duals, room, is_implied, count = duals[moves], room[:, moves], is_implied[moves], int(moves.sum())
-        highs = as_highs(face, free)
-        highs.addVars(count, np.zeros(count), np.full(count, np.inf))
-        rows = sp.hstack([-change[moves], sp.eye_array(count)], format="csr")
-        highs.addRows(
-            count, duals, np.full(count, np.inf), rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+
+def _least(
+    changes: Changes, change: sp.csr_array, duals: np.ndarray, room: sp.csr_array, is_implied: np.ndarray
+) -> np.ndarray:
+    """Each side gets one more variable, which is at least its dual and at least zero."""
+    count, width = len(duals), changes.basis.shape[1]
+    changes.highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+    rows = sp.hstack([-change @ changes.basis, sp.eye_array(count)], format="csr")
+    changes.add_rows(rows, duals, np.full(count, np.inf))
+    is_worth, least = duals > _WORTHLESS, np.zeros(room.shape[0])
+    for number in np.flatnonzero(room @ (is_worth | (is_worth & is_implied).any())):
+        own = room[[number]].toarray().ravel()
+        least[number] = (
+            own @ changes.minimise(np.append(np.zeros(width), own / own.max() + _FAR * is_implied))[width:]
         )
-        is_worth = duals > _WORTHLESS
-        for number in np.flatnonzero(room @ (is_worth | (is_worth & is_implied).any())):
-            own = room[[number]].toarray().ravel()
-            cost = np.append(np.zeros(len(free)), own / own.max() + _FAR * is_implied)
-            savings[number] += own @ minimise(highs, cost, call)[len(free) :]
-        return savings
+    return least

@@ -50,7 +50,7 @@ def try_first_stage(
     for name, rows in shared_rows(
         one, parse_first_stage(shared if first_stage is None else first_stage)
     ).items():
-        case = _fixed(case, name, _decision(result, name).isel({FIRST_STAGE[name]: rows}))
+        case = _fixed(case, name, _decision(result.isel({FIRST_STAGE[name]: rows}), name))
     if "battery_cyclic" in case and "battery_level" in one:  # the level that it chose to start from stays
         start, is_cyclic = one["battery_level"].isel(time=-1, drop=True).variable, case["battery_cyclic"]
         start = start.clip(0, case["battery_capacity"].variable)
