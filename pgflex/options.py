@@ -47,17 +47,17 @@ def _require_mapping(value: object) -> None:
 
 
 _OPTIONS = [
-    Option("physics", "build", "dy", "Dynamic, without inertia, or steady.", choices=("dy", "qd", "st")),
+    Option("physics", "build", "dy", "The flow is dynamic, dynamic without inertia, or steady.", choices=("dy", "qd", "st")),
     Option("method", "solve", "nlp", "How the friction law is treated.", choices=METHODS),
     Option("dt", "build", None,
            "The step, such as 1h. It must divide the case's step, or be a multiple that divides the horizon. "
            "By default 15min, or the case's step if that is longer or 15min does not fit.",
            check=parse_duration, recorded=""),
-    Option("dx", "build", "50km", "The longest pipe segment, such as 500m, or whole.", check=parse_length),
+    Option("dx", "build", "50km", "The longest pipe segment, such as 500m. 'whole' divides no pipe.", check=parse_length),
     Option("initial", "build", "steady",
-           "The start: steady, warmup, periodic, or the pipes' state as a result, a table or their file."),
+           "How the pipes start: 'steady', 'warmup', 'periodic', or a state from a result, a table or a file."),
     Option("restore", "build", None,
-           "The linepack to end with; by default total after a steady start, and segment after a state.",
+           "The linepack to end with. By default 'total' after a steady start, and otherwise 'segment'.",
            choices=("segment", "total", "none")),
     Option("ramps", "build", False, "Apply the generators' ramp limits.", bool),
     Option("gravity", "build", False, "Apply the nodes' elevations.", bool),
@@ -67,7 +67,7 @@ _OPTIONS = [
     Option("first_stage", "build", None,
            "What all of the case's scenarios share: supply, commitment, generation, or generation:LABEL.",
            check=parse_first_stage, recorded=""),
-    Option("scaling", "build", "auto", "The units that solvers see: from the case, or the paper's.",
+    Option("scaling", "build", "auto", "How numbers are scaled for the solver: by the case's sizes, or as in the paper.",
            choices=("auto", "per_unit")),
     Option("hold", "solve", False, "Return a schedule whose default replay holds.", bool, recorded="options"),
     Option("certify", "solve", False, "Also compute a lower bound on the cost.", bool, recorded="options"),

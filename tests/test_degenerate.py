@@ -71,6 +71,7 @@ def test_a_flow_that_only_the_friction_law_forces_to_zero():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "method"), [(97, "milp"), (2, "minlp"), (151, "minlp")])
+@pytest.mark.filterwarnings("ignore:The solver gave no duals")  # a pipe that must stand still has none
 def test_a_search_that_leans_on_its_tolerances_still_gives_a_schedule(seed, method):
     case, options = degenerate_problem(seed)
     result = pgflex.solve(case, method=method, time_limit=20, **options)

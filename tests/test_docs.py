@@ -10,13 +10,13 @@ import matplotlib.pyplot as plt
 import nbformat
 import pytest
 import xarray as xr
-from nbclient import NotebookClient
 
 import pgflex
 from pgflex.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 
 
 def test_the_schema_page_is_current():
@@ -63,15 +63,27 @@ def test_examples(shared, page, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_tutorial(request, path, monkeypatch):
     if "gaslib40" in path.name:
         request.getfixturevalue("shared")
     else:
         monkeypatch.setenv("PGFLEX_DATA", str(path))  # no such folder, so a published case would fail
     monkeypatch.delenv("MPLBACKEND")
+    require_pictures(runpy.run_path(ROOT / "tutorials/refresh.py")["run"](path))
+
+
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_a_tutorial_is_stored_with_small_outputs(path):
     notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1)), "Run python tutorials/refresh.py"
+    require_pictures(notebook)
+    assert path.stat().st_size < 300_000
+    assert not re.search(r"site-packages|/tmp/|/home/", path.read_text(encoding="utf-8"))
+
+
+def require_pictures(notebook):
     for cell in notebook.cells:
         if cell.cell_type == "code" and ".plot" in cell.source:
             assert any("image/png" in output.get("data", {}) for output in cell.outputs), cell.source

@@ -1,6 +1,9 @@
 """A price is the cost of one more unit, also where the solver's dual is not unique."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from hand_cases import gas_tables, hourly, link, pipes
 
@@ -92,3 +95,17 @@ def test_a_last_resort_sheds_only_what_it_must_and_prices_that():
     assert result.power_shed.values.ravel() == pytest.approx([0, 0, 1], abs=1e-4)
     assert result.cost.item() == pytest.approx(649 * 2000 + 1000)
     assert result.power_price.values.ravel() == pytest.approx([2000, 2000, 1000], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_price_is_right_where_many_duals_are_free_together(shared):
+    """Restoring this start leaves some thirty free directions, which fade out over thousands of rows."""
+    case = pgflex.load_case("gaslib40-ieee24")
+    start = Path(__file__).parent / "data/reference/initial_gaslib40_50km.csv"
+    result = pgflex.solve(case, dt="15min", initial=start)
+    assert result.gas_price.notnull().all()
+    nudge = pd.DataFrame({"more": np.append(np.zeros(95), 0.003)}, result.indexes["time"])
+    load = {"gas_load": "more", "gas_load_node": "25"}
+    nudged = pgflex.solve(pgflex.add(case, gas_load=load, gas_demand=nudge), dt="15min", initial=start)
+    before, after = (each.gas_price.sel(node="25")[-1].item() for each in (result, nudged))
+    assert before == pytest.approx(after, rel=0.02)

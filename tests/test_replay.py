@@ -67,6 +67,7 @@ def test_gaslib_582_replays_on_its_own_mesh(shared):
 @pytest.mark.parametrize(
     "seed", [7, 37, 72, 73, 113, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 36))]
 )
+@pytest.mark.filterwarnings("ignore:The solver gave no duals")  # a pipe that must stand still has none
 def test_networks_full_of_stations_replay(seed):
     result = pgflex.solve(station_problem(seed))
     own, fine = pgflex.replay(result, "1h", "50km"), pgflex.replay(result, "5min", "10km")

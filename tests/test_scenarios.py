@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hand_cases import every_component, hourly, power_tables
+from hand_cases import every_component, hourly, one_pipe, power_tables
 
 import pgflex
 
@@ -184,3 +184,17 @@ def test_a_first_stage_needs_scenarios_and_one_horizon():
         pgflex.solve(pgflex.from_tables(**power_tables(), power_demand=hourly(d=[1, 2])), first_stage=[])
     with pytest.raises(pgflex.CaseError, match="rolling cannot take first_stage"):
         pgflex.rolling(newsvendor(), first_stage=[])
+
+
+def test_steady_physics_has_no_state_to_share():
+    case = one_pipe().assign(gas_demand=xr.DataArray([10.0, 20.0], {"scenario": ["mild", "cold"]}))
+    assert pgflex.solve(case, "st", first_stage=[]).scenario_cost.values == pytest.approx([3600, 7200])
+
+
+def test_only_the_shared_plants_are_kept_for_unseen_scenarios():
+    """The dear plant must make 50 MW for the high demand. Then 40 more come from the cheap one."""
+    case = pgflex.from_tables(**power_tables())
+    demand = xr.DataArray([250.0, 100.0], {"scenario": ["high", "low"]})
+    plan = pgflex.solve(case.assign(power_demand=demand), first_stage=["generation:dear"])
+    trial = pgflex.try_first_stage(plan, case.assign(power_demand=90.0), workers=0)
+    assert trial.cost.item() == pytest.approx(50 * 50 + 40 * 10)

@@ -1,5 +1,6 @@
 """Run a method on a problem, and bound what it found."""
 
+import time
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -67,7 +68,7 @@ class Driver:
         return limited, self._solve(limited, run, explain)
 
     def _solve(self, problem: LinearModel, run: Runner, explain: bool) -> Solution:
-        diagnosis = Diagnosis(problem, run, self.added)
+        began, diagnosis = time.monotonic(), Diagnosis(problem, run, self.added)
         try:
             found = self._attempt(diagnosis)
         except SolveError as failure:
@@ -78,7 +79,11 @@ class Driver:
             if has_no_cause and (second := self._second_opinion(problem, run)):
                 return second
             raise error from None
-        second = self._second_opinion(problem, run) if found.duals is None else None
+        if found.duals is not None:
+            return found
+        # There is a schedule already, so a second one may take only as long again.
+        now = time.monotonic()
+        second = self._second_opinion(problem, replace(run, deadline=min(run.deadline, 2 * now - began)))
         return second if second and second.cost <= found.cost else found
 
     def _second_opinion(self, problem: LinearModel, run: Runner) -> Solution | None:

@@ -1,0 +1,74 @@
+"""Linear programs over the changes that keep a block of duals optimal."""
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pgflex.solvers.call import SolverCall
+from pgflex.solvers.face import Face
+
+_FAINT = 1e-6  # an entry of a basis that is only its rounding
+_DUAL, _PRIMAL = 1, 4  # among the simplex strategies of HiGHS
+_Status = highspy.HighsModelStatus
+
+
+class Changes:
+    """The changes are `basis @ z`. Without a basis, z is the changes themselves.
+
+    A basis is quicker, and surer where a change fades out along a pipe or over time.
+    """
+
+    def __init__(self, face: Face, block: np.ndarray, basis: np.ndarray | None, call: SolverCall) -> None:
+        self.call, self.highs = call, highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("presolve", "off")  # it would not tell unbounded from infeasible
+        self.highs.setOptionValue("simplex_strategy", _PRIMAL)  # since only the objective changes
+        slopes = face.slopes[block]
+        touched = np.unique(slopes.indices)
+        slopes, least, most = sp.csr_array(slopes[:, touched].T), face.least[touched], face.most[touched]
+        if basis is None:
+            self.basis = sp.eye_array(len(block), format="csr")
+            self.highs.addVars(len(block), face.lower[block], face.upper[block])
+            self.add_rows(slopes, least, most)
+            return
+        self.basis = _clean(basis)
+        self.highs.addVars(basis.shape[1], *np.outer([-np.inf, np.inf], np.ones(basis.shape[1])))
+        self.add_rows(self.basis, face.lower[block], face.upper[block])
+        self.add_rows(_clean(slopes[least < most] @ basis), least[least < most], most[least < most])
+
+    def add_rows(self, rows: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        counts = (np.diff(rows.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
+        rows, lower, upper = rows[counts], lower[counts], upper[counts]
+        self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+
+    def minimise(self, cost: np.ndarray) -> np.ndarray:
+        """The best point. It is infinite if there is none, and NaN if time ran out."""
+        highs = self.highs
+        if self.call.seconds_left == 0:
+            return np.full(len(cost), np.nan)
+        highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        highs.run()
+        if (
+            highs.getModelStatus() != _Status.kOptimal
+        ):  # the primal simplex takes a very long step for no limit
+            highs.clearSolver()
+            highs.setOptionValue("simplex_strategy", _DUAL)
+            highs.run()
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
+        if (status := highs.getModelStatus()) == _Status.kOptimal:
+            return np.array(highs.getSolution().col_value)
+        highs.clearSolver()
+        unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible)
+        return np.full(len(cost), np.inf if unbounded else np.nan)
+
+    def largest(self, members: np.ndarray) -> np.ndarray:
+        """The changes of these rows of the block, at their largest sum."""
+        rows = self.basis[members]
+        if not rows.nnz:
+            return np.zeros(len(members))
+        best = self.minimise(-rows.sum(axis=0))
+        return rows @ best if np.isfinite(best).all() else np.full(len(members), best[0])
+
+
+def _clean(rows: np.ndarray) -> sp.csr_array:
+    return sp.csr_array(rows * (np.abs(rows).max(axis=1, keepdims=True, initial=0) > _FAINT))
