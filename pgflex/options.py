@@ -47,15 +47,17 @@ def _require_mapping(value: object) -> None:
 
 
 _OPTIONS = [
-    Option("physics", "build", "dy", "The flow is dynamic, dynamic without inertia, or steady.", choices=("dy", "qd", "st")),
+    Option("physics", "build", "dy",
+           "The flow is dynamic, dynamic without inertia, or steady.", choices=("dy", "qd", "st")),
     Option("method", "solve", "nlp", "How the friction law is treated.", choices=METHODS),
     Option("dt", "build", None,
            "The step, such as 1h. It must divide the case's step, or be a multiple that divides the horizon. "
            "By default 15min, or the case's step if that is longer or 15min does not fit.",
            check=parse_duration, recorded=""),
-    Option("dx", "build", "50km", "The longest pipe segment, such as 500m. 'whole' divides no pipe.", check=parse_length),
+    Option("dx", "build", "50km",
+           "The longest pipe segment, such as 500m. 'whole' divides no pipe.", check=parse_length),
     Option("initial", "build", "steady",
-           "How the pipes start: 'steady', 'warmup', 'periodic', or a state from a result, a table or a file."),
+           "How the pipes start: 'steady', 'warmup', 'periodic', or as in a result, a table or a file."),
     Option("restore", "build", None,
            "The linepack to end with. By default 'total' after a steady start, and otherwise 'segment'.",
            choices=("segment", "total", "none")),
@@ -67,7 +69,8 @@ _OPTIONS = [
     Option("first_stage", "build", None,
            "What all of the case's scenarios share: supply, commitment, generation, or generation:LABEL.",
            check=parse_first_stage, recorded=""),
-    Option("scaling", "build", "auto", "How numbers are scaled for the solver: by the case's sizes, or as in the paper.",
+    Option("scaling", "build", "auto",
+           "How numbers are scaled for the solver: by the case's sizes, or as in the paper.",
            choices=("auto", "per_unit")),
     Option("hold", "solve", False, "Return a schedule whose default replay holds.", bool, recorded="options"),
     Option("certify", "solve", False, "Also compute a lower bound on the cost.", bool, recorded="options"),
