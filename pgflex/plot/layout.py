@@ -8,6 +8,7 @@ import xarray as xr
 
 from pgflex.case.columns import positions
 from pgflex.case.schema import edges
+from pgflex.check.segments import Segments
 from pgflex.components import COMPONENTS
 
 LINKS = {place: edges(place) for place in ("node", "bus")}
@@ -60,7 +61,11 @@ def _automatic(dataset: xr.Dataset, table: str) -> np.ndarray:
     return xy @ np.linalg.svd(xy)[2].T if len(xy) > 1 else xy  # with the long side across
 
 
-def pipe_flow(result: xr.Dataset) -> xr.DataArray:
-    """The mean flow in each pipe, which a result of the first release lacks."""
-    mean = ((result["segment_inflow"] + result["segment_outflow"]) / 2).groupby("segment_pipe").mean()
-    return mean.rename(segment_pipe="pipe").sel(pipe=result["pipe"].values).transpose("time", "pipe")
+def flow_in(result: xr.Dataset, table: str) -> xr.DataArray | None:
+    """The flow in each row of a table of links, if the result has it."""
+    if table != "pipe":
+        return result.get(f"{table}_flow")
+    # The mean over the segments, since a result of the first release lacks `pipe_flow`.
+    segments = Segments(result)
+    mean = segments.by_pipe(segments.flow) / np.bincount(segments.pipe)
+    return xr.DataArray(mean, dims=("time", "pipe"), attrs={"units": "kg/s"})

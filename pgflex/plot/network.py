@@ -2,38 +2,56 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from pgflex.case.columns import positions
 from pgflex.case.kinds import is_result
 from pgflex.case.schema import tables_of
 from pgflex.case.standard import standardise
 from pgflex.case.time import parse_moment
-from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError, require_choice
-from pgflex.plot.axes import GAS, GREY, POWER, edges, finite, new_axes, require
-from pgflex.plot.layout import Layout, pipe_flow
+from pgflex.plot import symbols
+from pgflex.plot.axes import colour_range, edges, finite, new_axes, require
+from pgflex.plot.equipment import line_loading, require_loading
+from pgflex.plot.layout import LINKS, Layout, flow_in
 from pgflex.results.measures import measures
 
-_MOST_LABELS = 60
+
+def _step(result: xr.Dataset, time: object) -> int | None:
+    if time is None:
+        return None
+    steps = edges(result)
+    moment = parse_moment(time, steps[0])
+    if not steps[0] <= moment < steps[-1]:
+        raise CaseError(f"time is {time!r}. Give one from {steps[0]} to {steps[-2]}.")
+    return int(steps.searchsorted(moment, side="right")) - 1
 
 
-def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[np.ndarray, str]]:
-    """For each table that is coloured, its values and their label."""
-    require_choice("color", color, ("pressure", "flow", "price", "gap"))
+def _flows(result: xr.Dataset, kind: str, step: int | None) -> dict[str, np.ndarray]:
+    """For each table of links, the flow in that step or else the net flow."""
+    flows = {table: flow_in(result, table) for table in LINKS[kind] if table in tables_of(result)}
+    return {
+        table: flow.values.mean(axis=0) if step is None else flow.values[step]
+        for table, flow in flows.items()
+        if flow is not None
+    }
+
+
+def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[np.ndarray, str, str]]:
+    """For each table that is coloured, its values, their label and their unit."""
+    require_choice("color", color, ("pressure", "flow", "loading", "price", "gap"))
     require(
         result,
         {"pressure": "pressure", "gap": "relaxation_gap"}.get(color, "status"),
         f"a result with a {color}",
     )
     if color == "gap" and time is None:
-        return {"pipe": (100 * measures(result)["pipe_gap_rms"].values, "RMS relaxation gap [%]")}
+        return {"pipe": (100 * measures(result)["pipe_gap_rms"].values, "RMS relaxation gap [%]", "%")}
     found = {}
     if color == "pressure":
-        found["node"] = result["pressure"], "pressure [bar]"
+        found["node"] = result["pressure"], "pressure", "bar"
     if color == "gap":
         gap = (
             abs(result["relaxation_gap"])
@@ -41,27 +59,27 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
             .max()
             .sel(segment_pipe=result["pipe"].values)
         )
-        found["pipe"] = 100 * gap, "largest relaxation gap [%]"
-    if color == "flow" and "pipe" in result.dims:
-        found["pipe"] = abs(pipe_flow(result)), "gas flow [kg/s]"
-    if color == "flow" and "line_flow" in result:
-        found["line"] = abs(result["line_flow"]), "power flow [MW]"
+        found["pipe"] = 100 * gap, "largest relaxation gap", "%"
+    for table, words in (("pipe", "gas flow"), ("line", "power flow")):
+        if color == "flow" and table in result.dims and (flow := flow_in(result, table)) is not None:
+            found[table] = abs(flow), words, flow.units
+    if color == "loading":
+        require_loading(result)
+        loading = xr.DataArray(line_loading(result)[0], dims=("time", "line"))
+        found["line"] = loading, "line loading", "% of capacity"
     for table, name in (("node", "gas_price"), ("bus", "power_price")):
         if color == "price" and name in result:
-            found[table] = finite(result[name]), f"{name.replace('_', ' ')} [{result[name].units}]"
-    if time is None:
-        return {
-            table: (values.mean("time").values, f"mean {label}") for table, (values, label) in found.items()
-        }
-    steps = edges(result)
-    moment = parse_moment(time, steps[0])
-    if not steps[0] <= moment < steps[-1]:
-        raise CaseError(f"time is {time!r}. Give one from {steps[0]} to {steps[-2]}.")
-    step = steps.searchsorted(moment, side="right") - 1
-    return {
-        table: (values.isel(time=step).values, f"{label} at {steps[step]:%H:%M}")
-        for table, (values, label) in found.items()
-    }
+            found[table] = finite(result[name]), name.replace("_", " "), result[name].units
+    step, colouring = _step(result, time), {}
+    for table, (values, words, unit) in found.items():
+        if step is not None:
+            values, label = values.isel(time=step), f"{words} [{unit}] at {edges(result)[step]:%H:%M}"
+        elif color == "loading":  # a line that is full for one hour is congested, whatever its mean
+            values, label = values.max("time"), f"highest {words} [{unit}]"
+        else:
+            values, label = values.mean("time"), f"mean {words} [{unit}]"
+        colouring[table] = values.values, label, unit
+    return colouring
 
 
 def network(
@@ -69,7 +87,8 @@ def network(
 ) -> Axes:
     """The map of a case or a result, laid out automatically where there are no coordinates.
 
-    `color` is "pressure", "flow", "price" or "gap", at a `time` or over the whole horizon.
+    `color` is "pressure", "flow", "loading", "price" or "gap", at a `time` or over the whole horizon.
+    Arrows show the direction of flow.
     """
     if not is_result(dataset):
         dataset = standardise(dataset)
@@ -80,12 +99,9 @@ def network(
     width, height = np.ptp(np.concatenate(list(layout.places.values())), axis=0)
     ax = new_axes(ax, (10, float(np.clip(9 * height / max(width, 0.1), 1, 6)) + 1.7))
     paint = {}
-    for number, (table, (values, label)) in enumerate(colouring.items()):
-        low, high = np.nan_to_num([np.fmin.reduce(values), np.fmax.reduce(values)])
-        spread = max(1e-3 * abs(high), 1e-3)  # so that rounding errors get no colours of their own
-        scale = ScalarMappable(
-            Normalize(low, max(high, low + spread)), "viridis" if table in ("node", "pipe") else "plasma"
-        )
+    for number, (table, (values, label, unit)) in enumerate(colouring.items()):
+        shades = colormaps["viridis" if table in ("node", "pipe") else "plasma"].with_extremes(bad="#c9cdd3")
+        scale = ScalarMappable(Normalize(*colour_range(values, unit)), shades)
         paint[table] = scale.to_rgba(values)
         thickness = 0.012 * (width + 0.16) / (height + 0.16)
         place = ax.inset_axes(
@@ -93,44 +109,13 @@ def network(
         )
         ax.figure.colorbar(scale, cax=place, orientation="horizontal", label=label, format="{x:.5g}")
 
-    if len(plants := layout.plants()):
-        ax.add_collection(
-            LineCollection(list(plants), colors=GAS, linestyles=":", linewidths=0.9, label="gas-fired plant")
-        )
-    for kind, marker, colour in (("node", "o", GAS), ("bus", "s", POWER)):
-        if kind in layout.places:
-            _draw_network(ax, layout, kind, marker, colour, paint)
+    symbols.draw_plants(ax, layout)
+    for kind in layout.places:
+        symbols.draw_links(ax, layout, kind, paint)
+        symbols.draw_places(ax, layout, kind, paint)
+        if is_result(dataset):
+            symbols.draw_arrows(ax, layout, kind, _flows(dataset, kind, _step(dataset, time)), paint)
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
     ax.set(xlim=(-0.06, width + 0.1), ylim=(-height / 2 - 0.08, height / 2 + 0.08))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize="small")
     return ax
-
-
-def _draw_network(ax: Axes, layout: Layout, kind: str, marker: str, colour: str, paint: dict) -> None:
-    dataset, places = layout.dataset, layout.places[kind]
-    size = float(np.clip(2800 / len(places), 4, 80))
-    for table in tables_of(dataset):
-        component = COMPONENTS[table]
-        if component.joins == kind:
-            ends, width = layout.links(table), (3.2 if table in paint else 1.4) * min(size / 40, 1) ** 0.4
-            style: dict = {"linestyles": "--", "label": table} if component.symbol == "dashed" else {}
-            ax.add_collection(
-                LineCollection(list(ends), colors=paint.get(table, GREY), linewidths=width, **style)
-            )
-        if component.joins == kind and component.symbol == "triangle":
-            for (x, y), (across, up) in zip(ends.mean(axis=1), ends[:, 1] - ends[:, 0], strict=True):
-                heading = np.degrees(np.arctan2(up, across)) - 90
-                ax.scatter(x, y, size * 1.3, "black", marker=(3, 0, heading), zorder=2)
-            ax.scatter([], [], 50, "black", marker=">", label=table)
-        if component.fields[0].refers == kind and component.symbol == "ring":
-            x, y = places[positions(dataset, component.fields[0].name, kind)].T
-            ax.scatter(x, y, size * 2.6, "none", edgecolors="black", linewidths=1, label=table, zorder=3)
-    outline: dict = {"marker": marker, "edgecolors": GREY if kind in paint else colour}
-    ax.scatter(
-        places[:, 0], places[:, 1], size, c=paint.get(kind, "white"), linewidths=1, zorder=4, **outline
-    )
-    ax.scatter([], [], 45, "white", label="gas node" if kind == "node" else "bus", **outline)
-    if len(places) <= _MOST_LABELS:
-        text: dict = {"textcoords": "offset points", "fontsize": 7.5, "color": "#333333", "zorder": 5}
-        for label, place in zip(dataset[kind].values, places, strict=True):
-            ax.annotate(label, place, xytext=(5, 6), **text)

@@ -5,8 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pgflex.case.scenarios import scenarios_of
 from pgflex.case.time import time_step
-from pgflex.plot.axes import GAS, LIMIT, POWER, chosen, closed, edges, finish, new_axes, require
+from pgflex.plot.axes import GAS, LIMIT, POWER, chosen, edges, finish, new_axes, require
+from pgflex.plot.bands import draw_flow, expected, explain_bands
 from pgflex.results import measures
 
 
@@ -33,19 +35,22 @@ def pipe(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None) ->
 def inertia(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None) -> Axes:
     """Inertia against friction (A.7); by default in the pipe where inertia is largest."""
     require(result, "linepack", "a result with pipes")
-    terms = measures.inertia(result)
-    score = terms["matters"].sum("time") + abs(terms["inertia"]).max("time") / 1e9
+    terms = xr.concat([measures.inertia(each) for each in scenarios_of(result)], "scenario")
+    steps = ("scenario", "time")
+    score = terms["matters"].sum(steps) + abs(terms["inertia"]).max(steps) / 1e9
     ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, score, 1)
     terms, times = terms.sel(pipe=label), edges(result)
-    ax.step(times, closed(terms["friction"]), where="post", color=GAS, label="friction β")
-    ax.step(times, closed(terms["inertia"]), where="post", color=POWER, label="inertia α")
+    draw_flow(ax, result, terms["friction"].values, color=GAS, label="friction β")
+    draw_flow(ax, result, terms["inertia"].values, color=POWER, label="inertia α")
     ax.axhspan(-50, 50, color="black", alpha=0.08, lw=0, label="within 50 Pa/km")
-    if (matters := terms["matters"].values).any():
+    if (matters := terms["matters"].values.any(axis=0)).any():
         middles = times[:-1][matters] + time_step(result) / 2
-        ax.plot(middles, terms["inertia"][matters], "o", color=LIMIT, ms=4, label="inertia matters")
+        heights = expected(result, terms["inertia"].values)[matters]
+        ax.plot(middles, heights, "o", color=LIMIT, ms=4, label="inertia matters")
     ax.set_yscale("symlog", linthresh=100)
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_title(f"pipe {label}", loc="left", fontsize="medium")
+    explain_bands(ax, result)
     return finish(ax, "pressure drop [Pa/km]")
 
 

@@ -1,12 +1,12 @@
 """A schedule over time. Flows are drawn as steps, and states at the end of their step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pgflex.case.schema import by_step
+from pgflex.case.scenarios import scenarios_of
 from pgflex.check.segments import Segments
 from pgflex.check.stations import Compressor
 from pgflex.errors import require_choice
@@ -16,17 +16,20 @@ from pgflex.plot.axes import (
     LIMIT,
     POWER,
     WIND,
+    Labels,
+    at_least,
     chosen,
     closed,
     edges,
     finish,
-    finite,
+    least_span,
     new_axes,
     require,
 )
+from pgflex.plot.bands import by_scenario, draw_flow, draw_state, explain_bands, in_each
 from pgflex.results.measures import kinds
 
-Labels = str | Sequence[str] | None
+Layers = dict[str, tuple[np.ndarray, str]]  # by label, the values over time and the colour
 _VARIABLE_COLOURS = {"wind": WIND, "solar": "#f2cf3d", "hydro": "#8fcbea", "other variable": "#a9c97e"}
 _MIXED = "#7d8f3a"  # a plant of several kinds
 
@@ -45,30 +48,27 @@ def _of_compressors(result: xr.Dataset, amount: Callable[[Compressor], np.ndarra
     )
 
 
-def _stack(ax: Axes, result: xr.Dataset, layers: dict[str, tuple[np.ndarray, str]]) -> None:
-    """Stack what is positive upwards and what is negative downwards. Empty layers are left out."""
-    scale = max(np.abs(values).max() for values, _ in layers.values())
+def _draw_layers(ax: Axes, result: xr.Dataset, layers_of: Callable[[xr.Dataset], Layers]) -> None:
+    """A stack, or over scenarios a band for each layer, as bands do not stack. Empty layers are left out."""
+    scenarios = [layers_of(each) for each in scenarios_of(result)]
+    colours = {label: colour for layers in scenarios for label, (_, colour) in layers.items()}
+    nothing = np.zeros(result.sizes["time"]), ""
+    found = {label: np.array([layers.get(label, nothing)[0] for layers in scenarios]) for label in colours}
+    scale = max(np.abs(values).max() for values in found.values())
     tops = {sign: np.zeros(result.sizes["time"] + 1) for sign in (1, -1)}
-    for label, (values, colour) in layers.items():
-        if np.abs(values).max() > 1e-4 * scale:
-            for sign, base in tops.items():
-                tops[sign] = base + sign * (sign * closed(values)).clip(0)
-                ax.fill_between(
-                    edges(result),
-                    base,
-                    tops[sign],
-                    step="post",
-                    color=colour,
-                    lw=0,
-                    alpha=0.85,
-                    label=label if sign > 0 else None,
-                )
+    for label, values in found.items():
+        if np.abs(values).max() <= 1e-4 * scale:
+            continue
+        if len(scenarios) > 1:
+            draw_flow(ax, result, values, color=colours[label], label=label)
+            continue
+        for sign, base in tops.items():
+            tops[sign] = base + sign * (sign * closed(values[0])).clip(0)
+            style: dict = {"color": colours[label], "alpha": 0.85, "label": label if sign > 0 else None}
+            ax.fill_between(edges(result), base, tops[sign], step="post", lw=0, **style)
 
 
-def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Power by source, against demand."""
-    require(result, "power_price", "a schedule with a power system")
-    ax = new_axes(ax)
+def _power_layers(result: xr.Dataset) -> Layers:
     gas_fired = result["generator_node"] != "" if "generator" in result.dims else 0
     layers = {
         "other plants": (_total(result, "generation", 1 - gas_fired), POWER),
@@ -83,103 +83,64 @@ def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         "shed": (_total(result, "power_shed"), LIMIT),
     }
     layers["losses"] = _total(result, "power_demand") - sum(values for values, _ in layers.values()), "black"
-    _stack(ax, result, layers)
-    ax.step(
-        edges(result),
-        closed(_total(result, "power_demand")),
-        where="post",
-        color="black",
-        lw=1.2,
-        label="demand",
-    )
+    return layers
+
+
+def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Power by source, against demand."""
+    require(result, "power_price", "a schedule with a power system")
+    ax = new_axes(ax)
+    _draw_layers(ax, result, _power_layers)
+    demand = in_each(result, lambda each: _total(each, "power_demand"))
+    draw_flow(ax, result, demand, color="black", lw=1.2, label="demand")
+    explain_bands(ax, result)
     return finish(ax, "power [MW]")
 
 
-def gas_balance(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Gas supply against demand. The pipes make up the difference."""
-    require(result, "pressure", "a result with a gas network")
-    ax = new_axes(ax)
-    layers = {
+def _gas_layers(result: xr.Dataset) -> Layers:
+    return {
         "loads served": (_total(result, "gas_demand") - _total(result, "gas_shed"), "#b9c4d0"),
         "gas-fired plants": (_total(result, "generation", result.get("generator_fuel_rate", 0)), GAS),
         "compressor fuel": (_of_compressors(result, Compressor.fuel), GREY),
         "into storage": (-_total(result, "storage_flow"), "#8e6bb8"),
         "shed": (_total(result, "gas_shed"), LIMIT),
     }
-    _stack(ax, result, layers)
+
+
+def _gas_supply(result: xr.Dataset) -> np.ndarray:
     made = _total(
         result, "electrolyser_power", result.get("electrolyser_efficiency", 0) / result["heating_value"]
     )
-    supply = _total(result, "supply") + _total(result, "gas_slack") + made
-    ax.step(edges(result), closed(supply), where="post", color="black", lw=1.5, label="supply")
+    return _total(result, "supply") + _total(result, "gas_slack") + made
+
+
+def gas_balance(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Gas supply against demand. The pipes make up the difference."""
+    require(result, "pressure", "a result with a gas network")
+    ax = new_axes(ax)
+    _draw_layers(ax, result, _gas_layers)
+    draw_flow(ax, result, in_each(result, _gas_supply), color="black", lw=1.5, label="supply")
+    explain_bands(ax, result)
     return finish(ax, "gas flow [kg/s]")
 
 
-def _tightest(result: xr.Dataset, nodes: Labels, most: int = 6) -> list[str]:
-    """By default the nodes that come nearest to a limit, lower before upper, each with a distinct line."""
-    pressure = result["pressure"]
-    margin = (pressure - result["pressure_min"]).clip(max=result["pressure_max"] - pressure + 1)
-    score = -margin.where(result["pressure_fixed"].isnull(), np.inf).min("time")
-    if nodes is not None:
-        return chosen(result, "node", nodes, score)
-    shown: list[int] = []
-    for node in np.argsort(-score.values, kind="stable"):
-        apart = np.abs(pressure.values[:, shown] - pressure.values[:, [node]]).max(axis=0) > 1
-        shown += [node] if apart.all() and len(shown) < most else []
-    return list(result["node"].values[sorted(shown)])
-
-
-def _draw_limits(ax: Axes, result: xr.Dataset, nodes: list[str]) -> None:
-    limits = [
-        by_step(result, name)[:, result.indexes["node"].get_indexer(nodes)]
-        for name in ("pressure_min", "pressure_max")
-    ]
-    for number, level in enumerate(np.unique(np.hstack(limits), axis=1).T):
-        style: dict = {"color": "black", "ls": ":", "lw": 1, "label": None if number else "limits"}
-        if np.ptp(level):
-            ax.plot(edges(result)[1:], level, **style)
-        else:
-            ax.axhline(level[0], **style)
-
-
-def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
-    """Pressures against their limits. By default the tightest nodes are in colour, and the rest in grey."""
-    require(result, "pressure", "a result with a gas network")
-    ax, shown, ends = new_axes(ax), _tightest(result, nodes), edges(result)[1:]
-    if nodes is None and result.sizes["node"] > len(shown):
-        ax.plot(ends, result["pressure"].drop_sel(node=shown), color=GREY, lw=0.6, alpha=0.45)
-    for node in shown:
-        ax.plot(ends, result["pressure"].sel(node=node), marker="o" * (len(ends) == 1), label=f"node {node}")
-    _draw_limits(ax, result, shown)
-    return finish(ax, "pressure [bar]")
-
-
-def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
-    """Planned against replayed pressure, by default at the three tightest nodes."""
-    require(result, "planned_pressure", "what pgflex.replay returns")
-    ax, shown, ends = new_axes(ax), _tightest(result, nodes, 3), edges(result)[1:]
-    for node in shown:
-        (line,) = ax.plot(ends, result["pressure"].sel(node=node), label=f"node {node}, replayed")
-        ax.plot(
-            ends,
-            result["planned_pressure"].sel(node=node),
-            "--",
-            color=line.get_color(),
-            lw=1,
-            label=f"node {node}, planned",
-        )
-    _draw_limits(ax, result, shown)
-    return finish(ax, "pressure [bar]")
+def _tonnes_gained(result: xr.Dataset) -> np.ndarray:
+    """By pipe, at the start and at the end of each step."""
+    segments = Segments(result)
+    start = segments.by_pipe(segments.initial_linepack)
+    return (np.vstack([start, result["linepack"].values]) - start) / 1000
 
 
 def linepack(result: xr.Dataset, pipes: Labels = None, ax: Axes | None = None) -> Axes:
     """The change in linepack since the start: in total, and in the pipes where it swings most."""
     require(result, "linepack", "a result with pipes")
-    ax, segments = new_axes(ax), Segments(result)
-    gained = (result["linepack"] - segments.by_pipe(segments.initial_linepack)) / 1000
-    for pipe in chosen(result, "pipe", pipes, abs(gained).max("time")):
-        ax.plot(edges(result), np.append(0, gained.sel(pipe=pipe)), lw=1, label=f"pipe {pipe}")
-    ax.plot(edges(result), np.append(0, gained.sum("pipe")), color="black", lw=2, label="all pipes")
+    gained = in_each(result, _tonnes_gained)
+    shown = chosen(result, "pipe", pipes, xr.DataArray(np.abs(gained).max(axis=(0, 1))))
+    ax = new_axes(ax)
+    for pipe in shown:
+        draw_state(ax, result, gained[..., result.indexes["pipe"].get_loc(pipe)], lw=1, label=f"pipe {pipe}")
+    draw_state(ax, result, gained.sum(axis=2), color="black", lw=2, label="all pipes")
+    explain_bands(ax, result)
     return finish(ax, "change in linepack [t]")
 
 
@@ -187,13 +148,23 @@ def prices(result: xr.Dataset, carrier: str | None = None, ax: Axes | None = Non
     """The range and the median of the nodal prices of "gas" or "power"; by default power, if there is any."""
     carrier = carrier or ("power" if "power_price" in result else "gas")
     require_choice("carrier", carrier, ("gas", "power"))
-    require(result, f"{carrier}_price", f"a schedule with a {carrier} network")
-    ax, price = new_axes(ax), finite(result[f"{carrier}_price"])
-    table, places, colour = ("node", "nodes", GAS) if carrier == "gas" else ("bus", "buses", POWER)
-    band = closed(price.min(table)), closed(price.max(table))
-    ax.fill_between(
-        edges(result), *band, step="post", color=colour, alpha=0.25, lw=0, label=f"range over {places}"
-    )
-    ax.step(edges(result), closed(price.median(table)), where="post", color=colour, label="median")
-    ax.ticklabel_format(axis="y", useOffset=False)
-    return finish(ax, f"{carrier} price [{price.units}]")
+    require(result, name := f"{carrier}_price", f"a schedule with a {carrier} network")
+    ax, given, unit, times = new_axes(ax), by_scenario(result, name), result[name].units, edges(result)
+    places, colour = ("nodes", GAS) if carrier == "gas" else ("buses", POWER)
+    price = np.ma.masked_invalid(given)
+    low, high = (closed(each.filled(np.nan)) for each in (price.min(axis=(0, 2)), price.max(axis=(0, 2))))
+    # Over scenarios the filled band is theirs, so the range over places is only outlined.
+    style: dict = {"color": colour, "alpha": 0.25, "lw": 0}
+    style = style if len(price) == 1 else {"facecolor": "none", "edgecolor": colour, "lw": 0.8, "ls": ":"}
+    ax.fill_between(times, low, high, step="post", label=f"range over {places}", **style)
+    draw_flow(ax, result, np.ma.median(price, axis=2).filled(np.nan), color=colour, label="median")
+    if price.count():
+        at_least(ax, least_span(np.abs(price).max(), unit))
+    for words, marker, is_so in (("infinite", "^", np.isinf(given)), ("unknown", "x", np.isnan(given))):
+        if (steps := is_so.any(axis=(0, 2))).any():
+            middles = times[:-1][steps] + (times[1] - times[0]) / 2
+            at_top: dict = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": LIMIT, "ms": 5}
+            ax.plot(middles, np.ones(len(middles)), marker, label=f"{words} at some {places}", **at_top)
+    ax.set_xlim(times[0], times[-1])  # even if no price is finite
+    explain_bands(ax, result)
+    return finish(ax, f"{carrier} price [{unit}]")

@@ -1,0 +1,54 @@
+"""Limits over time, drawn so that it is clear whose they are."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
+
+from pgflex.plot.axes import HALO, closed, edges
+from pgflex.plot.bands import by_scenario
+
+_DASH = 3.0  # in line widths
+_MOST_NAMES = 4
+
+
+def draw_limits(
+    ax: Axes, result: xr.Dataset, field: str, colours: dict[int, ColorType], reach: float | None = None
+) -> None:
+    """A limit is dashed in the colours of the rows that have it, in turn, and bears their names.
+
+    `colours` is by the position of the row. A limit that always lies further out than `reach` is left out.
+    """
+    side, times, limits = field[-3:], edges(result), by_scenario(result, field)
+    table, outwards = "node" if field.startswith("pressure") else "compressor", 1 if side == "max" else -1
+    labels = result[table].values
+    owners: dict[tuple, list[int]] = {}
+    for row in colours:
+        for level in np.unique(limits[..., row], axis=0):
+            if (np.isfinite(level) & (reach is None or outwards * level <= outwards * reach)).any():
+                owners.setdefault(tuple(level), []).append(row)
+    for number, (level, rows) in enumerate(sorted(owners.items())):
+        heights = closed(np.where(np.isfinite(level), level, np.nan))
+        for turn, row in enumerate(rows):
+            dashes = (-1.5 * _DASH * turn, (_DASH, _DASH * (1.5 * len(rows) - 1)))
+            label = f"_{side} of {table} {labels[row]}"  # "_" keeps it out of the legend
+            ax.step(times, heights, where="post", color=colours[row], lw=1.3, ls=dashes, label=label)
+        # Side by side, so that the names of limits at nearly the same height stay apart.
+        share, known = (number + 0.5) / len(owners), np.flatnonzero(np.isfinite(level))
+        count, within = divmod(share * len(known), 1)
+        step = known[int(count)]
+        more = f" and {len(rows) - _MOST_NAMES} more" if len(rows) > _MOST_NAMES else ""
+        is_all = len(rows) == len(colours) > _MOST_NAMES
+        names = f"all {len(rows)} in colour" if is_all else ", ".join(labels[rows[:_MOST_NAMES]]) + more
+        ax.annotate(
+            f"{side}: {names}",
+            (times[step] + within * (times[1] - times[0]), heights[step]),
+            xytext=(0, 3 * outwards),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if outwards > 0 else "top",
+            color=colours[rows[0]] if len(rows) == 1 else "#333333",
+            fontsize=7.5,
+            path_effects=HALO,
+        ).set_in_layout(False)
+    ax.margins(y=0.1)

@@ -1,0 +1,120 @@
+"""Pressures against their limits, as planned and as replayed."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
+
+from pgflex.plot.axes import GREY, HALO, LIMIT, Labels, chosen, closed, edges, finish, new_axes, require
+from pgflex.plot.bands import by_scenario, draw_state, expected, explain_bands
+from pgflex.plot.limits import draw_limits
+from pgflex.simulator.tolerances import pressure_tolerance
+
+_DISTINCT = 0.015  # of the highest pressure: lines that stay closer than this hide each other
+_PALETTE = ("C0", "C1", "C2", "C4", "C5", "C9", "C6", "C8")  # without red, which marks what is broken
+
+
+def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
+    """Pressures against their limits. By default the tightest nodes are in colour, and the rest in grey."""
+    require(result, "pressure", "a result with a gas network")
+    shown, values = _tightest(result, nodes, 6), by_scenario(result, "pressure")
+    ax = new_axes(ax)
+    if nodes is None and result.sizes["node"] > len(shown):
+        others = np.delete(expected(result, values), list(shown), axis=1)
+        opacity = float(np.clip(15 / others.shape[1], 0.1, 0.45))
+        ax.plot(edges(result)[1:], others, color=GREY, lw=0.6, alpha=opacity)
+    for node, colour in shown.items():
+        draw_state(ax, result, values[..., node], color=colour, label=f"node {result['node'].values[node]}")
+    draw_limits(ax, result, "pressure_min", shown)
+    draw_limits(ax, result, "pressure_max", shown)
+    explain_bands(ax, result)
+    return finish(ax, "pressure [bar]")
+
+
+def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
+    """Planned against replayed pressure, by default at the three tightest nodes. What is broken is red."""
+    require(result, "planned_pressure", "what pgflex.replay returns")
+    shown = _tightest(result, nodes, 3)
+    ax, replayed, planned = new_axes(ax), by_scenario(result, "pressure"), result["planned_pressure"].values
+    for node, colour in shown.items():
+        name = f"node {result['node'].values[node]}"
+        draw_state(ax, result, replayed[..., node], color=colour, label=f"{name}, replayed")
+        ax.plot(edges(result)[1:], planned[:, node], color=colour, lw=0.9, ls=":", label=f"{name}, planned")
+    # A limit far from every line would squeeze the lines, and with them any violation.
+    drawn = replayed[0][:, list(shown)]
+    reach = max(np.ptp(drawn) / 4, _DISTINCT * drawn.max())
+    draw_limits(ax, result, "pressure_min", shown, drawn.min() - reach)
+    draw_limits(ax, result, "pressure_max", shown, drawn.max() + reach)
+    marked = _mark_violations(ax, result, list(shown))
+    if (others := result.sizes.get("violation", 0) - marked) > 0:
+        ax.plot([], [], " ", label=f"violations not shown: {others}")
+    return finish(ax, "pressure [bar]")
+
+
+def _excesses(result: xr.Dataset) -> dict[str, np.ndarray]:
+    """How far each pressure is beyond each limit; negative while it is within."""
+    values = by_scenario(result, "pressure")
+    return {
+        "below min": by_scenario(result, "pressure_min") - values,
+        "above max": values - by_scenario(result, "pressure_max"),
+    }
+
+
+def _tightest(result: xr.Dataset, nodes: Labels, most: int) -> dict[int, ColorType]:
+    """The positions of the nodes, with their colours.
+
+    By default those that break a limit, and then those that come nearest, each with a distinct line.
+    """
+    values = by_scenario(result, "pressure").reshape(-1, result.sizes["node"])
+    if nodes is not None:
+        shown = list(result.indexes["node"].get_indexer(chosen(result, "node", nodes, result["node"])))
+    else:
+        below, above = (each.max(axis=(0, 1)) for each in _excesses(result).values())
+        worst, apart = np.maximum(below, above), _DISTINCT * values.max()
+        is_broken = worst > pressure_tolerance(values).max(axis=0)
+        is_held = ~np.isnan(by_scenario(result, "pressure_fixed")).all(axis=(0, 1))
+        # Many nodes sit at their upper limit at no cost, so a lower limit goes first.
+        score = np.where(is_broken, worst, np.where(is_held, -np.inf, np.maximum(below, above - apart)))
+        shown = []
+        for node in np.argsort(-score, kind="stable"):
+            if is_broken[node] or (np.abs(values[:, shown] - values[:, [node]]).max(axis=0) > apart).all():
+                shown.append(node)
+            if len(shown) == most:
+                break
+        shown.sort()
+    return {node: _PALETTE[number % len(_PALETTE)] for number, node in enumerate(shown)}
+
+
+def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
+    """A violation may be thinner than its line, so it gets a stripe and its size in words. Counts them."""
+    times, values, count = edges(result), result["pressure"].values, 0
+    is_any = np.zeros(len(values), bool)
+    tiers = [0]
+    for words, excess in _excesses(result).items():
+        tier = 0  # the words for each node go further out
+        for node in nodes:
+            own, line = excess[0, :, node], values[:, node]
+            if not (is_broken := own > pressure_tolerance(line)).any():
+                continue
+            is_any, worst, count = is_any | is_broken, own.argmax(), count + 1
+            ax.plot(times[1:], np.where(is_broken, line, np.nan), color=LIMIT, lw=3)
+            ax.plot(times[worst + 1], line[worst], "o", color=LIMIT, ms=5)
+            tiers.append(tier := tier % 3 + 1)
+            is_late, outwards = worst > len(values) / 2, 1 if words == "above max" else -1
+            ax.annotate(
+                f"node {result['node'].values[node]}: {own[worst]:.3g} bar {words}",
+                (times[worst + 1], line[worst]),
+                xytext=(-10 if is_late else 10, outwards * (10 + 11 * tier)),
+                textcoords="offset points",
+                ha="right" if is_late else "left",
+                va="center",
+                color=LIMIT,
+                fontsize="small",
+                arrowprops={"arrowstyle": "-", "color": LIMIT, "lw": 0.7, "relpos": (float(is_late), 0.5)},
+                path_effects=HALO,
+            )
+    if count:
+        stripe: dict = {"step": "post", "transform": ax.get_xaxis_transform(), "alpha": 0.12, "lw": 0}
+        ax.fill_between(times, 0, 1.0 * closed(is_any), color=LIMIT, label="limit broken", **stripe)
+        ax.margins(y=0.14 + 0.1 * max(tiers))  # room for the words
+    return count

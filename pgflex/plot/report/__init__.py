@@ -1,0 +1,43 @@
+"""A result as one HTML page that needs no network."""
+
+import json
+from html import escape
+from pathlib import Path
+from string import Template
+
+import xarray as xr
+
+from pgflex.io.files import PathLike, atomic
+from pgflex.plot.bands import whole_scenarios
+from pgflex.plot.report.figures import figures
+from pgflex.plot.report.map import map_data
+from pgflex.plot.report.tables import binding_table, statistics_table
+from pgflex.plot.report.verdict import judge
+from pgflex.results.summary import result_rows
+
+
+def write_report(result: xr.Dataset, path: PathLike) -> None:
+    whole = whole_scenarios(result, "A report")
+    rows = [(name, text) for name, text in result_rows(result) if name != "verdict"]
+    with atomic(path) as scratch:
+        verdict = judge(whole)
+        page = Template(_read("page.html")).substitute(
+            title=escape(str(whole.attrs.get("name", "Schedule"))),
+            style=_read("page.css"),
+            script=_read("map.js") + _read("tables.js"),
+            outcome=verdict.outcome,
+            verdict=escape(verdict.text),
+            summary="".join(
+                f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in rows
+            ),
+            binding=binding_table(result),
+            statistics=statistics_table(result),
+            figures=figures(whole, verdict.replayed),
+            # No label can end the script element once "<" is escaped.
+            data=json.dumps(map_data(whole), separators=(",", ":")).replace("<", "\\u003c"),
+        )
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _read(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")

@@ -1,0 +1,66 @@
+"""The tables of the report. All rows are in the page, and a script shows a few at a time."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.errors import CaseError
+from pgflex.results.binding import binding
+from pgflex.results.statistics import statistics
+
+_FIRST_ROWS = 12
+
+
+def binding_table(result: xr.Dataset) -> str:
+    try:
+        table = binding(result)
+    except CaseError as reason:
+        return _note(str(reason))
+    if table.empty:
+        return _note("No limit binds.")
+    return _note("The value is the saving for one unit more room in all steps.") + _html(table, {})
+
+
+def statistics_table(result: xr.Dataset) -> str:
+    try:
+        table = statistics(result)
+    except CaseError as reason:
+        return _note(str(reason))
+    return _html(table.dropna(axis="columns", how="all").reset_index(), table.attrs["units"])
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _html(table: pd.DataFrame, units: dict[str, str]) -> str:
+    heads, columns = [], []
+    for name, column in table.items():
+        is_number = pd.api.types.is_numeric_dtype(column)
+        unit = f"<small>{escape(units[name])}</small>" if units.get(name, "1") != "1" else ""
+        kind = ' class="number"' if is_number else ""
+        heads.append(f"<th{kind}><button>{escape(str(name).replace('_', ' '))}</button>{unit}</th>")
+        texts = map(_number, column) if is_number else (escape(str(each)) for each in column)
+        columns.append([f"<td{kind}>{text}</td>" for text in texts])
+    rows = "".join(
+        f"<tr{' hidden' * (number >= _FIRST_ROWS)}>{''.join(cells)}</tr>"
+        for number, cells in enumerate(zip(*columns, strict=True))
+    )
+    return (
+        f'<div class="table" data-rows="{_FIRST_ROWS}">'
+        '<input type="search" placeholder="Filter" aria-label="filter the rows">'
+        f'<div class="scroll"><table><thead><tr>{"".join(heads)}</tr></thead>'
+        f"<tbody>{rows}</tbody></table></div>"
+        '<p><output></output> <button class="more">Show more</button></p></div>'
+    )
+
+
+def _number(value: float) -> str:
+    """Four digits, or all before the point. Six decimals at most, which hides the solver's noise."""
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else "∞" if value > 0 else "-∞"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(round(value, 6) + 0.0, 4, fractional=False, trim="-")

@@ -1,0 +1,70 @@
+"""Whether the schedule holds, for the top of the report."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.scenarios import scenarios_of
+from pgflex.case.time import time_step
+from pgflex.simulator.replay import replay
+from pgflex.simulator.verdict import holds
+
+# A default replay has steps of a minute and segments of 5 km. Within these sizes it takes a few seconds.
+_MOST_STEPS = 5_000
+_MOST_VALUES = 600_000  # steps times nodes and segments
+_SEGMENT_KM = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    text: str
+    outcome: str = "open"  # or "holds" or "breaks"; a class in the style sheet
+    replayed: xr.Dataset | None = None
+
+
+def judge(result: xr.Dataset) -> Verdict:
+    if "verdict" in result.attrs:
+        text = str(result.attrs["verdict"])
+        return Verdict(text, _outcome(text))
+    if "pipe" not in result.dims:
+        return Verdict("There are no pipes, so there is nothing for a replay to judge.")
+    scenarios = scenarios_of(result)
+    advice = (
+        "For a verdict, replay each scenario, as in pgflex.replay(result.isel(scenario=0))."
+        if "scenario" in result.dims
+        else "For a verdict, run pgflex replay on the result's file, or call pgflex.replay(result)."
+    )
+    if not _is_cheap(result, len(scenarios)):
+        return Verdict(f"Not replayed, since that takes a while at this size. {advice}")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            replays = [replay(each) for each in scenarios]
+    except Exception as error:  # the replay is an extra, and the rest of the report is worth having
+        return Verdict(f"Not replayed: {str(error).rstrip('.') or type(error).__name__}. {advice}")
+    worst = min(range(len(replays)), key=lambda number: _rank(replays[number]))
+    text, source = replays[worst].attrs["verdict"], "This report replayed the schedule."
+    if "scenario" in result.dims:
+        source = (
+            f"This report replayed {len(replays)} scenarios, of which {sum(map(holds, replays))} hold. "
+            f"That is the verdict on scenario {result['scenario'].values[worst]}."
+        )
+    return Verdict(f"{text} {source}", _outcome(text), replays[worst])
+
+
+def _rank(replayed: xr.Dataset) -> tuple[bool, float]:
+    """The worst sorts first."""
+    return holds(replayed), -replayed["violation_size"].values.sum()
+
+
+def _outcome(text: str) -> str:
+    return "holds" if text.startswith("Holds") else "breaks" if text.startswith("Does not hold") else "open"
+
+
+def _is_cheap(result: xr.Dataset, scenarios: int) -> bool:
+    steps = scenarios * result.sizes["time"] * np.ceil(time_step(result) / pd.Timedelta("1min"))
+    lengths = scenarios_of(result)[0]["pipe_length"].values
+    segments = max(result.sizes["segment"], np.ceil(lengths / _SEGMENT_KM).sum())
+    return steps <= _MOST_STEPS and steps * (segments + result.sizes["node"]) <= _MOST_VALUES
