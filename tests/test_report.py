@@ -1,0 +1,244 @@
+"""The report, as text and in Chromium."""
+
+import html
+import json
+import os
+import re
+import select
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from conftest import unavailable
+from hand_cases import gas_tables, hourly, one_pipe, pipes, power_tables
+
+import pgflex
+from pgflex.plot import report
+from pgflex.plot.report import tables, verdict
+
+NASTY = "</script><img src=x onerror=document.title='run'>$\\bad{$"
+
+
+@pytest.fixture
+def page_of(tmp_path, monkeypatch):
+    """The report's text without its pictures, which take most of the time."""
+    monkeypatch.setattr(report, "figures", lambda *_: "")
+
+    def write(result):
+        result.pgflex.report(tmp_path / "day.html")
+        return (tmp_path / "day.html").read_text(encoding="utf-8")
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return pgflex.solve(one_pipe())
+
+
+def verdict_on(page):
+    return re.search(r'<p id="verdict" class="(\w+)">(.*?)</p>', page).groups()
+
+
+def section(page, name):
+    return re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1]
+
+
+def cells(text):
+    return [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in re.findall(r"<tr[^>]*>(<td.*?)</tr>", text)]
+
+
+@pytest.mark.parametrize(
+    ("tables", "figures"), [(gas_tables("ab") | {"pipe": pipes("ab")}, 7), (power_tables(), 3)]
+)
+def test_a_report_of_one_network_and_one_step(tmp_path, tables, figures):
+    pgflex.solve(pgflex.from_tables(**tables)).pgflex.report(tmp_path / "day.html")
+    page = (tmp_path / "day.html").read_text(encoding="utf-8")
+    assert page.count("<figure>") == figures
+    assert not re.search(r"https?:|//[a-z]+\.[a-z]+/", re.sub(r"base64,[^\"]*", "", page))
+
+
+def test_the_verdict_is_the_results_own_or_that_of_a_replay(page_of, steady):
+    outcome, text = verdict_on(page_of(steady))
+    assert outcome == "holds" and text.startswith("Holds") and "This report replayed" in text
+    own = steady.assign_attrs(verdict="Does not hold: <b>").assign(hold_premium=0.0)
+    assert verdict_on(page_of(own)) == ("breaks", "Does not hold: &lt;b&gt;")
+
+
+def test_a_replay_that_is_dear_or_fails_does_not_stop_the_report(page_of, steady, monkeypatch):
+    monkeypatch.setattr(verdict, "replay", lambda _: 1 / 0)
+    outcome, text = verdict_on(page_of(steady))
+    assert outcome == "open" and text.startswith("Not replayed: division by zero. For a verdict, run")
+    week = pgflex.solve(one_pipe().assign_attrs(dt="168h"))
+    assert "takes a while at this size. For a verdict, run pgflex replay" in verdict_on(page_of(week))[1]
+
+
+def test_the_tables_show_every_row_or_the_reason_for_none(page_of, steady, monkeypatch):
+    def refuse(_):
+        raise pgflex.CaseError("No <duals>.")
+
+    rows = pd.MultiIndex.from_product([["supplier"], [NASTY, *range(1999)]], names=["component", "label"])
+    table = pd.DataFrame({"energy": 12345.6, "cost": 0.123456, "profit": [np.nan] + [-1e-9] * 1999}, rows)
+    table.attrs["units"] = {"energy": "MWh", "cost": "currency", "profit": "currency"}
+    monkeypatch.setattr(tables, "binding", refuse)
+    monkeypatch.setattr(tables, "statistics", lambda _: table)
+    page = page_of(steady)
+    assert "No &lt;duals&gt;." in section(page, "binding")
+    text = section(page, "statistics")
+    first, second, *rest = cells(text)
+    assert first == ["supplier", html.escape(NASTY), "12,346", "0.1235", ""] and second[-1] == "0"
+    assert len(rest) == 1998 and text.count("<tr hidden>") == 1988
+    assert "energy</button><small>MWh</small>" in text
+
+
+def chromium(folder):
+    program = shutil.which("chromium") or unavailable("needs chromium on the PATH")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    return [program, *flags, f"--user-data-dir={folder / 'profile'}"]
+
+
+class Browser:
+    """A page on a touch screen, driven through a pipe, since a window of Chromium cannot be that narrow."""
+
+    def __init__(self, folder, page, width):
+        self.command, self.address, self.width = chromium(folder), page.as_uri(), width
+        self.count, self.unread, self.session = 0, b"", {}
+
+    def __enter__(self):
+        shell = ["sh", "-c", 'exec "$@" --remote-debugging-pipe 3<&0 4>&1 >/dev/null 2>&1', "sh"]
+        self.process = subprocess.Popen(
+            [*shell, *self.command], 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        target = self.send("Target.createTarget", url="about:blank")
+        self.session = self.send("Target.attachToTarget", **target, flatten=True)
+        screen = {"width": self.width, "height": 800, "deviceScaleFactor": 1, "mobile": self.width < 600}
+        self.send("Emulation.setDeviceMetricsOverride", **screen)
+        self.send("Emulation.setTouchEmulationEnabled", enabled=True)
+        self.send("Page.enable")
+        self.send("Page.navigate", url=self.address)
+        self.ask("new Promise(done => document.readyState === 'complete' ? done() : onload = () => done())")
+        return self
+
+    def __exit__(self, *_):
+        self.process.stdin.close()  # on which Chromium ends
+        self.process.wait(30)
+        self.process.stdout.close()
+
+    def send(self, method, **arguments):
+        self.count += 1
+        message = {"id": self.count, "method": method, "params": arguments} | self.session
+        self.process.stdin.write(json.dumps(message).encode() + b"\0")
+        while True:
+            while b"\0" not in self.unread:
+                assert select.select([self.process.stdout], [], [], 90)[0], "Chromium does not answer"
+                assert (more := self.process.stdout.read(1 << 20)), "Chromium has ended"
+                self.unread += more
+            text, self.unread = self.unread.split(b"\0", 1)
+            if (answer := json.loads(text)).get("id") == self.count:
+                assert "result" in answer, answer
+                return answer["result"]
+
+    def ask(self, script):
+        answer = self.send("Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True)
+        assert "exceptionDetails" not in answer, answer
+        return answer["result"].get("value")
+
+    def settle(self):
+        self.ask("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+    def middle(self, selector):
+        """Where that element is on the screen, with the map in view."""
+        self.ask("map.scrollIntoView({block: 'center'})")
+        self.settle()
+        box = self.ask(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def touch(self, phase, *points):
+        fingers = [{"x": x, "y": y, "id": number} for number, (x, y) in enumerate(points)]
+        self.send("Input.dispatchTouchEvent", type=phase, touchPoints=fingers)
+
+    def tap(self, x, y):
+        self.touch("touchStart", (x, y))
+        self.touch("touchEnd")
+        self.settle()
+
+    def pinch(self, x, y, start, end):
+        for number, reach in enumerate(np.linspace(start, end, 5)):
+            self.touch("touchMove" if number else "touchStart", (x - reach, y), (x + reach, y))
+            self.settle()
+        self.touch("touchEnd")
+
+
+@pytest.mark.slow
+def test_a_report_of_scenarios(tmp_path):
+    case = one_pipe(gas_demand=hourly(d=[10, 50]))
+    demand = case.gas_demand * xr.DataArray(
+        [[1, 1], [1, 0.5]], {"scenario": ["cold", "mild"]}, ("scenario", "time")
+    )
+    result = pgflex.solve(case.assign(gas_demand=demand), "st", first_stage=[])
+    result.pgflex.report(tmp_path / "day.html")
+    with Browser(tmp_path, tmp_path / "day.html", 1280) as page:
+        assert "replayed 2 scenarios" in page.ask("byId('verdict').textContent")
+        page.ask("scenario.value = step.value = 1; scenario.onchange()")
+        page.tap(*page.middle("[data-kind=pipe]"))
+        assert page.ask("tip.textContent").startswith("pipe ab\npipe flow: 25 kg/s")
+
+
+@pytest.mark.slow
+def test_the_report_on_a_phone(day, tmp_path):
+    day.pgflex.report(tmp_path / "day.html")
+    city, field = (
+        f"[data-kind=node]:nth-child({day.indexes['node'].get_loc(name) + 1})" for name in ("city", "field")
+    )
+    with Browser(tmp_path, tmp_path / "day.html", 375) as page:
+
+        def distance():
+            return np.hypot(*np.subtract(page.middle(city), page.middle(field)))
+
+        assert page.ask("[innerWidth, document.documentElement.scrollWidth]") == [375, 375]
+        assert page.ask("byId('verdict').className") == "breaks"
+        assert {"city", "booster"} <= set(
+            page.ask("[...map.querySelectorAll('text')].map(e => e.textContent)")
+        )
+
+        x, y = page.middle(city)
+        page.tap(x + 6, y + 6)
+        assert page.ask("!tip.hidden && tip.textContent").startswith("node city\npressure: ")
+        assert page.ask("tip.getBoundingClientRect().right") <= 375
+
+        whole = distance()
+        page.pinch(x, y, 20, 60)
+        assert distance() == pytest.approx(3 * whole, rel=0.01)
+        page.tap(*page.middle("#whole"))
+        assert distance() == pytest.approx(whole)
+        page.tap(*page.middle("#closer"))
+        assert distance() == pytest.approx(2 * whole)
+
+        page.ask("var all = part => [...byId('statistics').querySelectorAll(part)]")
+        page.ask("all('input')[0].value = 'Generator'; all('input')[0].oninput()")
+        page.ask("all('th').find(head => head.textContent.startsWith('energy')).click()")
+        shown = "all('tbody tr:not([hidden])').map(row => row.cells[1].textContent)"
+        assert page.ask(shown) == list(day.generation.sum("time").to_series().sort_values().index[::-1])
+
+
+@pytest.mark.slow
+def test_the_report_in_a_browser(tmp_path):
+    case = one_pipe(gas_demand=hourly(d=[10, 50])).assign_coords(node=["a", NASTY]).assign_attrs(name=NASTY)
+    result = pgflex.solve(case.assign(pipe_to=NASTY, gas_load_node=NASTY), "st")
+    result.pgflex.report(tmp_path / "day.html")
+    use_it = """<script>
+        step.value = 1; step.dispatchEvent(new Event("input"));
+        document.querySelectorAll("[data-kind=node]")[1].dispatchEvent(new PointerEvent("pointermove"));
+    </script></body>"""
+    (tmp_path / "used.html").write_text((tmp_path / "day.html").read_text().replace("</body>", use_it))
+    command = [*chromium(tmp_path), "--dump-dom", (tmp_path / "used.html").as_uri()]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
+    tip = html.unescape(re.search(r'<div id="tip"[^>]*>(.*?)</div>', page, re.DOTALL)[1])
+    assert tip.startswith(f"node {NASTY}\npressure: {result.pressure[1, 1].item():.3f}".rstrip("0"))
+    assert '<output id="clock">2025-01-01 01:00:00</output>' in page
+    assert "<img src=" not in page and "<title>run" not in page
