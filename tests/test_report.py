@@ -76,6 +76,13 @@ def test_a_replay_that_is_dear_or_fails_does_not_stop_the_report(page_of, steady
     assert "takes a while at this size. For a verdict, run pgflex replay" in verdict_on(page_of(week))[1]
 
 
+def test_the_tables_of_a_congested_line(page_of):
+    """The line carries 80 of 100 MW, so one more saves 50 - 10, and the cheap plant makes 80 MWh for 800."""
+    page = page_of(pgflex.solve(pgflex.from_tables(**power_tables(), line_capacity=80.0)))
+    assert cells(section(page, "binding")) == [["line_capacity", "line ab", "1", "40", "currency/MW"]]
+    assert ["generator", "cheap", "80", "800"] in [row[:4] for row in cells(section(page, "statistics"))]
+
+
 def test_the_tables_show_every_row_or_the_reason_for_none(page_of, steady, monkeypatch):
     def refuse(_):
         raise pgflex.CaseError("No <duals>.")
@@ -89,7 +96,7 @@ def test_the_tables_show_every_row_or_the_reason_for_none(page_of, steady, monke
     assert "No &lt;duals&gt;." in section(page, "binding")
     text = section(page, "statistics")
     first, second, *rest = cells(text)
-    assert first == ["supplier", html.escape(NASTY), "12,346", "0.1235", ""] and second[-1] == "0"
+    assert first == ["supplier", html.escape(NASTY), "12,346", "0.123", ""] and second[-1] == "0"
     assert len(rest) == 1998 and text.count("<tr hidden>") == 1988
     assert "energy</button><small>MWh</small>" in text
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from pgflex.check.stations import Compressor
@@ -46,7 +47,8 @@ def generation(result: xr.Dataset, generators: Labels = None, ax: Axes | None = 
     shown = _rows(result, "generator", generators, np.abs(expected(result, output)).sum(axis=0), _MOST_PLANTS)
     ax, times = new_axes(ax, (8, max(3.8, 1 + 0.33 * len(shown)))), edges(result)
     is_out = ~by_scenario(result, "generator_in_service").astype(bool)
-    names, legend = [], {}
+    names = []
+    legend: dict[str, Artist] = {}  # one entry for each kind of mark, not for each lane
     for lane, (row, label) in enumerate(shown.items()):
         base, own = len(shown) - 1 - lane, output[..., row]
         size = max(np.nan_to_num(capacity[..., row], posinf=0).max(), np.abs(own).max())

@@ -50,7 +50,8 @@ def draw_links(ax: Axes, layout: Layout, kind: str, paint: Paint) -> None:
 def _draw_stations(ax: Axes, layout: Layout, kind: str, table: str) -> None:
     """On top of all else and of one size, since a large network has few and they are what one looks for."""
     ends = layout.links(table)
-    middles, style = ends.mean(axis=1), {"c": _STATION, "edgecolors": "white", "linewidths": 0.7}
+    middles = ends.mean(axis=1)
+    style: dict = {"c": _STATION, "edgecolors": "white", "linewidths": 0.7}
     for (x, y), (across, up) in zip(middles, ends[:, 1] - ends[:, 0], strict=True):
         ax.scatter(x, y, 130, marker=(3, 0, np.degrees(np.arctan2(up, across)) - 90), zorder=6, **style)
     ax.scatter([], [], 70, marker=">", label=table, **style)
@@ -87,15 +88,16 @@ def draw_places(ax: Axes, layout: Layout, kind: str, paint: Paint) -> None:
             ring: dict = {"edgecolors": "black", "linewidths": 1 if is_roomy else 0.6, "zorder": 3}
             ax.scatter(x, y, max(size * 2.6, 45), "none", label=table, **ring)
     outline: dict = {"marker": marker, "edgecolors": GREY if kind in paint else colour}
+    x, y = places.T
     if is_roomy:
-        ax.scatter(*places.T, s=size, c=paint.get(kind, "white"), linewidths=1, zorder=4, **outline)
+        ax.scatter(x, y, s=size, c=paint.get(kind, "white"), linewidths=1, zorder=4, **outline)
         text: dict = {"textcoords": "offset points", "fontsize": 7.5, "color": "#333333", "zorder": 7}
         for label, place in zip(dataset[kind].values, places, strict=True):
             ax.annotate(label, place, xytext=(5, 6), path_effects=HALO, **text)
     elif kind in paint:
-        ax.scatter(*places.T, s=size, c=paint[kind], marker=marker, linewidths=0, zorder=4)
+        ax.scatter(x, y, s=size, c=paint[kind], marker=marker, linewidths=0, zorder=4)
     else:  # small and beneath the links, whose colours may be what matters
-        ax.scatter(*places.T, s=size / 2, c=GREY if paint else colour, marker=marker, linewidths=0, zorder=1)
+        ax.scatter(x, y, s=size / 2, c=GREY if paint else colour, marker=marker, linewidths=0, zorder=1)
     ax.scatter([], [], 45, "white", label=name, **outline)
 
 
@@ -115,7 +117,7 @@ def draw_arrows(ax: Axes, layout: Layout, kind: str, flows: dict[str, np.ndarray
     kept: list[int] = []
     for row in sorted(np.flatnonzero(fits), key=lambda row: -abs(flow[row])):
         if (np.linalg.norm(middles[kept] - middles[row], axis=1) > 3 * size).all():
-            kept.append(row)
+            kept.append(int(row))
     ahead = size * along[kept] / length[kept, None]
     aside, tails = ahead[:, ::-1] * [0.75, -0.75], middles[kept] - ahead
     heads = np.stack([middles[kept] + ahead, tails + aside, middles[kept] - ahead / 2, tails - aside], axis=1)

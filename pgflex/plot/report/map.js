@@ -11,6 +11,7 @@ const range = values => values.reduce(([low, high], v) => [Math.min(low, v), Mat
 const isPlace = table => table.kind === "node" || table.kind === "bus";
 const valueOf = (series, index) => series.values[scenario.value || 0][step.value][index];
 const points = data.tables.filter(isPlace).flatMap(table => table.shapes);
+const isCrowded = points.length > 100;
 const [left, right] = range(points.map(p => p[0])), [bottom, top_] = range(points.map(p => p[1]));
 
 function set(element, attributes) {
@@ -55,7 +56,7 @@ function place() {
   view.scale = fit * view.zoom;
   const keepWithin = (value, low, high) => clamp(value, low + (high - low) / 2 / view.zoom ** 2, high - (high - low) / 2 / view.zoom ** 2);
   [view.x, view.y] = [keepWithin(view.x, left, right), keepWithin(view.y, bottom, top_)];
-  const r = view.radius = clamp(0.15 * view.scale / Math.sqrt(points.length), points.length > 100 ? 2 : 3, 7);
+  const r = view.radius = clamp(0.15 * view.scale / Math.sqrt(points.length), isCrowded ? 2 : 3, 7);
   const outlines = {node: `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`, bus: `M${-r} ${-r}H${r}V${r}H${-r}Z`};
   for (const plant of plants) set(plant.line, between(plant.ends.map(toPixels)));
   for (const item of items) {
@@ -72,17 +73,20 @@ function place() {
   paint();
 }
 
-// Only the labels that cover no other.
+// Each label takes the first corner of its marker where it covers no other label, or is left out.
 function label() {
   labelLayer.replaceChildren();
   const boxes = [];
   for (const {table, index, middle: [x, y]} of byId("names").checked ? named : []) {
     if (x < 0 || x > view.width || y < 0 || y > view.height) continue;
     const text = table.labels[index], width = 6.5 * text.length, gap = table.kind === "compressor" ? 8 : view.radius + 1;
-    const start = x + gap + width > view.width ? x - gap - width : x + gap, base = y - gap;
     // On a crowded map, labels keep further apart, or they would hide it.
-    const room = table.kind === "compressor" ? 0 : (7 - view.radius) * (points.length > 100 ? 7 : 1.5);
-    if (boxes.some(box => start < box.end + room && start + width > box.start - room && Math.abs(base - box.base) < 12 + room)) continue;
+    const room = table.kind === "compressor" ? 0 : (7 - view.radius) * Math.min(7, points.length / 25);
+    const isFree = ([start, base]) => start >= 0 && start + width <= view.width && !boxes.some(box =>
+      start < box.end + room && start + width > box.start - room && Math.abs(base - box.base) < 12 + room);
+    const corners = [y - gap, y + gap + 8].flatMap(base => [[x + gap, base], [x - gap - width, base]]);
+    const [start, base] = corners.slice(0, isCrowded ? 2 : 4).find(isFree) ?? [];
+    if (start === undefined) continue;
     boxes.push({start, end: start + width, base});
     add(labelLayer, "text", {x: start, y: base, class: table.kind}).textContent = text;
   }

@@ -20,7 +20,8 @@ def binding_table(result: xr.Dataset) -> str:
         return _note(str(reason))
     if table.empty:
         return _note("No limit binds.")
-    return _note("The value is the saving for one unit more room in all steps.") + _html(table, {})
+    remark = " It is empty where this method cannot tell." if table["value"].isna().any() else ""
+    return _note(f"The value is the saving for one unit more room in all steps.{remark}") + _html(table, {})
 
 
 def statistics_table(result: xr.Dataset) -> str:
@@ -28,7 +29,8 @@ def statistics_table(result: xr.Dataset) -> str:
         table = statistics(result)
     except CaseError as reason:
         return _note(str(reason))
-    return _html(table.dropna(axis="columns", how="all").reset_index(), table.attrs["units"])
+    # Beyond three decimals, an idle plant would show the solver's noise.
+    return _html(table.dropna(axis="columns", how="all").round(3).reset_index(), table.attrs["units"])
 
 
 def _note(text: str) -> str:
