@@ -224,6 +224,7 @@ def test_prices_that_are_not_finite_are_marked(day):
     assert len(found["infinite at some nodes"]) == 2
 
 
+@pytest.mark.slow
 def test_a_crowded_map_shows_its_colours_and_compressors():
     names = [f"n{number}" for number in range(70)]
     tables = gas_tables(names, 1.0)

@@ -68,6 +68,7 @@ def test_the_verdict_is_the_results_own_or_that_of_a_replay(page_of, steady):
     assert verdict_on(page_of(own)) == ("breaks", "Does not hold: &lt;b&gt;")
 
 
+@pytest.mark.slow
 def test_a_replay_that_is_dear_or_fails_does_not_stop_the_report(page_of, steady, monkeypatch):
     monkeypatch.setattr(verdict, "replay", lambda _: 1 / 0)
     outcome, text = verdict_on(page_of(steady))

@@ -1,5 +1,7 @@
 """Limits over time, drawn so that it is clear whose they are."""
 
+from collections.abc import Container
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -13,11 +15,17 @@ _MOST_NAMES = 4
 
 
 def draw_limits(
-    ax: Axes, result: xr.Dataset, field: str, colours: dict[int, ColorType], reach: float | None = None
+    ax: Axes,
+    result: xr.Dataset,
+    field: str,
+    colours: dict[int, ColorType],
+    reach: float | None = None,
+    broken: Container[int] = (),
 ) -> None:
     """A limit is dashed in the colours of the rows that have it, in turn, and bears their names.
 
     `colours` is by the position of the row. A limit that always lies further out than `reach` is left out.
+    `broken` has the rows that pass their limit.
     """
     side, times, limits = field[-3:], edges(result), by_scenario(result, field)
     table, outwards = "node" if field.startswith("pressure") else "compressor", 1 if side == "max" else -1
@@ -40,13 +48,15 @@ def draw_limits(
         more = f" and {len(rows) - _MOST_NAMES} more" if len(rows) > _MOST_NAMES else ""
         is_all = len(rows) == len(colours) > _MOST_NAMES
         names = f"all {len(rows)} in colour" if is_all else ", ".join(labels[rows[:_MOST_NAMES]]) + more
+        # Where the limit is broken, the words go inside it, so that they hide none of the excess.
+        is_above = (outwards > 0) != any(row in broken for row in rows)
         ax.annotate(
             f"{side}: {names}",
             (times[step] + within * (times[1] - times[0]), heights[step]),
-            xytext=(0, 3 * outwards),
+            xytext=(0, 3 if is_above else -4),
             textcoords="offset points",
             ha="center",
-            va="bottom" if outwards > 0 else "top",
+            va="bottom" if is_above else "top",
             color=colours[rows[0]] if len(rows) == 1 else "#333333",
             fontsize=7.5,
             path_effects=HALO,

@@ -43,8 +43,12 @@ def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> 
     # A limit far from every line would squeeze the lines, and with them any violation.
     drawn = replayed[0][:, list(shown)]
     reach = max(np.ptp(drawn) / 4, _DISTINCT * drawn.max())
-    draw_limits(ax, result, "pressure_min", shown, drawn.min() - reach)
-    draw_limits(ax, result, "pressure_max", shown, drawn.max() + reach)
+    tolerance = pressure_tolerance(replayed)
+    below, above = (
+        np.flatnonzero((each > tolerance).any(axis=(0, 1))) for each in _excesses(result).values()
+    )
+    draw_limits(ax, result, "pressure_min", shown, drawn.min() - reach, below)
+    draw_limits(ax, result, "pressure_max", shown, drawn.max() + reach, above)
     marked = _mark_violations(ax, result, list(shown))
     if (others := result.sizes.get("violation", 0) - marked) > 0:
         ax.plot([], [], " ", label=f"violations not shown: {others}")
@@ -89,9 +93,8 @@ def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
     """A violation may be thinner than its line, so it gets a stripe and its size in words. Counts them."""
     times, values, count = edges(result), result["pressure"].values, 0
     is_any = np.zeros(len(values), bool)
-    tiers = [0]
+    tiers = {"below min": 0, "above max": 0}  # the words for each further node go further out
     for words, excess in _excesses(result).items():
-        tier = 0  # the words for each node go further out
         for node in nodes:
             own, line = excess[0, :, node], values[:, node]
             if not (is_broken := own > pressure_tolerance(line)).any():
@@ -99,12 +102,12 @@ def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
             is_any, worst, count = is_any | is_broken, own.argmax(), count + 1
             ax.plot(times[1:], np.where(is_broken, line, np.nan), color=LIMIT, lw=3)
             ax.plot(times[worst + 1], line[worst], "o", color=LIMIT, ms=5)
-            tiers.append(tier := tier % 3 + 1)
+            tiers[words] += 1
             is_late, outwards = worst > len(values) / 2, 1 if words == "above max" else -1
             ax.annotate(
                 f"node {result['node'].values[node]}: {own[worst]:.3g} bar {words}",
                 (times[worst + 1], line[worst]),
-                xytext=(-10 if is_late else 10, outwards * (10 + 11 * tier)),
+                xytext=(-10 if is_late else 10, outwards * (10 + 11 * min(tiers[words], 3))),
                 textcoords="offset points",
                 ha="right" if is_late else "left",
                 va="center",
@@ -116,5 +119,9 @@ def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
     if count:
         stripe: dict = {"step": "post", "transform": ax.get_xaxis_transform(), "alpha": 0.12, "lw": 0}
         ax.fill_between(times, 0, 1.0 * closed(is_any), color=LIMIT, label="limit broken", **stripe)
-        ax.margins(y=0.14 + 0.1 * max(tiers))  # room for the words
+        low, high = ax.dataLim.intervaly
+        under, over = (
+            (high - low) * (0.1 + 0.1 * min(tier, 3) + 0.04 * bool(tier)) for tier in tiers.values()
+        )
+        ax.set_ylim(low - under, high + over)  # with room for the words
     return count

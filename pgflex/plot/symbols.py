@@ -17,6 +17,7 @@ _MOST_LABELS = 60  # places; beyond that they also lose their outlines, which wo
 _MOST_NAMED = 20  # compressors
 _STATION = "#e0218a"  # in neither colour scale of the gas network
 _ARROW = 0.016  # half the length of an arrowhead, on a map that is about 1 high
+_USUAL_WIDTH = 1.7
 _STILL = 1e-4  # of the largest flow: below this, the sign of a flow is noise
 _LABEL_ROOM = 0.25, 0.06  # the width and height that a compressor's label needs
 _CLUSTER = 0.04  # compressors that are closer than this share one label
@@ -111,6 +112,8 @@ def draw_arrows(ax: Axes, layout: Layout, kind: str, flows: dict[str, np.ndarray
         [np.full(len(each), COMPONENTS[table].symbol != "triangle") for table, each in flows.items()]
     )
     size = _ARROW if len(layout.places[kind]) <= _MOST_LABELS else 0.65 * _ARROW
+    width = np.ptp(np.concatenate(list(layout.places.values()))[:, 0])
+    size *= max(1, width / _USUAL_WIDTH)  # a wider map is drawn smaller
     along, middles = (ends[:, 1] - ends[:, 0]) * np.sign(flow)[:, None], ends.mean(axis=1)
     length = np.linalg.norm(along, axis=1)
     fits = is_free & (length > 3 * size) & (np.abs(flow) > max(_STILL * np.abs(flow).max(), 1e-6))
