@@ -219,5 +219,6 @@ def _unused(result: xr.Dataset) -> list[tuple[str, str]]:
     has_slopes = "pipe" in result.dims and np.ptp(result["node_elevation"].values) > 0
     unused = ["ramp limits (use ramps)"] if has_ramps and not result.attrs["ramps"] else []
     unused += ["elevation (use gravity)"] if has_slopes and not result.attrs["gravity"] else []
-    rows = [("not applied", ", ".join(unused)), ("not modelled", result.attrs.get("not_modelled", ""))]
+    notes = [note for note in result.attrs.get("not_modelled", "").split("; ") if "gravity=True" not in note]
+    rows = [("not applied", ", ".join(unused)), ("not modelled", "; ".join(notes))]
     return [row for row in rows if row[1]]
