@@ -14,6 +14,7 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -326,6 +327,30 @@ def scenarios():
         row(count, f"{seconds:.1f}", f"{seconds / plain:.0f}", f"{peak:.0f}")
 
 
+def tight():
+    """certify="tight" against certify=True, with nlp, on all cores."""
+    header("case", "step", "time limit", "gap with `True`", 'gap with `"tight"`', "seconds")
+    for name, dt, limit in (("small", "1h", 60), ("case-a", "1h", 60), ("demo", "2h", 300)):
+        runs = [timed(pgflex.solve, name, dt=dt, certify=how, time_limit=limit) for how in (True, "tight")]
+        row(f"`{name}`", dt, limit, *(f"{gap(result):.3f} %" for result, _ in runs), f"{runs[1][1]:.0f}")
+
+
+def gap(result):
+    return 100 * result.pgflex.measures().optimality_gap.item()
+
+
+def tight_random(count=20):
+    """The first 20 random problems of up to 15 nodes, with 60 s each."""
+    problems = (each for each in map(random_problem, range(200)) if each[0].sizes["node"] <= 15)
+    gaps = [
+        [gap(pgflex.solve(case, certify=how, time_limit=60, **options)) for how in (True, "tight")]
+        for case, options in islice(problems, count)
+    ]
+    header("certify", "median gap", "mean", "largest")
+    for name, found in zip(("`True`", '`"tight"`'), np.transpose(gaps), strict=True):
+        row(name, *(f"{each(found):.4f} %" for each in (np.median, np.mean, np.max)))
+
+
 def claims(seeds=range(2000)):
     """2,000 awkward cases from tests/hunt.py, each with one property, in a process of its own."""
     context, counts = multiprocessing.get_context("forkserver"), Counter()
@@ -366,6 +391,8 @@ SECTIONS = {
         holding_random,
         commitment,
         scenarios,
+        tight,
+        tight_random,
         claims,
     )
 }

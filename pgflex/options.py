@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Literal
 
 from pgflex.case.scenarios import parse_first_stage
@@ -10,6 +11,7 @@ from pgflex.errors import CaseError, require_choice, require_flags, require_numb
 from pgflex.mesh.space import parse_length
 
 METHODS = ("nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl")  # each is a module in `methods`
+LOCAL = ("nlp", "slp")  # they find physical schedules, and no proof
 RELAXED = ("pelp", "milp", "misocp", "pwl")  # their schedules need not obey the friction law
 Settings = dict[str, Any]  # checked options by name, and the method's own as "method_options"
 
@@ -24,11 +26,15 @@ class Option:
     choices: Sequence[str] = ()
     check: Callable[[Any], object] | None = None
     recorded: Literal["attribute", "options", ""] = "attribute"  # in a result; "options" is one JSON text
+    strongest: str = ""  # a word that a flag may be, beside True and False
 
     def checked(self, value: Any) -> Any:
         if value is None and self.default is None:
             return None
-        if self.kind is bool:
+        if self.strongest and isinstance(value, str):
+            if value != self.strongest:
+                raise CaseError(f"{self.name} is {value!r}. Give True or False, or {self.strongest!r}.")
+        elif self.kind is bool:
             require_flags(**{self.name: value})
         if self.choices:
             require_choice(self.name, value, self.choices)
@@ -44,6 +50,11 @@ class Option:
 def _require_mapping(value: object) -> None:
     if not isinstance(value, Mapping):
         raise CaseError(f"solver_options is {value!r}. Give a dict of the solver's own options.")
+
+
+def _require_count(value: object) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 1:
+        raise CaseError(f"starts is {value!r}. Give a whole number of at least 1.")
 
 
 _OPTIONS = [
@@ -73,7 +84,11 @@ _OPTIONS = [
            "How numbers are scaled for the solver: by the case's sizes, or as in the paper.",
            choices=("auto", "per_unit")),
     Option("hold", "solve", False, "Return a schedule whose default replay holds.", bool, recorded="options"),
-    Option("certify", "solve", False, "Also compute a lower bound on the cost.", bool, recorded="options"),
+    Option("certify", "solve", False,
+           "Also compute a lower bound on the cost. 'tight' raises it until the gap is met or time is up.",
+           bool, recorded="options", strongest="tight"),
+    Option("starts", "solve", 1, "Return the best of this many local optima, from different starts.", int,
+           check=_require_count, recorded="options"),
     Option("overestimator", "solve", True, "Bound friction from above in milp and misocp.", bool,
            recorded=""),
     Option("solver", "solve", None,

@@ -28,7 +28,9 @@ from pgflex.model.linear import LinearModel, strict_labels
 from pgflex.optimiser.batteries import with_least_cycling
 from pgflex.optimiser.driver import Driver
 from pgflex.optimiser.prices import with_prices
-from pgflex.options import OPTIONS, Settings, checked, recorded
+from pgflex.optimiser.starts import best_of, require_local
+from pgflex.optimiser.tight import optimise_narrowed, with_tight_bound
+from pgflex.options import LOCAL, OPTIONS, Settings, checked, recorded
 from pgflex.progress import status_line
 from pgflex.results.dataset import reserved_names, variable
 from pgflex.results.solution import to_result, with_additions
@@ -92,7 +94,8 @@ class Problem:
         method: str = "nlp",
         *,
         hold: bool = False,
-        certify: bool = False,
+        certify: bool | str = False,
+        starts: int = 1,
         overestimator: bool = True,
         solver: str | None = None,
         solver_options: Mapping[str, Any] | None = None,
@@ -141,7 +144,12 @@ class Problem:
             return to_result(whole, solution, self._start, attrs, variables)
 
         driver = Driver(settings["method"], own, constraints)
-        problem, plain = driver.optimise(whole, run)
+        is_tight, is_local = settings["certify"] == "tight", settings["method"] in LOCAL
+        optimise = optimise_narrowed if is_tight and not is_local else Driver.optimise
+        problem, plain = optimise(driver, whole, run)
+        if settings["starts"] > 1:
+            plain, costs = best_of(problem, plain, settings["method"], settings["starts"], run)
+            attrs["costs_of_starts"] = json.dumps(costs)
         solution, held = plain, {}
         if settings["hold"]:
             solution, attrs["verdict"] = Holder(whole, driver, as_result, run, self._past).hold(plain)
@@ -153,7 +161,9 @@ class Problem:
         if solution.binding is not None:
             attrs["binding"] = json.dumps(solution.binding)
         solution = with_least_cycling(solution, run)
-        solution = driver.with_bound(problem, solution, run, settings["certify"])
+        if is_tight and is_local and solution.cost >= plain.cost:
+            solution = replace(solution, bound=with_tight_bound(driver, problem, plain, run).bound)
+        solution = driver.with_bound(problem, solution, run, bool(settings["certify"]))
 
         run.report("Checking")
         custom = evaluate_cost(self.model.objective.expression, solution.values) + self._added_constant
@@ -186,6 +196,7 @@ def settings_of(given: Mapping[str, Any], own: Mapping[str, Any] | None = None) 
 def _runner(settings: Settings, warm: WarmStart | None = None) -> Iterator[Runner]:
     if settings["hold"]:
         require_physical(settings["method"])
+    require_local(settings["method"], settings["starts"])
     deadline = time.monotonic() + (settings["time_limit"] or np.inf)
     with status_line(settings["progress"]) as report:
         yield Runner(settings["solver"], dict(settings["solver_options"] or {}), deadline, report, warm=warm)
@@ -237,7 +248,7 @@ def _problem(mesh: xr.Dataset, settings: Settings, start: State | None, seam: Se
 
 def _warmed_up(mesh: xr.Dataset, settings: Settings, run: Runner) -> State | None:
     """The study's start: the end of a second run that starts where a first one from a steady state ends."""
-    warming = replace(run.aside(), report=lambda message: run.report(f"Warming up: {message}"))
+    warming = run.aside().within("Warming up")
     start = None
     for number, (initial, restore) in enumerate((("steady", "total"), ("given", "segment")), 1):
         problem = _problem(mesh, settings | {"physics": "dy", "initial": initial, "restore": restore}, start)
@@ -275,7 +286,8 @@ def solve(
     first_stage: Sequence[str] | Mapping[str, Any] | None = None,
     scaling: str = "auto",
     hold: bool = False,
-    certify: bool = False,
+    certify: bool | str = False,
+    starts: int = 1,
     overestimator: bool = True,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pgflex.cli import cases, results, runs
+from pgflex.cli import cases, flags, results, runs
 from pgflex.errors import CaseError, PgflexWarning, SolveError
 
 app = typer.Typer(
@@ -56,7 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", PgflexWarning)
         warnings.showwarning = show_once
         try:
-            app(arguments, prog_name="pgflex")
+            app(flags.with_tight_flag(sys.argv[1:] if arguments is None else arguments), prog_name="pgflex")
         except (CaseError, SolveError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, CaseError) else 1)

@@ -72,9 +72,12 @@ def with_solve_flags(command: Callable) -> Callable:
         "method_options", Parameter.KEYWORD_ONLY, default=None, annotation=_pairs_flag("method", help)
     )
 
+    switch = Annotated[bool, Option("--tight", help="The same as --certify=tight.")]
+    tight_flag = Parameter("tight", Parameter.KEYWORD_ONLY, default=False, annotation=switch)
+
     @wraps(command)
-    def run(method_options: list[str] | None, **given: Any) -> None:
-        options = {name: given.pop(name) for name in names}
+    def run(method_options: list[str] | None, tight: bool, **given: Any) -> None:
+        options = {name: given.pop(name) for name in names} | ({"certify": "tight"} if tight else {})
         options["solver_options"] = pairs(options["solver_options"])
         for name, value in pairs(method_options).items():
             if name in (*OPTIONS, "case"):
@@ -82,10 +85,16 @@ def with_solve_flags(command: Callable) -> Callable:
             options[name] = tuple(value) if isinstance(value, list) else value
         command(**given, options=options)
 
-    parameters = [*own, *map(_flag, names), method_flag]
+    parameters = [*own, *map(_flag, names), tight_flag, method_flag]
     vars(run)["__signature__"] = Signature(parameters)
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def with_tight_flag(arguments: list[str]) -> list[str]:
+    """--certify must still take no value, and typer has no flag whose value is optional."""
+    words = zip(["", *arguments], arguments, strict=False)
+    return ["--tight" if "--certify=tight" in (word, f"{before}={word}") else word for before, word in words]
 
 
 def pairs(texts: list[str] | None) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.optimiser.driver import Driver
 from pgflex.optimiser.prices import with_prices
+from pgflex.options import LOCAL
 from pgflex.simulator.plan import Past
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
@@ -27,7 +28,7 @@ _LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a repla
 
 
 def require_physical(method: str) -> None:
-    if method not in ("nlp", "slp"):
+    if method not in LOCAL:
         reason = "each round would be a global search" if method == "minlp" else "it misses the friction law"
         raise CaseError(f"hold=True cannot use {method}, since {reason}. Use nlp or slp.")
 
@@ -148,7 +149,7 @@ class Holder:
         ]
         for attempt in attempts:
             try:
-                _, solution = self.driver.optimise(attempt, self._stage("Holding"), explain=False)
+                _, solution = self.driver.optimise(attempt, self.run.within("Holding"), explain=False)
                 break
             except SolveError:
                 if margins.are_soft:
@@ -162,14 +163,11 @@ class Holder:
         """Prices come from a solve within the same margins, but with the problem's own cost alone."""
         within = best.margins.kept_by(best.solution).imposed(self.problem).with_choice(best.solution.values)
         try:
-            problem, priced = self.driver.optimise(within, self._stage("Pricing"), explain=False)
+            problem, priced = self.driver.optimise(within, self.run.within("Pricing"), explain=False)
         except SolveError:
             return replace(best.solution, duals=None, history={})
         priced = with_prices(problem, priced, self.run, self.driver.added)
         return replace(best.solution, duals=priced.duals, history=priced.history, binding=priced.binding)
-
-    def _stage(self, name: str) -> Runner:
-        return replace(self.run, report=lambda message: self.run.report(f"{name}: {message}"))
 
     def _failure(self, rounds: list[Round]) -> SolveError:
         nearest = min(rounds, key=lambda each: each.shortfall).verdict

@@ -58,6 +58,10 @@ class Runner:
         deadline = now + share * (self.deadline - now)
         return replace(self, solver=None, solver_options={}, warm=None, deadline=deadline)
 
+    def within(self, stage: str) -> "Runner":
+        """The same, reporting as a part of this stage."""
+        return replace(self, report=lambda message: self.report(f"{stage}: {message}"))
+
     def check(self, program: MatrixProgram) -> tuple[str, dict[str, Any]]:
         """The solver and its options, if they suit the program."""
         solver = choose_solver(program, self.solver)

@@ -121,6 +121,10 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         ("status", f"{result['status'].item()} ({settings['message']})"),
     ]
     rows += _scenarios(result) if is_two_stage(result) else []
+    if costs := json.loads(settings.get("costs_of_starts", "[]")):
+        found = [cost for cost in costs if cost is not None]
+        spread = f"{amount(min(found))} to {amount(max(found))}"
+        rows.append(("starts", f"{len(found)} of {len(costs)} found a schedule, at costs of {spread}"))
     rows += [("verdict", settings["verdict"])] if "verdict" in settings else []
     if np.isfinite(cost := result["cost"].item()):
         rows.append(("expected cost" if is_two_stage(result) else "cost", f"{amount(cost)} currency"))

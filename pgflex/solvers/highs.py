@@ -30,7 +30,7 @@ def _solve_linear(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         options["objective_target"] = call.bound + call.search_gap * abs(call.bound)
     for name, value in {**options, **call.options}.items():
         highs.setOptionValue(name, value)
-    highs.passModel(_as_lp(program))
+    highs.passModel(as_lp(program))
     if mixed and call.start is not None and not np.isnan(call.start).any():
         highs.setSolution(len(call.start), np.arange(len(call.start), dtype=np.int32), call.start)
     with interruptible() as pressed:
@@ -53,7 +53,7 @@ def _solve_linear(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     return SolverAnswer("optimal" if status == _Status.kOptimal else "limit", message, x, bound=bound)
 
 
-def _as_lp(program: MatrixProgram) -> highspy.HighsLp:
+def as_lp(program: MatrixProgram) -> highspy.HighsLp:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = program.rows.shape
     lp.col_cost_, lp.offset_ = program.linear, program.offset

@@ -12,6 +12,7 @@ from pgflex.errors import CaseError, SolveError
 from pgflex.hold import require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
+from pgflex.options import LOCAL
 from pgflex.problem import solve
 from pgflex.results.measures import cost_by_part, figures
 from pgflex.results.summary import amount
@@ -79,6 +80,8 @@ def as_list(values: Any) -> list:
 
 
 def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, Any]:
+    if options["method"] not in LOCAL:  # it has one optimum
+        options = options | {"starts": 1}
     if options.get("hold"):
         try:
             require_physical(options["method"])

@@ -151,7 +151,8 @@ def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
     }
     if len(pieces) > 1:
         result = with_cost_parts(result)
-        result.attrs.pop("binding", None)
+        for of_one_window in ("binding", "costs_of_starts"):
+            result.attrs.pop(of_one_window, None)
         whole = {"status": "feasible", "cost": result["cost_parts"].sum().item(), "lower_bound": np.nan}
         result = result.assign({name: variable(name, value) for name, value in whole.items()})
     if broken := broken_promises(result):

@@ -1,0 +1,60 @@
+"""The best of several local optima."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from pgflex.errors import CaseError, SolveError
+from pgflex.methods import nlp, slp
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
+from pgflex.options import LOCAL
+from pgflex.solvers.warm import WarmStart
+
+_PULL = 0.02  # of the cost, for missing every random pressure by its scale
+_GAIN = 1e-6  # of the cost. A smaller one is the solvers' tolerance, and the earlier start stays
+
+
+def require_local(method: str, starts: int) -> None:
+    if starts > 1 and method not in LOCAL:
+        raise CaseError(f"starts is for nlp and slp, since {method} has no local optima. Leave it out.")
+
+
+def best_of(
+    problem: LinearModel, first: Solution, method: str, count: int, run: Runner
+) -> tuple[Solution, list[float | None]]:
+    """The cheapest solution, and the cost of each start. The second start is the other method's."""
+    best = first
+    costs: list[float | None] = [first.cost]
+    for number in range(2, count + 1 if problem.pipes else 0):
+        if time.monotonic() >= run.deadline:
+            break
+        stage = run.aside().within(f"Start {number}")
+        try:
+            if number == 2:
+                found = (slp if method == "nlp" else nlp).solve(problem, stage)
+            else:
+                found = _from_random(problem.with_choice(best.values), abs(best.cost), number, stage)
+        except SolveError:
+            costs.append(None)
+            continue
+        costs.append(found.cost)
+        if found.duals is not None and found.cost < best.cost - _GAIN * abs(best.cost):
+            status = "feasible" if problem.has_choice and number > 2 else found.status
+            message = f"{found.message}, in start {number}"
+            best = replace(found, status=status, message=message, bound=first.bound, history={})
+    return best, costs
+
+
+def _from_random(problem: LinearModel, cost: float, seed: int, run: Runner) -> Solution:
+    """Solve with a pull towards random pressures, and then without it from where that ends."""
+    pulled, pressure, warm = problem.copy(), problem["pressure"], WarmStart()
+    low, high = (
+        problem.by_step(each).array for each in (problem.case.pressure_min, problem.case.pressure_max)
+    )
+    aim = low + np.random.default_rng(seed).random(low.shape) * (high - low)
+    weight = _PULL * max(cost, problem.scales.cost) / problem.scales.pressure**2 / aim.size
+    pulled.add_cost(weight * (pressure - aim) ** 2)
+    nlp.solve(pulled, replace(run, warm=warm))
+    return nlp.solve(problem, replace(run, warm=WarmStart(warm.latest)))
