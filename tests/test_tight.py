@@ -61,9 +61,8 @@ def test_a_tightened_bound_never_exceeds_a_checked_schedule(seed):
     case, options = random_problem(seed)
     problem, good = pgflex.build(case, **options)._linear, pgflex.solve(case, **options)
     pulled = problem.copy()
-    pulled.add_cost(
-        0.02 * good.cost.item() * (problem["pressure"] / problem.scales.pressure) ** 2 / good.pressure.size
-    )
+    weight = 0.02 * good.cost.item() / problem.scales.pressure**2 / good.pressure.size
+    pulled.add_cost(weight * problem["pressure"] ** 2)
     poor = nlp.solve(pulled, Runner())
     poor = replace(
         poor, cost=evaluate_cost(problem.model.objective.expression, poor.values) + problem.fixed_cost
