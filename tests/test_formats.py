@@ -36,3 +36,15 @@ def test_files_of_format_2_open_whole():
     assert result.attrs["verdict"].startswith("Holds") and result.hold_premium.item() < 0.01
     study = pgflex.open_sweep(FORMAT_2 / "store")
     assert study.link_flow.isel(time=0).values.ravel() == pytest.approx([40, 80])
+
+
+def test_a_result_with_the_sparse_fields_of_format_2_opens_whole():
+    """Gas for 14,400, a start for 100, and then an hour in which the cheap plant's line is out."""
+    result = pgflex.load_result(FORMAT_2 / "scenarios.nc")
+    by_hand = [14_500 + 1000 + 5000, 14_500 + 4500 + 10_000 + 50_000]
+    assert result.scenario_cost.values == pytest.approx(by_hand, rel=1e-5)
+    assert result.commitment.sel(generator="cheap").values.tolist() == [[1, 0], [1, 0]]
+    assert result.pgflex.check()["ok"].all()
+    assert result.pgflex.binding()["value"].max() == pytest.approx(0.5 * 950, rel=1e-3)
+    again = pgflex.solve(result, "st", first_stage=["commitment"])
+    assert again.cost.item() == pytest.approx(result.cost.item(), rel=1e-5)

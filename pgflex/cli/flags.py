@@ -77,7 +77,8 @@ def with_solve_flags(command: Callable) -> Callable:
 
     @wraps(command)
     def run(method_options: list[str] | None, tight: bool, **given: Any) -> None:
-        options = {name: given.pop(name) for name in names} | ({"certify": "tight"} if tight else {})
+        options: dict[str, Any] = {name: given.pop(name) for name in names}
+        options |= {"certify": "tight"} if tight else {}
         options["solver_options"] = pairs(options["solver_options"])
         for name, value in pairs(method_options).items():
             if name in (*OPTIONS, "case"):
