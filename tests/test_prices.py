@@ -109,3 +109,17 @@ def test_a_price_is_right_where_many_duals_are_free_together(shared):
     nudged = pgflex.solve(pgflex.add(case, gas_load=load, gas_demand=nudge), dt="15min", initial=start)
     before, after = (each.gas_price.sel(node="25")[-1].item() for each in (result, nudged))
     assert before == pytest.approx(after, rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp"])
+def test_a_supplier_keeps_its_price_next_to_a_node_that_no_gas_can_reach(method):
+    """Gas for b would raise the pressure at a, and the next step has nowhere to put that linepack."""
+    case = pgflex.from_tables(
+        node={"node": ["a", "b"], "pressure_min": [40, 55], "pressure_max": [60, 55]},
+        pipe=pipes("ab", length=1, diameter=0.6),
+        supplier={"supplier_node": ["a", "a"], "supply_max": [200, 30], "supply_cost": [0.3, 0.1]},
+        gas_load={"gas_load": ["x", "y"], "gas_load_node": ["b", "a"]},
+        gas_demand=pd.DataFrame(0.0, pd.date_range("2025-01-01", periods=2, freq="15min"), ["x", "y"]),
+    )
+    result = pgflex.solve(case, method=method, restore="none")
+    assert result.gas_price.sel(node="a").values == pytest.approx([0.1, 0.1], abs=1e-4)

@@ -9,6 +9,10 @@ from pgflex.solvers.call import SolverCall
 from pgflex.solvers.changes import Changes
 from pgflex.solvers.face import Face
 
+# Decimals to which the duals of a group move alike. After a steep rise, the least difference counts.
+_ALIKE, _SAME = 4, 9
+_STEEP = 100.0  # in scaled units, above any price but that of shedding
+
 
 def forward_duals(face: Face, wanted: np.ndarray, call: SolverCall, yielding: int = -1) -> np.ndarray:
     """The linear rows' duals, with each `wanted` one at its largest.
@@ -18,28 +22,41 @@ def forward_duals(face: Face, wanted: np.ndarray, call: SolverCall, yielding: in
     """
     found = face.duals.copy()
     for block in face.blocks:
-        if not len(asked := np.flatnonzero(np.append(wanted, False)[block.clip(max=len(wanted))])):
+        if len(asked := np.flatnonzero(np.append(wanted, False)[block.clip(max=len(wanted))])):
+            for members, rise in _rises(face, block, asked, call, yielding):
+                found[block[members]] += rise
+    return found[: len(wanted)]
+
+
+def _rises(
+    face: Face, block: np.ndarray, asked: np.ndarray, call: SolverCall, yielding: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Positions in the block, and how far their duals can rise."""
+    whole = cache(partial(Changes, face, block, None, call))
+    quick = whole() if face.basis(block) is None else Changes(face, block, face.basis(block), call)
+    directions = face.directions[block]
+    for group in _moving_together(directions, asked[np.diff(quick.basis.indptr)[asked] > 0], _ALIKE):
+        rise = quick.largest(group)
+        if (np.abs(rise) < _STEEP).all():
+            yield group, rise
             continue
-        whole = cache(partial(Changes, face, block, None, call))
-        quick = whole() if face.basis(block) is None else Changes(face, block, face.basis(block), call)
-        asked = asked[np.diff(quick.basis.indptr)[asked] > 0]
-        for group in _moving_together(face.directions[block[asked]]):
-            members = asked[group]
-            rise = quick.largest(members)
+        for members in _moving_together(directions, group, _SAME):
+            rise = rise if len(members) == len(group) else quick.largest(members)
             if not np.isfinite(rise).all() and quick is not whole():
                 second = whole().largest(members)
                 rise = np.where(np.isnan(second), rise, second)
             if np.isinf(rise).any() and yielding in block:
                 rise = _after_yielding(whole(), members, face, block, yielding)
-            found[block[members]] += rise
-    return found[: len(wanted)]
+            yield members, rise
 
 
-def _moving_together(directions: np.ndarray) -> Iterator[np.ndarray]:
+def _moving_together(directions: np.ndarray, rows: np.ndarray, decimals: int) -> Iterator[np.ndarray]:
     """Rows whose duals move in proportion are all at their largest at once."""
-    headings = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).round(4) + 0.0
+    headings = (directions[rows] / np.linalg.norm(directions[rows], axis=1, keepdims=True)).round(
+        decimals
+    ) + 0.0
     group = np.unique(headings, axis=0, return_inverse=True)[1].ravel()
-    yield from (np.flatnonzero(group == number) for number in range(group.max(initial=-1) + 1))
+    yield from (rows[group == number] for number in range(group.max(initial=-1) + 1))
 
 
 def _after_yielding(
