@@ -3,7 +3,7 @@
 import pytest
 from hunt import hunt
 
-ONCE_WRONG = [216, 248, 254, 617, 990, 1175, 1364]
+ONCE_WRONG = [216, 248, 254, 617, 990, 1175, 1364, 1934]
 
 
 @pytest.mark.parametrize(
