@@ -25,6 +25,7 @@ def boosted(pair="ab", more=None, **columns):
 RATIO = np.sqrt(58**2 + K * 50**2) / 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["nlp", "slp", "minlp"])
 @pytest.mark.parametrize(
     ("pair", "mode"), [("ab", "active"), ("ba", "reverse"), ("ba", "active|bypass|reverse")]

@@ -78,6 +78,7 @@ def test_modes_may_change_over_time_in_a_solve_and_a_simulation():
         pgflex.simulate(case.assign(compressor_mode="active|closed"), compressor_ratio=1.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["nlp", "slp", "minlp"])
 @pytest.mark.parametrize(("demand", "state"), [(40.0, "bypass"), (68.0, "reverse")])
 def test_a_compressor_runs_only_where_the_pipes_need_it(method, demand, state):

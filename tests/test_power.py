@@ -131,6 +131,7 @@ def test_an_electric_compressor_is_a_load():
     assert flat(result.generation) == [105, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", ["30min", "2h"])
 @pytest.mark.parametrize(
     ("demand", "price", "where", "per_hour", "nudge"),

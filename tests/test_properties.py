@@ -43,6 +43,7 @@ def disguised(case, rng):
     return case.assign_coords({table: [f"x {label}" for label in case[table].values] for table in tables})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("method", ["nlp", "pelp"])
 def test_labels_order_and_direction_leave_the_cost_alone(seed, method):

@@ -42,6 +42,7 @@ def speed(state):
     return np.sqrt(state.p() / state.rhomass())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pressure", PRESSURES)
 def test_methane_with_hydrogen_against_coolprop(coolprop, pressure):
     blends = [{"methane": 1 - share, "hydrogen": share} for share in SHARES]

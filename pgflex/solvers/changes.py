@@ -48,17 +48,17 @@ class Changes:
             return np.full(len(cost), np.nan)
         highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         highs.run()
-        if (
-            highs.getModelStatus() != _Status.kOptimal
-        ):  # the primal simplex takes a very long step for no limit
+        statuses = [highs.getModelStatus()]
+        if statuses[0] != _Status.kOptimal:  # the primal simplex takes a very long step for no limit
             highs.clearSolver()
             highs.setOptionValue("simplex_strategy", _DUAL)
             highs.run()
             highs.setOptionValue("simplex_strategy", _PRIMAL)
-        if (status := highs.getModelStatus()) == _Status.kOptimal:
+            statuses.append(highs.getModelStatus())
+        if statuses[-1] == _Status.kOptimal:
             return np.array(highs.getSolution().col_value)
         highs.clearSolver()
-        unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible)
+        unbounded = any(each in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) for each in statuses)
         return np.full(len(cost), np.inf if unbounded else np.nan)
 
     def largest(self, members: np.ndarray) -> np.ndarray:
