@@ -1,0 +1,143 @@
+"""How long a run takes, and how that grows."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from measuring import LARGE, START, header, measure, row, timed
+
+import pgflex
+
+
+def speed():
+    """Against CasADi, with model building on both sides."""
+    import baseline
+
+    case = pgflex.load_case(LARGE)
+    header("run", "seconds", "outside solvers", "peak MB", "cost", "ratio")
+    for dt in ("1h", "15min"):
+        (cost, statistics), slow = timed(baseline.solve, case, dt, "50km", START)
+        row(
+            f"baseline, {dt}",
+            f"{slow:.1f}",
+            "",
+            "",
+            f"{cost:,.0f}",
+            f"{statistics['iter_count']} iterations, {statistics['return_status']}",
+        )
+        for method in ("nlp", "slp", "pelp") if dt == "15min" else ("nlp",):
+            result, seconds, outside, peak = measure(case, 3, method=method, dt=dt, initial=START)
+            if method == "nlp":
+                nlp = seconds
+                agree = abs(cost / result.cost.item() - 1) <= 2e-5
+                ratio = f"{slow / seconds:.0f} × faster than the baseline" if agree else "the costs differ"
+            else:
+                ratio = f"{seconds / nlp:.2f} × nlp"
+            row(
+                f"`{method}`, {dt}",
+                f"{seconds:.1f}",
+                f"{outside:.2f}",
+                f"{peak:.0f}",
+                f"{result.cost.item():,.0f}",
+                ratio,
+            )
+
+
+def variants():
+    """The same defaults on other problems, at 15 min."""
+    case = pgflex.load_case(LARGE)
+    cases = {
+        "steady start": case,
+        "15 % more load": case.assign(
+            gas_demand=1.15 * case.gas_demand, power_demand=1.15 * case.power_demand
+        ),
+        "no wind": case.assign(wind_available=0 * case.wind_available),
+        "at least 50 bar, lines at 70 %": case.assign(
+            pressure_min=50.0, line_capacity=0.7 * case.line_capacity
+        ),
+        "`demo`": pgflex.load_case("demo"),
+    }
+    header("variant", "nlp seconds", "slp seconds", "slp cost over nlp")
+    for name, variant in cases.items():
+        (nlp, first), (slp, second) = (
+            timed(pgflex.solve, variant, method=m, time_limit=300) for m in ("nlp", "slp")
+        )
+        row(name, f"{first:.1f}", f"{second:.1f}", f"{slp.cost.item() / nlp.cost.item() - 1:+.0e}")
+
+
+def sweeps():
+    """24 wind levels at 1 h, with the start of the workers included."""
+    case = pgflex.load_case(LARGE)
+    case = case.assign(
+        wind_available=case.wind_available * xr.DataArray(np.linspace(0.5, 1.5, 24), dims="wind_level")
+    )
+    runs = {
+        "1 worker": {"workers": 1},
+        "2 workers": {"workers": 2},
+        "1 worker, warm": {"workers": 1, "warm_start": True},
+    }
+    rounds = [
+        {name: timed(pgflex.sweep, case, dt="1h", **options) for name, options in runs.items()}
+        for _ in range(3)
+    ]
+    header("sweep", "seconds", "speed-up", "seconds for a point", "largest change in cost")
+    seconds = {name: np.median([each[name][1] for each in rounds]) for name in runs}
+    for name in runs:
+        point = np.median([each[name][0].solve_time.median() for each in rounds])
+        change = abs(rounds[0][name][0].cost / rounds[0]["1 worker"][0].cost - 1).max().item()
+        row(
+            name,
+            f"{seconds[name]:.1f}",
+            f"{seconds['1 worker'] / seconds[name]:.2f}",
+            f"{point:.2f}",
+            f"{change:.0e}",
+        )
+
+
+def days(case, count):
+    steps = case.sizes["time"]
+    times = pd.date_range(case.indexes["time"][0], periods=steps * count, freq="5min")
+    return case.isel(time=np.tile(np.arange(steps), count)).assign_coords(time=times)
+
+
+def simulation():
+    """Replay, and rolling horizons at 1 h."""
+    case = pgflex.load_case(LARGE)
+    header("run", "seconds")
+    row("replay of a day at 1 min and 5 km", f"{timed(pgflex.replay, pgflex.solve(case))[1]:.1f}")
+    for count in (3, 6, 12):
+        row(f"rolling, {count} days", f"{timed(pgflex.rolling, days(case, count), dt='1h')[1]:.1f}")
+
+
+def scale():
+    """nlp from a steady start at 15 min and 50 km, unless stated."""
+    case = pgflex.load_case(LARGE)
+    runs = [(f"{count} × 24 h", days(case, count), "50km") for count in (1, 3, 10)]
+    runs += [(dx, case, dx) for dx in ("15km", "5km")]
+    runs += [
+        (f"synthetic, {n} nodes, 1 h", pgflex.synthetic_case(n, n * 6 // 10, seed=1), "50km")
+        for n in (40, 130, 400)
+    ]
+    header("problem", "segments × steps", "seconds", "outside solvers", "peak MB", "ms for a cell")
+    for name, each, dx in runs:
+        result, seconds, outside, peak = measure(each, dx=dx)
+        cells = result.relaxation_gap.size
+        row(
+            name,
+            f"{cells:,}",
+            f"{seconds:.1f}",
+            f"{outside:.2f}",
+            f"{peak:.0f}",
+            f"{1e3 * seconds / cells:.1f}",
+        )
+
+
+def scenarios():
+    """From 0.6 to 1.4 times the wind at 1 h, with the supply as the first stage."""
+    case = pgflex.load_case(LARGE)
+    header("scenarios", "seconds", "times a plain solve", "peak MB")
+    _, plain, _, peak = measure(case, 3, dt="1h")
+    row("none", f"{plain:.1f}", 1, f"{peak:.0f}")
+    for count in (10, 20, 30):
+        wind = case.wind_available * xr.DataArray(np.linspace(0.6, 1.4, count), dims="scenario")
+        _, seconds, _, peak = measure(case.assign(wind_available=wind), dt="1h", first_stage=["supply"])
+        row(count, f"{seconds:.1f}", f"{seconds / plain:.0f}", f"{peak:.0f}")
