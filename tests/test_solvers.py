@@ -9,7 +9,7 @@ import pgflex
 from pgflex.methods.runner import Runner
 from pgflex.solvers import native
 from pgflex.solvers.call import SolverCall
-from pgflex.solvers.program import ScaledModel
+from pgflex.solvers.scaled import ScaledModel, translate
 
 COARSE = {"dt": "4h", "dx": "whole"}
 
@@ -53,7 +53,7 @@ def test_linopys_own_solvers_get_the_same_program():
     x = model.add_variables(0, 10, [pd.RangeIndex(2, name="i")], name="x")
     model.add_constraints(x.sum() >= 4, name="need")
     model.add_objective((x * x).sum() + 2 * x.isel(i=0, drop=True))
-    answer = native.solve("highs", ScaledModel(model, (), 0, 1).program, SolverCall())
+    answer = native.solve("highs", ScaledModel(*translate(model)).program, SolverCall())
     assert answer.x == pytest.approx([1.5, 2.5], abs=1e-5)
     assert answer.duals == pytest.approx([5], abs=1e-4)
 

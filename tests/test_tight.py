@@ -16,8 +16,7 @@ from pgflex.methods import nlp
 from pgflex.methods.ranges import Ranges
 from pgflex.methods.runner import Runner
 from pgflex.methods.tighten import tighten
-from pgflex.model.linear import strict_labels
-from pgflex.solvers.program import evaluate_cost
+from pgflex.model.statements import strict_labels
 
 
 def gap(result):
@@ -64,9 +63,7 @@ def test_a_tightened_bound_never_exceeds_a_checked_schedule(seed):
     weight = 0.02 * good.cost.item() / problem.scales.pressure**2 / good.pressure.size
     pulled.add_cost(weight * problem["pressure"] ** 2)
     poor = nlp.solve(pulled, Runner())
-    poor = replace(
-        poor, cost=evaluate_cost(problem.model.objective.expression, poor.values) + problem.fixed_cost
-    )
+    poor = replace(poor, cost=problem.cost(poor.values))
     ranges, bound = tighten(problem, Runner(deadline=time.monotonic() + 4), poor, 0)
     assert pgflex.solve(case, method="pelp", **options).cost.item() * (1 - 1e-5) <= bound
     assert bound <= good.cost.item() * (1 + 1e-6)

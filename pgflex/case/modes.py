@@ -11,6 +11,8 @@ def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
     """For each mode, where it is allowed, over time and the table."""
     in_service = by_step(case, f"{table}_in_service")
     allowed = dict.fromkeys(MODES, np.zeros(in_service.shape, dtype=bool))
+    if not in_service.size:
+        return allowed
     if table in STATIONS:
         text = filled(case, f"{table}_mode")
         for mode in MODES:

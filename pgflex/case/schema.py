@@ -77,8 +77,10 @@ def filled(case: xr.Dataset, name: str) -> xr.Variable:
 def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
     """A field, or a variable made of one, over time and its table, whether or not it changes."""
     variable = filled(case, field) if isinstance(field, str) else field
-    dims = (*step_dims(case), variable.dims[-1])
-    return variable.set_dims({dim: case.sizes.get(dim, 0) for dim in dims}).values
+    sizes = {dim: case.sizes.get(dim, 0) for dim in (*step_dims(case), variable.dims[-1])}
+    if variable.dims == tuple(sizes)[-variable.ndim :]:  # the usual order, in which NumPy is quicker
+        return np.broadcast_to(variable.values, tuple(sizes.values()))
+    return variable.set_dims(sizes).values
 
 
 def step_dims(case: xr.Dataset) -> tuple[str, ...]:

@@ -15,8 +15,10 @@ _SECOND = pd.Timedelta("1s")
 
 def time_step(dataset: xr.Dataset) -> pd.Timedelta:
     """The length of a step. A single step lasts one hour, unless the attribute `dt` says otherwise."""
-    times = dataset.indexes["time"]
-    return times[1] - times[0] if len(times) > 1 else parse_duration(dataset.attrs.get("dt", "1h"))
+    times = dataset.variables["time"].values
+    return (
+        pd.Timedelta(times[1] - times[0]) if len(times) > 1 else parse_duration(dataset.attrs.get("dt", "1h"))
+    )
 
 
 def is_even(times: pd.DatetimeIndex) -> bool:

@@ -70,14 +70,15 @@ def largest_errors(result: xr.Dataset, is_relaxed: bool) -> pd.DataFrame:
 
 
 def tabulate(result: xr.Dataset, residuals: Iterable[Residual], is_relaxed: bool) -> pd.DataFrame:
-    rows = []
+    worst: dict[str, tuple[float, int, Residual]] = {}
     for residual in residuals:
-        errors = np.nan_to_num(residual.errors, nan=np.inf, posinf=np.inf).ravel()
-        (where,), (time,) = residual.locate(result, errors.argmax(keepdims=True))
-        error, promised = max(errors.max(), 0.0), not (is_relaxed and residual.name in _LAWS)
-        ok = error <= residual.allowed
-        rows.append((residual.name, error, residual.unit, residual.allowed, where, time, ok, promised))
-    table = pd.DataFrame(
-        rows, columns=["check", "error", "unit", "tolerance", "where", "time", "ok", "promised"]
-    )
-    return table.loc[table.groupby("check", sort=False)["error"].idxmax()].set_index("check")
+        errors = np.where(np.isnan(residual.errors), np.inf, residual.errors).ravel()
+        if (error := max(errors.max(), 0.0)) > worst.get(residual.name, (-1,))[0]:
+            worst[residual.name] = error, int(errors.argmax()), residual
+    rows = {}
+    for name, (error, position, residual) in worst.items():
+        (where,), (time,) = residual.locate(result, np.array([position]))
+        ok, promised = error <= residual.allowed, not (is_relaxed and name in _LAWS)
+        rows[name] = error, residual.unit, residual.allowed, where, time, ok, promised
+    columns = ["error", "unit", "tolerance", "where", "time", "ok", "promised"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"), columns)

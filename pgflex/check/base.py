@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import positions
+from pgflex.case.columns import column, positions
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 
@@ -28,14 +27,14 @@ class Residual:
     def allowed(self) -> float | np.ndarray:
         return TOLERANCES[self.unit] if self.tolerance is None else self.tolerance
 
-    def locate(self, result: xr.Dataset, flat: np.ndarray) -> tuple[list[str], pd.DatetimeIndex]:
+    def locate(self, result: xr.Dataset, flat: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The place and the time of the errors at these positions."""
         rows, columns = np.unravel_index(flat, np.atleast_2d(self.errors).shape)
-        times = result.indexes["time"][rows if self.errors.ndim == 2 else rows - 1]
+        times = column(result, "time")[rows if self.errors.ndim == 2 else rows - 1]
         if self.table is None:
             return ["network"] * len(times), times
         kind, labels = ("pipe", "segment_pipe") if self.table == "segment" else (self.table, self.table)
-        return [f"{kind} {label}" for label in result[labels].values[columns]], times
+        return [f"{kind} {label}" for label in column(result, labels)[columns]], times
 
 
 def only(where: np.ndarray, name: str, unit: str, table: str, errors: np.ndarray) -> Residual:
@@ -45,7 +44,7 @@ def only(where: np.ndarray, name: str, unit: str, table: str, errors: np.ndarray
 
 def at(result: xr.Dataset, name: str, place: str, table: str = "node") -> np.ndarray:
     """The variable `name` at the places that the variable `place` names."""
-    return result[name].values[..., positions(result, place, table)]
+    return column(result, name)[..., positions(result, place, table)]
 
 
 Flows = Iterable[tuple[str, np.ndarray]]

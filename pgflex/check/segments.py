@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import positions, rank_in_pipe
+from pgflex.case.columns import column, positions, rank_in_group
 from pgflex.case.time import time_step
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 
@@ -16,24 +16,24 @@ class Segments:
         self.seconds = time_step(result).total_seconds()
         self.pipe = pipe = positions(result, "segment_pipe", "pipe")
         count = np.bincount(pipe)[pipe]
-        self.is_first = rank_in_pipe(pipe) == 0
+        self.is_first = rank_in_group(pipe) == 0
         self.is_last = np.roll(self.is_first, -1)
         self.start, self.end = positions(result, "pipe_from")[pipe], positions(result, "pipe_to")[pipe]
-        self.length = result["pipe_length"].values[pipe] * 1e3 / count
-        self.diameter = result["pipe_diameter"].values[pipe]
+        self.length = column(result, "pipe_length")[pipe] * 1e3 / count
+        self.diameter = column(result, "pipe_diameter")[pipe]
         self.area = np.pi * self.diameter**2 / 4
         self.sound_speed = result["sound_speed"].item()
-        height = result["node_elevation"].values * result.attrs["gravity"]
+        height = column(result, "node_elevation") * result.attrs["gravity"]
         self.rise = (height[self.end] - height[self.start]) / count
 
-        self.pressure_from = result["segment_pressure_from"].values * PASCAL_PER_BAR
-        self.pressure_to = result["segment_pressure_to"].values * PASCAL_PER_BAR
-        self.inflow, self.outflow = result["segment_inflow"].values, result["segment_outflow"].values
+        self.pressure_from = column(result, "segment_pressure_from") * PASCAL_PER_BAR
+        self.pressure_to = column(result, "segment_pressure_to") * PASCAL_PER_BAR
+        self.inflow, self.outflow = column(result, "segment_inflow"), column(result, "segment_outflow")
         self.pressure = (self.pressure_from + self.pressure_to) / 2
         self.flow = (self.inflow + self.outflow) / 2
         self.mass_per_pascal = self.area * self.length / self.sound_speed**2
         self.linepack = self.mass_per_pascal * self.pressure
-        self.initial_linepack = self.mass_per_pascal * result["initial_pressure"].values * PASCAL_PER_BAR
+        self.initial_linepack = self.mass_per_pascal * column(result, "initial_pressure") * PASCAL_PER_BAR
 
     def by_pipe(self, values: np.ndarray) -> np.ndarray:
         """Sums over each pipe's segments."""
@@ -45,12 +45,12 @@ class Segments:
 
     def inertia(self) -> np.ndarray:
         """α of (A.7), in Pa."""
-        rise = np.diff(self.flow, axis=0, prepend=self.result["initial_flow"].values[None])
+        rise = np.diff(self.flow, axis=0, prepend=column(self.result, "initial_flow")[None])
         return self.length / self.area * rise / self.seconds
 
     def friction(self) -> np.ndarray:
         """β of (A.7), in Pa."""
-        drag = self.result["pipe_friction"].values[self.pipe] * self.length / self.diameter
+        drag = column(self.result, "pipe_friction")[self.pipe] * self.length / self.diameter
         return drag_loss(drag, self.diameter, self.sound_speed, self.flow, self.pressure)
 
     def friction_error(self) -> np.ndarray:

@@ -9,7 +9,8 @@ import pandas as pd
 import scipy.sparse as sp
 
 from pgflex.mesh.space import describe_point
-from pgflex.methods.runner import Runner, scale_model
+from pgflex.methods.runner import Runner
+from pgflex.methods.translation import scale_model
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.duality import infeasibility, without_cost
@@ -38,9 +39,7 @@ class Elastic:
     ) -> None:
         self.problem, self.scaled = problem, scale_model(problem, nonlinear)
         program = self._bounds_as_rows()
-        limits = self.scaled.rows_of(
-            tuple(name for name in (*problem.limits, *added) if name in problem.model.constraints)
-        )
+        limits = self.scaled.rows_of((*problem.limits, *added))
         self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
         one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
         program, self.slack = with_slack(
@@ -69,12 +68,12 @@ class Elastic:
 
     def _bounds_as_rows(self) -> MatrixProgram:
         """The program without its cost, and with a row for each bound that is a limit of the case."""
-        program, model = self.scaled.program, self.problem.model
+        program = self.scaled.program
         width = len(program.linear)
         soft = np.zeros(width, dtype=bool)
         lower, upper = program.lower.copy(), program.upper.copy()
-        for name in set(self.problem.limits) & set(model.variables):
-            own = np.isin(self.scaled.column_labels, model[name].labels.values)
+        for name in set(self.problem.limits) & set(self.scaled.variables):
+            own = self.scaled.columns_of((name,))
             soft |= own
             lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
         self.low, self.high = (np.flatnonzero(soft & np.isfinite(b)) for b in (program.lower, program.upper))
@@ -96,7 +95,7 @@ class Elastic:
 
     def _name(self, row: int, excess: float, is_below: bool) -> tuple:
         scaled, bound = self.scaled, row - len(self.scaled.row_labels)
-        container: Any = scaled.model.constraints if bound < 0 else scaled.model.variables
+        container: Any = getattr(scaled.layout.model, "constraints" if bound < 0 else "variables")
         entry = row if bound < 0 else np.append(self.low, self.high)[bound]
         label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
         name, place = container.get_label_position(label)

@@ -18,7 +18,6 @@ from pgflex.options import LOCAL
 from pgflex.simulator.plan import Past
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
-from pgflex.solvers.program import evaluate_cost
 
 _MAX_ROUNDS = 25
 _PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to shrink the breaches to this
@@ -156,8 +155,7 @@ class Holder:
                     raise
         else:
             return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
-        cost = evaluate_cost(self.problem.model.objective.expression, solution.values)
-        return replace(solution, cost=cost + self.problem.fixed_cost), margins
+        return replace(solution, cost=self.problem.cost(solution.values)), margins
 
     def _priced(self, best: Round) -> Solution:
         """Prices come from a solve within the same margins, but with the problem's own cost alone."""

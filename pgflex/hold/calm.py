@@ -30,7 +30,7 @@ class Preferences:
         enough = (_CALM_ENOUGH * problem.scales.pressure) ** 2
         self.would_calm = bool((squares > enough / 100).any())
         self.calm = _CALM * whole_cost / max(squares.sum(), enough * len(squares), enough)
-        self.pull = _PULL * whole_cost / problem.scales.pressure**2 / problem.model["pressure"].size
+        self.pull = _PULL * whole_cost / problem.scales.pressure**2 / problem["pressure"].constant.size
 
     def imposed(self, problem: LinearModel, last: Solution, rounds: int) -> LinearModel:
         """Add to the objective of `problem`, which is a copy, after so many `rounds`."""

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import peak, positions
+from pgflex.case.columns import column, extended, peak, positions
 from pgflex.case.schema import by_step
 from pgflex.case.time import time_step
 from pgflex.mesh.topology import link_ends, parts
@@ -41,27 +41,23 @@ def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset
     A flow above its steady bound can only fall, so the first is the highest. But u can rise as it falls,
     where the pressure falls faster.
     """
-    lowest, highest = mesh["point_lowest"].values, mesh["point_highest"].values
-    resistance, inertia = (
-        mesh["resistance"].values,
-        mesh["inertance"].values / time_step(mesh).total_seconds(),
-    )
-    ends = mesh["segment_from"].values, mesh["segment_to"].values
+    lowest, highest = column(mesh, "point_lowest"), column(mesh, "point_highest")
+    resistance, incline = column(mesh, "resistance"), column(mesh, "incline")
+    inertia = column(mesh, "inertance") / time_step(mesh).total_seconds()
+    ends = column(mesh, "segment_from"), column(mesh, "segment_to")
     widened: dict[str, tuple] = {}
     for way, sign, (inlet, outlet) in (("forward", 1, ends), ("backward", -1, ends[::-1])):
-        flow = np.maximum(mesh[f"flow_{way}"].values, sign * first_flow)
-        speed = mesh[f"speed_{way}"].values
+        flow = np.maximum(column(mesh, f"flow_{way}"), sign * first_flow)
+        speed = column(mesh, f"speed_{way}")
         for pressure in (lowest[inlet], highest[inlet]):
             # Momentum over π̄, after a step at the highest flow: R u² + inertia u = push.
             mean = (pressure + lowest[outlet]) / 2
-            push = ((pressure - lowest[outlet] + inertia * flow) / mean - sign * mesh["incline"].values).clip(
-                0
-            )
+            push = np.maximum((pressure - lowest[outlet] + inertia * flow) / mean - sign * incline, 0)
             root = inertia + np.sqrt(inertia**2 + 4 * resistance * push)
             speed = np.maximum(speed, np.divide(2 * push, root, out=np.zeros(len(root)), where=root > 0))
         bounds = {"flow": flow, "speed": speed, "loss": resistance * flow * speed}
         widened |= {f"{name}_{way}": ("segment", values) for name, values in bounds.items()}
-    return mesh.assign(widened)
+    return extended(mesh, widened)
 
 
 def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -91,8 +87,8 @@ def most_through_links(mesh: xr.Dataset, first_pressure: np.ndarray | None) -> n
         "compressor_to", peak(mesh, "compressor_flow_min")
     )
     for side, node in (("from", "point_start"), ("to", "point_end")):
-        either = either + np.bincount(site[mesh[node].values[mesh[f"segment_{side}"].values]], piped, nodes)
-    made = peak(mesh, "electrolyser_capacity") / mesh["heating_value"].values.min()
+        either = either + np.bincount(site[mesh[node].values[column(mesh, f"segment_{side}")]], piped, nodes)
+    made = peak(mesh, "electrolyser_capacity") / column(mesh, "heating_value").min()
     entering = total("supplier_node", peak(mesh, "supply_max")) + total("electrolyser_node", made)
     entering = entering + total("storage_node", peak(mesh, "storage_withdrawal_max"))
     leaving = total("generator_node", peak(mesh, "generation_max") * peak(mesh, "generator_fuel_rate"))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import rank_in_pipe
+from pgflex.case.columns import rank_in_group
 from pgflex.case.standard import as_label, match_labels
 from pgflex.errors import CaseError
 from pgflex.io.netcdf import read_netcdf
@@ -42,7 +42,7 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
     owner = mesh["segment_owner"].values[pipe_segments(mesh)]
     pipe = match_labels(table["pipe"].map(as_label).to_numpy(object), owner)
     given = pd.MultiIndex.from_arrays([pipe, table["segment"].map(as_label)])
-    wanted = pd.MultiIndex.from_arrays([owner, rank_in_pipe(owner).astype(str)])
+    wanted = pd.MultiIndex.from_arrays([owner, rank_in_group(owner).astype(str)])
     values = table[_COLUMNS[2:]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     other_mesh = f"Use the dx that the state was made with; this run has {mesh.attrs['dx']}."
     highest = 2 * mesh["point_max"].values.max()
@@ -85,7 +85,7 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     owner = last["segment_pipe"].values
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
     flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2
-    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_pipe(owner), pressure, flow), strict=True)))
+    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), pressure, flow), strict=True)))
 
 
 def first_state(result: xr.Dataset) -> pd.DataFrame:
@@ -94,4 +94,4 @@ def first_state(result: xr.Dataset) -> pd.DataFrame:
         result["segment_pipe"].values,
         (result[f"initial_{name}"].values for name in ("pressure", "flow")),
     )
-    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_pipe(owner), *state), strict=True)))
+    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), *state), strict=True)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import column, peak, positions
+from pgflex.case.columns import column, extended, peak, positions
 from pgflex.case.schema import by_step
 from pgflex.case.units import convert
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
@@ -43,9 +43,13 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray, gra
         _refuse_impossible_slopes(case)
     resistors = np.zeros(case.sizes.get("resistor", 0))
     mesh, along = _with_points(case, np.append(counts, resistors + 1).astype(int), is_gated)
-    start, end, height = mesh["point_start"].values, mesh["point_end"].values, case["node_elevation"].values
+    start, end, height = (
+        column(mesh, "point_start"),
+        column(mesh, "point_end"),
+        column(case, "node_elevation"),
+    )
     height = gravity * (height[start] + along * (height[end] - height[start]))
-    segment_from, segment_to = mesh["segment_from"].values, mesh["segment_to"].values
+    segment_from, segment_to = column(mesh, "segment_from"), column(mesh, "segment_to")
 
     pipe = np.repeat(np.arange(len(counts)), counts)
     length = column(case, "pipe_length")[pipe] * 1e3 / counts[pipe]
@@ -70,10 +74,11 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray, gra
         segments["resistance"],
         segments["incline"],
     )
-    return mesh.assign(
-        {name: ("segment", values) for name, values in segments.items()}
-        | {name: ("point", values) for name, values in ranges.items()}
-    ).assign_coords(segment=pd.RangeIndex(len(length)), point=pd.RangeIndex(len(along)))
+    variables = {name: ("segment", values) for name, values in segments.items()}
+    variables |= {name: ("point", values) for name, values in ranges.items()}
+    return extended(
+        mesh, variables, {"segment": pd.RangeIndex(len(length)), "point": pd.RangeIndex(len(along))}
+    )
 
 
 def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> tuple[xr.Dataset, np.ndarray]:
@@ -101,16 +106,17 @@ def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> 
         "point_gate": np.concatenate([np.full(len(nodes) + len(inner), -1), start[inlet], end[outlet]]),
     }
     segments = {"segment_from": segment_from, "segment_to": segment_to, "segment_first": first}
-    mesh = case.assign(
+    mesh = extended(
+        case,
         {name: ("point", values) for name, values in points.items()}
         | {name: ("segment", values) for name, values in segments.items()}
-        | {"segment_in_service": (("time", "segment"), in_service)}
+        | {"segment_in_service": (("time", "segment"), in_service)},
     )
     return mesh, np.concatenate([0 * nodes, (rank / counts[owner])[inner], 0 * inlet, 0 * outlet + 1])
 
 
 def _refuse_impossible_slopes(case: xr.Dataset) -> None:
-    height, length = case["node_elevation"].values, column(case, "pipe_length") * 1e3
+    height, length = column(case, "node_elevation"), column(case, "pipe_length") * 1e3
     rise = np.abs(height[positions(case, "pipe_to")] - height[positions(case, "pipe_from")])
     if problems := [
         f"pipe {case['pipe'].values[pipe]!r} is {length[pipe]:g} m long, but its ends differ by "
@@ -122,7 +128,7 @@ def _refuse_impossible_slopes(case: xr.Dataset) -> None:
 
 def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
     """Each point's widest limits over the horizon, and the range that its pressure can truly take."""
-    nodes, start, end = mesh.sizes["node"], mesh["point_start"].values, mesh["point_end"].values
+    nodes, start, end = mesh.sizes["node"], column(mesh, "point_start"), column(mesh, "point_end")
     low, high, held = (by_step(mesh, f"pressure_{name}") for name in ("min", "max", "fixed"))
     lowest, highest = (
         np.where(np.isnan(held), low, held).min(axis=0),
@@ -130,14 +136,16 @@ def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
     )
     # Nodes that are always joined have one pressure. Their ranges may then rule out a flow altogether.
     group = np.unique(joined_nodes(mesh), axis=1, return_inverse=True)[1].ravel()
-    floor = pd.Series(lowest).groupby(group).transform("max")
-    ceiling = pd.Series(highest).groupby(group).transform("min")
+    floor, ceiling = np.full(nodes, -np.inf), np.full(nodes, np.inf)
+    np.maximum.at(floor, group, lowest)
+    np.minimum.at(ceiling, group, highest)
+    floor, ceiling = floor[group], ceiling[group]
     lowest, highest = np.where(floor <= ceiling, floor, lowest), np.where(floor <= ceiling, ceiling, highest)
     low, high = (
         np.minimum(low[:, start], low[:, end]).min(axis=0),
         np.maximum(high[:, start], high[:, end]).max(axis=0),
     )
-    is_unused = ~mesh["segment_in_service"].values.max(axis=0)[mesh["point_segment"].values[nodes:]]
+    is_unused = ~column(mesh, "segment_in_service").max(axis=0)[column(mesh, "point_segment")[nodes:]]
     return {
         "point_min": low,
         "point_max": high,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.columns import extended
 from pgflex.case.time import format_duration, time_step
 from pgflex.errors import CaseError
 
@@ -38,19 +39,21 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
             f"{format_duration(own)}. {remedy}"
         )
     times = pd.date_range(case.indexes["time"][0], periods=count * own // step, freq=step, unit="ns")
+    case = case.drop_vars(
+        [name for name in case.coords if name != "time" and "time" in case.variables[name].dims]
+    )
     variables = {}
     for name, variable in case.data_vars.variables.items():
         if "time" not in variable.dims:
-            variables[name] = variable
-        elif step <= own:
+            continue
+        if step <= own:
             variables[name] = variable.isel(time=np.arange(len(times)) // (own // step))
         else:
-            variables[name] = _average(str(name), variable.transpose("time", ...), times).transpose(
-                *variable.dims
-            )
-    coords = {name: coord for name, coord in case.coords.variables.items() if "time" not in coord.dims}
-    coords["time"] = xr.Variable("time", times.values, case["time"].attrs)
-    return xr.Dataset(variables, coords, {**case.attrs, "dt": format_duration(step)})
+            averaged = _average(str(name), variable.transpose("time", ...), times)
+            variables[name] = averaged.transpose(*variable.dims)
+    mesh = extended(case, variables, {"time": ("time", times.values, case.variables["time"].attrs)})
+    mesh.attrs["dt"] = format_duration(step)
+    return mesh
 
 
 def _average(name: str, variable: xr.Variable, times: pd.DatetimeIndex) -> xr.Variable:

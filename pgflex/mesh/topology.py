@@ -121,9 +121,9 @@ def joined_nodes(mesh: xr.Dataset) -> np.ndarray:
 
 def gates(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where a pipe can be shut: the node, the pipe's own end point, and by step whether they are joined."""
-    point = np.flatnonzero(mesh["point_gate"].values >= 0)
+    point = np.flatnonzero(column(mesh, "point_gate") >= 0)
     in_service = by_step(mesh, "segment_in_service")
-    return mesh["point_gate"].values[point], point, in_service[..., mesh["point_segment"].values[point]]
+    return column(mesh, "point_gate")[point], point, in_service[..., column(mesh, "point_segment")[point]]
 
 
 def places(mesh: xr.Dataset, name: str) -> np.ndarray:

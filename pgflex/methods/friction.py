@@ -55,9 +55,8 @@ def planes_below(backward: np.ndarray, forward: np.ndarray) -> list[tuple[np.nda
 
 def limit_flows(problem: LinearModel) -> None:
     """Bounds on the flow m (B.6h)."""
-    mesh = problem.mesh
     if problem.pipes:
-        problem.model["segment_flow"].update(lower=-mesh.flow_backward, upper=mesh.flow_forward)
+        problem.bound("segment_flow", -problem.case.flow_backward, problem.case.flow_forward)
 
 
 def limit_speeds(problem: LinearModel) -> tuple[str, ...]:

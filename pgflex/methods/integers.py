@@ -10,7 +10,8 @@ from pgflex.components.station import STATIONS
 from pgflex.errors import SolveError
 from pgflex.methods.friction import exact_laws, limit_flows
 from pgflex.methods.pelp import add_envelope
-from pgflex.methods.runner import Runner, Solution, scale_model
+from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.translation import scale_model
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer
 from pgflex.solvers.claims import allowance
@@ -58,7 +59,7 @@ class _Search:
         self.exact, self.scaled = scale_model(exact, exact_laws(exact)).program, scale_model(relaxed)
         self.pelp = self.scaled.program
         self.is_plane = self.scaled.rows_of(
-            (*lazy, *(n for n in relaxed.model.constraints if n.startswith("envelope_")))
+            (*lazy, *(n for n in self.scaled.constraints if n.startswith("envelope_")))
         )
         _, answer = run.aside().call(
             "Relaxing the integers", continuous(self.pelp), self.scaled.rows_of(lazy)
@@ -122,9 +123,8 @@ class _Search:
         self.tried.append(x)
         began, aside = time.monotonic(), self.run.aside()
         run = replace(
-            self.run,
+            self.run.within(f"Choice {len(self.tried)}"),
             deadline=min(self.run.deadline, began + self.budget * (_ONE_SOLVE if self.best else 1)),
-            report=lambda message: self.run.report(f"Choice {len(self.tried)}: {message}"),
             is_hopeless=lambda: _is_infeasible(fix_integers(self.pelp, x), aside),
         )
         try:

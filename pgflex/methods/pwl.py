@@ -62,21 +62,20 @@ def solve(
 ) -> Solution:
     """The disaggregated convex combination: each triangle has its own weights, and a binary code."""
     shared, problem = problem, problem.copy()
-    model, mesh, pipes = problem.model, problem.mesh, pipes_of(problem)
+    mesh, pipes = problem.mesh, pipes_of(problem)
     triangles = _Triangles(mesh, *_pieces(grid, mesh))
     count = triangles.flow.shape[1]
-    where = [mesh.indexes["time"], mesh.indexes["segment"]]
+    segments = problem.case.coords["segment"]
     corners = [pd.RangeIndex(count, name="triangle"), pd.RangeIndex(3, name="corner")]
     bits = pd.RangeIndex((count - 1).bit_length(), name="bit")
     order = np.arange(count)
-    codes = (
-        (order ^ (order >> 1))[:, None] >> bits.to_numpy()
-    ) & 1  # Gray code: neighbours differ in one bit
+    gray = order ^ (order >> 1)  # neighbours differ in one bit
+    codes = (gray[:, None] >> bits.to_numpy()) & 1
 
     limit_flows(problem)
     add_power_envelope(problem)
-    weight = Expression.of(model.add_variables(0, 1, coords=[*where, *corners], name="corner_weight"))
-    code = Expression.of(model.add_variables(coords=[*where, bits], name="triangle_code", binary=True))
+    weight = problem.add_variable("corner_weight", [segments, *corners], 0, 1, "1")
+    code = problem.add_variable("triangle_code", [segments, bits], 0, 1, "1", integer=True)
     chosen, ones = weight.sum("corner"), xr.DataArray(codes, [corners[0], bits])
     problem.require("one_triangle", chosen.sum("triangle") == 1)
     problem.require("code_ones", (chosen * ones).sum("triangle") <= code)

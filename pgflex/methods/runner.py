@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pgflex.errors import SolveError
+from pgflex.methods.translation import scale_model
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.progress import Report, silent
@@ -16,7 +17,8 @@ from pgflex.solvers.choice import check_options, choose_solver, run_solver
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
 from pgflex.solvers.presolve import fix_integers
-from pgflex.solvers.program import MatrixProgram, Nonlinear, ScaledModel
+from pgflex.solvers.program import MatrixProgram, Nonlinear
+from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.warm import WarmStart
 
 
@@ -30,9 +32,9 @@ class Solution:
     values: np.ndarray
     duals: np.ndarray | None
     cost: float
+    source: ScaledModel  # the program that it solves
     bound: float = np.nan  # on the cost of any physical schedule
     history: Mapping[str, list[float]] = field(default_factory=dict)
-    source: ScaledModel | None = None  # the program that it solves
     binding: list[list] | None = None  # the limits that it reaches, once it is priced
 
     def __call__(self, expression: Expression) -> np.ndarray:
@@ -126,15 +128,6 @@ class Runner:
         if answer.x is not None and (answer.status == "optimal" or program.objective(answer.x) <= allowed):
             return answer
         return SolverAnswer("limit", "", x, bound=answer.bound)
-
-
-def scale_model(problem: LinearModel, nonlinear: tuple[Nonlinear, ...] = ()) -> ScaledModel:
-    # At steps of seconds, the linepack's coefficients would hide an error in the balance.
-    precise = ("gas_balance",) * ("gas_balance" in problem.model.constraints)
-    scaled = ScaledModel(problem.model, nonlinear, problem.fixed_cost, problem.scales.total_cost, precise)
-    if problem.chosen is not None and scaled.program.integer.any():
-        scaled.program = fix_integers(scaled.program, scaled.to_columns(problem.chosen))
-    return scaled
 
 
 def to_solution(scaled: ScaledModel, solver: str, answer: SolverAnswer) -> Solution:

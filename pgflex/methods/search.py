@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from pgflex.errors import CaseError, SolveError, require_number
-from pgflex.methods.runner import Runner, Solution, scale_model, to_solution
+from pgflex.methods.runner import Runner, Solution, to_solution
+from pgflex.methods.translation import scale_model
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.claims import judge, unless_refuted
-from pgflex.solvers.program import Nonlinear, ScaledModel, label_count
+from pgflex.solvers.program import Nonlinear
+from pgflex.solvers.scaled import ScaledModel
 
 __all__ = ["DEFAULT_GAP", "search"]
 
@@ -71,7 +73,7 @@ def _start(scaled: ScaledModel, find_incumbent: Incumbent, run: Runner) -> np.nd
         solution, added = find_incumbent(run)
     except (SolveError, CaseError):
         return None  # the search may still find one
-    values = np.zeros(label_count(scaled.model))
+    values = np.zeros(scaled.to_labels.shape[0])
     known = min(len(values), len(solution.values))
     values[:known] = solution.values[:known]
     for variable, value in added:

@@ -13,12 +13,12 @@ from pgflex.methods import pelp
 from pgflex.methods.compression import missed_tangent
 from pgflex.methods.friction import exact_laws, limit_flows, limit_speeds, pipes_of, plane, tangent
 from pgflex.methods.integers import choose
-from pgflex.methods.runner import Runner, Solution, scale_model
+from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.translation import scale_model
 from pgflex.model.algebra import Expression, Square
 from pgflex.model.linear import LinearModel
 from pgflex.model.scaling import choose_scales
 from pgflex.solvers.newton import restore_feasibility
-from pgflex.solvers.program import evaluate_cost
 
 # For flows and mean pressures, the plane R (slope m + level π̄ + offset) that stands in for the law.
 Linearisation = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -122,7 +122,7 @@ def iterate(
             subproblem = _subproblem(problem, last, stand_in, penalty, schedule.norm, miss_price)
             miss_price = min(miss_price * _MISS_GROWTH, _HIGHEST_MISS_PRICE)
             solution = run.optimise(stage, subproblem, lazy=lazy, start=last.values)
-        cost = evaluate_cost(problem.model.objective.expression, solution.values) + problem.fixed_cost
+        cost = problem.cost(solution.values)
         solution = replace(solution, cost=cost)
         if finish and number > 1 and abs(cost - last.cost) <= _SETTLED * abs(cost):
             solution = finish(problem, solution)

@@ -35,10 +35,7 @@ class Split:
         case, pipes = problem.case, pipes_of(problem)
         limit_flows(problem)
         add_power_envelope(problem)
-        coords = list(pipes.flow.coords.values())
-        self.is_forward = Expression.of(
-            problem.model.add_variables(coords=coords, name="is_forward", binary=True)
-        )
+        self.is_forward = problem.add_variable("is_forward", "segment", 0, 1, "1", integer=True)
         self.sides = []
         for name, opposite, in_use in (
             ("forward", "backward", self.is_forward),

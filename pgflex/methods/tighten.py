@@ -20,7 +20,8 @@ from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.extremes import Extremes, part_of
 from pgflex.solvers.integers import continuous
-from pgflex.solvers.program import Affine, ScaledModel
+from pgflex.solvers.program import Affine
+from pgflex.solvers.scaled import ScaledModel
 
 BUDGET = 60.0  # seconds, without a time limit
 _COST_ROOM = 1e-6  # above the known cost, for that schedule's tolerances
@@ -93,11 +94,9 @@ class _Round:
 
     def _stakes(self) -> np.ndarray:
         """How far each cell's planes can be from the law, times their price."""
-        problem, duals, constraints = self.problem, self.relaxed.duals, self.problem.model.constraints
+        problem, duals, constraints = self.problem, self.relaxed.duals, self.relaxed.source.constraints
         assert duals is not None
-        labels = np.array(
-            [constraints[name].labels.values for name in constraints if name.startswith(PLANES)]
-        )
+        labels = np.array([constraints[name].values for name in constraints if name.startswith(PLANES)])
         price = (np.abs(np.nan_to_num(duals[labels])) * (labels >= 0)).sum(axis=0)
         weight = problem.by_step(problem.case.resistance).array * self.relaxed(
             pipes_of(problem).mean_pressure
@@ -161,8 +160,8 @@ def _rows(expression: Expression, scaled: ScaledModel) -> sp.csr_array:
 def _steps_of(problem: LinearModel, scaled: ScaledModel) -> np.ndarray:
     """The step of each column, counted on through the scenarios. NaN where it belongs to none."""
     steps, shape = np.full(scaled.to_labels.shape[0] + 1, np.nan), tuple(map(len, problem.steps.values()))
-    for _, variable in problem.model.variables.items():
+    for variable in scaled.variables.values():
         if variable.dims[: len(shape)] == tuple(problem.steps) and variable.shape[: len(shape)] == shape:
-            labels = variable.labels.values.reshape(np.prod(shape), -1)
+            labels = variable.values.reshape(np.prod(shape), -1)
             steps[labels] = np.arange(len(labels))[:, None]
     return steps[scaled.column_labels]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from linopy import Variable
 
+from pgflex.case.columns import rank_in_group
 from pgflex.model.values import Coords, Values, joined, laid_out
 
 
@@ -113,16 +114,13 @@ class Expression:
     def sum_at(self, dim: str, places: np.ndarray, index: pd.Index) -> "Expression":
         """Along `dim`, add up the entries at their `places` in `index`. One at -1 goes nowhere."""
         kept = np.flatnonzero(places >= 0)
-        slot = pd.Series(places[kept]).groupby(places[kept]).cumcount().to_numpy()
+        slot = rank_in_group(places[kept])
         members = np.full((len(index), slot.max(initial=-1) + 1), len(places))
         members[places[kept], slot] = kept
         axis = self._axis(dim)
 
         def gathered(array: np.ndarray, nothing: int) -> np.ndarray:
-            padding = [(0, int(each == axis)) for each in range(array.ndim)]
-            found = np.moveaxis(
-                np.pad(array, padding, constant_values=nothing).take(members, axis), axis + 1, -1
-            )
+            found = np.moveaxis(_padded(array, axis, nothing).take(members, axis), axis + 1, -1)
             return found.reshape(*found.shape[: len(self.coords)], np.prod(found.shape[len(self.coords) :]))
 
         terms = gathered(self.labels, -1), gathered(self.coefficients, 0)
@@ -134,15 +132,18 @@ class Expression:
 
     def packed(self) -> "Expression":
         """The same, with as few slots for terms as its longest entry needs."""
-        spare = [*[(0, 0)] * len(self.coords), (0, 1)]  # linopy needs a slot even where there is no term
-        labels, coefficients = (
-            np.pad(self.labels, spare, constant_values=-1),
-            np.pad(self.coefficients, spare),
-        )
+        # linopy needs a slot even where there is no term.
+        axis = len(self.coords)
+        labels, coefficients = _padded(self.labels, axis, -1), _padded(self.coefficients, axis, 0)
         unused = (labels < 0) | (coefficients == 0)
         order = np.argsort(unused, axis=-1, kind="stable")[..., : (~unused).sum(-1).max(initial=1)]
         terms = np.take_along_axis(labels, order, -1), np.take_along_axis(coefficients, order, -1)
         return Expression(self.coords, *terms, self.constant)
+
+
+def _padded(array: np.ndarray, axis: int, value: int) -> np.ndarray:
+    one_more = np.full((*array.shape[:axis], 1, *array.shape[axis + 1 :]), value, array.dtype)
+    return np.concatenate([array, one_more], axis)
 
 
 @dataclass(frozen=True)

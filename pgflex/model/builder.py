@@ -18,7 +18,7 @@ from pgflex.mesh.initial import State
 from pgflex.mesh.topology import gates, loops_in_service, places
 from pgflex.model.algebra import Expression, Relation, Square
 from pgflex.model.first_stage import share_first_stage
-from pgflex.model.linear import Limit, LinearModel, strict_labels
+from pgflex.model.linear import Limit, LinearModel
 from pgflex.model.scaling import choose_scales
 from pgflex.model.switches import Switching
 from pgflex.model.values import Case, Values
@@ -38,7 +38,6 @@ class Horizon:
     goal: np.ndarray | None = None  # the mean pressures to restore, if not those of the start
 
 
-@strict_labels()
 def formulate(mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> LinearModel:
     """State the problem (B.1) to (B.6)."""
     if settings["physics"] == "dy" and mesh.sizes.get("segment"):
@@ -48,7 +47,7 @@ def formulate(mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> LinearM
     m = Builder(mesh, horizon, settings)
     for equations in dict.fromkeys(COMPONENTS[table].equations for table in tables_of(mesh)):
         equations(m, m.case)
-    if not len(m.model.variables):
+    if not m.variables:
         raise CaseError("The case has only buses, so there is nothing to schedule. Add generators and loads.")
     for name, balance in (("gas_balance", m.gas), ("power_balance", m.power)):
         if balance.total is not None:

@@ -38,4 +38,4 @@ def _initial_state(m: LinearModel, has_free_start: bool) -> dict[str, tuple[Expr
             "initial_flow": (m.pipes.flow, holds_gas),
         }
     levels = [each.name for component in COMPONENTS.values() for each in component.variables if each.final]
-    return found | {name: (m[name], True) for name in levels if m.periodic and name in m.model.variables}
+    return found | {name: (m[name], True) for name in levels if m.periodic and name in m.variables}

@@ -1,17 +1,14 @@
-"""The linopy model of everything but the friction law, and the way to add expressions to it."""
+"""The model of everything but the friction law, and the way to add expressions to it."""
 
 import copy
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy.constants import FACTOR_DIM, TERM_DIM
 
 from pgflex.case.schema import step_dims
 from pgflex.case.time import time_step
@@ -20,19 +17,11 @@ from pgflex.components.pipe import Pipes
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.topology import places
 from pgflex.model.algebra import Expression, Relation, Square
+from pgflex.model.cost import Cost
 from pgflex.model.scaling import Scales
-from pgflex.model.values import Case, Coords, Values, joined
+from pgflex.model.statements import Bounds, Constraints, Statements, Variables
+from pgflex.model.values import Case, Values, joined
 from pgflex.options import Settings
-
-_LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
-
-
-@contextmanager
-def strict_labels() -> Iterator[None]:
-    """Make linopy raise on labels that do not match. By default it takes them as zero coefficients."""
-    with _LINOPY_OPTIONS, linopy.options as options:
-        options.set_value(semantics="v1")
-        yield
 
 
 @dataclass(frozen=True)
@@ -48,7 +37,10 @@ class LinearModel:
     """What every method shares. A method works on a copy, to which it adds its form of the friction law."""
 
     def __init__(self, mesh: xr.Dataset, scales: Scales, settings: Settings, periodic: bool) -> None:
-        self.model, self.mesh, self.case = linopy.Model(), mesh, Case(mesh)
+        self.statements, self.mesh, self.case = Statements(Cost.none(1 / scales.cost)), mesh, Case(mesh)
+        self.variables: dict[str, Expression] = {}  # without those that a user added
+        self.has_integers = False
+        self.layouts: dict = {}  # of the programs that linopy has translated, by structure. Copies share them
         self.scales, self.settings, self.periodic = scales, settings, periodic
         self.physics = settings["physics"]
         self.seconds = time_step(mesh).total_seconds()
@@ -58,7 +50,6 @@ class LinearModel:
         self.compression: Compression | None = None
         self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
         self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
-        self.fixed_cost = 0.0  # which linopy's objective cannot hold
         self.limits: dict[str, Limit] = {}  # by the name of the variable or the constraint
         self.ratings: dict[str, Limit] = {}  # likewise: bounds that may bind, but that no diagnosis blames
         self.rooms: dict[str, Expression] = {}  # by limit: how far its rows move for one unit of it, if not 1
@@ -67,8 +58,19 @@ class LinearModel:
     def copy(self) -> Self:
         """One that may be added to. Variables keep their labels."""
         other = copy.copy(self)
-        other.model = self.model.copy(deep=False)
+        other.statements, other.variables = self.statements.copy(), dict(self.variables)
         return other
+
+    def changed_to(self, model: linopy.Model, constant: float) -> Self:
+        """The same with a user's version of its linopy model, and a constant more in the cost."""
+        other = copy.copy(self)
+        other.statements = Statements(Cost.of(model, self.cost.constant + constant), model)
+        other.has_integers = len(model.binaries) + len(model.integers) > 0
+        return other
+
+    @property
+    def cost(self) -> Cost:
+        return self.statements.cost
 
     def with_choice(self, values: np.ndarray | None) -> Self:
         """The same model, with its integers fixed at their `values`, or free again."""
@@ -78,7 +80,7 @@ class LinearModel:
 
     @property
     def has_choice(self) -> bool:
-        return self.chosen is None and len(self.model.binaries) + len(self.model.integers) > 0
+        return self.chosen is None and self.has_integers
 
     @property
     def is_linear(self) -> bool:
@@ -86,7 +88,7 @@ class LinearModel:
         return self.pipes is None and self.compression is None
 
     def __getitem__(self, name: str) -> Expression:
-        return Expression.of(self.model[name])
+        return self.variables[name]
 
     def scale(self, unit: str) -> float:
         """What a solver sees as 1."""
@@ -96,55 +98,44 @@ class LinearModel:
         return (by_unit | {"currency/h": scales.cost / self.hours})[unit]
 
     def add_variable(
-        self, name: str, over: str | pd.Index, lower: Any, upper: Any, unit: str, integer: bool = False
+        self, name: str, over: Any, lower: Any, upper: Any, unit: str, integer: bool = False
     ) -> Expression:
-        """A variable over time and a table."""
-        index = self.case.coords[over] if isinstance(over, str) else over
-        coords = self.steps | {str(index.name): index}
-        lower, upper = (_labelled(each, coords).astype(float) for each in (lower, upper))
-        kind: dict = {"integer": True} if integer else {"scaling": 1 / self.scale(unit)}
-        return Expression.of(self.model.add_variables(lower, upper, name=name, **kind))
+        """A variable over time and a table, or over time and a list of indexes."""
+        indexes = (
+            [self.case.coords[over]]
+            if isinstance(over, str)
+            else [over]
+            if isinstance(over, pd.Index)
+            else over
+        )
+        coords = self.steps | {str(index.name): index for index in indexes}
+        shape = tuple(map(len, coords.values()))
+        labels = self.statements.label_count + np.arange(math.prod(shape)).reshape(*shape, 1)
+        variable = Expression(coords, labels, np.ones(labels.shape), np.zeros(shape))
+        lower, upper = (Values.of(each, coords).over(coords).astype(float) for each in (lower, upper))
+        self.statements.add(Variables(name, variable, lower, upper, 1 / self.scale(unit), integer))
+        self.variables[name], self.has_integers = variable, self.has_integers or integer
+        return variable
+
+    def bound(self, name: str, lower: Any = np.nan, upper: Any = np.nan) -> None:
+        """Give a variable new bounds, where they are not NaN."""
+        coords = self[name].coords
+        lower, upper = (Values.of(each, coords).over(coords) for each in (lower, upper))
+        self.statements.add(Bounds(name, self[name], lower, upper))
 
     def require(self, name: str, relation: Relation, where: Any = True) -> None:
         """Add a constraint, for the entries at which `where` is true."""
         coords = joined(relation.difference.coords, Values.of(where, relation.difference.coords).coords)
         applies, rows = Values.of(where, coords).over(coords), relation.difference.over(coords).packed()
-        if not rows.constant.size:
-            return
-        dims, terms, shape = tuple(coords), (*coords, TERM_DIM), applies.shape
-        data = {"vars": (terms, rows.labels), "coeffs": (terms, rows.coefficients)}
-        data |= {"sign": (dims, np.full(shape, relation.sign)), "scaling": (dims, np.ones(shape))}
-        data["rhs"] = dims, np.where(applies, -rows.constant, 0)
-        constraint = linopy.Constraint(xr.Dataset(data, coords), self.model, skip_broadcast=True)
-        mask = None if applies.all() else _labelled(applies, coords)
-        self.model.add_constraints(constraint, name=name, mask=mask)
+        if rows.constant.size:
+            self.statements.add(Constraints(name, rows, relation.sign, applies))
 
     def add_cost(self, *costs: Expression | Square, alone: bool = False) -> None:
         """Add costs, summed over all their dimensions, to the objective. If `alone`, they replace it."""
-        self.fixed_cost *= not alone
-        parts: list[tuple] = []  # the labels of two factors, and their coefficient
-        for cost in costs:
-            if isinstance(cost, Square):
-                left, right = cost.left, cost.right
-                products = left.coefficients[..., None] * right.coefficients[..., None, :]
-                parts.append((left.labels[..., None], right.labels[..., None, :], products))
-                cost = left * right.constant + right * left.constant - left.constant * right.constant
-            parts.append((cost.labels, -1, cost.coefficients))
-            self.fixed_cost += float(cost.constant.sum())
-        parts.append((0, -1, 0.0))  # linopy wants an objective even where nothing has a price
-        flat = [[array.ravel() for array in np.broadcast_arrays(*part)] for part in parts]
-        first, second, coefficients = (np.concatenate(column) for column in zip(*flat, strict=True))
-        used = np.append(coefficients[:-1] != 0, True)
-        data: dict = {"coeffs": (TERM_DIM, coefficients[used]), "vars": (TERM_DIM, first[used]), "const": 0.0}
-        kind: Any = linopy.LinearExpression
-        if (second[used] >= 0).any():
-            kind, data["vars"] = (
-                linopy.QuadraticExpression,
-                ((FACTOR_DIM, TERM_DIM), [first[used], second[used]]),
-            )
-        total = kind(xr.Dataset(data), self.model)
-        total = total if alone else total + self.model.objective.expression
-        self.model.add_objective(total, overwrite=True, scaling=1 / self.scales.cost)
+        scaling = 1 / self.scales.cost
+        self.statements.add(
+            (Cost.none(scaling) if alone else replace(self.cost, scaling=scaling)).plus(*costs)
+        )
 
     def change(self, expression: Expression, before: Any = None) -> Expression:
         """The rise since the previous step.
@@ -182,7 +173,3 @@ class LinearModel:
         """An array over these dimensions of the mesh. A shorter axis gets the last of the labels."""
         sizes = zip(dims, array.shape, strict=True)
         return Values(array, {dim: self.case.coords[dim][-size:] for dim, size in sizes})
-
-
-def _labelled(values: Any, coords: Coords) -> xr.DataArray:
-    return xr.DataArray(Values.of(values, coords).over(coords), coords, tuple(coords))

@@ -34,8 +34,8 @@ def laid_out(array: np.ndarray, own: Coords, coords: Coords) -> np.ndarray:
     if list(own) == list(coords):
         return array
     order = [list(own).index(dim) for dim in coords if dim in own]
-    array = array.transpose(*order, *range(len(own), array.ndim))
-    array = np.expand_dims(array, [axis for axis, dim in enumerate(coords) if dim not in own])
+    shape = [len(index) if dim in own else 1 for dim, index in coords.items()]
+    array = array.transpose(*order, *range(len(own), array.ndim)).reshape(*shape, *array.shape[len(own) :])
     return np.broadcast_to(array, (*map(len, coords.values()), *array.shape[len(coords) :]))
 
 
@@ -111,7 +111,6 @@ class Case:
         if name.startswith("_") or (name not in self.mesh.variables and name not in FIELDS):
             raise AttributeError(name)
         variable = filled(self.mesh, name)
-        return Values(
-            variable.values,
-            {str(dim): self.coords.get(str(dim), pd.Index([], name=dim)) for dim in variable.dims},
-        )
+        dims = map(str, variable.dims)
+        coords = {dim: self.coords[dim] if dim in self.coords else pd.Index([], name=dim) for dim in dims}
+        return Values(variable.values, coords)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
 from pgflex.solvers.presolve import fix_integers
 
 _BATTERY = ("battery_charge", "battery_discharge")
@@ -15,34 +16,18 @@ _SPILL_WEIGHT = 0.01  # small, so that no battery runs only to burn what it woul
 _GRACE = 5.0  # seconds beyond the time limit
 
 
-def with_least_cycling(solution: Solution, run: Runner) -> Solution:
+def with_least_cycling(problem: LinearModel, solution: Solution, run: Runner) -> Solution:
     """Of the schedules that cost no more and leave the gas as it is, the one that uses batteries least."""
-    source = solution.source
-    if source is None or _BATTERY[0] not in source.model.variables:
+    if _BATTERY[0] not in problem.variables:
         return solution
-    model = source.model
-    wasted = np.min([solution.values[model[name].labels.values] for name in _BATTERY], axis=0)
-    # A program may have a variable of its own by that name, which is then in no battery's balance.
-    spills = (
-        "battery_spill" in model.variables
-        and np.isin(
-            model["battery_spill"].labels.values, model.constraints["battery_balance"].vars.values
-        ).any()
-    )
-    spill = ("battery_spill",) if spills else ()
-    if (
-        max([wasted.max(), *(solution.values[model[name].labels.values].max() for name in spill)])
-        < _NOTICEABLE
-    ):
+    spill = ("battery_spill",) * ("battery_spill" in problem.variables)
+    wasted = np.min([solution(problem[name]) for name in _BATTERY], axis=0)
+    if np.max([wasted, *(solution(problem[name]) for name in spill)]) < _NOTICEABLE:
         return solution
-
-    def columns(names: tuple[str, ...]) -> np.ndarray:
-        labels = [model[name].labels.values.ravel() for name in names if name in model.variables]
-        return np.isin(source.column_labels, np.concatenate([[], *labels]))
-
+    source, columns = solution.source, solution.source.columns_of
     x = source.to_columns(solution.values)
     program = fix_integers(source.program, x)
-    in_gas = source.rows_of(("gas_balance",) if "gas_balance" in model.constraints else ())
+    in_gas = source.rows_of(("gas_balance",))
     # A strictly convex cost leaves its variable no choice.
     free = (
         columns(_ADJUSTABLE + spill)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 from pgflex.case.schema import FIELDS, SCENARIO, by_step
 from pgflex.methods.runner import Solution
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.solvers.call import SolverCall
-from pgflex.solvers.program import ScaledModel
+from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 
 MARGIN = "_margin_"  # and a limit: the constraint by which a schedule that holds keeps away from it
@@ -38,17 +37,24 @@ class Binding:
         found = [each for name, limit in self._limits().items() for each in self._reached(name, limit)]
         if not found:
             return []
-        entries = pd.DataFrame({name: np.concatenate([each[name] for each in found]) for name in found[0]})
-        groups = entries.groupby(["limit", "where", "unit"], sort=False)
-        steps, duals = groups["time"].nunique(), self.sides.duals
-        room = sp.csr_array((entries["room"], (groups.ngroup(), entries["side"])), (len(steps), len(duals)))
+        limit, where, unit, time, side, per = (np.concatenate(column) for column in zip(*found, strict=True))
+        groups: dict[tuple, int] = {}
+        group = np.array(
+            [groups.setdefault(key, len(groups)) for key in zip(limit, where, unit, strict=True)], dtype=int
+        )
+        steps = np.bincount(np.unique([group, time], axis=1)[0])
+        room, most = (
+            sp.csr_array((per, (group, side)), (len(groups), len(self.sides.duals))),
+            np.zeros(len(groups)),
+        )
+        np.maximum.at(most, group, per)
         implied = [self._sides(name, upper)[0].ravel() for name in _IMPLIED for upper in (False, True)]
         savings = self.sides.savings(room, np.concatenate(implied), call)
-        savings[savings < _NOISE * groups["room"].max().to_numpy()] = 0
+        savings[savings < _NOISE * most] = 0
         values = savings / self.source.objective_scale
         return [
             [limit, where, count, float(f"{value:.6g}"), unit]
-            for ((limit, where, unit), count), value in zip(steps.items(), values, strict=True)
+            for (limit, where, unit), count, value in zip(groups, steps.tolist(), values, strict=True)
         ]
 
     def _limits(self) -> dict[str, Limit]:
@@ -59,13 +65,11 @@ class Binding:
         }
 
     def _item(self, name: str) -> tuple[Any, bool]:
-        """The variable or the constraint, if the model has it, and whether it is a constraint."""
-        model = self.source.model
-        if name in model.constraints and (name in self.added or name not in model.variables):
-            return model.constraints[name], True
-        if name in model.variables:
-            return model.variables[name], False
-        return None, False
+        """The labels of the variable or the constraint, if the model has it, and whether it is the latter."""
+        source = self.source
+        if name in source.constraints and (name in self.added or name not in source.variables):
+            return source.constraints[name], True
+        return source.variables.get(name), False
 
     def _sides(self, name: str, is_upper: bool) -> tuple[np.ndarray, np.ndarray]:
         """For each entry, its side or -1, and how far that moves for one unit."""
@@ -73,11 +77,13 @@ class Binding:
         known = source.row_labels if is_row else source.column_labels
         if item is None or not len(known):
             return np.array(-1), np.array(0.0)
-        index = pd.Index(known).get_indexer(item.labels.values.ravel()).reshape(item.labels.shape)
+        index = np.searchsorted(known, item.values).clip(max=len(known) - 1)
+        index = np.where(known[index] == item.values, index, -1)
         scale = (source.row_scale if is_row else source.column_scale)[index]
         return np.where(index >= 0, self.sides.position(index, is_row, is_upper), -1), scale
 
-    def _reached(self, name: str, limit: Limit) -> Iterator[dict[str, np.ndarray]]:
+    def _reached(self, name: str, limit: Limit) -> Iterator[tuple[np.ndarray, ...]]:
+        """For each entry that is at the limit: its name, place, unit, step, side and room."""
         item, is_row = self._item(name)
         if item is None:
             return
@@ -89,10 +95,10 @@ class Binding:
                     continue
                 room = scale * self._room(called, name) * (is_reached & (names == called))
                 unit = FIELDS[called].unit if called in FIELDS and name not in self.added else limit.unit
-                for cells, where, times in self._places(name, item.labels, called, room, side):
-                    texts = {"limit": called, "where": where, "unit": unit}
-                    entries = {key: np.full(len(times), text, dtype=object) for key, text in texts.items()}
-                    yield entries | {"time": times, "side": side[cells], "room": room[cells]}
+                for cells, where, times in self._places(name, item, called, room, side):
+                    if len(times):
+                        texts = (np.full(len(times), text, dtype=object) for text in (called, where, unit))
+                        yield *texts, times, side[cells], room[cells]
 
     def _room(self, called: str, name: str) -> Any:
         """How far a row moves for one unit of its limit. Nothing can run backwards past a limit of zero."""

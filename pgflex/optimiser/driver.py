@@ -42,8 +42,7 @@ class Driver:
         if last_resort is None or not last_resort.any():
             return problem, self._solve(problem, run, explain)
         strict = Diagnosis(problem.copy(), run, self.added)
-        shed = strict.problem.model["power_shed"]
-        shed.update(upper=shed.upper.where(~last_resort, 0))
+        strict.problem.bound("power_shed", upper=problem.case.power_shed_last_resort.choose(0, np.nan))
         try:
             return strict.problem, self._attempt(strict)
         except SolveError as failure:

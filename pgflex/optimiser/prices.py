@@ -12,7 +12,8 @@ from pgflex.solvers.claims import allowance
 from pgflex.solvers.face import dual_face
 from pgflex.solvers.marginal import forward_duals
 from pgflex.solvers.presolve import fix_integers
-from pgflex.solvers.program import MatrixProgram, ScaledModel
+from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 
 LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
@@ -24,7 +25,7 @@ _GRACE = 5.0  # seconds beyond the time limit, which a search may have used up
 def with_prices(problem: LinearModel, solution: Solution, run: Runner, added: list[str]) -> Solution:
     """The solution with the duals of its balances at the cost of one more unit, and the limits that bind."""
     source = solution.source
-    if solution.duals is None or source is None:
+    if solution.duals is None:
         return solution
     run = replace(run, deadline=run.deadline + _GRACE)
     scale = source.row_scale / source.objective_scale
@@ -34,16 +35,16 @@ def with_prices(problem: LinearModel, solution: Solution, run: Runner, added: li
     )
     if program.integer.any():
         program, x, duals = _without_integers(problem, solution, source, duals, run)
-    constraints = source.model.constraints
-    priced = [name for name in ("gas_balance", "power_balance") if name in constraints]
-    priced += ["reserve_required"] * ("reserve_required" in problem.mesh)
+    constraints = source.constraints
+    own = ["gas_balance", "power_balance", *["reserve_required"] * ("reserve_required" in problem.mesh)]
+    priced = [name for name in own if name in constraints]
     balances = source.rows_of(tuple(priced))
     yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
     face, call = dual_face(program, x, np.nan_to_num(duals)), SolverCall(deadline=run.deadline)
     found = forward_duals(face, balances, call, int(yielding)) * scale
     by_label = solution.duals.copy()
     for name in priced:
-        by_label[constraints[name].labels.values] = np.inf  # linopy drops the balance of a place with nothing
+        by_label[constraints[name].values] = np.inf  # linopy drops the balance of a place with nothing
     by_label[source.row_labels[balances]] = found[balances]
     binding = Binding(problem, solution, source, Sides(face), added).table(call)
     return replace(solution, duals=by_label, binding=binding)
@@ -55,9 +56,9 @@ def _without_integers(
     """Integers keep their values, but for the direction of an idle pipe: it must not bar the next unit."""
     program, x = source.program, source.to_columns(solution.values)
     is_open = np.zeros(len(x), dtype=bool)
-    for name in set(_DIRECTIONS) & set(source.model.variables):
-        flow = solution.values[problem.model["segment_flow"].labels.values]
-        idle = source.model[name].labels.values[np.abs(flow) < _IDLE * problem.scales.flow]
+    for name in set(_DIRECTIONS) & set(source.variables):
+        flow = solution(problem["segment_flow"])
+        idle = source.variables[name].values[np.abs(flow) < _IDLE * problem.scales.flow]
         is_open |= np.isin(source.column_labels, idle)
     if is_open.any():
         opened = fix_integers(replace(program, integer=program.integer & ~is_open), x)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import column, extended
 from pgflex.case.modes import as_states, given_modes
 from pgflex.case.schema import FIELDS, FORMAT, filled
 from pgflex.check import cost_parts
@@ -84,10 +85,12 @@ def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, s
             values["resistor_flow"] = values["segment_inflow"][:, pipes.stop :]
         segments = {name: values.pop(name)[:, pipes] for name in _SEGMENT_VALUES}
         if pipes.stop:
-            result = _with_pipes(result, mesh.isel(segment=pipes), segments, start)
+            result, derived = _with_pipes(result, mesh.isel(segment=pipes), segments, start)
+            values = derived | values
     values |= _of_stations(mesh, values)
-    result = result.assign({name: variable(name, value) for name, value in values.items()})
-    return result.assign_attrs(rows=recorded_sizes(result))
+    result = extended(result, {name: variable(name, value) for name, value in values.items()})
+    result.attrs["rows"] = recorded_sizes(result)
+    return result
 
 
 def _of_stations(mesh: xr.Dataset, values: dict[str, Any]) -> dict[str, np.ndarray]:
@@ -106,36 +109,40 @@ def _of_stations(mesh: xr.Dataset, values: dict[str, Any]) -> dict[str, np.ndarr
     return found
 
 
-def _with_pipes(result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State | None) -> xr.Dataset:
+def _with_pipes(
+    result: xr.Dataset, mesh: xr.Dataset, values: dict, start: State | None
+) -> tuple[xr.Dataset, dict]:
+    """The result with the segments' values, and what follows from those."""
     count = mesh.sizes["segment"]
     step = -1 if result.attrs["initial"] == "periodic" else 0
     first = [values[name][step] for name in _SEGMENT_VALUES]
     values["initial_pressure"] = start.pressure[:count] if start else (first[0] + first[1]) / 2
     values["initial_flow"] = start.flow[:count] if start else (first[2] + first[3]) / 2
-    result = result.assign({name: variable(name, value) for name, value in values.items()}).assign_coords(
-        segment=("segment", np.arange(count), {"long_name": "segment"}),
-        segment_pipe=(
+    coords = {
+        "segment": ("segment", np.arange(count), {"long_name": "segment"}),
+        "segment_pipe": (
             "segment",
-            mesh["segment_owner"].values,
+            column(mesh, "segment_owner"),
             {"units": "1", "long_name": "pipe of the segment"},
         ),
-    )
+    }
+    result = extended(result, {name: variable(name, value) for name, value in values.items()}, coords)
     pipes = Segments(result)
     error = pipes.friction_error()
-    return result.assign(
-        linepack=variable("linepack", pipes.by_pipe(pipes.linepack)),
-        pipe_flow=variable("pipe_flow", pipes.by_pipe(pipes.flow) / np.bincount(pipes.pipe)),
-        friction_error=variable("friction_error", error),
-        relaxation_gap=variable("relaxation_gap", relative_gap(mesh, error, pipes.flow)),
-    )
+    return result, {
+        "linepack": pipes.by_pipe(pipes.linepack),
+        "pipe_flow": pipes.by_pipe(pipes.flow) / np.bincount(pipes.pipe),
+        "friction_error": error,
+        "relaxation_gap": relative_gap(mesh, error, pipes.flow),
+    }
 
 
 def with_cost_parts(result: xr.Dataset, custom: float = 0.0) -> xr.Dataset:
     """Add the cost by part. `custom` is what a user's own terms cost."""
     parts = cost_parts(result) | {"custom": custom}
     names = ("cost_part", np.array(list(parts), dtype=object), {"long_name": "part of the cost"})
-    return result.assign(cost_parts=variable("cost_parts", list(parts.values()))).assign_coords(
-        cost_part=names
+    return extended(
+        result, {"cost_parts": variable("cost_parts", list(parts.values()))}, {"cost_part": names}
     )
 
 

@@ -18,17 +18,11 @@ from pgflex.results.dataset import VARIABLES, make_result
 from pgflex.results.two_stage import joined_scenarios
 
 
-def to_result(
-    problem: LinearModel, solution: Solution, start: State | None, settings: dict, added: Sequence[str]
-) -> xr.Dataset:
-    """`added` names the user's variables, which are left to `with_additions`."""
-    model, mesh, pipes = problem.model, problem.mesh, problem.pipes
+def to_result(problem: LinearModel, solution: Solution, start: State | None, settings: dict) -> xr.Dataset:
+    """The user's own variables are left to `with_additions`."""
+    mesh, pipes = problem.mesh, problem.pipes
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
-    values |= {
-        name: solution.values[model[name].labels.values]
-        for name in model.variables
-        if name in VARIABLES and name not in added
-    }
+    values |= {name: solution(each) for name, each in problem.variables.items() if name in VARIABLES}
     if "commitment" in values:
         values["commitment"] = values["commitment"].round() + 0.0
     values |= {f"iteration_{name}": series for name, series in solution.history.items()}
@@ -68,16 +62,14 @@ def _prices(problem: LinearModel, solution: Solution) -> dict[str, np.ndarray]:
     mesh, found = problem.mesh, {}
     probability = filled(mesh, "scenario_probability") if SCENARIO in mesh.dims else 1
     if "node" in mesh.dims:
-        at_points = _duals(problem, solution, "gas_balance").variable / probability / problem.seconds
+        at_points = _duals(solution, "gas_balance") / probability / problem.seconds
         found["gas_price"] = at_points.values[..., : mesh.sizes["node"]]
     for name, rows, needs in (
         ("power", "power_balance", "bus"),
         ("reserve", "reserve_required", "reserve_required"),
     ):
         if needs in mesh:
-            found[f"{name}_price"] = (
-                _duals(problem, solution, rows).variable / probability
-            ).values / problem.hours
+            found[f"{name}_price"] = (_duals(solution, rows) / probability).values / problem.hours
     return found
 
 
@@ -96,25 +88,27 @@ def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> n
 
 
 def with_additions(
-    result: xr.Dataset,
-    problem: LinearModel,
-    solution: Solution,
-    variables: Sequence[str],
-    constraints: Sequence[str],
+    result: xr.Dataset, solution: Solution, variables: Sequence[str], constraints: Sequence[str]
 ) -> xr.Dataset:
     """Add the values of a user's variables, and the duals of their constraints."""
-    added = {name: _by_label(problem.model[name].labels, solution.values) for name in variables}
-    added |= {f"{name}_dual": _duals(problem, solution, name) for name in constraints}
-    return result.assign(
-        {name: array.assign_attrs(units=ADDED, long_name=name) for name, array in added.items()}
-    )
+    source = solution.source
+    found: dict = {name: (source.variables[name], solution.values) for name in variables}
+    found |= {f"{name}_dual": (source.constraints[name], solution.duals) for name in constraints}
+    added = {
+        name: xr.DataArray(
+            _by_label(labels, values),
+            {dim: labels[dim].values for dim in labels.dims},
+            attrs={"units": ADDED, "long_name": name},
+        )
+        for name, (labels, values) in found.items()
+    }
+    return result.assign(added) if added else result
 
 
-def _duals(problem: LinearModel, solution: Solution, name: str) -> xr.DataArray:
-    return _by_label(problem.model.constraints[name].labels, solution.duals)
+def _duals(solution: Solution, name: str) -> xr.Variable:
+    return _by_label(solution.source.constraints[name], solution.duals)
 
 
-def _by_label(labels: xr.DataArray, values: np.ndarray | None) -> xr.DataArray:
+def _by_label(labels: xr.DataArray, values: np.ndarray | None) -> xr.Variable:
     found = np.nan if values is None else values[labels.values]
-    coords = {dim: labels[dim].values for dim in labels.dims}
-    return xr.DataArray(np.where(labels.values >= 0, found, np.nan), coords, labels.dims)
+    return xr.Variable(labels.dims, np.where(labels.values >= 0, found, np.nan))

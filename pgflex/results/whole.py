@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import positions
+from pgflex.case.columns import extended, positions
 from pgflex.case.kinds import is_result, is_two_stage, without_additions
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import TABLES
@@ -57,7 +57,17 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         order = np.lexsort((result["segment"].values, positions(result, "segment_pipe", "pipe")))
         result = result if (np.diff(order) > 0).all() else result.isel(segment=order)
     result = without_additions(result)
-    return result.transpose("time", *(dim for dim in TABLES if dim in result.dims), ...)
+    return _in_order(result)
+
+
+def _in_order(result: xr.Dataset) -> xr.Dataset:
+    order = ["time", *(dim for dim in TABLES if dim in result.dims)]
+    wanted = {
+        name: each.transpose(*order, ..., missing_dims="ignore")
+        for name, each in result.variables.items()
+        if each.ndim > 1
+    }
+    return extended(result, wanted)
 
 
 def check(result: xr.Dataset) -> pd.DataFrame:
@@ -71,7 +81,10 @@ def check(result: xr.Dataset) -> pd.DataFrame:
 def broken_promises(result: xr.Dataset) -> str:
     """What the schedule breaks that its method promises, or an empty text."""
     table = check(result)
+    is_broken = table["promised"].values & ~table["ok"].values
+    if not is_broken.any():
+        return ""
     return "; ".join(
         f"{row.Index} by {row.error:.3g} {row.unit} at {row.where}, {row.time:%Y-%m-%d %H:%M}"
-        for row in table[table["promised"] & ~table["ok"]].itertuples()
+        for row in table[is_broken].itertuples()
     )

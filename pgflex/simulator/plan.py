@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import rank_in_pipe
+from pgflex.case.columns import rank_in_group
 from pgflex.case.effects import already_warned
 from pgflex.case.schema import by_step
 from pgflex.case.standard import standardise
@@ -127,7 +127,7 @@ def _shed(result: xr.Dataset, mesh: xr.Dataset, parts: int) -> np.ndarray:
 def _holders(old: Segments, mesh: xr.Dataset, offset: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """For a place `offset` along each new segment: the schedule's segment, and how far along that."""
     pipe = mesh.indexes["pipe"].get_indexer(mesh["segment_owner"].values[pipe_segments(mesh)])
-    along = (rank_in_pipe(pipe) + offset) * np.bincount(old.pipe)[pipe] / np.bincount(pipe)[pipe]
+    along = (rank_in_group(pipe) + offset) * np.bincount(old.pipe)[pipe] / np.bincount(pipe)[pipe]
     return np.flatnonzero(old.is_first)[pipe] + along.astype(int), along % 1
 
 

@@ -1,5 +1,7 @@
 """Exact sparse first and second derivatives of a program, on a fixed pattern."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -47,19 +49,25 @@ class Derivatives:
     def __init__(self, program: MatrixProgram, convexify: bool = False, damping: float = 0.0) -> None:
         self.program, self.convexify, self.damping = program, convexify, damping
         self.firsts = np.cumsum([program.rows.shape[0], *map(len, program.nonlinear)])
-        slopes, products = [], []
+
+    @cached_property
+    def _jacobian(self) -> _Pattern:
+        program, slopes = self.program, []
         for rows, first in zip(program.nonlinear, self.firsts, strict=False):
-            matrices = [argument.matrix for argument in rows.arguments]
-            slopes += [(m.row + first, m.col, m.data, m.row, len(rows)) for m in map(sp.coo_array, matrices)]
-            products += [(*_products(left, right), len(rows)) for left in matrices for right in matrices]
+            entries = (argument.matrix.tocoo() for argument in rows.arguments)
+            slopes += [(each.row + first, each.col, each.data, each.row, len(rows)) for each in entries]
         linear = sp.vstack([program.rows, *(rows.value.matrix for rows in program.nonlinear)])
-        self._jacobian = _Pattern(linear.tocoo(), slopes)
+        return _Pattern(linear.tocoo(), slopes)
+
+    @cached_property
+    def _hessian(self) -> _Pattern:
+        program, products = self.program, []
+        for rows in program.nonlinear:
+            matrices = [argument.matrix for argument in rows.arguments]
+            products += [(*_products(left, right), len(rows)) for left in matrices for right in matrices]
         cost, every = sp.tril(program.quadratic).tocoo(), np.arange(len(program.linear))
         entries = (np.append(cost.row, every), np.append(cost.col, every))
-        self._hessian = _Pattern(
-            sp.coo_array((np.append(cost.data, 0.0 * every), entries), cost.shape), products
-        )
-        self._diagonal = np.equal(*self._hessian.structure)
+        return _Pattern(sp.coo_array((np.append(cost.data, 0.0 * every), entries), cost.shape), products)
 
     def objective(self, x: np.ndarray) -> float:
         return self.program.objective(x)
@@ -92,4 +100,4 @@ class Derivatives:
                 total += weight * np.array(direction) * np.array(direction)[:, None]
             weights.append(total.ravel())
         exact = objective_factor * self._hessian.constant + self._hessian.map @ np.concatenate(weights)
-        return exact + self.damping * self._diagonal
+        return exact + self.damping * np.equal(*self._hessian.structure)

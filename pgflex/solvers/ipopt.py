@@ -3,10 +3,11 @@
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible
 from pgflex.solvers.claims import measure
@@ -208,7 +209,7 @@ def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[S
     row_lower, row_upper = program.all_row_limits()
     memory = call.warm or WarmStart()
     restart = memory.fitting(len(program.linear), len(row_upper)) if attempt is _ATTEMPTS[0] else None
-    with interruptible() as pressed, np.errstate(all="ignore"), threadpool_limits(1):
+    with interruptible() as pressed, np.errstate(all="ignore"), _thread_pools().limit(limits=1):
         watched = _Watched(program, attempt, call, pressed)
         problem = ipopt_package().Problem(
             len(program.linear), len(row_upper), watched, program.lower, program.upper, row_lower, row_upper
@@ -235,6 +236,13 @@ def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[S
     message = "the time limit was reached" if call.seconds_left == 0 else message
     answer = SolverAnswer("limit", message, x) if feasible else SolverAnswer("failed", message.rstrip("."))
     return replace(answer, iterations=watched.iterations), info["status"]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes as long as a small solve."""
+    ipopt_package()  # it brings its own
+    return ThreadpoolController()
 
 
 def _title() -> str:

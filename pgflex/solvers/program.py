@@ -1,19 +1,12 @@
-"""A linopy model as scaled matrices, which is what every bridge reads."""
+"""A program as scaled matrices, which is what every bridge reads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from linopy import LinearExpression, Model, QuadraticExpression
-from linopy.constants import TERM_DIM
-from scipy.sparse.linalg import splu
 
-from pgflex.errors import CaseError
 from pgflex.solvers.laws import Law
-
-_LEAST_PRECISE_SCALE = 1e-3  # solvers meet a scaled row to 1e-7
 
 
 @dataclass(frozen=True)
@@ -38,29 +31,7 @@ class Affine:
         return Affine(self.matrix[keep], self.constant[keep])
 
     def scaled(self, factor: np.ndarray) -> "Affine":
-        return Affine(sp.csr_array(sp.diags_array(factor) @ self.matrix), factor * self.constant)
-
-
-def label_count(model: Model) -> int:
-    return max(variable.range[1] for _, variable in model.variables.items())
-
-
-def evaluate_cost(expression: LinearExpression | QuadraticExpression, values: np.ndarray) -> float:
-    """An objective at `values`, which are indexed by label."""
-    labels = expression.vars.transpose(..., TERM_DIM).values.reshape(-1, expression.nterm)
-    products = np.where(labels >= 0, values[labels], 1).prod(axis=0)
-    used = (labels >= 0).any(axis=0)
-    return float(expression.coeffs.values.ravel()[used] @ products[used])
-
-
-def is_convex(expression: LinearExpression | QuadraticExpression) -> bool:
-    if not isinstance(expression, QuadraticExpression):
-        return True
-    matrix = sp.csc_array(expression.to_matrix())
-    # Without pivoting, a symmetric matrix has as many negative pivots as negative eigenvalues.
-    shifted = matrix + 1e-9 * (abs(matrix).max() or 1) * sp.eye_array(matrix.shape[0], format="csc")
-    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return bool((factors.U.diagonal() > 0).all())
+        return Affine(scaled_rows(self.matrix, factor), factor * self.constant)
 
 
 @dataclass(frozen=True)
@@ -92,16 +63,22 @@ class Nonlinear:
 
     def balanced(self) -> "Nonlinear":
         """The same rows, with the largest coefficient of each value at 1."""
-        factor = _row_scale(self.value.matrix)
-        scales = self.law.scales(factor, tuple(_row_scale(argument.matrix) for argument in self.arguments))
+        factor = row_scale(self.value.matrix)
+        scales = self.law.scales(factor, tuple(row_scale(argument.matrix) for argument in self.arguments))
         return replace(
             self, value=self.value.scaled(factor), arguments=tuple(map(Affine.scaled, self.arguments, scales))
         )
 
 
-def _row_scale(matrix: sp.csr_array) -> np.ndarray:
-    largest = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
+def row_scale(matrix: sp.csr_array) -> np.ndarray:
+    """The factors that bring each row's largest coefficient to 1."""
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(largest, np.repeat(np.arange(len(largest)), np.diff(matrix.indptr)), np.abs(matrix.data))
     return 1 / np.where(largest > 0, largest, 1)
+
+
+def scaled_rows(matrix: sp.csr_array, factor: np.ndarray) -> sp.csr_array:
+    return sp.csr_array(sp.diags_array(factor) @ matrix)
 
 
 @dataclass(frozen=True)
@@ -162,76 +139,3 @@ class MatrixProgram:
             rows=self.rows @ widen,
             nonlinear=tuple(rows.in_columns(widen) for rows in self.nonlinear),
         )
-
-
-class ScaledModel:
-    """A model's program, and the way back from the program's columns and rows to the model's labels.
-
-    The constraints named in `precise` are met to about 1e-4 in their own units, whatever their coefficients.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        nonlinear: tuple[Nonlinear, ...],
-        offset: float,
-        typical: float,
-        precise: tuple[str, ...] = (),
-    ) -> None:
-        matrices = model.matrices
-        special = len(model.variables.sos) or len(matrices.indicator_b) or "S" in matrices.vtypes
-        if special or model.sense != "min":
-            raise CaseError(
-                "The model maximises, or has SOS, indicator or semi-continuous parts. "
-                "Minimise, and state those parts with binary variables."
-            )
-        self.model = model
-        self.column_labels, self.row_labels = matrices.vlabels, matrices.clabels
-        self.column_scale = matrices.var_scaling
-        self.objective_scale = model.objective.scaling
-        columns = len(self.column_labels)
-        rows = sp.csr_array((0, columns)) if matrices.A is None else matrices.A
-        self.row_scale = np.maximum(_row_scale(rows), _LEAST_PRECISE_SCALE * self.rows_of(precise))
-        limit = matrices.b * self.row_scale
-        quadratic = matrices.Q
-        self.program = MatrixProgram(
-            linear=matrices.c,
-            quadratic=sp.csr_array((columns, columns) if quadratic is None else quadratic),
-            offset=offset * self.objective_scale,
-            lower=matrices.lb,
-            upper=matrices.ub,
-            integer=matrices.vtypes != "C",
-            rows=sp.csr_array(sp.diags_array(self.row_scale) @ rows),
-            row_lower=np.where(matrices.sense == "<", -np.inf, limit),
-            row_upper=np.where(matrices.sense == ">", np.inf, limit),
-            nonlinear=tuple(part.in_columns(self.to_labels).balanced() for part in nonlinear),
-            typical=typical * self.objective_scale,
-        )
-        self.program.quadratic.eliminate_zeros()
-
-    @cached_property
-    def to_labels(self) -> sp.csr_array:
-        """The matrix that turns the program's x into values by label."""
-        columns = np.arange(len(self.column_labels))
-        shape = (label_count(self.model), len(columns))
-        return sp.csr_array((1 / self.column_scale, (self.column_labels, columns)), shape=shape)
-
-    def to_columns(self, values: np.ndarray) -> np.ndarray:
-        """The program's x for values by label. Labels that `values` lacks get NaN."""
-        padded = np.append(values, np.full(max(self.to_labels.shape[0] - len(values), 0), np.nan))
-        return padded[self.column_labels] * self.column_scale
-
-    def duals_by_label(self, duals: np.ndarray) -> np.ndarray:
-        """The rise in cost for each unit on a row's right-hand side, by label. NaN where it has none."""
-        count = max((rows.range[1] for _, rows in self.model.constraints.items()), default=0)
-        by_label = np.full(count, np.nan)
-        by_label[self.row_labels] = duals[: len(self.row_labels)] * self.row_scale / self.objective_scale
-        return by_label
-
-    def rows_of(self, names: tuple[str, ...]) -> np.ndarray:
-        """Which rows belong to the named constraints."""
-        chosen = np.zeros(len(self.row_labels), dtype=bool)
-        for name in names:
-            first, end = self.model.constraints[name].range
-            chosen |= (self.row_labels >= first) & (self.row_labels < end)
-        return chosen

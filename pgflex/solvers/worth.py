@@ -1,6 +1,7 @@
 """What it saves to ease a set of limits together. That is the least sum of their optimal duals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,12 +20,12 @@ class Sides:
 
     face: Face
 
-    @property
+    @cached_property
     def are_reached(self) -> np.ndarray:
         face = self.face
         return np.isinf(np.concatenate([face.upper, face.least, face.lower, face.most]))
 
-    @property
+    @cached_property
     def duals(self) -> np.ndarray:
         """The saving for one unit more room, by the solver's own duals. Negative means none."""
         lower = np.append(self.face.duals, self.face.reduced)

@@ -18,7 +18,7 @@ from pgflex.io.load import as_case
 from pgflex.mesh.initial import kind_of
 from pgflex.mesh.steps import default_step, to_steps
 from pgflex.options import Settings
-from pgflex.problem import Seam, settings_of, solve_with
+from pgflex.pipeline import Seam, settings_of, solve_with
 from pgflex.progress import progress_bar
 from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 from pgflex.results.whole import broken_promises

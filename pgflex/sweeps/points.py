@@ -23,15 +23,20 @@ from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import kind_of, load_initial
 from pgflex.methods import options_for
 from pgflex.options import checked
-from pgflex.problem import settings_of, solve_with
+from pgflex.pipeline import build_model, runner_for, settings_of, solve_built
 from pgflex.results.dataset import reserved_names
 from pgflex.solvers.warm import WarmStart
 from pgflex.sweeps.pool import attempt
 
+LAYOUTS: dict = {}  # what the points that this process solves have in common
+
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
-    with already_warned():
-        return solve_with(case, settings_of(options | {"progress": False}), warm)
+    """`case` is a part of a standard case, and so is one itself."""
+    settings = settings_of(options | {"progress": False})
+    with already_warned(), runner_for(settings, warm) as run:
+        case = case if settings["first_stage"] is None else standard_for(case, settings["first_stage"])
+        return solve_built(build_model(case, settings, run, layouts=LAYOUTS), settings, run)
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:

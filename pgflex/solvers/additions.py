@@ -1,8 +1,19 @@
-"""Guess how large unscaled variables are. Solvers' tolerances are absolute, so they need to know."""
+"""What solvers need to know of a user's additions to a model: whether they are convex, and their size."""
 
 import numpy as np
 import scipy.sparse as sp
-from linopy import Model
+from linopy import LinearExpression, Model, QuadraticExpression
+from scipy.sparse.linalg import splu
+
+
+def is_convex(expression: LinearExpression | QuadraticExpression) -> bool:
+    if not isinstance(expression, QuadraticExpression):
+        return True
+    matrix = sp.csc_array(expression.to_matrix())
+    # Without pivoting, a symmetric matrix has as many negative pivots as negative eigenvalues.
+    shifted = matrix + 1e-9 * (abs(matrix).max() or 1) * sp.eye_array(matrix.shape[0], format="csc")
+    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return bool((factors.U.diagonal() > 0).all())
 
 
 def scale_variables(model: Model, names: list[str]) -> None:

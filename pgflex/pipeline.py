@@ -1,0 +1,197 @@
+"""The steps from a case to its checked result, which `solve`, sweeps and rolling horizons share."""
+
+import json
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.scenarios import parse_first_stage, standard_for
+from pgflex.errors import CaseError, PgflexWarning, SolveError
+from pgflex.hold import Holder, require_physical
+from pgflex.io.files import PathLike
+from pgflex.io.load import as_case
+from pgflex.mesh import make_mesh
+from pgflex.mesh.initial import State, initial_state, kind_of
+from pgflex.methods import check_options, options_of, require_two_stage
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.builder import Horizon, formulate
+from pgflex.model.cost import Cost
+from pgflex.model.linear import LinearModel
+from pgflex.model.statements import strict_labels
+from pgflex.optimiser.batteries import with_least_cycling
+from pgflex.optimiser.driver import Driver
+from pgflex.optimiser.prices import with_prices
+from pgflex.optimiser.starts import best_of, require_local
+from pgflex.optimiser.tight import optimise_narrowed, with_tight_bound
+from pgflex.options import LOCAL, OPTIONS, Settings, checked, recorded
+from pgflex.progress import status_line
+from pgflex.results.dataset import variable
+from pgflex.results.solution import to_result, with_additions
+from pgflex.results.two_stage import with_costs
+from pgflex.results.whole import broken_promises
+from pgflex.simulator.plan import Past
+from pgflex.solvers.warm import WarmStart
+
+
+@dataclass(frozen=True)
+class Seam:
+    """What a window of a rolling run takes over from those before it."""
+
+    first: xr.Dataset  # the first window's schedule, whose linepack is the one to restore
+    past: Past | None  # where their replay ended, if they must hold
+
+
+@dataclass(frozen=True)
+class Built:
+    """A model that is ready to solve. `variables` and `constraints` name those that a user added."""
+
+    linear: LinearModel
+    start: State | None
+    past: Past | None
+    own_cost: Cost  # without the user's terms
+    variables: Sequence[str] = ()
+    constraints: Sequence[str] = ()
+
+
+def settings_of(given: Mapping[str, Any], own: Mapping[str, Any] | None = None) -> Settings:
+    """The checked options among `given`. The method's `own` are by default all the others."""
+    own = {name: value for name, value in given.items() if name not in OPTIONS} if own is None else own
+    settings = checked(given)
+    check_options(settings["method"], own)
+    shared = {name: settings[name] for name in options_of(settings["method"]) if name in OPTIONS}
+    return settings | {"method_options": {**own, **shared}}
+
+
+@contextmanager
+def runner_for(settings: Settings, warm: WarmStart | None = None) -> Iterator[Runner]:
+    if settings["hold"]:
+        require_physical(settings["method"])
+    require_local(settings["method"], settings["starts"])
+    deadline = time.monotonic() + (settings["time_limit"] or np.inf)
+    with status_line(settings["progress"]) as report:
+        yield Runner(settings["solver"], dict(settings["solver_options"] or {}), deadline, report, warm=warm)
+
+
+def build_model(
+    case: xr.Dataset, settings: Settings, run: Runner, seam: Seam | None = None, layouts: dict | None = None
+) -> Built:
+    """`case` is in standard form. `layouts` has those of earlier models, and gets this one's."""
+    kind, layouts = kind_of(settings["initial"]), {} if layouts is None else layouts
+    mesh = make_mesh(case, settings["dt"], settings["dx"], settings["gravity"])
+    if kind == "warmup" and settings["first_stage"] is not None:
+        raise CaseError(
+            "A warm-up ends in another state in each scenario. Give initial a result of one of them."
+        )
+    restore = settings["restore"] or ("total" if kind == "steady" else "segment")
+    if kind == "periodic" or settings["physics"] == "st" or "pipe" not in mesh.dims:
+        kind, start, restore = "periodic" if kind == "periodic" else "steady", None, "none"
+    elif kind == "warmup":
+        start = _warmed_up(mesh, settings, run, layouts)
+    else:
+        start = initial_state(settings["initial"], mesh) if kind == "given" else None
+    run.report("Building")
+    return _formulated(mesh, settings | {"initial": kind, "restore": restore}, start, layouts, seam)
+
+
+def _formulated(
+    mesh: xr.Dataset, settings: Settings, start: State | None, layouts: dict, seam: Seam | None = None
+) -> Built:
+    horizon = Horizon(start, settings["initial"] == "periodic", settings["restore"])
+    if seam and start:
+        goal = np.pad(seam.first["initial_pressure"].values, (0, mesh.sizes.get("resistor", 0)))
+        horizon = Horizon(start, restore=seam.first.attrs["restore"], goal=goal)
+    linear = formulate(mesh, horizon, settings)
+    linear.layouts = layouts
+    return Built(linear, start, seam.past if seam else None, linear.cost)
+
+
+def _warmed_up(mesh: xr.Dataset, settings: Settings, run: Runner, layouts: dict) -> State | None:
+    """The study's start: the end of a second run that starts where a first one from a steady state ends."""
+    warming = run.aside().within("Warming up")
+    start = None
+    for number, (initial, restore) in enumerate((("steady", "total"), ("given", "segment")), 1):
+        own = settings | {"physics": "dy", "initial": initial, "restore": restore}
+        built = _formulated(mesh, own, start, layouts)
+        try:
+            start = initial_state(solve_built(built, settings_of({}), warming, priced=False), mesh)
+        except SolveError as error:
+            raise SolveError(
+                f"The warm-up failed, though the case may have a schedule. Give initial='steady' or a "
+                f"state. Of the warm-up's run {number} alone, which has restore={restore!r}: "
+                + str(error).replace("the case is proven", "that run is proven"),
+                conflicts=error.conflicts,
+            ) from None
+    return start
+
+
+def solve_with(case: xr.Dataset | PathLike, settings: Settings, seam: Seam | None = None) -> xr.Dataset:
+    with runner_for(settings) as run:
+        standard = standard_for(as_case(case), settings["first_stage"])
+        return solve_built(build_model(standard, settings, run, seam), settings, run)
+
+
+def _attributes(settings: Settings, run: Runner) -> dict[str, Any]:
+    """The settings as a result records them."""
+    attrs = recorded(settings, "attribute")
+    attrs = {name: int(value) if OPTIONS[name].kind is bool else value for name, value in attrs.items()}
+    listed = recorded(settings | {"solver_options": run.solver_options}, "options")
+    attrs["options"] = json.dumps(listed | settings["method_options"], default=str)
+    if settings["first_stage"] is not None:
+        require_two_stage(settings["method"])
+        attrs["first_stage"] = json.dumps(parse_first_stage(settings["first_stage"]))
+    return attrs
+
+
+@strict_labels()
+def solve_built(built: Built, settings: Settings, run: Runner, priced: bool = True) -> xr.Dataset:
+    whole, constraints = built.linear, list(built.constraints)
+    shaping = {name: whole.settings[name] for name, option in OPTIONS.items() if option.stage == "build"}
+    attrs = _attributes(settings | shaping, run)
+
+    def as_result(solution: Solution) -> xr.Dataset:
+        return to_result(whole, solution, built.start, attrs)
+
+    driver = Driver(settings["method"], settings["method_options"], constraints)
+    is_tight, is_local = settings["certify"] == "tight", settings["method"] in LOCAL
+    optimise = optimise_narrowed if is_tight and not is_local else Driver.optimise
+    problem, plain = optimise(driver, whole, run)
+    if settings["starts"] > 1:
+        plain, costs = best_of(problem, plain, settings["method"], settings["starts"], run)
+        attrs["costs_of_starts"] = json.dumps(costs)
+    solution, held = plain, {}
+    if settings["hold"]:
+        solution, attrs["verdict"] = Holder(whole, driver, as_result, run, built.past).hold(plain)
+        held["hold_premium"] = variable("hold_premium", max(solution.cost - plain.cost, 0))
+        if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
+            problem, solution = whole, replace(solution, bound=np.nan)
+    elif priced:
+        solution = with_prices(problem, solution, run, constraints)
+    if solution.binding is not None:
+        attrs["binding"] = json.dumps(solution.binding)
+    solution = with_least_cycling(whole, solution, run)
+    if is_tight and is_local and solution.cost >= plain.cost:
+        solution = replace(solution, bound=with_tight_bound(driver, problem, plain, run).bound)
+    solution = driver.with_bound(problem, solution, run, bool(settings["certify"]))
+
+    run.report("Checking")
+    result = with_costs(as_result(solution), whole.cost(solution.values) - built.own_cost(solution.values))
+    result = with_additions(result.assign(held) if held else result, solution, built.variables, constraints)
+    if broken := broken_promises(result):
+        raise SolveError(
+            f"The solver's schedule fails the physics check: {broken}. Use tighter solver tolerances "
+            "or another method, and leave the model's own constraints as they are."
+        )
+    if solution.duals is None:
+        warnings.warn("The solver gave no duals, so the prices are NaN.", PgflexWarning, stacklevel=2)
+    elif any(result[name].isnull().any() for name in ("gas_price", "power_price") if name in result):
+        message = "Some prices are not unique and could not be settled, so they are NaN."
+        warnings.warn(message, PgflexWarning, stacklevel=2)
+    result.attrs["solver_time"] = float(sum(run.solver_seconds))
+    result["solve_time"].values[...] = time.monotonic() - run.began
+    return result
