@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import column
 from pgflex.case.scenarios import parse_first_stage, standard_for
 from pgflex.errors import CaseError, PgflexWarning, SolveError
 from pgflex.hold import Holder, require_physical
@@ -150,48 +151,55 @@ def _attributes(settings: Settings, run: Runner) -> dict[str, Any]:
 
 @strict_labels()
 def solve_built(built: Built, settings: Settings, run: Runner, priced: bool = True) -> xr.Dataset:
-    whole, constraints = built.linear, list(built.constraints)
+    whole = built.linear
     shaping = {name: whole.settings[name] for name, option in OPTIONS.items() if option.stage == "build"}
     attrs = _attributes(settings | shaping, run)
+    driver = Driver(settings["method"], settings["method_options"], list(built.constraints))
+    is_tight, is_local = settings["certify"] == "tight", settings["method"] in LOCAL
+    optimise = optimise_narrowed if is_tight and not is_local else Driver.optimise
 
     def as_result(solution: Solution) -> xr.Dataset:
         return to_result(whole, solution, built.start, attrs)
 
-    driver = Driver(settings["method"], settings["method_options"], constraints)
-    is_tight, is_local = settings["certify"] == "tight", settings["method"] in LOCAL
-    optimise = optimise_narrowed if is_tight and not is_local else Driver.optimise
-    problem, plain = optimise(driver, whole, run)
-    if settings["starts"] > 1:
-        plain, costs = best_of(problem, plain, settings["method"], settings["starts"], run)
-        attrs["costs_of_starts"] = json.dumps(costs)
-    solution, held = plain, {}
-    if settings["hold"]:
-        solution, attrs["verdict"] = Holder(whole, driver, as_result, run, built.past).hold(plain)
-        held["hold_premium"] = variable("hold_premium", max(solution.cost - plain.cost, 0))
-        if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
-            problem, solution = whole, replace(solution, bound=np.nan)
-    elif priced:
-        solution = with_prices(problem, solution, run, constraints)
+    with driver.bound_beside(whole, run, settings["certify"]) as relaxation:
+        problem, plain = optimise(driver, whole, run)
+        if settings["starts"] > 1:
+            plain, costs = best_of(problem, plain, settings["method"], settings["starts"], run)
+            attrs["costs_of_starts"] = json.dumps(costs)
+        solution = plain
+        if settings["hold"]:
+            solution, attrs["verdict"] = Holder(whole, driver, as_result, run, built.past).hold(plain)
+            if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
+                problem, solution = whole, replace(solution, bound=np.nan)
+        elif priced:
+            solution = with_prices(problem, solution, run, driver.added)
+        premium = max(solution.cost - plain.cost, 0)
+        solution = with_least_cycling(whole, solution, run)
+        if is_tight and is_local and solution.cost >= plain.cost:
+            solution = replace(solution, bound=with_tight_bound(driver, problem, plain, run).bound)
+        solution = driver.with_bound(problem, solution, run, bool(settings["certify"]), relaxation)
+
     if solution.binding is not None:
         attrs["binding"] = json.dumps(solution.binding)
-    solution = with_least_cycling(whole, solution, run)
-    if is_tight and is_local and solution.cost >= plain.cost:
-        solution = replace(solution, bound=with_tight_bound(driver, problem, plain, run).bound)
-    solution = driver.with_bound(problem, solution, run, bool(settings["certify"]))
-
-    run.report("Checking")
     result = with_costs(as_result(solution), whole.cost(solution.values) - built.own_cost(solution.values))
-    result = with_additions(result.assign(held) if held else result, solution, built.variables, constraints)
+    if settings["hold"]:
+        result = result.assign(hold_premium=variable("hold_premium", premium))
+    return _checked(with_additions(result, solution, built.variables, built.constraints), solution, run)
+
+
+def _checked(result: xr.Dataset, solution: Solution, run: Runner) -> xr.Dataset:
+    run.report("Checking")
     if broken := broken_promises(result):
         raise SolveError(
             f"The solver's schedule fails the physics check: {broken}. Use tighter solver tolerances "
             "or another method, and leave the model's own constraints as they are."
         )
+    prices = np.append(column(result, "gas_price"), column(result, "power_price"))
     if solution.duals is None:
         warnings.warn("The solver gave no duals, so the prices are NaN.", PgflexWarning, stacklevel=2)
-    elif any(result[name].isnull().any() for name in ("gas_price", "power_price") if name in result):
+    elif np.isnan(prices).any():
         message = "Some prices are not unique and could not be settled, so they are NaN."
         warnings.warn(message, PgflexWarning, stacklevel=2)
     result.attrs["solver_time"] = float(sum(run.solver_seconds))
-    result["solve_time"].values[...] = time.monotonic() - run.began
+    result.variables["solve_time"].values = time.monotonic() - run.began
     return result

@@ -85,9 +85,8 @@ class Runner:
         began = time.monotonic()
         answer = run_solver(solver, program, call, lazy)
         may_switch = solver == "piqp" and self.solver is None and not options and is_installed("ipopt")
-        if may_switch and (
-            answer.status == "limit" or (answer.status == "failed" and not self.is_hopeless())
-        ):
+        falls_short = answer.status == "limit" and not call.rough
+        if may_switch and (falls_short or (answer.status == "failed" and not self.is_hopeless())):
             second = run_solver("ipopt", program, call, lazy)
             if answer.x is None or second.status == "optimal":
                 solver, answer = "ipopt", second
@@ -104,7 +103,16 @@ class Runner:
         gap: float = DEFAULT_GAP,
     ) -> Solution:
         """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
-        scaled = scale_model(problem, nonlinear)
+        return self.solve(stage, scale_model(problem, nonlinear), lazy, start, gap)
+
+    def solve(
+        self,
+        stage: str,
+        scaled: ScaledModel,
+        lazy: tuple[str, ...] = (),
+        start: np.ndarray | None = None,
+        gap: float = DEFAULT_GAP,
+    ) -> Solution:
         x = None if start is None else scaled.to_columns(start)
         solver, answer = self.call(stage, scaled.program, scaled.rows_of(lazy), start=x, gap=gap)
         if answer.x is not None and answer.duals is None:

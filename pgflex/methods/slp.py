@@ -9,7 +9,7 @@ import numpy as np
 from pgflex.case.schema import by_step
 from pgflex.errors import SolveError, require_choice, require_number
 from pgflex.mesh.bounds import relative_gap
-from pgflex.methods import pelp
+from pgflex.methods.bound import Relaxation
 from pgflex.methods.compression import missed_tangent
 from pgflex.methods.friction import exact_laws, limit_flows, limit_speeds, pipes_of, plane, tangent
 from pgflex.methods.integers import choose
@@ -68,13 +68,17 @@ def solve(
 def _solve(problem: LinearModel, run: Runner, schedule: Schedule) -> Solution:
     if problem.has_choice:
         return choose(problem, run, partial(_solve, schedule=schedule))
-    relaxed = pelp.solve(problem, run)
-    solution = iterate(problem, run, relaxed, _tangent_plane, schedule, _newton_steps)
+    with Relaxation(problem, run) as relaxed:
+        solution = iterate(problem, run, start := relaxed.start(), _tangent_plane, schedule, _newton_steps)
+        try:
+            bound = relaxed.bound()
+        except SolveError:  # the time ran out first
+            bound = start.bound
     # Prices belong to the law itself, and not to the last subproblem with its penalty.
     exact = problem.copy()
     limit_flows(exact)
     source = scale_model(exact, exact_laws(exact))
-    return replace(solution, bound=relaxed.bound, source=source)
+    return replace(solution, bound=bound, source=source)
 
 
 def _tangent_plane(flow: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 from pgflex.case.schema import SCENARIO
 from pgflex.diagnosis import Diagnosis
 from pgflex.errors import PgflexWarning, SolveError, require_number
-from pgflex.methods import method_named, pelp, slp
+from pgflex.methods import method_named, slp
+from pgflex.methods.bound import Relaxation
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import DEFAULT_GAP
 from pgflex.model.linear import LinearModel
@@ -38,8 +40,7 @@ class Driver:
         self, problem: LinearModel, run: Runner, explain: bool = True
     ) -> tuple[LinearModel, Solution]:
         """Returns the problem that was solved too, which keeps last resorts to what they must be."""
-        last_resort = problem.mesh.get("power_shed_last_resort")
-        if last_resort is None or not last_resort.any():
+        if not _has_last_resort(problem):
             return problem, self._solve(problem, run, explain)
         strict = Diagnosis(problem.copy(), run, self.added)
         strict.problem.bound("power_shed", upper=problem.case.power_shed_last_resort.choose(0, np.nan))
@@ -109,11 +110,20 @@ class Driver:
             return method_named("pelp" if self.method in RELAXED else "nlp")(diagnosis.problem, watched)
         return method_named(self.method)(diagnosis.problem, watched, **self.options)
 
-    def with_bound(self, problem: LinearModel, solution: Solution, run: Runner, certify: bool) -> Solution:
+    def bound_beside(self, problem: LinearModel, run: Runner, certify: bool | str) -> AbstractContextManager:
+        """Start on the bound now, if it is sure to be needed and to be that of this very problem."""
+        is_needed = certify is True and self.method == "nlp" and not (problem.has_choice or problem.is_linear)
+        return (
+            Relaxation(problem, run.aside()) if is_needed and not _has_last_resort(problem) else nullcontext()
+        )
+
+    def with_bound(
+        self, problem: LinearModel, solution: Solution, run: Runner, certify: bool, begun: Relaxation | None
+    ) -> Solution:
         bound = solution.bound
         if certify and np.isnan(bound) and not problem.is_linear:
             try:
-                bound = pelp.solve(problem, run.aside()).bound
+                bound = (begun or Relaxation(problem, run.aside())).bound()
             except SolveError as error:
                 warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
         if self.method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
@@ -127,3 +137,7 @@ class Driver:
         return replace(
             solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
         )
+
+
+def _has_last_resort(problem: LinearModel) -> bool:
+    return bool(problem.case.power_shed_last_resort.array.any())

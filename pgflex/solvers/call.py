@@ -30,10 +30,12 @@ class SolverCall:
     bound: float = -np.inf  # on the objective, if one is already known
     is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
     warm: WarmStart | None = None
+    rough: float = 0.0  # a relative gap at which PIQP may stop early
+    is_cancelled: Callable[[], bool] = lambda: False  # then no time is left
 
     @property
     def seconds_left(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
+        return 0.0 if self.is_cancelled() else max(self.deadline - time.monotonic(), 0.0)
 
     @property
     def search_gap(self) -> float:

@@ -55,6 +55,11 @@ def check_options(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return dict(options)
 
 
+def runs_apart(program: MatrixProgram) -> bool:
+    """Whether the default solver takes it to another process, and leaves this one free."""
+    return choose_solver(program, None) == "piqp" and import_module("pgflex.solvers.piqp").is_large(program)
+
+
 def run_solver(
     solver: str, program: MatrixProgram, call: SolverCall, lazy: np.ndarray | None = None
 ) -> SolverAnswer:

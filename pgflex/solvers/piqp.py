@@ -50,17 +50,23 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         (program.upper - origin)[free],
     )
     gap = {"eps_duality_gap_abs": _SETTINGS["eps_duality_gap_rel"] * max(abs(offset), 0.1)}
-    arguments = (data, {**_SETTINGS, **gap, **call.options})
-    found = piqp_process.run(*arguments) if rows.nnz <= _ENTRIES_IN_PROCESS else _run_apart(arguments, call)
+    early = {"eps_abs": call.rough, "eps_duality_gap_rel": call.rough} if call.rough else {}
+    arguments = (data, {**_SETTINGS, **gap, **early, **call.options})
+    found = _run_apart(arguments, call) if is_large(program) else piqp_process.run(*arguments)
     if found["status"] != "PIQP_SOLVED":
         return SolverAnswer("failed", found["status"], iterations=found.get("iterations", 0))
     duals = np.empty(len(equal))
     duals[equal], duals[~equal] = found["equality_duals"], found["inequality_duals"]
     origin[free] += found["x"]
-    if _room_to_improve(program, origin, duals) > 1e-3 * max(abs(program.objective(origin)), 1):
+    allowed = 1e-3 * max(abs(program.objective(origin)), 1)
+    if not call.rough and _room_to_improve(program, origin, duals) > allowed:
         return SolverAnswer("failed", "PIQP stopped short of the optimum", iterations=found["iterations"])
     x = origin.clip(program.lower, program.upper)
     return SolverAnswer("optimal", "PIQP converged", x, duals, iterations=found["iterations"])
+
+
+def is_large(program: MatrixProgram) -> bool:
+    return program.rows.nnz > _ENTRIES_IN_PROCESS
 
 
 def _room_to_improve(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> float:
@@ -76,7 +82,7 @@ def _run_apart(arguments: tuple, call: SolverCall) -> dict[str, Any]:
     if process is None or process.poll() is not None:
         process = _start()
     with ThreadPoolExecutor(1) as pool:
-        reply = pool.submit(_exchange, process, arguments)
+        reply = pool.submit(_exchange, process, arguments, call)
         try:
             # In short waits, since polars makes a blocked read carry on through Ctrl-C.
             while call.seconds_left and not wait([reply], 0.1).done:
@@ -114,10 +120,11 @@ def _start() -> subprocess.Popen:
     return started.result()
 
 
-def _exchange(process: subprocess.Popen, arguments: tuple) -> dict[str, Any]:
+def _exchange(process: subprocess.Popen, arguments: tuple, call: SolverCall) -> dict[str, Any]:
     assert process.stdin and process.stdout
     pickle.dump(arguments, process.stdin)
     process.stdin.flush()
+    call.report("in a process of its own")
     return pickle.load(process.stdout)
 
 
