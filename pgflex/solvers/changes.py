@@ -8,6 +8,7 @@ from pgflex.solvers.call import SolverCall
 from pgflex.solvers.face import Face
 
 _FAINT = 1e-6  # an entry of a basis that is only its rounding
+_NEAREST = 4  # limits for each direction of a basis that a program starts with. The others are seldom reached
 _DUAL, _PRIMAL = 1, 4  # among the simplex strategies of HiGHS
 _Status = highspy.HighsModelStatus
 
@@ -26,15 +27,25 @@ class Changes:
         slopes = face.slopes[block]
         touched = np.unique(slopes.indices)
         slopes, least, most = sp.csr_array(slopes[:, touched].T), face.least[touched], face.most[touched]
+        self._far = np.zeros((0, 0)), np.zeros(0), np.zeros(0)  # rows that are left out, and their limits
         if basis is None:
             self.basis = sp.eye_array(len(block), format="csr")
             self.highs.addVars(len(block), face.lower[block], face.upper[block])
             self.add_rows(slopes, least, most)
             return
-        self.basis = _clean(basis)
+        self.basis, loose = sp.csr_array(_clean(basis)), least < most
         self.highs.addVars(basis.shape[1], *np.outer([-np.inf, np.inf], np.ones(basis.shape[1])))
-        self.add_rows(self.basis, face.lower[block], face.upper[block])
-        self.add_rows(_clean(slopes[least < most] @ basis), least[least < most], most[least < most])
+        rows = np.vstack([_clean(basis), _clean(slopes[loose] @ basis)])
+        lower, upper = np.append(face.lower[block], least[loose]), np.append(face.upper[block], most[loose])
+        counts = rows.any(axis=1) & (np.isfinite(lower) | np.isfinite(upper))
+        self._far = rows[counts], lower[counts], upper[counts]
+        distance = np.minimum(-lower, upper)[counts] / np.linalg.norm(rows[counts], axis=1)
+        self._bring_in(distance.argsort().argsort() < _NEAREST * basis.shape[1])
+
+    def _bring_in(self, chosen: np.ndarray) -> None:
+        rows, lower, upper = self._far
+        self.add_rows(sp.csr_array(rows[chosen]), lower[chosen], upper[chosen])
+        self._far = rows[~chosen], lower[~chosen], upper[~chosen]
 
     def add_rows(self, rows: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
         counts = (np.diff(rows.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
@@ -43,6 +54,17 @@ class Changes:
 
     def minimise(self, cost: np.ndarray) -> np.ndarray:
         """The best point. It is infinite if there is none, and NaN if time ran out."""
+        while True:
+            best, (rows, lower, upper) = self._minimise(cost), self._far
+            is_broken = np.ones(len(rows), dtype=bool)
+            if np.isfinite(best).all():
+                activity = rows @ best[: rows.shape[1]]
+                is_broken = (activity < lower) | (activity > upper)
+            if not is_broken.any():
+                return best
+            self._bring_in(is_broken)
+
+    def _minimise(self, cost: np.ndarray) -> np.ndarray:
         highs = self.highs
         if self.call.seconds_left == 0:
             return np.full(len(cost), np.nan)
@@ -70,5 +92,5 @@ class Changes:
         return rows @ best if np.isfinite(best).all() else np.full(len(members), best[0])
 
 
-def _clean(rows: np.ndarray) -> sp.csr_array:
-    return sp.csr_array(rows * (np.abs(rows).max(axis=1, keepdims=True, initial=0) > _FAINT))
+def _clean(rows: np.ndarray) -> np.ndarray:
+    return rows * (np.abs(rows).max(axis=1, keepdims=True, initial=0) > _FAINT)

@@ -33,9 +33,10 @@ def _rises(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Positions in the block, and how far their duals can rise."""
     whole = cache(partial(Changes, face, block, None, call))
-    quick = whole() if face.basis(block) is None else Changes(face, block, face.basis(block), call)
-    directions = face.directions[block]
-    for group in _moving_together(directions, asked[np.diff(quick.basis.indptr)[asked] > 0], _ALIKE):
+    basis, directions = face.basis(block), face.directions[block]
+    quick = whole() if basis is None else Changes(face, block, basis, call)
+    groups = list(_moving_together(directions, asked[np.diff(quick.basis.indptr)[asked] > 0], _ALIKE))
+    for group in groups if basis is None else _each_near_the_last(groups, basis):
         rise = quick.largest(group)
         if (np.abs(rise) < _STEEP).all():
             yield group, rise
@@ -52,11 +53,27 @@ def _rises(
 
 def _moving_together(directions: np.ndarray, rows: np.ndarray, decimals: int) -> Iterator[np.ndarray]:
     """Rows whose duals move in proportion are all at their largest at once."""
-    headings = (directions[rows] / np.linalg.norm(directions[rows], axis=1, keepdims=True)).round(
-        decimals
-    ) + 0.0
-    group = np.unique(headings, axis=0, return_inverse=True)[1].ravel()
+    group = np.unique(_headings(directions[rows]).round(decimals) + 0.0, axis=0, return_inverse=True)[
+        1
+    ].ravel()
     yield from (rows[group == number] for number in range(group.max(initial=-1) + 1))
+
+
+def _each_near_the_last(groups: list[np.ndarray], basis: np.ndarray) -> Iterator[np.ndarray]:
+    """In this order the simplex method takes a third of the steps."""
+    headings, is_left, number = (
+        _headings(basis[[group[0] for group in groups]]),
+        np.ones(len(groups), bool),
+        0,
+    )
+    while is_left.any():
+        number = int(np.where(is_left, headings @ headings[number], -np.inf).argmax())
+        is_left[number] = False
+        yield groups[number]
+
+
+def _headings(rows: np.ndarray) -> np.ndarray:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def _after_yielding(
