@@ -31,6 +31,10 @@ def timed(function, *arguments, **options):
     return value, time.perf_counter() - began
 
 
+def median_of_three(function, *arguments, **options):
+    return sorted((timed(function, *arguments, **options) for _ in range(3)), key=lambda run: run[1])[1]
+
+
 def warm_up():
     """Import the solvers, so that no run pays for it."""
     pgflex.solve("line", dt="1h", certify=True)

@@ -1,6 +1,6 @@
 """Measure pgflex and print Markdown tables: python benchmarks/run.py [SECTION ...]
 
-Everything runs on one thread, one run at a time. Trust the ratios more than the seconds.
+Each solver has one thread, and there is one run at a time. Trust the ratios more than the seconds.
 """
 
 import os
@@ -15,8 +15,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from answers import certificates, commitment, holding, methods, tight
 from measuring import warm_up
+from peers import pandapipes, pypsa
 from seeded import claims, holding_random, reliability, tight_random
-from timings import scale, scenarios, simulation, speed, sweeps, variants
+from timings import bounds, reuse, scale, scenarios, simulation, speed, store, sweeps, variants
 
 import pgflex
 
@@ -24,9 +25,14 @@ SECTIONS = {
     each.__name__: each
     for each in (
         speed,
+        bounds,
         variants,
+        pypsa,
+        pandapipes,
         methods,
         certificates,
+        reuse,
+        store,
         sweeps,
         simulation,
         scale,
@@ -49,4 +55,7 @@ if __name__ == "__main__":
     warm_up()
     for name in sys.argv[1:] or SECTIONS:
         print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
-        SECTIONS[name]()
+        try:
+            SECTIONS[name]()
+        except ModuleNotFoundError as error:  # pandapipes cannot share an environment with the rest
+            print(f"\nNot measured, since {error.name} is not installed.")

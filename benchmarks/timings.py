@@ -1,9 +1,13 @@
 """How long a run takes, and how that grows."""
 
+import json
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import xarray as xr
-from measuring import LARGE, START, header, measure, row, timed
+from measuring import LARGE, START, gap, header, measure, row, timed
 
 import pgflex
 
@@ -42,6 +46,22 @@ def speed():
             )
 
 
+def bounds():
+    """What a bound and slp cost, at 15 min from a steady start. They use a second core."""
+    header("run", "seconds", "peak MB", "gap", "times nlp")
+    plain = None
+    for name, options in (("`nlp`", {}), ("`certify=True`", {"certify": True}), ("`slp`", {"method": "slp"})):
+        result, seconds, _, peak = measure(pgflex.load_case(LARGE), 3, **options)
+        plain = plain or seconds
+        row(
+            name,
+            f"{seconds:.1f}",
+            f"{peak:.0f}",
+            f"{gap(result):.3f} %" if options else "",
+            f"{seconds / plain:.1f}",
+        )
+
+
 def variants():
     """The same defaults on other problems, at 15 min."""
     case = pgflex.load_case(LARGE)
@@ -64,12 +84,54 @@ def variants():
         row(name, f"{first:.1f}", f"{second:.1f}", f"{slp.cost.item() / nlp.cost.item() - 1:+.0e}")
 
 
+def wind_levels(name, count):
+    case = pgflex.load_case(name)
+    levels = xr.DataArray(np.linspace(0.5, 1.5, count), dims="wind_level")
+    return case.assign(wind_available=case.wind_available * levels)
+
+
+def reuse():
+    """A sweep over wind levels in this process, against a separate solve of each point."""
+    header(
+        "case",
+        "points",
+        "ms for a solve",
+        "ms for a point",
+        "of which in solvers",
+        "ratio",
+        "pressures differ by",
+    )
+    for name, dt, count, warm in (
+        ("small", "4h", 300, False),
+        (LARGE, "1h", 12, False),
+        (LARGE, "1h", 12, True),
+    ):
+        case = wind_levels(name, count)
+        alone = [timed(pgflex.solve, case.isel(wind_level=number), dt=dt) for number in range(count)]
+        study, together = timed(pgflex.sweep, case, dt=dt, workers=0, warm_start=warm)
+        apart = sum(seconds for _, seconds in alone)
+        solving = sum(json.loads(each)["solver_time"] for each in study.settings.values)
+        error = np.abs(study.pressure.values - [result.pressure.values for result, _ in alone]).max()
+        times = (f"{1e3 * each / count:.0f}" for each in (apart, together, solving))
+        row(f"`{name}`, {dt}{', warm' * warm}", count, *times, f"{together / apart:.2f}", f"{error:.1g} bar")
+
+
+def store():
+    """The same 300 points on small, kept in a store."""
+    header("run", "seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        _, seconds = timed(pgflex.sweep, wind_levels("small", 300), dt="4h", workers=0, store=folder)
+        row("solve and save", f"{seconds:.1f}")
+        study, seconds = timed(pgflex.open_sweep, folder)
+        row("open", f"{seconds:.2f}")
+        row("read `pressure`", f"{timed(study.pressure.compute)[1]:.2f}")
+        Path(folder, "gathered.nc").unlink()
+        row("the same from each point's file", f"{timed(pgflex.open_sweep(folder).pressure.compute)[1]:.2f}")
+
+
 def sweeps():
     """24 wind levels at 1 h, with the start of the workers included."""
-    case = pgflex.load_case(LARGE)
-    case = case.assign(
-        wind_available=case.wind_available * xr.DataArray(np.linspace(0.5, 1.5, 24), dims="wind_level")
-    )
+    case = wind_levels(LARGE, 24)
     runs = {
         "1 worker": {"workers": 1},
         "2 workers": {"workers": 2},

@@ -16,7 +16,7 @@ from hand_cases import hourly, one_pipe
 
 import pgflex
 from pgflex.io.netcdf import write_netcdf
-from pgflex.sweeps import pool
+from pgflex.sweeps import gathered, pool
 from pgflex.sweeps import sweep as sweeping
 
 SCALE = xr.DataArray([0.5, 1.0, 1.5], coords={"scale": [0.5, 1.0, 1.5]})
@@ -117,10 +117,41 @@ def test_a_sweep_over_meshes(tmp_path, stored):
 def test_reading_a_store_leaves_no_file_to_the_garbage_collector(tmp_path, monkeypatch):
     opened, real = [], netCDF4.Dataset
     study = pgflex.sweep(family(), physics=["st", "qd"], store=tmp_path / "store", workers=0)
+    (tmp_path / "store/gathered.nc").unlink()
     monkeypatch.setattr(netCDF4, "Dataset", lambda *a, **k: opened.append(real(*a, **k)) or opened[-1])
     study.cost.compute()
     assert len(opened) >= 4
     assert sum(file.isopen() for file in opened) == 2  # those that the store still holds
+
+
+def test_reading_a_variable_of_a_finished_store_opens_one_file(tmp_path, monkeypatch):
+    pgflex.sweep(family(), physics=["st", "qd"], store=tmp_path / "store", workers=0)
+    study, opened, real = pgflex.open_sweep(tmp_path / "store"), [], netCDF4.Dataset
+    monkeypatch.setattr(netCDF4, "Dataset", lambda path, *a, **k: opened.append(path) or real(path, *a, **k))
+    demand = study.gas_demand.isel(time=0, gas_load=0).values
+    assert demand == pytest.approx(np.array([[20, 40, 60]] * 2))
+    assert opened == [tmp_path / "store/gathered.nc"]
+
+
+@pytest.mark.parametrize("mishap", ["none", "lost", "cut", "replaced"])
+def test_the_gathered_copy_never_changes_what_is_read(tmp_path, monkeypatch, mishap):
+    monkeypatch.setattr(gathered, "_VALUES_AT_ONCE", 9)
+    options = {"dt": ["1h", "30min"], "workers": 0}
+    expected = untimed(pgflex.sweep(family(), **options))
+    study, copy = untimed(pgflex.sweep(family(), store=tmp_path, **options)), tmp_path / "gathered.nc"
+    if mishap == "lost":
+        copy.unlink()
+    elif mishap == "cut":
+        copy.write_bytes(copy.read_bytes()[:3000])
+    elif mishap == "replaced":
+        pgflex.sweep(family(SCALE / 2), store=tmp_path, **options)
+    for part in (
+        {"scale": slice(None, None, -2), "time": 1},
+        {"dt": 1, "scale": [2, 0]},
+        {"scale": slice(0)},
+    ):
+        xr.testing.assert_identical(study.pressure.isel(part).compute(), expected.pressure.isel(part))
+    xr.testing.assert_identical(study.compute(), expected)
 
 
 def test_a_store_is_lazy_and_reuses_only_what_is_unchanged(tmp_path, solved):

@@ -31,7 +31,7 @@ class Relaxation:
     def __enter__(self) -> Self:
         if self.run.solver or self.run.solver_options or not runs_apart(self._scaled.program):
             return self
-        is_under_way, self._pool = threading.Event(), ThreadPoolExecutor(1)
+        is_under_way, self._pool = threading.Event(), ThreadPoolExecutor(1, "pgflex bound")
         call = SolverCall(
             deadline=self.run.deadline,
             report=lambda _: is_under_way.set(),

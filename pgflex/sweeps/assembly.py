@@ -69,8 +69,8 @@ def text_of(name: str, outcome: Failure | Mapping) -> str | None:
     )
 
 
-def stack(index: xr.Dataset, examples: list[xr.Dataset], gather: Callable[[Slot], Any]) -> xr.Dataset:
-    """The sweep. `examples` has a result of each layout, and `gather` gives a variable at all points."""
+def shared_layout(index: xr.Dataset, examples: list[xr.Dataset]) -> tuple[dict, list[Slot]]:
+    """The coordinates and the variables that all points get. `examples` has a result of each layout."""
     examples = [example.drop_dims("iteration", errors="ignore") for example in examples]
     coords: dict = {
         name: coord.variable
@@ -119,8 +119,13 @@ def stack(index: xr.Dataset, examples: list[xr.Dataset], gather: Callable[[Slot]
         slots[_HAS + dim] = slot(
             _HAS + dim, (dim,), {"units": "1", "long_name": f"1 if the point has the {dim}"}
         )
+    return coords, list(slots.values())
+
+
+def stack(index: xr.Dataset, coords: dict, slots: list[Slot], gather: Callable[[Slot], Any]) -> xr.Dataset:
+    """The sweep. `gather` gives a variable at all points."""
     swept = index["point_key"].dims
-    variables = {name: ((*swept, *slot.dims), gather(slot), slot.attrs) for name, slot in slots.items()}
+    variables = {slot.name: ((*swept, *slot.dims), gather(slot), slot.attrs) for slot in slots}
     return index.drop_vars(["point_key", "point_layout"]).assign_coords(coords).assign(variables)
 
 
@@ -150,7 +155,8 @@ def stack_in_memory(index: xr.Dataset, outcomes: dict[str, xr.Dataset | Failure]
         )
 
     solved = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, xr.Dataset)}
-    return stack(index, [solved[key] for key in one_of_each_layout(index, solved)], gather)
+    examples = [solved[key] for key in one_of_each_layout(index, solved)]
+    return stack(index, *shared_layout(index, examples), gather)
 
 
 def one_of_each_layout(index: xr.Dataset, solved: Container[str]) -> list[str]:

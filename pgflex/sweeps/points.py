@@ -111,12 +111,12 @@ class Points:
         """The case without its profiles, and for each point a digest of its inputs and one of its layout."""
         shape = [labels.size for labels in self.coords.values()]
         keys, layouts = np.empty(shape, dtype=object), np.empty(shape, dtype=object)
-        shared = [version("pgflex"), None if self.anchor is None else _digest(list(_contents(self.anchor)))]
+        shared = [version("pgflex"), None if self.anchor is None else digest(list(_contents(self.anchor)))]
         for position in np.ndindex(*shape):
             case, options = self.at(position)
-            keys[position] = _digest([shared, options, case.attrs.get("dt"), *_contents(case)])
+            keys[position] = digest([shared, options, case.attrs.get("dt"), *_contents(case)])
             which = position[self._split : self._split + self.is_named]
-            layouts[position] = _digest([options, column(case, "pipe_length").tolist(), *which])
+            layouts[position] = digest([options, column(case, "pipe_length").tolist(), *which])
         dims = list(self.coords)
         index = (
             xr.Dataset(attrs={"pgflex_format": FORMAT}) if self.is_named else self.cases[0].drop_dims("time")
@@ -175,7 +175,7 @@ def _contents(case: xr.Dataset) -> Iterator[tuple]:
             )
 
 
-def _digest(content: object) -> str:
+def digest(content: object) -> str:
     def plain(value: object) -> object:
         return value.to_dict("list") if isinstance(value, pd.DataFrame) else str(value)
 

@@ -1,6 +1,7 @@
 """A sweep on disk: `sweep.nc` lists the points, and `points/` has a file for each, named by its inputs."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -13,10 +14,12 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike, atomic, cannot_write
 from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf, write_netcdf
-from pgflex.sweeps.assembly import Slot, one_of_each_layout, stack, text_of
+from pgflex.sweeps.assembly import one_of_each_layout, shared_layout, stack, text_of
+from pgflex.sweeps.gathered import Gathered
+from pgflex.sweeps.points import digest
 from pgflex.sweeps.pool import Failure
 
-_INDEX = "sweep.nc"
+_INDEX, _GATHERED = "sweep.nc", "gathered.nc"
 _UNSOLVED = Failure("pending", "Not solved yet. Run the sweep again to resume it.")
 _MOST_OPEN = 2
 _OPEN: dict[tuple, Any] = {}
@@ -96,6 +99,8 @@ class Store:
             return False
 
     def save(self, key: str, outcome: xr.Dataset | Failure) -> None:
+        with suppress(OSError):
+            (self.folder / _GATHERED).unlink()
         if isinstance(outcome, Failure):
             if self._has_schedule(key):  # another sweep has solved it meanwhile
                 return
@@ -120,28 +125,24 @@ class Store:
         except (OSError, RuntimeError) as error:
             raise CaseError(f"{path} is damaged ({error}). Run the sweep again to replace it.") from None
 
-    def _block(self, slot: Slot, keys: np.ndarray) -> np.ndarray:
-        return slot.fit(partial(self._read, keys.item())).reshape(keys.shape + slot.shape)
-
-    def open(self, index: xr.Dataset) -> xr.Dataset:
+    def open(self, index: xr.Dataset, gather: bool = False) -> xr.Dataset:
         """The sweep that `index` lists. The store's own list may be another sweep's by now."""
-        import dask.array
-
-        files = list((self.folder / "points").glob("*"))
-        solved = {path.stem for path in files if path.suffix == ".nc"}
-        # A point that ends after this stays pending, so that all variables tell the same story.
         listed = index["point_key"].values.astype(str)
-        ended = np.isin(listed, [path.stem for path in files])
-        keys = dask.array.from_array(np.where(ended, listed, "none"), chunks=1)
-
-        def gather(slot: Slot) -> Any:
-            return keys.map_blocks(
-                partial(self._block, slot),
-                chunks=(*keys.chunks, *((size,) for size in slot.shape)),
-                new_axis=list(range(keys.ndim, keys.ndim + len(slot.shape))),
-                meta=np.empty((0,) * (keys.ndim + len(slot.shape)), dtype=slot.dtype),
-                dtype=slot.dtype,
-            )
-
+        sizes = self._sizes(set(listed.flat))
+        # A point that ends after this stays pending, so that all variables tell the same story.
+        keys = np.where(np.isin(listed, [path.stem for path in sizes]), listed, "none")
+        solved = {path.stem for path in sizes if path.suffix == ".nc"}
+        state = digest([listed.tolist(), sorted((path.name, size) for path, size in sizes.items())])
+        gathered = Gathered(self.folder / _GATHERED, state, keys, self._read)
         examples = [read_netcdf(self._path(key, ".nc")) for key in one_of_each_layout(index, solved)]
-        return stack(index, examples, gather)
+        coords, slots = shared_layout(index, examples)
+        if gather and not gathered.is_current():
+            gathered.write(slots)
+        return stack(index, coords, slots, partial(gathered.lazy, is_current=gathered.is_current()))
+
+    def _sizes(self, keys: set[str]) -> dict[Path, int]:
+        sizes = {}
+        for path in (self.folder / "points").glob("*"):
+            with suppress(FileNotFoundError):  # another sweep has just replaced a failure
+                sizes.update({path: path.stat().st_size} if path.stem in keys else {})
+        return sizes

@@ -66,4 +66,4 @@ def sweep(
     if failures:
         message = f"{len(failures)} of {len(where)} points have no schedule. See status and message."
         warnings.warn(message, PgflexWarning, stacklevel=2)
-    return shelf.open(index) if shelf else stack_in_memory(index, outcomes)
+    return shelf.open(index, gather=True) if shelf else stack_in_memory(index, outcomes)
