@@ -82,13 +82,7 @@ def tight_random(count=20):
 def claims(seeds=range(2000)):
     """2,000 awkward cases from tests/hunt.py, each with one property, in a process of its own."""
     context, counts = multiprocessing.get_context("forkserver"), Counter()
-    slow_to_import = [
-        "pgflex.problem",
-        "pgflex.solvers.ipopt",
-        "pgflex.solvers.piqp",
-        "cyipopt",
-        "rich.progress",
-    ]
+    slow_to_import = ["pgflex.problem", "pgflex.solvers.ipopt", "pgflex.solvers.piqp", "cyipopt"]
     context.set_forkserver_preload(["__main__", "hunt", "dask.array", *slow_to_import])
     for seed in seeds:
         receiver, sender = context.Pipe(duplex=False)

@@ -158,7 +158,7 @@ def solve_built(built: Built, settings: Settings, run: Runner, priced: bool = Tr
     is_tight, is_local = settings["certify"] == "tight", settings["method"] in LOCAL
     optimise = optimise_narrowed if is_tight and not is_local else Driver.optimise
 
-    def as_result(solution: Solution) -> xr.Dataset:
+    def result_of(solution: Solution) -> xr.Dataset:
         return to_result(whole, solution, built.start, attrs)
 
     with driver.bound_beside(whole, run, settings["certify"]) as relaxation:
@@ -168,7 +168,7 @@ def solve_built(built: Built, settings: Settings, run: Runner, priced: bool = Tr
             attrs["costs_of_starts"] = json.dumps(costs)
         solution = plain
         if settings["hold"]:
-            solution, attrs["verdict"] = Holder(whole, driver, as_result, run, built.past).hold(plain)
+            solution, attrs["verdict"] = Holder(whole, driver, result_of, run, built.past).hold(plain)
             if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
                 problem, solution = whole, replace(solution, bound=np.nan)
         elif priced:
@@ -181,7 +181,7 @@ def solve_built(built: Built, settings: Settings, run: Runner, priced: bool = Tr
 
     if solution.binding is not None:
         attrs["binding"] = json.dumps(solution.binding)
-    result = with_costs(as_result(solution), whole.cost(solution.values) - built.own_cost(solution.values))
+    result = with_costs(result_of(solution), whole.cost(solution.values) - built.own_cost(solution.values))
     if settings["hold"]:
         result = result.assign(hold_premium=variable("hold_premium", premium))
     return _checked(with_additions(result, solution, built.variables, built.constraints), solution, run)

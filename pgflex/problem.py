@@ -79,7 +79,8 @@ class Problem:
             raise CaseError(f"{misplaced[0]} shapes the model. Pass it to pgflex.build.")
         settings = settings_of(locals(), method_options)
         with runner_for(settings) as run:
-            return solve_built(self._as_it_stands(settings["hold"]), settings, run)
+            result = solve_built(self._as_it_stands(settings["hold"]), settings, run)
+        return result.copy(deep=True)  # so that changing it leaves the problem's case as it is
 
     @strict_labels()
     def _as_it_stands(self, hold: bool) -> Built:

@@ -1,10 +1,12 @@
 """A live line that says what a long call is doing."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Report = Callable[[str], None]
+_TICK = 0.25  # seconds between two updates of the line
 
 
 def silent(message: str) -> None:
@@ -17,17 +19,11 @@ def status_line(show: bool | None) -> Iterator[Report]:
 
     A message reads "stage: detail". Where the output is a file, each stage is written once.
     """
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    if show is False or (show is None and not console.is_terminal):
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if show is False or (show is None and not is_terminal):
         yield silent
-    elif console.is_terminal:
-        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
-            task = progress.add_task("", total=None)
-            yield lambda message: progress.update(task, description=message)
+    elif is_terminal:
+        yield from _live_line()
     else:
         stages: set[str] = set()
 
@@ -37,6 +33,25 @@ def status_line(show: bool | None) -> Iterator[Report]:
                 print(f"{stage} ...", file=sys.stderr, flush=True)
 
         yield write_new_stage
+
+
+def _live_line() -> Iterator[Report]:
+    """Its clock runs on while a solver says nothing."""
+    from tqdm import tqdm
+
+    with tqdm(bar_format="{elapsed} {desc}", leave=False, dynamic_ncols=True) as line:
+        is_over = threading.Event()
+
+        def tick() -> None:
+            while not is_over.wait(_TICK):
+                line.refresh()
+
+        (clock := threading.Thread(target=tick, name="pgflex progress", daemon=True)).start()
+        try:
+            yield lambda message: line.set_description_str(message, refresh=False)
+        finally:
+            is_over.set()
+            clock.join()
 
 
 @contextmanager

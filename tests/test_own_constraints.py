@@ -82,3 +82,10 @@ def test_the_gap_applies_to_own_integers_without_pipes():
     problem.add_cost(-(taken * sizes))
     result = problem.solve("milp", mip_gap=0)
     assert (result.cost.item(), result.status.item()) == (pytest.approx(-200_000, abs=0.1), "optimal")
+
+
+def test_changing_a_result_leaves_its_problem_as_it_is(small):
+    problem = pgflex.build(small, dt="8h")
+    first = problem.solve()
+    first["gas_demand"] *= 2
+    assert problem.solve().gas_demand.values == pytest.approx(first.gas_demand.values / 2)

@@ -121,9 +121,9 @@ def test_other_files_and_faults_are_named(load, contents, message):
         load(contents)
 
 
-def test_from_pandapipes_takes_only_a_net():
-    with pytest.raises(pgflex.CaseError, match="not str. For a JSON file, use pgflex.load_case"):
-        pgflex.from_pandapipes("net.json")
+def test_from_pandapipes_takes_only_a_net_or_its_file():
+    with pytest.raises(pgflex.CaseError, match="a pandapipes net or the path of its JSON file, not dict"):
+        pgflex.from_pandapipes({})
 
 
 EVERY_TABLE = LINE | {

@@ -98,3 +98,9 @@ def test_warmup_is_two_runs_from_a_steady_start(small):
 def test_a_state_from_another_mesh_is_refused(small, day):
     with pytest.raises(pgflex.CaseError, match=r"pipe 'trunk', segment 2 is missing. Use the dx"):
         pgflex.solve(small, dx="30km", initial=day)
+
+
+def test_a_sweep_over_methods_gives_starts_to_those_that_have_local_optima(small):
+    study = pgflex.sweep(small, method=["nlp", "pelp"], starts=2, dt="8h", workers=0)
+    assert ["costs_of_starts" in each for each in study.settings.values] == [True, False]
+    assert study.cost.notnull().all()

@@ -3,6 +3,7 @@
 import re
 from copy import deepcopy
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,6 +109,11 @@ def as_label(value: object) -> str:
     if isinstance(value, float | np.floating) and value.is_integer():
         return str(int(value))
     return str(value)
+
+
+def as_list(values: Any) -> list:
+    """One value or several."""
+    return list(values) if pd.api.types.is_list_like(values) else [values]
 
 
 def match_labels(references: np.ndarray, labels: np.ndarray) -> np.ndarray:

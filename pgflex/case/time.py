@@ -21,6 +21,11 @@ def time_step(dataset: xr.Dataset) -> pd.Timedelta:
     )
 
 
+def period(dataset: xr.Dataset) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The start of the first step, and the end of the last."""
+    return dataset.indexes["time"][0], dataset.indexes["time"][-1] + time_step(dataset)
+
+
 def is_even(times: pd.DatetimeIndex) -> bool:
     """Whether the times, once sorted, are all the same whole number of seconds apart."""
     steps = times.sort_values().diff()[1:].unique()

@@ -1,6 +1,5 @@
 """Plants that start and stop: the three binaries and the minimum times of Rajan and Takriti."""
 
-from dataclasses import dataclass
 from math import nan
 from typing import Any
 
@@ -53,20 +52,11 @@ VARIABLE = Variable(
 )
 
 
-@dataclass(frozen=True)
-class Commitment:
-    """u, and whether the plant starts or stops in a step."""
-
-    on: Expression
-    start: Expression
-    stop: Expression
-
-
-def commit(m: Builder, case: Case) -> Commitment:
-    """A plant that is not committable is on while it is in service."""
+def commit(m: Builder, case: Case) -> Expression:
+    """u, which is 1 while a plant is on. One that is not committable is on while it is in service."""
     in_service, is_free = m.by_step(case.generator_in_service), m.by_step(case.generator_committable)
     if "generator_committable" not in case.mesh:
-        return Commitment(on := m.given(in_service), 0 * on, 0 * on)
+        return m.given(in_service)
     least, most = _range(m, case, in_service, is_free)
     on = m.add_variable("commitment", "generator", least, most, "1", integer=is_free.array.any())
     may_change = is_free & (m.has_previous | ~np.isnan(case.initial_up_time))
@@ -78,7 +68,7 @@ def commit(m: Builder, case: Case) -> Commitment:
     m.limit("min_up_time", _recent(m, start, case.min_up_time) <= on, "1", where=is_free)
     m.limit("min_down_time", _recent(m, stop, case.min_down_time) <= 1 - on, "1", where=is_free)
     m.pay(case.start_cost * start, case.stop_cost * in_service * stop)
-    return Commitment(on, start, stop)
+    return on
 
 
 def _recent(m: Builder, event: Expression, hours: Any) -> Expression:

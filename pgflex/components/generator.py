@@ -19,12 +19,14 @@ from pgflex.components.base import (
     place,
 )
 from pgflex.components.curves import lines
+from pgflex.constants import MOST_POWER
 
 FIELDS = [
     place("generator_bus", "bus", "bus that it feeds"),
     Field("generation_min", "MW", 0.0, "lowest output", time="optional", sign="any",
           at_most="generation_max"),
-    Field("generation_max", "MW", None, "highest output", time="optional", sign="any", plausible=(-1e6, 1e6)),
+    Field("generation_max", "MW", None, "highest output", time="optional", sign="any",
+          plausible=(-MOST_POWER, MOST_POWER)),
     Field("generation_cost", "currency/MWh", 0.0, "linear cost, without gas from the network",
           time="optional", sign="any"),
     Field("generation_cost_quadratic", "currency/MWh/MW", 0.0, "quadratic cost"),
@@ -62,31 +64,25 @@ RULES = [
 
 def equations(m: Builder, case: Case) -> None:
     """Output p^G between its limits (B.2a). A gas-fired plant draws η^G kg/s for each MW (B.5)."""
-    state, is_free = commitment.commit(m, case), case.generator_committable
+    on, is_free = commitment.commit(m, case), case.generator_committable
     least = is_free.choose(0, case.generation_min) if is_free.array.any() else "generation_min"
     output = m.variable("generation", lower=least, upper="generation_max")
     reserve = _reserve(m, case) if "reserve_required" in case.mesh else 0 * output
     if (is_coupled := case.generator_in_service & (is_free | ("reserve_required" in case.mesh))).array.any():
         m.limit(
-            "generation_min",
-            output >= case.generation_min * state.on,
-            "MW",
-            is_coupled & is_free,
-            "least_output",
+            "generation_min", output >= case.generation_min * on, "MW", is_coupled & is_free, "least_output"
         )
-        m.limit(
-            "generation_max", output + reserve <= case.generation_max * state.on, "MW", is_coupled, "headroom"
-        )
-    m.room(state.on, "generation_min", "generation_max")
+        m.limit("generation_max", output + reserve <= case.generation_max * on, "MW", is_coupled, "headroom")
+    m.room(on, "generation_min", "generation_max")
     m.power.inject(output, at="generator_bus")
     m.burn(case.generator_fuel_rate * output, at="generator_node")
     price = case.generation_cost + case.carbon_price * case.generator_emissions
-    m.pay(m.hours * (price * output + case.generation_cost_constant * state.on))
+    m.pay(m.hours * (price * output + case.generation_cost_constant * on))
     m.pay(m.hours * case.generation_cost_quadratic * output**2)
     if m.settings["ramps"]:
-        _limit_ramps(m, case, output, reserve, state.on)
+        _limit_ramps(m, case, output, reserve, on)
     if "curve_cost" in case.mesh:
-        _pay_by_curve(m, case, output, state.on)
+        _pay_by_curve(m, case, output, on)
 
 
 def _reserve(m: Builder, case: Case) -> Expression:

@@ -3,13 +3,15 @@
 import numpy as np
 
 from pgflex.components.base import Builder, Case, Component, Field, Variable, place
+from pgflex.constants import MOST_POWER
 
 FIELDS = [
     place("power_load_bus", "bus", "bus that it draws from"),
-    Field("power_demand", "MW", None, "power demand", time="always", sign="any", plausible=(-1e6, 1e6)),
+    Field("power_demand", "MW", None, "power demand", time="always", sign="any",
+          plausible=(-MOST_POWER, MOST_POWER)),
     Field("power_shed_cost", "currency/MWh", 1000.0, "cost of power not served"),
     Field("power_shed_last_resort", "1", False, "shed only if nothing else is feasible"),
-]
+]  # fmt: skip
 VARIABLES = [Variable("power_shed", "MW", "power demand not served")]
 
 

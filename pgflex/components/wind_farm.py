@@ -1,11 +1,12 @@
 """Wind, solar and other variable power, which may be curtailed."""
 
 from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
+from pgflex.constants import MOST_POWER
 
 KINDS = ("wind", "solar", "hydro", "other")
 FIELDS = [
     place("wind_farm_bus", "bus", "bus that it feeds"),
-    Field("wind_available", "MW", None, "available wind power", time="always", plausible=(0, 1e6)),
+    Field("wind_available", "MW", None, "available wind power", time="always", plausible=(0, MOST_POWER)),
     in_service("wind_farm"),
     Field("wind_farm_kind", "1", "wind", "what drives it, for summaries and plots", choices=KINDS,
           sparse=True),

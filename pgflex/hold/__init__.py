@@ -66,11 +66,11 @@ def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
 
 @dataclass(frozen=True)
 class Holder:
-    """`as_result` turns a solution of the problem into a result."""
+    """`result_of` turns a solution of the problem into a result."""
 
     problem: LinearModel
     driver: Driver
-    as_result: Callable[[Solution], xr.Dataset]
+    result_of: Callable[[Solution], xr.Dataset]
     run: Runner
     past: Past | None = None
 
@@ -91,7 +91,7 @@ class Holder:
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
             self.run.report(f"Replaying: round {number}")
-            plans = scenarios_of(self.as_result(solution))
+            plans = scenarios_of(self.result_of(solution))
             replays = [self._replay(plan) for plan in plans]
             rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
             if number == 1 and rounds[0].holds and not preferences.would_calm:

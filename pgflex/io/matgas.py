@@ -1,7 +1,6 @@
 """GasModels' matgas files (.m), parsed and never executed."""
 
 import re
-import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,11 +10,12 @@ import xarray as xr
 from pgflex.case.origin import Origin
 from pgflex.case.schema import FIELDS
 from pgflex.case.tables import assemble, standardise_with
-from pgflex.errors import PgflexWarning, require_number
+from pgflex.errors import require_number
 from pgflex.io.matgas_links import Links, Tables, add_nodes
 from pgflex.io.matgas_tables import MatgasFile
 from pgflex.io.matgas_text import parse
 from pgflex.io.matgas_trade import add_stores, add_trade
+from pgflex.io.notes import counted, with_notes
 from pgflex.io.text import read_text
 
 _HEAD_BYTES = 2**18
@@ -62,10 +62,7 @@ def read_matgas(
     gas = {"sound_speed": sound_speed, "heat_capacity_ratio": file.heat_capacity_ratio}
     case, problems = assemble({table: pd.DataFrame(rows) for table, rows in tables.items() if rows} | gas)
     case = standardise_with(case, problems, Origin(is_file=True, derived=set(FIELDS)))
-    notes = [f"{note} ({count})" if count else note for note, count in file.notes.items()]
+    notes = counted(file.notes)
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more"]
-    if notes:
-        case.attrs["not_modelled"] = "; ".join(notes)
-        warnings.warn(f"{path.name}, not modelled: {'; '.join(notes)}.", PgflexWarning, stacklevel=4)
-    return case
+    return with_notes(case, path.name, notes, stacklevel=4)

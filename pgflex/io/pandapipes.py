@@ -1,6 +1,6 @@
 """Gas networks from pandapipes, as the object or its JSON file. Neither needs pandapipes."""
 
-import warnings
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import xarray as xr
 from pgflex.case.origin import Origin
 from pgflex.case.schema import FIELDS
 from pgflex.case.tables import assemble, standardise_with
-from pgflex.errors import PgflexWarning, require_choice, require_number
+from pgflex.errors import require_choice, require_number
+from pgflex.io.notes import counted, with_notes
 from pgflex.io.pandapipes_net import Net, net_of_json, net_of_object
 from pgflex.io.text import read_text
 
@@ -34,7 +35,7 @@ def from_pandapipes(
     is named in a warning, and in its attribute `not_modelled`.
 
     Args:
-        net: The network, which is not changed. For its JSON file, `load_case` takes the same options.
+        net: The network, which is not changed, or the path of its JSON file.
         gauge_pressure_min: At every junction, in bar above the air.
         gauge_pressure_max: By default a quarter more than the highest in the net's own flow.
         supply_max: Of each external grid, in kg/s. By default more than the pipes can carry.
@@ -46,27 +47,13 @@ def from_pandapipes(
             that do not depend on the flow. By default the net's own option, or else "nikuradse".
     """
     options = {name: value for name, value in locals().items() if name != "net"}
-    return _case(net_of_object(net), options, "pandapipes net", stacklevel=3)
+    if isinstance(net, str | os.PathLike):
+        path = Path(net).expanduser()
+        return _case(net_of_json(read_text(path), str(path)), options, path.name)
+    return _case(net_of_object(net), options, "pandapipes net")
 
 
-def read_pandapipes(
-    path: Path,
-    *,
-    gauge_pressure_min: float = 0.0,
-    gauge_pressure_max: float | None = None,
-    supply_max: float | None = None,
-    supply_cost: float = 0.3,
-    gas_shed_cost: float = 10.0,
-    ratio_max: float | None = None,
-    heating_value: float | None = None,
-    friction_model: str | None = None,
-) -> xr.Dataset:
-    """A file from `pandapipes.to_json`, with the options of `from_pandapipes`."""
-    options = {name: value for name, value in locals().items() if name != "path"}
-    return _case(net_of_json(read_text(path), str(path)), options, path.name, stacklevel=5)
-
-
-def _case(net: Net, options: dict[str, Any], title: str, stacklevel: int) -> xr.Dataset:
+def _case(net: Net, options: dict[str, Any], title: str) -> xr.Dataset:
     # Every reader is imported to load any case, and these bring networkx and scipy.
     from pgflex.io.pandapipes_case import CaseTables
     from pgflex.io.pandapipes_flow import FRICTION_MODELS
@@ -95,7 +82,4 @@ def _case(net: Net, options: dict[str, Any], title: str, stacklevel: int) -> xr.
         tables.add_supply_and_demand(options["supply_max"], options["supply_cost"], options["gas_shed_cost"])
     case, problems = assemble({name: pd.DataFrame(rows) for name, rows in tables.rows.items() if rows} | gas)
     case = standardise_with(case, problems, Origin(is_file=True, derived=set(FIELDS)))
-    if notes := "; ".join(f"{note} ({count})" if count else note for note, count in tables.notes.items()):
-        case.attrs["not_modelled"] = notes
-        warnings.warn(f"{title}, not modelled: {notes}.", PgflexWarning, stacklevel=stacklevel)
-    return case
+    return with_notes(case, title, counted(tables.notes), stacklevel=3)

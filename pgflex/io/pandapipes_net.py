@@ -38,7 +38,7 @@ def net_of_object(net: Any) -> Net:
     _refuse_other_kinds(source, next((name for name in names if name in _OTHER_KINDS), None))
     if not isinstance(net, Mapping) or not isinstance(net.get("junction"), pd.DataFrame):
         raise CaseError(
-            f"from_pandapipes takes a pandapipes net, not {names[0]}. For a JSON file, use pgflex.load_case."
+            f"from_pandapipes takes a pandapipes net or the path of its JSON file, not {names[0]}."
         )
     fluid = net.get("fluid")
     name = _gas_name(source, getattr(fluid, "name", None), getattr(fluid, "fluid_type", None))

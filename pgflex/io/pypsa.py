@@ -1,7 +1,6 @@
 """PyPSA's networks, with the conventions of its linear optimal power flow."""
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,10 @@ from pgflex.case.schema import DEFAULT_START, FIELDS
 from pgflex.case.tables import standardise_with
 from pgflex.case.time import format_duration
 from pgflex.constants import SECONDS_PER_HOUR
-from pgflex.errors import CaseError, PgflexWarning
+from pgflex.errors import CaseError
 from pgflex.io import pypsa_grid as grid
 from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf
+from pgflex.io.notes import with_notes
 from pgflex.io.pypsa_network import COMPONENTS, Network, from_dataset, from_object
 from pgflex.io.pypsa_plants import plants
 from pgflex.io.pypsa_stores import storage_units, stores
@@ -97,14 +97,11 @@ def _as_case(network: Network, source: str, stacklevel: int) -> xr.Dataset:
     quiet = ["reactive power and losses"]
     if network.version > _KNOWN_VERSION:
         quiet.append("attributes that came after PyPSA {}.{}".format(*_KNOWN_VERSION))
-    attrs = {"dt": format_duration(step), "not_modelled": "; ".join(quiet + notes)}
+    attrs = {"dt": format_duration(step)}
     attrs |= {} if network.name in ("", "Unnamed Network") else {"name": network.name}
-    case = standardise_with(
-        xr.Dataset(variables, attrs=attrs), [], Origin(is_file=True, derived=set(variables))
-    )
-    if notes:
-        warnings.warn(f"{source}, not modelled: {'; '.join(notes)}.", PgflexWarning, stacklevel=stacklevel)
-    return case
+    origin = Origin(is_file=True, derived=set(variables))
+    case = standardise_with(xr.Dataset(variables, attrs=attrs), [], origin)
+    return with_notes(case, source, notes, stacklevel, quiet)
 
 
 def _has_optimised_capacities(network: Network) -> bool:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pgflex.io.pypsa_table import MOST_POWER, Rows, Table, scaled
+from pgflex.constants import MOST_POWER
+from pgflex.io.pypsa_table import Rows, Table, scaled
 
 _MOST_ENERGY = 1e9  # MWh. It stands for no limit
 _FASTEST = 1 / 60  # h to fill a store. PyPSA's has no rating, and a battery needs one

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pgflex.constants import MOST_POWER
 from pgflex.errors import CaseError
 from pgflex.io.pypsa_network import Frames, Network
 
@@ -25,7 +26,6 @@ _DEFAULTS: dict[str, float] = {
 }
 _OWN_DEFAULTS = {("loads", "sign"): -1, ("loads", "p_set"): 0, ("storage_units", "p_min_pu"): -1}
 _SHOWN = 3  # labels in a note
-MOST_POWER = 1e6  # MW. It stands for no limit, where a case needs a finite one
 
 
 def default(component: str, attribute: str) -> float:

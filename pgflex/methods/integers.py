@@ -184,7 +184,7 @@ class _Search:
         is_small = decisions(self.pelp) <= _FEW_DECISIONS
         patience = left = _PATIENCE_WITH_FEW if is_small else 0 if self.is_large else _PATIENCE
         while self.goes_on and self.tried and (left > 0 or self.best is None):
-            self.kept |= self.is_plane & (_excess(self.pelp, self.tried[-1]) > _BROKEN)
+            self.kept |= self.is_plane & (self.pelp.row_excess(self.tried[-1]) > _BROKEN)
             count, others = len(self.tried), excluding(self.pelp.with_rows(self.kept), self.tried)
             answer = self._search(others, DEFAULT_GAP if is_small else _NEARBY_GAP, _ONE_SEARCH, None)
             if not self._could_gain(answer.bound):
@@ -206,10 +206,6 @@ class _Search:
             message=f"{self.best.message}; the best of {count}",
             bound=bound if np.isfinite(bound) else np.nan,
         )
-
-
-def _excess(program: MatrixProgram, x: np.ndarray) -> np.ndarray:
-    return np.maximum(program.row_lower - program.rows @ x, program.rows @ x - program.row_upper)
 
 
 def _is_infeasible(program: MatrixProgram, run: Runner) -> bool:

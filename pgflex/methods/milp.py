@@ -4,9 +4,9 @@ import numpy as np
 
 from pgflex.methods.friction import TOUCH, plane, tangent
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.search import DEFAULT_GAP
 from pgflex.methods.split import Split
 from pgflex.model.linear import LinearModel
+from pgflex.solvers.call import DEFAULT_GAP
 
 
 def solve(

@@ -2,9 +2,9 @@
 
 from pgflex.methods.friction import friction_law
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.search import DEFAULT_GAP
 from pgflex.methods.split import Split
 from pgflex.model.linear import LinearModel
+from pgflex.solvers.call import DEFAULT_GAP
 
 
 def solve(

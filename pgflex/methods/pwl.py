@@ -14,9 +14,10 @@ from pgflex.methods import nlp, slp
 from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.search import DEFAULT_GAP, search
+from pgflex.methods.search import search
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
+from pgflex.solvers.call import DEFAULT_GAP
 
 
 class _Triangles:

@@ -11,12 +11,9 @@ from pgflex.methods.runner import Runner, Solution, to_solution
 from pgflex.methods.translation import scale_model
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
-from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.program import Nonlinear
 from pgflex.solvers.scaled import ScaledModel
-
-__all__ = ["DEFAULT_GAP", "search"]
 
 _PREPARING, _PRICING = 0.7, 0.5  # of the time that is left, at most, so that some remains for the search
 _ROUNDING = 1e-5  # in scaled units: a smaller gain or violation is the solvers' own

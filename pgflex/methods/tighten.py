@@ -15,9 +15,11 @@ from pgflex.errors import SolveError
 from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.ranges import PLANES, Ranges
-from pgflex.methods.runner import Runner, Solution, scale_model, to_solution
+from pgflex.methods.runner import Runner, Solution, to_solution
+from pgflex.methods.translation import scale_model
 from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
+from pgflex.progress import silent
 from pgflex.solvers.extremes import Extremes, part_of
 from pgflex.solvers.integers import continuous
 from pgflex.solvers.program import Affine
@@ -80,7 +82,7 @@ class _Round:
         self.problem, self.ranges, self.scaled = problem, ranges, scale_model(problem)
         self.program, self.known = continuous(self.scaled.program), self.scaled.to_columns(known.values)
         # The line shows the gap, and not the solver's iterations.
-        solver, self.answer = replace(run, report=lambda _: None).call("Tightening", self.program)
+        solver, self.answer = replace(run, report=silent).call("Tightening", self.program)
         if self.answer.duals is None:
             raise SolveError(self.answer.message)
         self.relaxed, pipes = to_solution(self.scaled, solver, self.answer), pipes_of(problem)

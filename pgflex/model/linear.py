@@ -114,7 +114,7 @@ class LinearModel:
         variable = Expression(coords, labels, np.ones(labels.shape), np.zeros(shape))
         lower, upper = (Values.of(each, coords).over(coords).astype(float) for each in (lower, upper))
         self.statements.add(Variables(name, variable, lower, upper, 1 / self.scale(unit), integer))
-        self.variables[name], self.has_integers = variable, self.has_integers or integer
+        self.variables[name], self.has_integers = variable, self.has_integers or bool(integer)
         return variable
 
     def bound(self, name: str, lower: Any = np.nan, upper: Any = np.nan) -> None:

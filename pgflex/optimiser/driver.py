@@ -14,10 +14,10 @@ from pgflex.errors import PgflexWarning, SolveError, require_number
 from pgflex.methods import method_named, slp
 from pgflex.methods.bound import Relaxation
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.search import DEFAULT_GAP
 from pgflex.model.linear import LinearModel
 from pgflex.optimiser.prices import LEAST_SHEDDING
 from pgflex.options import RELAXED
+from pgflex.solvers.call import DEFAULT_GAP
 
 _SHEDDING_ROOM = 2e-7  # above the least shedding, for the solver's tolerances
 

@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
-from pgflex.case.standard import as_label
+from pgflex.case.standard import as_label, as_list
 from pgflex.case.time import time_step
 from pgflex.errors import CaseError, suggest
 
@@ -56,7 +56,7 @@ def chosen(dataset: xr.Dataset, table: str, labels: Labels, score: xr.DataArray,
     known = dataset.indexes[table]
     if labels is None:
         return list(known[np.sort(np.argsort(-score.fillna(-np.inf).values, kind="stable")[:most])])
-    wanted = [as_label(label) for label in (labels if pd.api.types.is_list_like(labels) else [labels])]
+    wanted = [as_label(label) for label in as_list(labels)]
     if not wanted:
         raise CaseError(f"The list of labels is empty. Name a {table}, or leave the argument out.")
     for label in wanted:

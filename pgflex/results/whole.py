@@ -1,7 +1,6 @@
 """Make sure that a Dataset is one whole result, since xarray lets a user select from it and reorder it."""
 
 import json
-import os
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from pgflex.check.scenarios import across_scenarios
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.options import RELAXED
-from pgflex.results.load import load_result
+from pgflex.results.load import as_result
 
 
 def recorded_sizes(result: xr.Dataset) -> str:
@@ -26,7 +25,7 @@ def recorded_sizes(result: xr.Dataset) -> str:
 
 def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool = True) -> xr.Dataset:
     """The result with `time` first and its segments in pipe order. A part of one is refused."""
-    result = load_result(result) if isinstance(result, str | os.PathLike) else result
+    result = as_result(result)
     if not is_result(result) or "rows" not in result.attrs:
         raise CaseError(
             f"{purpose} needs one result of pgflex.solve. For a case, solve it first. For a sweep, "

@@ -9,7 +9,7 @@ import xarray as xr
 from pgflex.case.columns import column
 from pgflex.case.modes import allowed_modes, as_states
 from pgflex.case.schema import FIELDS, GAS_DESCRIPTION, GAS_PROPERTIES, by_step, filled
-from pgflex.case.time import format_duration, time_step
+from pgflex.case.time import format_duration, period, time_step
 from pgflex.components import COMPONENTS
 from pgflex.components.station import STATIONS
 from pgflex.errors import CaseError, PgflexWarning
@@ -69,9 +69,6 @@ def as_scheduled(case: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
 
 
 def _same_period(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
-    def period(dataset: xr.Dataset) -> tuple[pd.Timestamp, pd.Timestamp]:
-        return dataset.indexes["time"][0], dataset.indexes["time"][-1] + time_step(dataset)
-
     (start, end), (first, last) = period(case), period(other)
     if first > start or last < end:
         raise CaseError(

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 from linopy import LinearExpression, Model, QuadraticExpression
-from scipy.sparse.linalg import splu
+
+from pgflex.solvers.program import factorise_symmetric
 
 
 def is_convex(expression: LinearExpression | QuadraticExpression) -> bool:
@@ -12,7 +13,7 @@ def is_convex(expression: LinearExpression | QuadraticExpression) -> bool:
     matrix = sp.csc_array(expression.to_matrix())
     # Without pivoting, a symmetric matrix has as many negative pivots as negative eigenvalues.
     shifted = matrix + 1e-9 * (abs(matrix).max() or 1) * sp.eye_array(matrix.shape[0], format="csc")
-    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = factorise_symmetric(shifted)
     return bool((factors.U.diagonal() > 0).all())
 
 

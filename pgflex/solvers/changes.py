@@ -6,10 +6,10 @@ import scipy.sparse as sp
 
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.face import Face
+from pgflex.solvers.highs import DUAL, PRIMAL, quiet_highs
 
 _FAINT = 1e-6  # an entry of a basis that is only its rounding
 _NEAREST = 4  # limits for each direction of a basis that a program starts with. The others are seldom reached
-_DUAL, _PRIMAL = 1, 4  # among the simplex strategies of HiGHS
 _Status = highspy.HighsModelStatus
 
 
@@ -20,10 +20,9 @@ class Changes:
     """
 
     def __init__(self, face: Face, block: np.ndarray, basis: np.ndarray | None, call: SolverCall) -> None:
-        self.call, self.highs = call, highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        self.call, self.highs = call, quiet_highs()
         self.highs.setOptionValue("presolve", "off")  # it would not tell unbounded from infeasible
-        self.highs.setOptionValue("simplex_strategy", _PRIMAL)  # since only the objective changes
+        self.highs.setOptionValue("simplex_strategy", PRIMAL)
         slopes = face.slopes[block]
         touched = np.unique(slopes.indices)
         slopes, least, most = sp.csr_array(slopes[:, touched].T), face.least[touched], face.most[touched]
@@ -73,9 +72,9 @@ class Changes:
         statuses = [highs.getModelStatus()]
         if statuses[0] != _Status.kOptimal:  # the primal simplex takes a very long step for no limit
             highs.clearSolver()
-            highs.setOptionValue("simplex_strategy", _DUAL)
+            highs.setOptionValue("simplex_strategy", DUAL)
             highs.run()
-            highs.setOptionValue("simplex_strategy", _PRIMAL)
+            highs.setOptionValue("simplex_strategy", PRIMAL)
             statuses.append(highs.getModelStatus())
         if statuses[-1] == _Status.kOptimal:
             return np.array(highs.getSolution().col_value)

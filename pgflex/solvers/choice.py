@@ -24,6 +24,7 @@ _ABLE = {
     (True, True): ["scip"],
 }
 _BRIDGES = _ABLE[False, False]
+_BROKEN = 1e-7  # as the solvers themselves meet a row
 
 
 def choose_solver(program: MatrixProgram, wanted: str | None) -> str:
@@ -75,11 +76,8 @@ def run_solver(
     if reduced is None:
         return SolverAnswer("infeasible", "fixed values contradict each other")
     answer = _judged_answer(solver, reduced, call)
-    if answer.x is not None and (keep != live).any():
-        activity = program.rows @ answer.x
-        broken = (activity < program.row_lower - 1e-7) | (activity > program.row_upper + 1e-7)
-        if (broken & live & ~keep).any():
-            return run_solver(solver, program, call)
+    if answer.x is not None and (program.row_excess(answer.x)[live & ~keep] > _BROKEN).any():
+        return run_solver(solver, program, call)
     if answer.duals is None:
         return answer
     duals = np.where(live, 0.0, np.nan)

@@ -8,11 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pgflex.solvers.call import SolverAnswer
-from pgflex.solvers.highs import as_lp
+from pgflex.solvers.highs import PRIMAL, as_lp, quiet_highs
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
 
-_PRIMAL = 4  # the simplex strategy that keeps its point when only the objective changes
 _FAR = 1e3  # in scaled units: stands in for no bound, against a slope that is only the solver's tolerance
 _FLAT = 1e-6
 
@@ -52,8 +51,7 @@ class Extremes:
     """One linear program under many objectives. Each thread needs its own."""
 
     def __init__(self, program: MatrixProgram) -> None:
-        self.program, self.highs = program, highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        self.program, self.highs = program, quiet_highs()
         self.highs.passModel(as_lp(program))
 
     def least(self, cost: np.ndarray, deadline: float) -> tuple[float, np.ndarray | None]:
@@ -66,7 +64,7 @@ class Extremes:
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()
             return -np.inf, None
-        highs.setOptionValue("simplex_strategy", _PRIMAL)
+        highs.setOptionValue("simplex_strategy", PRIMAL)
         solution = highs.getSolution()
         x, duals = np.array(solution.col_value), np.array(solution.row_dual)
         limits = np.where(duals > 0, program.row_lower, program.row_upper)

@@ -10,11 +10,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.laws import Arrays, SignedSquare
-from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.program import MatrixProgram, factorise_symmetric
 
 # In scaled units. An interior-point solver stays further from a limit the less that limit is worth.
 _ON_LIMIT, _NEAR_LIMIT = 1e-6, 1e-3
@@ -127,5 +126,4 @@ def _on_limits(
 
 
 def _factorise(normal: sp.sparray) -> "sp.linalg.SuperLU":
-    shifted = sp.csc_array(normal + _SHIFT * sp.eye_array(normal.shape[0]))
-    return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factorise_symmetric(normal + _SHIFT * sp.eye_array(normal.shape[0]))

@@ -12,7 +12,14 @@ from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import solve_by_tangents
 
+DUAL, PRIMAL = 1, 4  # simplex strategies. The primal keeps its point when only the objective changes
 _Status = highspy.HighsModelStatus
+
+
+def quiet_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
 
 
 def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
@@ -23,9 +30,9 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
 
 
 def _solve_linear(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
-    highs = highspy.Highs()
+    highs = quiet_highs()
     mixed = program.integer.any()
-    options = {"output_flag": False, "mip_rel_gap": call.search_gap, "time_limit": call.seconds_left}
+    options = {"mip_rel_gap": call.search_gap, "time_limit": call.seconds_left}
     if mixed and np.isfinite(call.bound):
         options["objective_target"] = call.bound + call.search_gap * abs(call.bound)
     for name, value in {**options, **call.options}.items():
@@ -67,8 +74,7 @@ def as_lp(program: MatrixProgram) -> highspy.HighsLp:
 
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    highs = quiet_highs()
     for name, value in options.items():
         status, usual = highs.getOptionValue(name)
         if status != highspy.HighsStatus.kOk:

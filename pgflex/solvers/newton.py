@@ -2,10 +2,9 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.program import MatrixProgram, factorise_symmetric
 
 _FEASIBLE = 1e-6
 _MAX_STEPS = 6
@@ -18,9 +17,8 @@ def restore_feasibility(program: MatrixProgram, x: np.ndarray, allowed: np.ndarr
     so stays within it.
     """
     derivatives = Derivatives(program)
-    zeros = np.zeros(sum(map(len, program.nonlinear)))
-    lower, upper = np.append(program.row_lower, zeros), np.append(program.row_upper, zeros)
-    allowed = np.append(np.minimum(allowed, _FEASIBLE), zeros + _FEASIBLE)
+    lower, upper = program.all_row_limits()
+    allowed = np.append(np.minimum(allowed, _FEASIBLE), np.full(len(lower) - len(allowed), _FEASIBLE))
     worst = np.inf
     for _ in range(_MAX_STEPS):
         activity = derivatives.constraints(x)
@@ -35,9 +33,8 @@ def restore_feasibility(program: MatrixProgram, x: np.ndarray, allowed: np.ndarr
         near = row_room < 1
         slopes = derivatives.slopes(x)
         scaled = slopes[near] @ sp.diags_array(room)
-        normal = sp.csc_array(scaled @ scaled.T + sp.diags_array(row_room[near] ** 2 + 1e-12))
         try:
-            factors = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            factors = factorise_symmetric(scaled @ scaled.T + sp.diags_array(row_room[near] ** 2 + 1e-12))
         except RuntimeError:
             break
         x = (x + room * (scaled.T @ factors.solve(miss[near]))).clip(program.lower, program.upper)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import SuperLU, splu
 
 from pgflex.solvers.laws import Law
 
@@ -77,6 +78,11 @@ def row_scale(matrix: sp.csr_array) -> np.ndarray:
     return 1 / np.where(largest > 0, largest, 1)
 
 
+def factorise_symmetric(matrix: sp.sparray) -> SuperLU:
+    """With pivots from the diagonal alone, which keeps the factors sparse."""
+    return splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
 def scaled_rows(matrix: sp.csr_array, factor: np.ndarray) -> sp.csr_array:
     return sp.csr_array(sp.diags_array(factor) @ matrix)
 
@@ -100,10 +106,14 @@ class MatrixProgram:
     def objective(self, x: np.ndarray) -> float:
         return float(x @ (self.quadratic @ x) / 2 + self.linear @ x + self.offset)
 
+    def row_excess(self, x: np.ndarray) -> np.ndarray:
+        """How far each linear row is beyond its limits; negative within them."""
+        activity = self.rows @ x
+        return np.maximum(self.row_lower - activity, activity - self.row_upper)
+
     def violation(self, x: np.ndarray) -> float:
         """How far `x` is from meeting the worst bound or row."""
-        activity = self.rows @ x
-        gaps = [self.lower - x, x - self.upper, self.row_lower - activity, activity - self.row_upper]
+        gaps = [self.lower - x, x - self.upper, self.row_excess(x)]
         gaps += [-rows.residual(x) if rows.cone else np.abs(rows.residual(x)) for rows in self.nonlinear]
         return float(np.max(np.concatenate(gaps), initial=0))
 

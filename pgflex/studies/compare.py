@@ -8,11 +8,11 @@ import xarray as xr
 
 from pgflex.case.effects import already_warned
 from pgflex.case.scenarios import scenarios_of, standard_for
+from pgflex.case.standard import as_list
 from pgflex.errors import CaseError, SolveError
 from pgflex.hold import require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
-from pgflex.options import LOCAL
 from pgflex.problem import solve
 from pgflex.results.measures import cost_by_part, figures
 from pgflex.results.summary import amount
@@ -75,13 +75,7 @@ def as_text(table: pd.DataFrame) -> str:
     return "\n".join([shown.reset_index().fillna("-").to_string(index=False), *lines])
 
 
-def as_list(values: Any) -> list:
-    return list(values) if pd.api.types.is_list_like(values) else [values]
-
-
 def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, Any]:
-    if options["method"] not in LOCAL:  # it has one optimum
-        options = options | {"starts": 1}
     if options.get("hold"):
         try:
             require_physical(options["method"])

@@ -16,7 +16,7 @@ from pgflex.io.netcdf import write_netcdf
 from pgflex.io.plain import OF_A_RESULT, as_grid, write_csv_folder
 from pgflex.io.text import read_frame
 from pgflex.io.workbook import write_grids
-from pgflex.results.load import load_result
+from pgflex.results.load import as_result
 from pgflex.results.summary import points_of, summary_rows
 
 _SUMMARY, _CONTENTS, _VALUES = OF_A_RESULT
@@ -36,7 +36,7 @@ def save_result(result: xr.Dataset | PathLike, path: PathLike) -> None:
     """
     if not isinstance(path, str | os.PathLike):
         raise CaseError("save_result takes the result first and then the path. Check the order.")
-    result = load_result(result) if isinstance(result, str | os.PathLike) else result
+    result = as_result(result)
     if not (is_result(result) or (isinstance(result, xr.Dataset) and "extra_gas" in result)):
         raise CaseError("This is no result. Solve it first, or write a case with pgflex.save_case.")
     path = Path(path).expanduser()

@@ -12,7 +12,7 @@ from scipy.optimize import brentq, linprog
 
 from pgflex.case.columns import column
 from pgflex.case.schema import FORMAT
-from pgflex.case.standard import as_label
+from pgflex.case.standard import as_label, as_list
 from pgflex.case.time import Duration, format_duration, parse_duration, parse_moment, time_step
 from pgflex.check.generators import Generator
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_choice, suggest
@@ -20,7 +20,6 @@ from pgflex.io.files import PathLike
 from pgflex.simulator.plan import simulation_of
 from pgflex.simulator.replay import whole_schedule
 from pgflex.simulator.verdict import with_verdict
-from pgflex.studies.compare import as_list
 from pgflex.studies.probe import Probe, Question
 from pgflex.sweeps.pool import Failure, run_points
 
@@ -188,45 +187,26 @@ def _dataset(question: Question, times: pd.DatetimeIndex, answers: list) -> xr.D
     )
     node = np.where(np.char.startswith(place, "node "), np.char.partition(place, " ")[..., 2], "")
     dims = ("direction", "time")
+    scheduled = plants["generation"].sel(time=times).values.sum(axis=1)
     variables = {
         "extra_gas": (dims, change @ plants["generator_fuel_rate"].values, "kg/s", "change in gas drawn"),
         "extra_power": (dims, change.sum(axis=2), "MW", "change in power made"),
         "extra_generation": ((*dims, "generator"), change, "MW", "change in each plant's output"),
-        "scheduled_power": (
-            ("time",),
-            plants["generation"].sel(time=times).values.sum(axis=1),
-            "MW",
-            "scheduled output of the plants",
-        ),
+        "scheduled_power": ("time", scheduled, "MW", "scheduled output of the plants"),
         "limit": (dims, limit.astype(object), "1", "the limit that binds"),
         "limiting_place": (dims, place.astype(object), "1", "where it binds"),
         "limiting_node": (dims, node.astype(object), "1", "the node where it binds; empty if not at a node"),
     }
     if "reserve" in plants:
-        held = (
-            plants["reserve"]
-            .sum("generator")
-            .rolling(time=question.steps)
-            .mean()
-            .shift(time=1 - question.steps)
-        )
+        means = plants["reserve"].sum("generator").rolling(time=question.steps).mean()
+        held = means.shift(time=1 - question.steps).sel(time=times).values
         amounts, limits, places = zip(*(answer[2] for answer in answers), strict=True)
         variables |= {
-            "reserve_held": (("time",), held.sel(time=times).values, "MW", "mean reserve of the plants"),
-            "reserve_deliverable": (
-                ("time",),
-                np.sum(amounts, axis=1),
-                "MW",
-                "what the pipes can fuel of that",
-            ),
-            "reserve_is_deliverable": (("time",), np.array(limits) == "", "1", "whether that is all of it"),
-            "reserve_limit": (
-                ("time",),
-                np.array(limits, object),
-                "1",
-                "the limit that is in the way, if any",
-            ),
-            "reserve_limiting_place": (("time",), np.array(places, object), "1", "where it is in the way"),
+            "reserve_held": ("time", held, "MW", "mean reserve of the plants"),
+            "reserve_deliverable": ("time", np.sum(amounts, axis=1), "MW", "what the pipes can fuel of that"),
+            "reserve_is_deliverable": ("time", np.array(limits) == "", "1", "whether that is all of it"),
+            "reserve_limit": ("time", np.array(limits, object), "1", "the limit that is in the way, if any"),
+            "reserve_limiting_place": ("time", np.array(places, object), "1", "where it is in the way"),
         }
     return xr.Dataset(
         {

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pgflex.case.standard import as_list
 from pgflex.case.time import Duration, parse_duration
 from pgflex.errors import CaseError, PgflexWarning, SolveError, require_number
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length
 from pgflex.results.measures import inertia
-from pgflex.studies.compare import as_list
 from pgflex.sweeps.assembly import point_of
 from pgflex.sweeps.sweep import sweep
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pgflex.case.schema import FIELDS, TABLES, filled
 from pgflex.case.standard import as_label, standardise
-from pgflex.case.time import format_duration, parse_moment, time_step
+from pgflex.case.time import format_duration, parse_moment, period, time_step
 from pgflex.errors import CaseError, suggest
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
@@ -54,7 +54,7 @@ def outage(
 
 def _during(case: xr.Dataset, start: Any, end: Any) -> np.ndarray:
     times, step = case.indexes["time"], time_step(case)
-    opening, close = times[0], times[-1] + step
+    opening, close = period(case)
     first = opening if start is None else parse_moment(start, opening)
     last = close if end is None else parse_moment("00:00" if end == "24:00" else end, first + pd.Timedelta(1))
     for name, moment in (("start", first), ("end", last)):

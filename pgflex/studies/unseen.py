@@ -1,7 +1,6 @@
 """How a decision fares in scenarios that it was not made for."""
 
 import json
-import os
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.initial import first_state
 from pgflex.mesh.steps import to_steps
-from pgflex.results.load import load_result
+from pgflex.results.load import as_result
 from pgflex.results.whole import whole_result
 from pgflex.sweeps.sweep import sweep
 
@@ -33,7 +32,7 @@ def try_first_stage(
         first_stage: What to keep, as for `pgflex.solve`; by default what the result's scenarios shared.
         **options: Those of `pgflex.sweep`, whose result this returns.
     """
-    result = load_result(result) if isinstance(result, str | os.PathLike) else result
+    result = as_result(result)
     one = whole_result(
         scenarios_of(result)[0] if is_result(result) and is_two_stage(result) else result, "try_first_stage"
     )

@@ -15,14 +15,14 @@ from pgflex.case.effects import already_warned
 from pgflex.case.scenarios import standard_for
 from pgflex.case.schema import FIELDS, FORMAT, SCENARIO
 from pgflex.case.standard import extra_dims, standardise
-from pgflex.case.time import format_duration, parse_duration, time_step
+from pgflex.case.time import format_duration, parse_duration, period
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import kind_of, load_initial
 from pgflex.methods import options_for
-from pgflex.options import checked
+from pgflex.options import LOCAL, checked
 from pgflex.pipeline import build_model, runner_for, settings_of, solve_built
 from pgflex.results.dataset import reserved_names
 from pgflex.solvers.warm import WarmStart
@@ -43,6 +43,8 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
     """One point's options, without those of other methods. Plain mistakes are refused at once."""
     options = options_for(checked(options)["method"], options)
     settings = settings_of(options)
+    if settings["method"] not in LOCAL:  # it has no local optima to choose among
+        options.pop("starts", None)
     if settings["first_stage"] is not None:
         with already_warned():
             case = standard_for(case, settings["first_stage"])
@@ -136,7 +138,7 @@ def _named_cases(given: Mapping) -> list[xr.Dataset]:
             cases.append(case := _standard(each))
         except CaseError as error:
             raise CaseError([f"case {name!r}: {problem}" for problem in error.problems]) from None
-        periods[case.indexes["time"][0], case.indexes["time"][-1] + time_step(case)] = name
+        periods[period(case)] = name
     if len(periods) > 1:
         spans = [f"{name!r} runs from {start} to {end}" for (start, end), name in periods.items()]
         raise CaseError(f"The case {spans[0]}, but {spans[1]}. Give all the same period.")

@@ -1,0 +1,39 @@
+"""The line that says what a long solve is doing."""
+
+import io
+import sys
+import threading
+import time
+
+import pytest
+
+from pgflex import progress
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_a_terminal_shows_the_latest_message_and_then_clears_it(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    monkeypatch.setattr(progress, "_TICK", 0.001)
+    with pytest.raises(KeyboardInterrupt), progress.status_line(None) as report:
+        report("Solving {nlp}: 50 %")
+        for _ in range(5000):
+            if "Solving" in screen.getvalue():
+                break
+            time.sleep(0.001)
+        raise KeyboardInterrupt
+    *_, last, cleared, rest = screen.getvalue().split("\r")
+    assert last.split(maxsplit=1)[1].strip() == "Solving {nlp}: 50 %"
+    assert (cleared.strip(), rest) == ("", "")
+    assert "pgflex progress" not in [each.name for each in threading.enumerate()]
+
+
+@pytest.mark.parametrize(("show", "expected"), [(True, "Solving ...\nChecking ...\n"), (None, "")])
+def test_a_file_gets_each_stage_once_and_only_on_request(capsys, show, expected):
+    with progress.status_line(show) as report:
+        for message in ("Solving: iteration 1", "Solving: iteration 2", "Checking"):
+            report(message)
+    assert capsys.readouterr().err == expected
