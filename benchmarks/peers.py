@@ -38,6 +38,7 @@ def pandapipes():
     """The same steady flow of gas, on networks that ship with pandapipes."""
     import pandapipes
 
+    logging.disable(logging.WARNING)
     folder = Path(pandapipes.pp_dir) / "networks/network_files"
     header("network", "nodes", "pandapipes seconds", "pgflex seconds", "ratio", "pressures differ by")
     for path in (next(folder.glob("stanet*/gas_cases/*/versatility_PC.json")), *folder.glob("gas_net*.json")):

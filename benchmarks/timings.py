@@ -126,7 +126,7 @@ def store():
         row("open", f"{seconds:.2f}")
         row("read `pressure`", f"{timed(study.pressure.compute)[1]:.2f}")
         Path(folder, "gathered.nc").unlink()
-        row("the same from each point's file", f"{timed(pgflex.open_sweep(folder).pressure.compute)[1]:.2f}")
+        row("the same without `gathered.nc`", f"{timed(pgflex.open_sweep(folder).pressure.compute)[1]:.2f}")
 
 
 def sweeps():

@@ -35,6 +35,7 @@ def test_files_of_format_2_open_whole():
     assert result.pgflex.check()["ok"].all()
     assert result.attrs["verdict"].startswith("Holds") and result.hold_premium.item() < 0.01
     study = pgflex.open_sweep(FORMAT_2 / "store")
+    assert study.cost.data.npartitions == 1  # so it is read from gathered.nc
     assert study.link_flow.isel(time=0).values.ravel() == pytest.approx([40, 80])
 
 

@@ -7,6 +7,7 @@ import pytest
 from hand_cases import one_pipe
 
 import pgflex
+from pgflex.sweeps.store import Store
 
 resource = pytest.importorskip("resource")
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -52,3 +53,17 @@ def test_a_sweep_keeps_its_points_and_records_no_failure(tmp_path):
     study = pgflex.open_sweep(tmp_path)
     assert study.status.values[1] == "pending"
     assert study.cost.values[0] == pytest.approx(50 * 360, rel=1e-5)
+
+
+def test_a_sweep_is_whole_without_room_for_its_gathered_copy(tmp_path):
+    study = pgflex.sweep(one_pipe(), physics=["st", "dy"], store=tmp_path, workers=0).compute()
+    (tmp_path / "gathered.nc").unlink()
+    store, before = Store(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5000, before[1]))
+    try:
+        again = store.open(store.last_index(), gather=True)
+        gc.collect()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert again.compute().identical(study)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["points", "sweep.nc"]

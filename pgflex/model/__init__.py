@@ -1,1 +1,1 @@
-"""The linopy model of everything linear, shared by all methods, and the algebra that it is written in."""
+"""The model of everything linear, shared by all methods, and the algebra that it is written in."""

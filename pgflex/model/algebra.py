@@ -1,7 +1,7 @@
 """Linear expressions with operators, over any labelled dimensions.
 
 Each operation in linopy takes milliseconds whatever its size. These take microseconds, and become linopy's
-only once they are a constraint or a cost.
+only as parts of a whole model.
 """
 
 from dataclasses import dataclass

@@ -70,7 +70,7 @@ class Gathered:
     def at(self, slot: Slot, numbers: np.ndarray) -> np.ndarray:
         """A variable at the points with these numbers, which rise."""
         with suppress(OSError, RuntimeError, AttributeError, IndexError), _opened(self.path) as file:
-            if file.state == self.state:
+            if file.state == self.state and file[slot.name].shape[1:] == slot.shape:
                 return np.asarray(file[slot.name][numbers], dtype=slot.dtype)
         return np.stack([slot.fit(partial(self.read, self.keys.flat[number])) for number in numbers])
 
