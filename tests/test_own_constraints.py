@@ -20,6 +20,43 @@ def test_an_emissions_cap(method):
     assert list(problem.model.constraints)[-1] == "cap"  # solving left the model as it was
 
 
+def with_a_dear_supplier(cheap_max=500.0):
+    suppliers = {"supplier_node": ["a", "b"], "supply_max": [cheap_max, 500], "supply_cost": [0.1, 0.5]}
+    return pgflex.build(one_pipe(supplier=suppliers), physics="st")
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp", "misocp", "minlp", "pwl"])
+def test_a_bound_on_the_flow_is_kept(method):
+    problem = with_a_dear_supplier()
+    problem.model["segment_flow"].update(upper=30)
+    result = problem.solve(method, certify=True)
+    assert result.cost.item() == pytest.approx(3600 * (30 * 0.1 + 20 * 0.5), rel=1e-4)
+    assert problem.model["segment_flow"].lower.item() == -float("inf")
+
+
+def test_a_bound_on_the_flow_makes_more_supply_worthless():
+    problem = with_a_dear_supplier(cheap_max=30)
+    worth = [problem.solve().pgflex.binding().query("limit == 'supply_max'").value.item()]
+    problem.model["segment_flow"].update(upper=30)
+    worth.append(problem.solve().pgflex.binding().query("limit == 'supply_max'").value.item())
+    assert worth == pytest.approx([3600 * (0.5 - 0.1), 0], abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["nlp", "slp", "pelp", "milp", "pwl"])
+def test_a_flow_fixed_beyond_what_the_pipe_can_carry_has_no_schedule(method):
+    problem = pgflex.build(one_pipe(demand=400.0), physics="st")  # it carries 92 kg/s from 60 to 30 bar
+    problem.model["segment_flow"].fix(400)
+    with pytest.raises(pgflex.SolveError, match="proven infeasible"):
+        problem.solve(method)
+
+
+def test_a_last_resort_sheds_what_its_own_bound_asks_for():
+    case = pgflex.from_tables(**power_tables()).assign(power_shed_last_resort=True, power_shed_cost=1.0)
+    problem = pgflex.build(case)
+    problem.model["power_shed"].update(lower=5)
+    assert problem.solve().power_shed.item() == pytest.approx(5)
+
+
 def test_added_variables_and_costs_are_in_the_result():
     problem = pgflex.build(one_pipe(**power_tables()), physics="st")
     running = problem.model.add_variables(binary=True, name="running")

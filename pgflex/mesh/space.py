@@ -43,11 +43,8 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray, gra
         _refuse_impossible_slopes(case)
     resistors = np.zeros(case.sizes.get("resistor", 0))
     mesh, along = _with_points(case, np.append(counts, resistors + 1).astype(int), is_gated)
-    start, end, height = (
-        column(mesh, "point_start"),
-        column(mesh, "point_end"),
-        column(case, "node_elevation"),
-    )
+    start, end = column(mesh, "point_start"), column(mesh, "point_end")
+    height = column(case, "node_elevation")
     height = gravity * (height[start] + along * (height[end] - height[start]))
     segment_from, segment_to = column(mesh, "segment_from"), column(mesh, "segment_to")
 

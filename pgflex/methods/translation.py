@@ -39,12 +39,11 @@ def _translated(problem: LinearModel) -> tuple[Layout, Numbers]:
 
 def renumbered(layout: Layout, statements: Statements) -> Numbers:
     """The numbers that linopy would give, to the last digit. Each variable's label is its column."""
-    scale, lower, upper = np.empty((3, statements.label_count))
+    scale, lower, upper = (np.full(statements.label_count, each) for each in (1.0, -np.inf, np.inf))
     for part in statements.parts:
         if isinstance(part, Bounds):
             labels = part.variable.labels[..., 0]
-            lower[labels] = np.where(np.isnan(part.lower), lower[labels], part.lower)
-            upper[labels] = np.where(np.isnan(part.upper), upper[labels], part.upper)
+            lower[labels], upper[labels] = part.within(lower[labels], upper[labels])
             if isinstance(part, Variables):
                 scale[labels] = 1 if part.is_integer else part.scaling
     rows, limits = _rows(layout, [part for part in statements.parts if isinstance(part, Constraints)], scale)

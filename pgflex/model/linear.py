@@ -117,8 +117,8 @@ class LinearModel:
         self.variables[name], self.has_integers = variable, self.has_integers or bool(integer)
         return variable
 
-    def bound(self, name: str, lower: Any = np.nan, upper: Any = np.nan) -> None:
-        """Give a variable new bounds, where they are not NaN."""
+    def bound(self, name: str, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+        """Narrow a variable's bounds."""
         coords = self[name].coords
         lower, upper = (Values.of(each, coords).over(coords) for each in (lower, upper))
         self.statements.add(Bounds(name, self[name], lower, upper))

@@ -29,7 +29,7 @@ def strict_labels() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Bounds:
-    """New bounds on a variable. Where one is NaN, the old one stays."""
+    """Narrower bounds on a variable. They never leave the old range, which a user may have set."""
 
     name: str
     variable: Expression
@@ -40,10 +40,13 @@ class Bounds:
     def structure(self) -> Hashable:
         return self.name
 
+    def within(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.lower.clip(lower, upper), self.upper.clip(lower, upper)
+
     def add_to(self, model: linopy.Model) -> None:
-        old = model[self.name]
-        lower, upper = (_labelled(each, self.variable.coords) for each in (self.lower, self.upper))
-        old.update(lower=lower.fillna(old.lower), upper=upper.fillna(old.upper))
+        old, coords = model[self.name], self.variable.coords
+        lower, upper = self.within(*(each.transpose(*coords).values for each in (old.lower, old.upper)))
+        old.update(lower=_labelled(lower, coords), upper=_labelled(upper, coords))
 
 
 @dataclass(frozen=True)

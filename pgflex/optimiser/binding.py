@@ -15,7 +15,6 @@ from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 
 MARGIN = "_margin_"  # and a limit: the constraint by which a schedule that holds keeps away from it
-_IMPLIED = ("segment_flow", "speed_forward", "speed_backward")  # by the limits on pressure
 _FLOORS = [
     name for name, each in FIELDS.items() if name.endswith("_min") and each.unit in ("kg/s", "MW", "MWh")
 ]
@@ -43,19 +42,30 @@ class Binding:
             [groups.setdefault(key, len(groups)) for key in zip(limit, where, unit, strict=True)], dtype=int
         )
         steps = np.bincount(np.unique([group, time], axis=1)[0])
-        room, most = (
-            sp.csr_array((per, (group, side)), (len(groups), len(self.sides.duals))),
-            np.zeros(len(groups)),
-        )
+        room = sp.csr_array((per, (group, side)), (len(groups), len(self.sides.duals)))
+        most = np.zeros(len(groups))
         np.maximum.at(most, group, per)
-        implied = [self._sides(name, upper)[0].ravel() for name in _IMPLIED for upper in (False, True)]
-        savings = self.sides.savings(room, np.concatenate(implied), call)
+        savings = self.sides.savings(room, self._implied(), call)
         savings[savings < _NOISE * most] = 0
         values = savings / self.source.objective_scale
         return [
             [limit, where, count, float(f"{value:.6g}"), unit]
             for (limit, where, unit), count, value in zip(groups, steps.tolist(), values, strict=True)
         ]
+
+    def _implied(self) -> np.ndarray:
+        """The sides that follow from the limits on pressure. A user's own bound on a flow does not."""
+        problem, source = self.problem, self.source
+        if problem.pipes is None:
+            return np.zeros(0, dtype=int)
+        implied = [self._sides(name, True)[0].ravel() for name in ("speed_forward", "speed_backward")]
+        for is_upper, bounds, widest in (
+            (False, source.program.lower, -problem.case.flow_backward),
+            (True, source.program.upper, problem.case.flow_forward),
+        ):
+            is_widest = np.isclose(problem.pipes.flow(source.to_labels @ bounds), widest.array)
+            implied.append(self._sides("segment_flow", is_upper)[0][is_widest])
+        return np.concatenate(implied)
 
     def _limits(self) -> dict[str, Limit]:
         problem = self.problem

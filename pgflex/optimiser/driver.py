@@ -43,7 +43,7 @@ class Driver:
         if not _has_last_resort(problem):
             return problem, self._solve(problem, run, explain)
         strict = Diagnosis(problem.copy(), run, self.added)
-        strict.problem.bound("power_shed", upper=problem.case.power_shed_last_resort.choose(0, np.nan))
+        strict.problem.bound("power_shed", upper=problem.case.power_shed_last_resort.choose(0, np.inf))
         try:
             return strict.problem, self._attempt(strict)
         except SolveError as failure:

@@ -53,19 +53,15 @@ def _rises(
 
 def _moving_together(directions: np.ndarray, rows: np.ndarray, decimals: int) -> Iterator[np.ndarray]:
     """Rows whose duals move in proportion are all at their largest at once."""
-    group = np.unique(_headings(directions[rows]).round(decimals) + 0.0, axis=0, return_inverse=True)[
-        1
-    ].ravel()
+    headings = _headings(directions[rows]).round(decimals) + 0.0
+    group = np.unique(headings, axis=0, return_inverse=True)[1].ravel()
     yield from (rows[group == number] for number in range(group.max(initial=-1) + 1))
 
 
 def _each_near_the_last(groups: list[np.ndarray], basis: np.ndarray) -> Iterator[np.ndarray]:
     """In this order the simplex method takes a third of the steps."""
-    headings, is_left, number = (
-        _headings(basis[[group[0] for group in groups]]),
-        np.ones(len(groups), bool),
-        0,
-    )
+    headings = _headings(basis[[group[0] for group in groups]])
+    is_left, number = np.ones(len(groups), bool), 0
     while is_left.any():
         number = int(np.where(is_left, headings @ headings[number], -np.inf).argmax())
         is_left[number] = False

@@ -36,10 +36,11 @@ class Layout:
     @cached_property
     def label_counts(self) -> tuple[int, int]:
         """Of the variables and of the constraints."""
-        variables, constraints = self.model.variables.items(), self.model.constraints.items()
-        return max(each.range[1] for _, each in variables), max(
-            (each.range[1] for _, each in constraints), default=0
+        variables, constraints = (
+            max((each.range[1] for _, each in part.items()), default=0)
+            for part in (self.model.variables, self.model.constraints)
         )
+        return variables, constraints
 
 
 @dataclass(frozen=True)
