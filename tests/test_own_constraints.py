@@ -57,6 +57,31 @@ def test_a_last_resort_sheds_what_its_own_bound_asks_for():
     assert problem.solve().power_shed.item() == pytest.approx(5)
 
 
+@pytest.mark.parametrize("method", ["milp", "pwl"])
+def test_a_removed_variable_leaves_no_trace(method):
+    problem = with_a_dear_supplier()
+    problem.model.add_variables(0, 1, name="trial")
+    problem.model.remove_variables("trial")
+    assert problem.solve(method).cost.item() == pytest.approx(3600 * 50 * 0.1, rel=1e-4)
+
+
+def test_a_name_that_the_method_needs_is_refused():
+    problem = with_a_dear_supplier()
+    problem.model.add_variables(0, 1, name="is_forward")
+    problem.model.add_constraints(problem.model["supply"] <= 400, name="loss_forward")
+    for method, name in (("milp", "is_forward"), ("pelp", "loss_forward")):
+        with pytest.raises(pgflex.CaseError, match=f"{name}.*Rename"):
+            problem.solve(method)
+
+
+def test_an_added_constraint_conflicts_under_its_own_name():
+    problem = with_a_dear_supplier()
+    problem.model.add_constraints(problem.model["gas_shed"].sum() >= 60, name="loss_of_load")  # of 50 kg/s
+    with pytest.raises(pgflex.SolveError) as raised:
+        problem.solve()
+    assert "loss_of_load" in set(raised.value.conflicts["limit"])
+
+
 def test_added_variables_and_costs_are_in_the_result():
     problem = pgflex.build(one_pipe(**power_tables()), physics="st")
     running = problem.model.add_variables(binary=True, name="running")

@@ -37,7 +37,7 @@ class Elastic:
         run: Runner,
         stage: str,
     ) -> None:
-        self.problem, self.scaled = problem, scale_model(problem, nonlinear)
+        self.problem, self.added, self.scaled = problem, added, scale_model(problem, nonlinear)
         program = self._bounds_as_rows()
         limits = self.scaled.rows_of((*problem.limits, *added))
         self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
@@ -99,7 +99,9 @@ class Elastic:
         entry = row if bound < 0 else np.append(self.low, self.high)[bound]
         label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
         name, place = container.get_label_position(label)
-        if name.startswith("envelope_power"):
+        if bound < 0 and name in self.added:
+            limit = Limit(name, name, "")
+        elif name.startswith("envelope_power"):
             limit = Limit("compressor_power", "compressor_power", "MW")
         elif name.startswith(("envelope_", "loss_")):
             limit = Limit("friction law", "friction law", "bar")

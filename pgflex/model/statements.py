@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from linopy.constants import TERM_DIM
 
+from pgflex.errors import CaseError
 from pgflex.model.algebra import Expression
 from pgflex.model.cost import Cost
 from pgflex.model.values import Coords
@@ -64,6 +65,7 @@ class Variables(Bounds):
     def add_to(self, model: linopy.Model) -> None:
         lower, upper = (_labelled(each, self.variable.coords) for each in (self.lower, self.upper))
         kind: dict = {"integer": True} if self.is_integer else {"scaling": self.scaling}
+        _require_unused(self.name, model.variables)
         added = model.add_variables(lower, upper, name=self.name, **kind)
         assert np.array_equal(added.labels, self.variable.labels[..., 0]), "linopy numbers them in order"
 
@@ -96,6 +98,7 @@ class Constraints:
         data["rhs"] = dims, self.limit
         constraint = linopy.Constraint(xr.Dataset(data, coords), model, skip_broadcast=True)
         mask = None if self.applies.all() else _labelled(self.applies, coords)
+        _require_unused(self.name, model.constraints)
         model.add_constraints(constraint, name=self.name, mask=mask)
 
 
@@ -109,7 +112,7 @@ class Statements:
         """They are added to a `given` model, which a user may have changed in any way."""
         self.parts: list[Bounds | Constraints] = []
         self.cost, self.is_complete, self._model = cost, given is None, given
-        self.label_count = 0 if given is None else max(each.range[1] for _, each in given.variables.items())
+        self.label_count = 0 if given is None else given.shape[1]  # a removed variable's labels stay taken
         self._original: Statements | None = None
 
     def copy(self) -> Self:
@@ -143,6 +146,13 @@ class Statements:
                 self.cost.add_to(model)
             self._model = model
         return self._model
+
+
+def _require_unused(name: str, taken: linopy.Variables | linopy.Constraints) -> None:
+    if name in taken:
+        raise CaseError(
+            f"The method needs the name {name!r}, which you have added to the model. Rename yours."
+        )
 
 
 def _labelled(values: Any, coords: Coords) -> xr.DataArray:
