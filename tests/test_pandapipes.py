@@ -20,7 +20,7 @@ LINE = {
     "sink": {"junction": [1, 1], "mdot_kg_per_s": [0.5, 9], "scaling": [0.4, 1], "in_service": [True, False]},
 }
 FLUID = {"density": 0.8, "viscosity": 1e-5, "compressibility": 1, "lhv": 13, "hhv": 14.3}
-AREA, ROUGH = pi / 4 * 0.1**2, (2 * log10(100 / 0.001) + 1.14) ** -2
+AREA, ROUGH = pi / 4 * 0.1**2, (2 * log10(3.71 * 100 / 0.001)) ** -2
 SLOW = {"sink": {"junction": [1], "mdot_kg_per_s": [1000 * AREA * 1e-5 / 0.1]}}  # a Reynolds number of 1000
 
 
@@ -62,6 +62,26 @@ def test_slow_flow_has_laminar_friction_and_an_idle_pipe_has_none(load):
     with pytest.warns(pgflex.PgflexWarning, match="the change of friction with flow"):
         assert load(document(LINE | SLOW)).pipe_friction.item() == pytest.approx(ROUGH + 0.064)
     assert load(document(LINE | {"sink": {}})).pipe_friction.item() == pytest.approx(ROUGH)
+
+
+@pytest.mark.filterwarnings("ignore:.*not modelled")
+def test_a_friction_model_that_was_saved_as_an_object(load):
+    def with_model(printed):
+        contents = document(LINE | SLOW)
+        contents["_object"]["user_pf_options"] = {"friction_model": printed}
+        return contents
+
+    swamee_jain = 0.25 / log10(1e-5 / 3.7 + 5.74 / 1000**0.9) ** 2
+    assert load(with_model("SwameeJain()")).pipe_friction.item() == pytest.approx(swamee_jain)
+    with pytest.raises(pgflex.CaseError, match="friction_model.*Haaland"):
+        load(with_model("Haaland(factor=1.8)"))
+
+
+@pytest.mark.parametrize(("given", "diameter"), [({"inner_diameter_mm": [40]}, 0.04), ({}, 0.1)])
+def test_an_idle_pressure_control_loses_pressure_by_its_diameter(load, given, diameter):
+    control = ENDS | {"controlled_junction": [1], "control_active": [False], "loss_coefficient": [8]}
+    case = load(document(LINE | {"press_control": control | given}), friction_model="rough")
+    assert case.resistor_diameter.item() == pytest.approx(diameter)
 
 
 def test_what_pandapipes_lacks_can_be_set(load):

@@ -86,7 +86,9 @@ def every_element(pp, fluid):
     pipe(4, 5, 2, 200)
     pipe(4, 5, 1, 200, in_service=False)
     pp.create_valve(net, 5, 6, "ju", 100, loss_coefficient=5)
-    pp.create_pressure_control(net, 6, 7, 7, 1.0, control_active=False, loss_coefficient=8)
+    pp.create_pressure_control(
+        net, 6, 7, 7, 1.0, control_active=False, loss_coefficient=8, inner_diameter_mm=70
+    )
     pipe(7, 8, 1, 150)
     pipe(4, 8, 4, 100)
     pipe(9, 10, 0.5, 80)
@@ -103,11 +105,11 @@ def every_element(pp, fluid):
 
 
 @pytest.mark.parametrize(
-    ("fluid", "model"), [("hgas", "nikuradse"), ("hydrogen", "colebrook"), ("lgas", "swamee-jain")]
+    ("fluid", "model"), [("hgas", "Nikuradse"), ("hydrogen", "Colebrook"), ("lgas", "SwameeJain")]
 )
 def test_every_element(pp, tmp_path, fluid, model):
     net = every_element(pp, fluid)
-    pp.set_user_pf_options(net, friction_model=model)
+    pp.set_user_pf_options(net, friction_model=getattr(pp, model)())
     case = pgflex.from_pandapipes(net)
     assert "10" in case.node and "11" not in case.node
     # A loss coefficient acts at the pipe's inlet, and the weight of the gas goes by one speed of sound.
@@ -130,3 +132,14 @@ def test_stations_that_work_against_their_name(pp):
     case = pgflex.from_pandapipes(net)
     assert largest_error(pp, net, case) < ERROR
     assert "the mode is bypass" in case.attrs["not_modelled"]
+
+
+def test_a_pressure_control_that_holds_its_inlet(pp):
+    net = pp.create_empty_network(fluid="methane")
+    pp.create_junctions(net, 4, 10, 283.15)
+    for junction, pressure in ((0, 10), (3, 4)):
+        pp.create_ext_grid(net, junction, pressure, 283.15)
+    for start in (0, 2):
+        pp.create_pipe_from_parameters(net, start, start + 1, 5, inner_diameter_mm=200, k_mm=0.05)
+    pp.create_pressure_control(net, 1, 2, 1, 9.5)
+    assert largest_error(pp, net, pgflex.from_pandapipes(net)) < ERROR

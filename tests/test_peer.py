@@ -54,7 +54,7 @@ def test_pressures_and_flows_match_pandapipes():
     pp.pipeflow(net, friction_model="nikuradse", tol_p=1e-8, tol_m=1e-8, iter=100, use_numba=False)
 
     length, diameter = np.transpose(list(PIPES.values()))
-    friction = (2 * np.log10(diameter / ROUGHNESS) + 1.14) ** -2
+    friction = (2 * np.log10(3.71 * diameter / ROUGHNESS)) ** -2
     tables = gas_tables("abcde") | {
         "pipe": link("pipe", *PIPES, pipe_length=length, pipe_diameter=diameter, pipe_friction=friction),
         "gas_load": {"gas_load_node": list(LOADS), "gas_demand": list(LOADS.values())},

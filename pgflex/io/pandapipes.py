@@ -56,7 +56,7 @@ def from_pandapipes(
 def _case(net: Net, options: dict[str, Any], title: str) -> xr.Dataset:
     # Every reader is imported to load any case, and these bring networkx and scipy.
     from pgflex.io.pandapipes_case import CaseTables
-    from pgflex.io.pandapipes_flow import FRICTION_MODELS
+    from pgflex.io.pandapipes_flow import FRICTION_MODELS, friction_name
     from pgflex.io.pandapipes_grid import Grid
 
     require_number("gauge_pressure_min", options["gauge_pressure_min"], above=-1)
@@ -71,7 +71,9 @@ def _case(net: Net, options: dict[str, Any], title: str) -> xr.Dataset:
     for name, limit in least.items():
         if options[name] is not None:
             require_number(name, options[name], at_least=limit)
-    friction_model = options["friction_model"] or net.options.get("friction_model", "nikuradse")
+    friction_model = friction_name(
+        options["friction_model"] or net.options.get("friction_model", "nikuradse")
+    )
     require_choice("friction_model", friction_model, FRICTION_MODELS)
 
     with np.errstate(all="ignore"):  # the checks name whatever is not finite

@@ -14,11 +14,18 @@ from pgflex.constants import ATMOSPHERE, GRAVITY, PASCAL_PER_BAR, SECONDS_PER_HO
 from pgflex.io.pandapipes_grid import Grid
 
 FRICTION_MODELS = ("nikuradse", "colebrook", "swamee-jain", "rough")
+_CLASSES = {"Nikuradse": "nikuradse", "Colebrook": "colebrook", "SwameeJain": "swamee-jain"}
 NORMAL_TEMPERATURE = 273.15  # K
 IDLE_REYNOLDS = 100.0  # below it a pipe loses next to no pressure, and its laminar factor grows without bound
 _MOST_STEPS = 100
 _TOLERANCE = 1e-10  # of the pressure
 _LEAK = 1e-9  # bar at the net's whole flow. It lets lossless branches in a loop share their flow
+
+
+def friction_name(model: object) -> str:
+    """pandapipes takes a name or an object. Its files hold the object as it prints, such as "Nikuradse()"."""
+    name = model.partition("(")[0] if isinstance(model, str) else type(model).__name__
+    return _CLASSES.get(name, name)
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class SteadyFlow:
 
     @property
     def rough_friction(self) -> np.ndarray:
-        return (2 * np.log10(self.diameter / self.roughness) + 1.14) ** -2
+        return (2 * np.log10(3.71 * self.diameter / self.roughness)) ** -2
 
     def friction(self, state: State) -> np.ndarray:
         reynolds, relative = np.maximum(self.reynolds(state), IDLE_REYNOLDS), self.roughness / self.diameter

@@ -19,7 +19,7 @@ _ENDS = ("from_junction", "to_junction")
 _BRANCH = {"length": 0.0, "diameter": 1.0, "roughness": 1e-4, "drag": 0.0, "ratio": 1.0, "curve": "",
            "setting": nan, "is_open": True}  # fmt: skip
 _SMOOTHEST = 0.0005  # mm. Nikuradse's law gives no friction at all for a roughness of 0
-_CONTROL_DIAMETER = 0.1  # m, as pandapipes assumes for the loss in an idle pressure control
+_CONTROL_DIAMETER = 100  # mm, as pandapipes assumes for a pressure control that has none
 _DIFFERENT_HEIGHTS = 0.01  # m
 
 
@@ -197,17 +197,14 @@ class Grid:
                 self.refuse(f"pump {row['label']} has no known std_type. Give it one, or use a compressor.")
             self._add("pump", f"pump {row['label']}", *(row[end] for end in _ENDS), curve=row["std_type"])
         junctions = (*_ENDS, "controlled_junction")
-        for row in self._rows(
-            "press_control", junctions, controlled_p_bar=nan, control_active=1, loss_coefficient=0
-        ):
+        sizes = {"inner_diameter_mm": _CONTROL_DIAMETER, "loss_coefficient": 0}
+        for row in self._rows("press_control", junctions, controlled_p_bar=nan, control_active=1, **sizes):
             start, end, sensed = (row[column] for column in junctions)
             if row["control_active"]:
                 setting = self._absolute("press_control", row, "controlled_p_bar", sensed)
                 self._add("control", row["label"], start, end, sensed=sensed, setting=setting)
             else:
-                start = self._after_loss(
-                    "press_control", row | {"inner_diameter_mm": 1000 * _CONTROL_DIAMETER}, start
-                )
+                start = self._after_loss("press_control", row, start)
                 self._add("valve", f"press_control {row['label']}", start, end)
         for row in self._rows("flow_control", _ENDS, controlled_mdot_kg_per_s=None, control_active=1):
             label, flow = f"flow_control {row['label']}", row["controlled_mdot_kg_per_s"]
