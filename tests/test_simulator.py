@@ -278,3 +278,22 @@ def test_gauge_pressures_that_are_given_as_absolute_get_a_hint():
             millibar_grid(pressure_min=0.02, pressure_max=0.1, pressure_fixed=("node", [0.09, np.nan]))
         )
     assert run.pressure[0, 1] == pytest.approx(np.sqrt(0.09**2 - weymouth(0.3, 0.1) * 0.01**2))
+
+
+@pytest.mark.parametrize("dx", ["whole", "1km"])
+@pytest.mark.parametrize(("held", "highest"), [([11, 6, 5], 70), ([3, 1.2, 0.7], 250)])
+def test_a_steady_state_between_held_nodes_on_both_sides_of_a_station(held, highest, dx):
+    flow = np.sqrt((held[1] ** 2 - held[2] ** 2) / weymouth(5, 0.2))
+    case = pgflex.from_tables(
+        node={
+            "node": list("acdb"),
+            "pressure_min": 0.6,
+            "pressure_max": highest,
+            "pressure_fixed": [*held, None],
+        },
+        supplier={"supplier_node": ["a", "d"], "supply_max": 50, "supply_cost": 0.1},
+        gas_load={"gas_load_node": ["d"], "gas_demand": 1.01 * flow},
+        pipe=pipes("ab", "cd", length=5, diameter=0.2),
+        control_valve=link("control_valve", "bc"),
+    )
+    assert pgflex.simulate(case, dx=dx).pipe_flow.values[0] == pytest.approx([flow, flow], rel=1e-4)

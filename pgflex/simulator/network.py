@@ -86,6 +86,10 @@ class Simulation:
         low, high = mesh.point_min.values, mesh.point_max.values
         held = self.held[0][~np.isnan(self.held[0])]
         x[: equations.points] = held.max().clip(low, high) if len(held) else (low + high) / 2
+        # Each set pressure is met from the start, or a search by strides could not begin from here.
+        target = self.links.target[0]
+        x[self.links.outlet[~np.isnan(target)]] = target[~np.isnan(target)]
+        x[np.flatnonzero(~np.isnan(self.held[0]))] = held
         if self.start is not None:
             known = self.start.pressure > 0  # resistors have no state
             x[equations.start[known]] = x[equations.end[known]] = self.start.pressure[known]

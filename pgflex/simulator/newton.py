@@ -19,7 +19,7 @@ _MOVES_TOGETHER, _MOVES_AHEAD = 8, 24
 _SMALLEST_STRIDE = 1e-4  # of the way from the last state to this one
 _CHOKED = 0.25  # of a pressure. Where the strides end below this, a pipe chokes: it falls ever faster
 _BACKFLOW = 1e-3  # of the negligible flow, at which a station shuts
-_CONTRADICTION = 1e-5  # of the pressure: a droop that a hundred times the full flow would cause
+_CONTRADICTION = 1e-5  # of the highest limit: a droop that a hundred times the full flow would cause
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Stepper:
         lowest, highest = limits
         self.floor = min(_LOWEST_PRESSURE, lowest / 2)
         self._backflow = -_BACKFLOW * negligible[self.links.outlet]
+        self._contradiction = _CONTRADICTION * highest
         self._tolerance = np.full(equations.size, _ACCURACY * highest)
         self._tolerance[equations.flows] *= 10  # only stations need the last digit, to share their flow
         # The balances are met to rounding, so that mass is conserved over many steps.
@@ -181,7 +182,7 @@ class Stepper:
         """A station that pushes against a pressure which others hold would pass gas without end."""
         links = self.links
         sag = links.droop * (x[self.equations.link_flows] - links.flow[step.number])
-        if (beyond := sag > _CONTRADICTION * np.abs(x[links.outlet]).max(initial=0)).any():
+        if (beyond := sag > self._contradiction).any():
             link = int(beyond.argmax())
             raise CaseError(
                 f"The setting of {links.describe(link)} cannot be met, because other "
