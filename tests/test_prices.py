@@ -1,6 +1,7 @@
 """A price is the cost of one more unit, also where the solver's dual is not unique."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -123,3 +124,21 @@ def test_a_supplier_keeps_its_price_next_to_a_node_that_no_gas_can_reach(method)
     )
     result = pgflex.solve(case, method=method, restore="none")
     assert result.gas_price.sel(node="a").values == pytest.approx([0.1, 0.1], abs=1e-4)
+
+
+def test_prices_that_time_leaves_unsettled_are_nan(monkeypatch):
+    """The time runs out within each linear program, and not between two."""
+    monkeypatch.setattr(
+        "pgflex.optimiser.prices.SolverCall", lambda deadline: SimpleNamespace(seconds_left=1e-12)
+    )
+    with pytest.warns(pgflex.PgflexWarning, match="could not be settled"):
+        result = pgflex.solve(two_plants([50, 100]))
+    assert result.power_price.sel(bus="a").values == pytest.approx([10, np.nan], rel=1e-4, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_minlp_prices_a_large_case_as_nlp_does(shared):
+    local = pgflex.solve("gaslib40-ieee24", dt="1h")
+    searched = pgflex.solve("gaslib40-ieee24", method="minlp", dt="1h", mip_gap=0.01)
+    assert searched.status.item() == "optimal"
+    assert searched.gas_price.values == pytest.approx(local.gas_price.values, rel=1e-6)

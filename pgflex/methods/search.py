@@ -16,6 +16,7 @@ from pgflex.solvers.program import Nonlinear
 from pgflex.solvers.scaled import ScaledModel
 
 _PREPARING, _PRICING = 0.7, 0.5  # of the time that is left, at most, so that some remains for the search
+_FINISHING = 7  # times as long as the first pricing: two more such solves, and settling their duals
 _ROUNDING = 1e-5  # in scaled units: a smaller gain or violation is the solvers' own
 # Looks for a schedule, and gives the values that the method's own variables take at it.
 Incumbent = Callable[[Runner], tuple[Solution, list[tuple[Expression, np.ndarray]]]]
@@ -46,7 +47,7 @@ def search(
     message = "solved with no search: the first schedule meets the bound from pelp"
     if settled is None or judge(program, replace(settled, bound=bound), mip_gap).status != "optimal":
         # Keep back the time to price a better schedule, and for a solver that is slow to stop.
-        spare = min(2 * (time.monotonic() - began) + 0.5, (run.deadline - time.monotonic()) / 2)
+        spare = min(_FINISHING * (time.monotonic() - began) + 0.5, (run.deadline - time.monotonic()) / 2)
         stopping = replace(run, deadline=run.deadline - spare if np.isfinite(run.deadline) else np.inf)
         _, found = stopping.call(f"Solving {name}", program, start=best, gap=mip_gap, bound=bound)
         if best is None and found.x is None:

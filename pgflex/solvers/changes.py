@@ -68,6 +68,7 @@ class Changes:
         if self.call.seconds_left == 0:
             return np.full(len(cost), np.nan)
         highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        highs.setOptionValue("time_limit", highs.getRunTime() + self.call.seconds_left)
         highs.run()
         statuses = [highs.getModelStatus()]
         if statuses[0] != _Status.kOptimal:  # the primal simplex takes a very long step for no limit
