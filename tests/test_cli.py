@@ -99,6 +99,7 @@ def test_a_bad_change_is_refused(run, flag, message):
     assert (code, message in text) == (2, True)
 
 
+@pytest.mark.slow
 def test_solve_replay_and_report(run, day, tmp_path):
     code, text = run("solve small --dt 1h --certify -o day.nc")
     assert code == 0

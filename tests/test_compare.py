@@ -12,6 +12,7 @@ def best(small):
     return pgflex.solve(small, **COARSE).cost.item()
 
 
+@pytest.mark.slow
 def test_compare_has_a_row_for_each_run(small, best):
     table = pgflex.compare(
         small, ["nlp", "slp", "pelp"], ["dy", "st"], max_iterations=1, replay=True, **COARSE

@@ -23,7 +23,7 @@ def assert_holds(result):
 @pytest.mark.parametrize(
     ("name", "dt", "method", "percent"),
     [
-        ("small", "1h", "nlp", 1.2),
+        pytest.param("small", "1h", "nlp", 1.2, marks=slow),
         pytest.param("gaslib40-ieee24", "1h", "nlp", 0.05, marks=slow),
         pytest.param("small", "1h", "slp", 1.2, marks=slow),
         pytest.param("case-a", "1h", "nlp", 1.3, marks=slow),

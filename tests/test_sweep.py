@@ -133,7 +133,9 @@ def test_reading_a_variable_of_a_finished_store_opens_one_file(tmp_path, monkeyp
     assert opened == [tmp_path / "store/gathered.nc"]
 
 
-@pytest.mark.parametrize("mishap", ["none", "lost", "cut", "replaced"])
+@pytest.mark.parametrize(
+    "mishap", ["none", *(pytest.param(each, marks=pytest.mark.slow) for each in ("lost", "cut", "replaced"))]
+)
 def test_the_gathered_copy_never_changes_what_is_read(tmp_path, monkeypatch, mishap):
     monkeypatch.setattr(gathered, "_VALUES_AT_ONCE", 9)
     options = {"dt": ["1h", "30min"], "workers": 0}
