@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hand_cases import every_component, hourly, one_pipe, power_tables
+from hand_cases import every_component, hourly, one_pipe, power_tables, weymouth
 
 import pgflex
 
@@ -198,3 +198,13 @@ def test_only_the_shared_plants_are_kept_for_unseen_scenarios():
     plan = pgflex.solve(case.assign(power_demand=demand), first_stage=["generation:dear"])
     trial = pgflex.try_first_stage(plan, case.assign(power_demand=90.0), workers=0)
     assert trial.cost.item() == pytest.approx(50 * 50 + 40 * 10)
+
+
+def test_the_limits_on_pressure_may_differ_by_scenario():
+    """The demand is more than the pipe can carry, so each scenario gets what its lowest pressure allows."""
+    lowest = xr.DataArray([30.0, 40.0, 50.0], coords={"scenario": list("abc")})
+    case = one_pipe(gas_demand=hourly(d=[200, 200]), **power_tables()).assign(pressure_min=lowest)
+    result = pgflex.solve(case, "st", first_stage=["generation"])
+    most = np.sqrt((60**2 - lowest.values**2) / weymouth(50, 0.5))
+    assert result.supply.isel(time=0, supplier=0).values == pytest.approx(most, rel=1e-4)
+    assert "pressure_min" in set(result.pgflex.binding()["limit"])

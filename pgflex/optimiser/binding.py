@@ -63,7 +63,8 @@ class Binding:
             (False, source.program.lower, -problem.case.flow_backward),
             (True, source.program.upper, problem.case.flow_forward),
         ):
-            is_widest = np.isclose(problem.pipes.flow(source.to_labels @ bounds), widest.array)
+            own = problem.pipes.flow(source.to_labels @ bounds)
+            is_widest = np.isclose(own, problem.by_step(widest).array)
             implied.append(self._sides("segment_flow", is_upper)[0][is_widest])
         return np.concatenate(implied)
 
