@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pgflex.errors import CaseError
-from pgflex.io.sheet import fold
+from pgflex.io.tables.sheet import fold
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 128 * 2**20

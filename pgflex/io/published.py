@@ -14,8 +14,8 @@ from pgflex.case.tables import standardise_with
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import NO_ROOM, cannot_write, read_bytes
 from pgflex.io.netcdf import read_netcdf, write_netcdf
-from pgflex.io.sheet import Dialect
-from pgflex.io.study import read_study
+from pgflex.io.tables.sheet import Dialect
+from pgflex.io.tables.study import read_study
 
 _REPOSITORY = "ELMA-Github/OptimalPowerGasFlowChoices"
 _COMMIT = "fc51d61831fe90d643f1fe7707316dd4d72aea0e"

@@ -13,7 +13,7 @@ from pgflex.case.columns import rank_in_group
 from pgflex.case.standard import as_label, match_labels
 from pgflex.errors import CaseError
 from pgflex.io.netcdf import read_netcdf
-from pgflex.io.text import read_frame
+from pgflex.io.tables.text import read_frame
 from pgflex.mesh.space import pipe_segments
 
 Initial: TypeAlias = str | os.PathLike | pd.DataFrame | xr.Dataset

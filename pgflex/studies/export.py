@@ -13,9 +13,9 @@ from pgflex.case.schema import FIELDS
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.io.netcdf import write_netcdf
-from pgflex.io.plain import OF_A_RESULT, as_grid, write_csv_folder
-from pgflex.io.text import read_frame
-from pgflex.io.workbook import write_grids
+from pgflex.io.tables.plain import OF_A_RESULT, as_grid, write_csv_folder
+from pgflex.io.tables.text import read_frame
+from pgflex.io.tables.workbook import write_grids
 from pgflex.results.load import as_result
 from pgflex.results.summary import points_of, summary_rows
 

@@ -1,0 +1,281 @@
+"""A grid of cells, from a CSV file or a workbook, read as columns of labels, numbers and times."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pgflex.case.origin import Origin, stand_in
+from pgflex.case.schema import FIELDS, Field
+from pgflex.case.standard import as_label
+from pgflex.case.units import accepted_units, convert, is_unit
+from pgflex.errors import CaseError, suggest
+from pgflex.io.tables.dates import EXCEL_EPOCH, numbers_as_times, parse_times
+from pgflex.io.tables.numbers import Percent, parse_number, possible_decimals
+
+_EMPTY = {"", "nan", "na", "n/a", "null", "none", "-"}
+_WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "-inf": -np.inf}
+_STATES = dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0) | dict.fromkeys(
+    ["false", "no", "closed", "falsch", "faux"], 0.0
+)
+_HEADER_WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
+_MAX_TITLE_ROWS = 50
+_NO_UNIT = {"", "-", "–", "—", "unit", "units"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a file does not say about itself. Each is needed only where the file is ambiguous."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    timezone: str | None = None
+
+
+def fold(name: object) -> str:
+    """A header or a file name without its unit, letter case and stray spaces."""
+    text = _clean(name)
+    with_unit = _HEADER_WITH_UNIT.fullmatch(text)
+    return re.sub(r"[\s_-]+", "_", (with_unit[1] if with_unit else text).casefold())
+
+
+def _clean(cell: object) -> str:
+    text = str(cell) if isinstance(cell, Percent) else as_label(cell)
+    return unicodedata.normalize("NFC", text).strip("\u200b\ufeff").strip()
+
+
+def find_header(rows: Sequence[Sequence], wanted: set[str]) -> tuple[int, int]:
+    """The first row with the most of the `wanted` names, and how many it has."""
+    hits = [len(wanted & {fold(cell) for cell in row}) for row in rows[:_MAX_TITLE_ROWS]]
+    return (int(np.argmax(hits)), max(hits)) if hits else (0, 0)
+
+
+def escape(text: str) -> str:
+    """Keep a spreadsheet from taking text for a formula."""
+    return f"'{text}" if re.match(r"'*[=+\-@\t\r]", text) else text
+
+
+def _unescape(text: str) -> str:
+    return text[1:] if re.match(r"'+[=+\-@\t\r]", text) else text
+
+
+def _as_unit(cell: object) -> str:
+    """A cell of a row of units, without brackets."""
+    text = re.sub(r"^[\[(](.*)[\])]$", r"\1", _clean(cell)).strip()
+    return "" if text.casefold().rstrip(":") in _NO_UNIT else text
+
+
+def _are_units(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a row gives units and no data. `numeric` are the places at which data would have numbers."""
+    units = [_as_unit(cell) for cell in cells]
+    stated = [units[index] for index in numeric if units[index] not in ("", "1")]
+    if any(
+        unit.casefold() in (*_WORDS, *_STATES) or parse_number(unit, mark) is not None
+        for unit in stated
+        for mark in ".,"
+    ):
+        return False
+    if any(map(is_unit, stated)) or any(cells[index].startswith("[") for index in numeric):
+        return True
+    # Units that are not known, or only dashes, show by the missing label.
+    is_labelled = any(unit for index, unit in enumerate(units) if index not in numeric)
+    has_digits = any(character.isdigit() for character in "".join(units))
+    return not is_labelled and not has_digits and bool(stated or {"-", "[-]"} & set(cells))
+
+
+class Sheet:
+    """The rows below a header. Reading a column adds what is wrong with it to `problems`."""
+
+    def __init__(
+        self,
+        name: str,
+        rows: Sequence[Sequence],
+        headers: Collection[str],
+        dialect: Dialect,
+        separator: str,
+        epoch: datetime.datetime = EXCEL_EPOCH,
+    ) -> None:
+        self.name, self.dialect, self.separator, self.epoch = name, dialect, separator, epoch
+        self.problems: list[str] = []
+        top, hits = find_header(rows, {fold(header) for header in headers})
+        if not hits:
+            raise CaseError(f"{name} has no header row. Start the table with {', '.join(list(headers)[:6])}.")
+        self.headers = [_unescape(_clean(cell)) for cell in rows[top]]
+        self._above = rows[top - 1] if top else []
+        self._units: dict[int, str] = {}
+        self._rows = {
+            number: [*row, *[None] * (len(self.headers) - len(row))]
+            for number, row in enumerate(rows[top + 1 :], start=top + 2)
+            if any(_clean(cell).strip("`") for cell in row)
+        }
+        named = [header for header in self.headers if header]
+        for header in {header for header in named if named.count(header) > 1}:
+            self.problems.append(f"{name}: the column {header!r} stands twice. Remove or rename one.")
+        for number, row in self._rows.items():
+            padded = [*self.headers, *[""] * len(row)]
+            if stray := [
+                cell for header, cell in zip(padded, row, strict=False) if not header and _clean(cell)
+            ]:
+                self.problems.append(
+                    f"{name}, row {number}: {stray[0]!r} stands under no header. "
+                    "Name the column, or quote a cell that holds the separator."
+                )
+                break
+        self._refuse_totals()
+
+    def _refuse_totals(self) -> None:
+        """A row of totals would count everything twice. A supplier may still be called Total."""
+        for number, row in list(self._rows.items())[1:][-1:]:
+            if fold(next(cell for cell in row if _clean(cell))).rstrip(":") in ("total", "totals", "sum"):
+                cells = pd.DataFrame(self._rows.values()).map(lambda cell: _clean(cell).replace(",", "."))
+                values = cells.apply(pd.to_numeric, errors="coerce")
+                last = values.iloc[-1]
+                if (np.isclose(values.iloc[:-1].sum(), last, rtol=1e-3) | last.isna()).all():
+                    self.problems.append(f"{self.name}, row {number} seems to hold totals. Remove it.")
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, column: str) -> bool:
+        return bool(self._find(column))
+
+    def _find(self, column: str) -> list[int]:
+        exact = [index for index, header in enumerate(self.headers) if header == column]
+        return exact or [index for index, header in enumerate(self.headers) if fold(header) == fold(column)]
+
+    def take_units(self, columns: Iterable[str]) -> None:
+        """Find a row of units next to the header. It shows in the `columns` that should hold numbers."""
+        numeric = [index for column in columns for index in self._find(column)]
+        above = {index: unit for index, unit in enumerate(map(_as_unit, self._above)) if is_unit(unit)}
+        if any(above.get(index, "1") != "1" for index in numeric):
+            self._units = above
+        for number, row in list(self._rows.items())[:1]:
+            # A header without a unit may be merged over both rows.
+            cells = [
+                "" if _clean(cell) == header else _clean(cell)
+                for header, cell in zip(self.headers, row, strict=False)
+            ]
+            if _are_units(cells, numeric):
+                self._units = dict(enumerate(map(_as_unit, cells)))
+                del self._rows[number]
+
+    def title(self, column: str) -> str:
+        """A header without its unit."""
+        with_unit = _HEADER_WITH_UNIT.fullmatch(column)
+        return column[: column.rindex("[")] if with_unit and with_unit[2] else column
+
+    def unit(self, column: str) -> str:
+        """The unit in square brackets after a header, or else in the row of units, if any."""
+        for index in self._find(column)[:1]:
+            with_unit = _HEADER_WITH_UNIT.fullmatch(self.headers[index])
+            own, beside = with_unit[2] if with_unit else "", self._units.get(index, "")
+            if own and beside and own.casefold() != beside.casefold():
+                self.problems.append(f"{self.name}: {column} has the units {own!r} and {beside!r}. Keep one.")
+            return own or beside
+        return ""
+
+    def _cells(self, column: str) -> dict[int, object]:
+        found = self._find(column)
+        if not found:
+            self.problems.append(f"{self.name}: the column {column!r} is missing. Add it.")
+        elif len(found) > 1 and self.headers[found[0]] != self.headers[found[1]]:
+            self.problems.append(f"{self.name}: the column {column!r} stands twice. Remove or rename one.")
+        return {number: row[found[0]] if found else None for number, row in self._rows.items()}
+
+    def labels(self, column: str) -> np.ndarray:
+        """Text exactly as written, so that 007 and NA stay what they are."""
+        return np.array([_unescape(_clean(cell)) for cell in self._cells(column).values()], dtype=object)
+
+    def numbers(self, column: str, unit: str = "") -> np.ndarray:
+        """Numbers, in `unit` if that is given, with NaN for a cell that is empty or unreadable."""
+        return self._numbers(column, self.unit(column) if unit else "", unit)[0]
+
+    def variable(self, column: str, name: str, origin: Origin, unit: str = "", hint: str = "") -> np.ndarray:
+        """The values of the case variable `name`, in its unit. `unit` holds where the file states none.
+
+        `hint` names further units, for the message about one that is not known.
+        """
+        field = FIELDS[name]
+        unit = "" if name.endswith(("_x", "_y")) else self.unit(column) or unit  # a map has any scale
+        values, percent, unread = self._numbers(column, unit, field.unit, field, hint)
+        if unread.any():
+            origin.unread.add(name)
+        if not unread.all():
+            origin.note_unit(name, "%" if percent.any() else unit)
+        return np.where(unread, stand_in(name), values)
+
+    def as_written(self, column: str, name: str, origin: Origin) -> np.ndarray:
+        """The values of `name` in the column's own unit, which cannot be converted until the gas is known."""
+        values, _, unread = self._numbers(column, "", FIELDS[name].unit)
+        if unread.any():
+            origin.unread.add(name)
+        return np.where(unread, stand_in(name), values)
+
+    def _numbers(
+        self, column: str, unit: str, target: str, field: Field | None = None, hint: str = ""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values in the unit `target`, which of them were in percent, and which could not be read."""
+        words = _WORDS | _STATES if field and field.is_flag else _WORDS
+        values, percent = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
+        unread = np.full(len(self), column not in self)
+        complaints = []
+        for index, (number, cell) in enumerate(self._cells(column).items()):
+            try:
+                value = self._number(cell, words)
+                if isinstance(value, Percent) and "%" not in accepted_units(target):
+                    raise ValueError("but it is no share of anything. Write a plain number.")
+                values[index], percent[index] = value, isinstance(value, Percent)
+            except ValueError as error:
+                unread[index] = True
+                complaints.append(f"{self.name}, row {number}: {column} is {_clean(cell)!r}, {error}")
+        self.problems += complaints[:5]
+        try:
+            converted = convert(values, unit, target, bool(field and field.is_difference))
+        except KeyError:
+            units = suggest(unit, accepted_units(target)) + hint
+            self.problems.append(f"{self.name}: {column} has the unknown unit {unit!r}. {units}")
+            converted, unread[:] = values * np.nan, True
+        # A cell in percent is a share already, whatever its header says.
+        return np.where(percent, values, converted), percent, unread
+
+    def _number(self, cell: object, words: dict[str, float]) -> float:
+        if isinstance(cell, int | float):
+            return cell
+        text = _clean(cell).casefold()
+        if text in _EMPTY or text in words:
+            return words.get(text, np.nan)
+        readings = {parse_number(text, decimal) for decimal in self._decimals} - {None}
+        if not readings:
+            mark = " or ".join(map(repr, self._decimals))
+            raise ValueError(f"which is not a number with the decimal mark {mark}. Write a plain number.")
+        if len(readings) > 1:
+            raise ValueError("whose mark may separate decimals or thousands. Pass decimal='.' or ','.")
+        return readings.pop()  # type: ignore[return-value]
+
+    @cached_property
+    def _decimals(self) -> str:
+        cells = [cell.strip() for row in self._rows.values() for cell in row if isinstance(cell, str)]
+        return self.dialect.decimal or possible_decimals(cells, self.separator)
+
+    def times(self, column: str, unit: str = "") -> pd.DatetimeIndex:
+        """Datetimes, with a time zone if the file or the dialect gives one. Bare numbers count `unit`."""
+        cells = self._cells(column)
+        numbers = {}
+        for row, cell in cells.items():
+            with suppress(ValueError):  # a spreadsheet may have lost the format of only some cells
+                numbers[row] = self._number(cell, {})
+        if times := numbers_as_times(
+            np.array([*numbers.values()], float), self.unit(column) or unit, self.epoch
+        ):
+            cells |= dict(zip(numbers, times, strict=True))
+        try:
+            return parse_times(cells, self.dialect.dayfirst, self.dialect.timezone)
+        except ValueError as error:
+            raise CaseError([*self.problems, f"{self.name}: {error}"]) from None

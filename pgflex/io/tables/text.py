@@ -1,0 +1,82 @@
+"""CSV files as people save them, into tables of text."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pgflex.errors import CaseError, PgflexWarning
+from pgflex.io.files import PathLike, read_bytes
+from pgflex.io.tables.sheet import Dialect, Sheet, find_header, fold
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1251", "cp1252", "cp1253", "cp932", "cp949", "gbk"]
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text of a file. Its byte-order mark decides, then UTF-8, then `encoding` or a Windows code page."""
+    data = read_bytes(path)
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if marked is None and data[:400].count(0) > len(data[:400]) // 4:
+        marked = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        try:
+            text = data.decode(marked or "utf-8")
+        except UnicodeDecodeError:
+            text = data.decode(named) if (named := marked or encoding) else _guess(data, path)
+    except (UnicodeDecodeError, LookupError) as error:
+        raise CaseError(f"{path} cannot be read as text ({error}). Save it as UTF-8.") from None
+    if "\0" in text:
+        raise CaseError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _guess(data: bytes, path: Path) -> str:
+    from charset_normalizer import from_bytes
+
+    # Detection is poor on short text. Western words have their accents singly, other scripts in runs.
+    match = from_bytes(data, cp_isolation=_CODE_PAGES).best() if re.search(rb"[\x80-\xff]{3}", data) else None
+    page = match.encoding if match else "cp1252"
+    text = data.decode(page)
+    if "\0" not in text and (sample := re.search(r"\w*[^\x00-\x7f]\w*", text)):
+        remedy = "pass encoding=" if path.suffix.lower() == ".csv" else "save it as UTF-8"
+        message = f"{path.name} is not UTF-8. Read as {page} it has {sample[0]!r}; if wrong, {remedy}."
+        warnings.warn(message, PgflexWarning, stacklevel=2)
+    return text
+
+
+def read_csv(path: Path, headers: Collection[str], dialect: Dialect) -> Sheet:
+    """Read the table whose header row has most of `headers`, whichever separator it uses."""
+    text = read_text(path, dialect.encoding)
+    wanted = {fold(name) for name in headers}
+    candidates = []
+    for separator in ",;\t|":
+        try:
+            lines = io.StringIO(text, newline=None)
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise CaseError(f"{path} is not a CSV file ({error}). Check its quotes.") from None
+        row, hits = find_header(rows, wanted)
+        candidates.append((hits, len(rows[row]) if hits else 0, separator, rows))
+    _, _, separator, rows = max(candidates, key=lambda candidate: candidate[:2])
+    return Sheet(path.name, rows, headers, dialect, separator)
+
+
+def read_frame(path: PathLike, labels: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
+    """Read the named columns of a CSV file, some as labels and some as numbers."""
+    sheet = read_csv(Path(path).expanduser(), [*labels, *numbers], Dialect())
+    columns = {name: sheet.labels(name) for name in labels} | {name: sheet.numbers(name) for name in numbers}
+    if sheet.problems:
+        raise CaseError(sheet.problems)
+    return pd.DataFrame(columns)

@@ -1,0 +1,144 @@
+"""PyPSA's files, without PyPSA. These are written by hand in its layout."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pgflex
+from pgflex.io.pypsa import is_pypsa
+
+HILLS = Path(__file__).parents[2] / "tutorials/data/hills.nc"
+NETWORK = {
+    "snapshots": {"snapshot": pd.date_range("2030-01-01", periods=2, freq="h"), "objective": 1, "stores": 1},
+    "buses": {"i": ["a", "b"], "v_nom": 100},
+    "lines": {"i": ["l"], "bus0": "a", "bus1": "b", "x": 10, "s_nom": 60},
+    "links": {"i": ["k"], "bus0": "a", "bus1": "b", "p_nom": 10},
+    "loads": {"i": ["d"], "bus": "b", "p_set": 100},
+    "generators": {"i": ["cheap", "dear"], "bus": ["a", "b"], "p_nom": 200, "marginal_cost": [10, 50]},
+    "storage_units": {"i": ["s"], "bus": "b"},
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    """The network above with some changes. A list of lists is a series."""
+
+    def read(version="1.4.0", **changes):
+        dataset = xr.Dataset(attrs={"network_pypsa_version": version})
+        for name in NETWORK | changes:
+            columns = NETWORK.get(name, {}) | changes.get(name, {})
+            labels = columns.pop("i", range(2))
+            dim = name if name == "snapshots" else f"{name}_i"
+            dataset.coords[dim] = list(labels)
+            for key, value in columns.items():
+                if np.ndim(value) == 2:
+                    series = f"{name}_t_{key}"
+                    dataset.coords[f"{series}_i"] = labels[: len(value[0])]
+                    dataset[series] = ("snapshots", f"{series}_i"), value
+                else:
+                    dataset[f"{name}_{key}"] = dim, np.broadcast_to(value, len(labels))
+        dataset.to_netcdf(tmp_path / "network.nc")
+        return pgflex.load_case(tmp_path / "network.nc")
+
+    return read
+
+
+def test_a_file_is_solved_as_by_hand(read):
+    store = {"i": ["s"], "bus": "b", "e_nom": np.inf, "e_initial": 20}
+    case = read(stores=store, lines={"type": "Al/St 240/40 4-bundle 380.0", "length": 50})
+    assert case.line_reactance.item() == pytest.approx(0.246 * 50 / (100**2 / 100))
+    assert list(case["battery"].values) == ["s", "store s"] and case.name == "network"
+    assert pgflex.solve(case).cost.item() == pytest.approx(140 * 10 + 40 * 50, rel=1e-6)
+
+
+def test_what_is_not_modelled_is_named(read):
+    plants = {"e_sum_max": [5, np.inf], "ramp_limit_up": 0.1, "committable": True, "p_min_pu": [0, -1]}
+    plants |= {"start_up_cost": [[1], [2]], "p_set": 5, "p_nom": [200, np.inf]}
+    with pytest.warns(pgflex.PgflexWarning) as caught:
+        case = read(
+            "0.28.0",
+            generators=plants,
+            links={"bus2": "a", "efficiency": 3},
+            storage_units={"p_store_set": 1, "state_of_charge_set": 5},
+            buses={"carrier": "heat"},
+            snapshots={"objective": [1, 9]},
+            processes={"i": ["p"]},
+            global_constraints={"i": ["c"]},
+        )
+    for named in (
+        "e_sum_max of generators 'cheap'",
+        "unless solved with ramps=True, the ramp limits of generators 'cheap'",
+        "ramp_limit_start_up of generators 'cheap'",
+        "commitment with negative output of generators 'dear'",
+        "the change over time in start_up_cost of generators 'cheap'",
+        "p_set of generators 'cheap', 'dear'",
+        "power beyond 1,000,000 MW of generators 'dear'",
+        "bus2 of links 'k'",
+        "an efficiency above 1 of links 'k'",
+        "p_store_set of storage_units 's'",
+        "a set level above the capacity of storage_units 's'",
+        "the carrier heat of buses 'a', 'b'",
+        "weighting 'objective' (each step lasts and counts 1h)",
+        "the global constraint 'c' on primary_energy",
+        "all of processes 'p'",
+    ):
+        assert named in case.not_modelled and named in str(caught[0].message)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(("more", "capacity", "said"), [({}, 60, "given"), ({"s_nom_opt": 90}, 90, "_opt")])
+def test_the_optimised_capacity_is_taken_if_there_is_one(read, more, capacity, said):
+    with pytest.warns(pgflex.PgflexWarning, match=f"investment of lines 'l'.*{said}"):
+        assert read(lines={"s_nom_extendable": True} | more).line_capacity.item() == capacity
+
+
+def test_a_link_with_losses_has_them_both_ways(read):
+    with pytest.warns(pgflex.PgflexWarning, match="backward flow of links 'k'"):
+        case = read(links={"bus0": "b", "bus1": "a", "p_min_pu": -1, "efficiency": 0.8})
+    assert pgflex.solve(case).cost.item() == pytest.approx(2 * (70 * 10 + 32 * 50), rel=1e-6)
+
+
+def test_only_what_follows_the_weather_is_a_variable_plant(read):
+    carriers = ["offwind-ac", "PV", "ror", "wave", "OCGT", "nuclear"]
+    plants = {"i": carriers, "bus": "a", "carrier": carriers, "marginal_cost": [1, 1, 1, 0, 0, 8]}
+    case = read(generators=plants | {"p_max_pu": [[0.5] * 6, [1] * 6]})
+    assert list(case.wind_farm_kind.values) == ["wind", "solar", "hydro", "other"]
+    assert list(case["generator"].values) == ["OCGT", "nuclear"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"lines": {"type": "rope"}}, "lines 'l': the type is not known"),
+        ({"lines": {"bus1": "c"}}, "lines 'l': bus1 is no bus"),
+        ({"loads": {"p_set": [[1], [np.nan]]}}, "loads 'd': p_set is missing"),
+        ({"generators": {"p_nom": "big"}}, "p_nom is not all numbers"),
+        ({"snapshots": {"period": 2030}}, "investment periods"),
+        ({"snapshots": {"objective": [1, 2], "stores": [1, 2], "snapshot": [0, 1]}}, "equal steps"),
+    ],
+)
+def test_bad_input_is_named(read, changes, message):
+    with pytest.raises(pgflex.CaseError, match=message):
+        read(**changes)
+
+
+def test_other_things_are_not_taken_for_a_network(tmp_path, small):
+    pgflex.save_case(small, tmp_path / "case.nc")
+    (tmp_path / "cut.nc").write_bytes(HILLS.read_bytes()[:5000])
+    assert is_pypsa(HILLS) and not any(map(is_pypsa, [*tmp_path.iterdir(), tmp_path, tmp_path / "none.nc"]))
+    for given, message in (
+        (tmp_path / "case.nc", "load_case"),
+        (tmp_path / "cut.nc", "not a complete"),
+        (small, "not Dataset"),
+    ):
+        with pytest.raises(pgflex.CaseError, match=message):
+            pgflex.from_pypsa(given)
+
+
+def test_an_imported_case_is_saved_as_tables(tmp_path):
+    case = pgflex.from_pypsa(HILLS)
+    pgflex.save_case(case, tmp_path / "hills")
+    xr.testing.assert_allclose(pgflex.load_case(tmp_path / "hills"), case)
