@@ -14,7 +14,6 @@ import xarray as xr
 from pgflex.case.columns import column
 from pgflex.case.scenarios import parse_first_stage, standard_for
 from pgflex.errors import CaseError, PgflexWarning, SolveError
-from pgflex.hold import Holder, require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
@@ -25,11 +24,6 @@ from pgflex.model.builder import Horizon, formulate
 from pgflex.model.cost import Cost
 from pgflex.model.linear import LinearModel
 from pgflex.model.statements import strict_labels
-from pgflex.optimiser.batteries import with_least_cycling
-from pgflex.optimiser.driver import Driver
-from pgflex.optimiser.prices import with_prices
-from pgflex.optimiser.starts import best_of, require_local
-from pgflex.optimiser.tight import optimise_narrowed, with_tight_bound
 from pgflex.options import LOCAL, OPTIONS, Settings, checked, recorded
 from pgflex.progress import status_line
 from pgflex.results.dataset import variable
@@ -38,6 +32,12 @@ from pgflex.results.two_stage import with_costs
 from pgflex.results.whole import broken_promises
 from pgflex.simulator.plan import Past
 from pgflex.solvers.warm import WarmStart
+from pgflex.stages.batteries import with_least_cycling
+from pgflex.stages.hold import Holder, require_physical
+from pgflex.stages.prices import with_prices
+from pgflex.stages.schedule import Driver
+from pgflex.stages.starts import best_of, require_local
+from pgflex.stages.tight import optimise_narrowed, with_tight_bound
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,14 @@ def runner_for(settings: Settings, warm: WarmStart | None = None) -> Iterator[Ru
 
 
 def build_model(
-    case: xr.Dataset, settings: Settings, run: Runner, seam: Seam | None = None, layouts: dict | None = None
+    case: xr.Dataset,
+    settings: Settings,
+    run: Runner,
+    seam: Seam | None = None,
+    translations: dict | None = None,
 ) -> Built:
-    """`case` is in standard form. `layouts` has those of earlier models, and gets this one's."""
-    kind, layouts = kind_of(settings["initial"]), {} if layouts is None else layouts
+    """`case` is in standard form. `translations` has those of earlier models, and gets this one's."""
+    kind, translations = kind_of(settings["initial"]), {} if translations is None else translations
     mesh = make_mesh(case, settings["dt"], settings["dx"], settings["gravity"])
     if kind == "warmup" and settings["first_stage"] is not None:
         raise CaseError(
@@ -93,32 +97,32 @@ def build_model(
     if kind == "periodic" or settings["physics"] == "st" or "pipe" not in mesh.dims:
         kind, start, restore = "periodic" if kind == "periodic" else "steady", None, "none"
     elif kind == "warmup":
-        start = _warmed_up(mesh, settings, run, layouts)
+        start = _warmed_up(mesh, settings, run, translations)
     else:
         start = initial_state(settings["initial"], mesh) if kind == "given" else None
     run.report("Building")
-    return _formulated(mesh, settings | {"initial": kind, "restore": restore}, start, layouts, seam)
+    return _formulated(mesh, settings | {"initial": kind, "restore": restore}, start, translations, seam)
 
 
 def _formulated(
-    mesh: xr.Dataset, settings: Settings, start: State | None, layouts: dict, seam: Seam | None = None
+    mesh: xr.Dataset, settings: Settings, start: State | None, translations: dict, seam: Seam | None = None
 ) -> Built:
     horizon = Horizon(start, settings["initial"] == "periodic", settings["restore"])
     if seam and start:
         goal = np.pad(seam.first["initial_pressure"].values, (0, mesh.sizes.get("resistor", 0)))
         horizon = Horizon(start, restore=seam.first.attrs["restore"], goal=goal)
     linear = formulate(mesh, horizon, settings)
-    linear.layouts = layouts
+    linear.translations = translations
     return Built(linear, start, seam.past if seam else None, linear.cost)
 
 
-def _warmed_up(mesh: xr.Dataset, settings: Settings, run: Runner, layouts: dict) -> State | None:
+def _warmed_up(mesh: xr.Dataset, settings: Settings, run: Runner, translations: dict) -> State | None:
     """The study's start: the end of a second run that starts where a first one from a steady state ends."""
     warming = run.aside().within("Warming up")
     start = None
     for number, (initial, restore) in enumerate((("steady", "total"), ("given", "segment")), 1):
         own = settings | {"physics": "dy", "initial": initial, "restore": restore}
-        built = _formulated(mesh, own, start, layouts)
+        built = _formulated(mesh, own, start, translations)
         try:
             start = initial_state(solve_built(built, settings_of({}), warming, priced=False), mesh)
         except SolveError as error:
@@ -162,22 +166,22 @@ def solve_built(built: Built, settings: Settings, run: Runner, priced: bool = Tr
         return to_result(whole, solution, built.start, attrs)
 
     with driver.bound_beside(whole, run, settings["certify"]) as relaxation:
-        problem, plain = optimise(driver, whole, run)
+        model, plain = optimise(driver, whole, run)
         if settings["starts"] > 1:
-            plain, costs = best_of(problem, plain, settings["method"], settings["starts"], run)
+            plain, costs = best_of(model, plain, settings["method"], settings["starts"], run)
             attrs["costs_of_starts"] = json.dumps(costs)
         solution = plain
         if settings["hold"]:
             solution, attrs["verdict"] = Holder(whole, driver, result_of, run, built.past).hold(plain)
-            if solution.cost < plain.cost and problem is not whole:  # it may shed more as a last resort
-                problem, solution = whole, replace(solution, bound=np.nan)
+            if solution.cost < plain.cost and model is not whole:  # it may shed more as a last resort
+                model, solution = whole, replace(solution, bound=np.nan)
         elif priced:
-            solution = with_prices(problem, solution, run, driver.added)
+            solution = with_prices(model, solution, run, driver.added)
         premium = max(solution.cost - plain.cost, 0)
         solution = with_least_cycling(whole, solution, run)
         if is_tight and is_local and solution.cost >= plain.cost:
-            solution = replace(solution, bound=with_tight_bound(driver, problem, plain, run).bound)
-        solution = driver.with_bound(problem, solution, run, bool(settings["certify"]), relaxation)
+            solution = replace(solution, bound=with_tight_bound(driver, model, plain, run).bound)
+        solution = driver.with_bound(model, solution, run, bool(settings["certify"]), relaxation)
 
     if solution.binding is not None:
         attrs["binding"] = json.dumps(solution.binding)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import TYPE_CHECKING, Any, Literal
 
+from pgflex.algebra.expressions import Expression
+
 if TYPE_CHECKING:
-    from pgflex.model.algebra import Expression
     from pgflex.model.builder import Builder, Case
     from pgflex.model.switches import Switch
 else:  # so that reading a case loads no solver
-    Builder = Case = Expression = Switch = Any
+    Builder = Case = Switch = Any
 
 __all__ = ["Builder", "Case", "Component", "Expression", "Field", "Rule", "Switch", "Variable"]
 

@@ -1,6 +1,6 @@
 """One module for each treatment of the friction law.
 
-Each has `solve(problem, run, *, options...)`, which leaves `problem` as it was.
+Each has `solve(problem, run, *, options...)`, which leaves `model` as it was.
 """
 
 import inspect

@@ -8,8 +8,8 @@ from typing import Self
 
 from pgflex.methods.pelp import add_envelope
 from pgflex.methods.runner import Runner, Solution, to_solution
-from pgflex.methods.translation import scale_model
 from pgflex.model.linear import LinearModel
+from pgflex.model.translation import scale_model
 from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer, SolverCall
 from pgflex.solvers.choice import run_solver, runs_apart
 
@@ -21,10 +21,10 @@ _FOR_A_START = 1e-2
 class Relaxation:
     """Within `with`, another process works on the bound if that pays. Leaving the block stops it."""
 
-    def __init__(self, problem: LinearModel, run: Runner) -> None:
-        self.problem, self.run = problem.copy(), run
-        self.lazy = add_envelope(self.problem)
-        self._scaled = scale_model(self.problem)
+    def __init__(self, model: LinearModel, run: Runner) -> None:
+        self.model, self.run = model.copy(), run
+        self.lazy = add_envelope(self.model)
+        self._scaled = scale_model(self.model)
         self._beside: Future[SolverAnswer] | None = None
         self._is_over = threading.Event()
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.components.compressor import Compression
 from pgflex.mesh.topology import places
 from pgflex.methods.runner import Solution
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.laws import PowerOfRatio
 from pgflex.solvers.program import Affine, Nonlinear
@@ -18,8 +18,8 @@ def arguments(law: Compression) -> tuple[Expression, ...]:
     return tuple(part.over(law.power.coords) for part in (law.work, law.machine.outlet, law.machine.inlet))
 
 
-def power_laws(problem: LinearModel) -> tuple[Nonlinear, ...]:
-    if (law := problem.compression) is None:
+def power_laws(model: LinearModel) -> tuple[Nonlinear, ...]:
+    if (law := model.compression) is None:
         return ()
     value, *parts = (
         Affine.of(each.labels, each.coefficients, each.constant) for each in (law.power, *arguments(law))
@@ -44,12 +44,12 @@ def missed_tangent(law: Compression, at: Solution) -> Expression:
     return (law.power - sum(steps, Expression.of(function.value(*point), law.power.coords))) * law.applies
 
 
-def add_power_envelope(problem: LinearModel) -> None:
+def add_power_envelope(model: LinearModel) -> None:
     """McCormick's planes for work times head, h = r^exponent - 1, with planes for h in the pressures."""
-    if (law := problem.compression) is None:
+    if (law := model.compression) is None:
         return
-    case, inlet, outlet = problem.case, law.machine.inlet, law.machine.outlet
-    lowest, highest = _inlet_range(problem)
+    case, inlet, outlet = model.case, law.machine.inlet, law.machine.outlet
+    lowest, highest = _inlet_range(model)
     low, high = case.ratio_min, case.ratio_max
     least_head, most_head = low**law.exponent - 1, high**law.exponent - 1
     # The head is concave in the ratio r, and r - low = (outlet - low inlet) / inlet.
@@ -64,7 +64,7 @@ def add_power_envelope(problem: LinearModel) -> None:
     most = law.work_per_flow * is_limited.choose(case.compressor_flow_max, 0)
 
     def require(name: str, excess: Expression, where: Any = True) -> None:
-        problem.require(f"envelope_power_{name}", excess <= 0, where=law.applies & where)
+        model.require(f"envelope_power_{name}", excess <= 0, where=law.applies & where)
 
     require("least", law.work * least_head - law.power)
     require("most", law.power - law.work * most_head)
@@ -77,10 +77,10 @@ def add_power_envelope(problem: LinearModel) -> None:
     require("above_1", law.power - law.work * least_head - most * (over - least_head), is_limited)
 
 
-def _inlet_range(problem: LinearModel) -> tuple[Any, Any]:
+def _inlet_range(model: LinearModel) -> tuple[Any, Any]:
     """Over both ends, since either may be the inlet."""
-    case, index = problem.case, problem.case.coords["compressor"]
-    ends = [places(problem.mesh, f"compressor_{side}") for side in ("from", "to")]
+    case, index = model.case, model.case.coords["compressor"]
+    ends = [places(model.mesh, f"compressor_{side}") for side in ("from", "to")]
     lowest, highest = (
         [each.take(end, index) for end in ends] for each in (case.point_lowest, case.point_highest)
     )

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.components.pipe import Pipes
 from pgflex.methods.compression import power_laws
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.laws import SignedSquare
 from pgflex.solvers.program import Affine, Nonlinear
@@ -15,27 +15,27 @@ from pgflex.solvers.program import Affine, Nonlinear
 TOUCH = np.sqrt(2) - 1
 
 
-def pipes_of(problem: LinearModel) -> Pipes:
-    assert problem.pipes is not None, "a method runs only where there are pipes"
-    return problem.pipes
+def pipes_of(model: LinearModel) -> Pipes:
+    assert model.pipes is not None, "a method runs only where there are pipes"
+    return model.pipes
 
 
-def friction_law(problem: LinearModel, side: Any = None, cone: bool = False) -> Nonlinear:
+def friction_law(model: LinearModel, side: Any = None, cone: bool = False) -> Nonlinear:
     """loss = R m |m| / π̄, or at least that with `cone`, for the pipes or for one `side` of their flow."""
-    pipes = pipes_of(problem)
+    pipes = pipes_of(model)
     loss, flow = (side or pipes).loss, (side or pipes).flow
-    parts = loss, np.sqrt(problem.case.resistance) * flow, pipes.mean_pressure
+    parts = loss, np.sqrt(model.case.resistance) * flow, pipes.mean_pressure
     value, *arguments = (Affine.of(part.labels, part.coefficients, part.constant) for part in parts)
     return Nonlinear(SignedSquare(), value, tuple(arguments), cone)
 
 
-def exact_laws(problem: LinearModel) -> tuple[Nonlinear, ...]:
-    return (*([friction_law(problem)] if problem.pipes else []), *power_laws(problem))
+def exact_laws(model: LinearModel) -> tuple[Nonlinear, ...]:
+    return (*([friction_law(model)] if model.pipes else []), *power_laws(model))
 
 
-def plane(problem: LinearModel, flow: Expression, slope: np.ndarray, level: np.ndarray | float) -> Expression:
+def plane(model: LinearModel, flow: Expression, slope: np.ndarray, level: np.ndarray | float) -> Expression:
     """The plane that stands in for R m |m| / π̄."""
-    return problem.case.resistance * (slope * flow + level * pipes_of(problem).mean_pressure)
+    return model.case.resistance * (slope * flow + level * pipes_of(model).mean_pressure)
 
 
 def tangent(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,17 +53,17 @@ def planes_below(backward: np.ndarray, forward: np.ndarray) -> list[tuple[np.nda
     return [(slope, level) for slope, level in planes]
 
 
-def limit_flows(problem: LinearModel) -> None:
+def limit_flows(model: LinearModel) -> None:
     """Bounds on the flow m (B.6h)."""
-    if problem.pipes:
-        problem.bound("segment_flow", -problem.case.flow_backward, problem.case.flow_forward)
+    if model.pipes:
+        model.bound("segment_flow", -model.case.flow_backward, model.case.flow_forward)
 
 
-def limit_speeds(problem: LinearModel) -> tuple[str, ...]:
+def limit_speeds(model: LinearModel) -> tuple[str, ...]:
     """Bounds on u = m / π̄, which imply (B.6i). Only inertia can reach them. Returns their names."""
-    if problem.physics != "dy" or problem.pipes is None:
+    if model.physics != "dy" or model.pipes is None:
         return ()
-    pipes, case = pipes_of(problem), problem.case
-    problem.require("speed_forward", pipes.flow <= case.speed_forward * pipes.mean_pressure)
-    problem.require("speed_backward", -pipes.flow <= case.speed_backward * pipes.mean_pressure)
+    pipes, case = pipes_of(model), model.case
+    model.require("speed_forward", pipes.flow <= case.speed_forward * pipes.mean_pressure)
+    model.require("speed_backward", -pipes.flow <= case.speed_backward * pipes.mean_pressure)
     return ("speed_forward", "speed_backward")

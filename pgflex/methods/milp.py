@@ -10,13 +10,13 @@ from pgflex.solvers.call import DEFAULT_GAP
 
 
 def solve(
-    problem: LinearModel, run: Runner, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
+    model: LinearModel, run: Runner, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
 ) -> Solution:
-    split = Split(problem, overestimator)
+    split = Split(model, overestimator)
     for side in split.sides:
         first = np.minimum(TOUCH * side.opposite_speed, side.speed)
         # The three points of pelp, and the one of (C.1).
         for number, u in enumerate((first, (first + side.speed) / 2, side.speed, TOUCH * side.speed / 2)):
-            below = plane(split.problem, side.flow, *tangent(u))
-            split.problem.require(f"tangent_{side.name}_{number}", side.loss >= below)
+            below = plane(split.model, side.flow, *tangent(u))
+            split.model.require(f"tangent_{side.name}_{number}", side.loss >= below)
     return split.search("milp", run, (), mip_gap)

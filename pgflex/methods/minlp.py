@@ -12,10 +12,10 @@ from pgflex.solvers.call import DEFAULT_GAP
 _SAME = 1e-5  # a relative difference in cost that is only the solvers' own
 
 
-def solve(problem: LinearModel, run: Runner, *, mip_gap: float = DEFAULT_GAP) -> Solution:
+def solve(model: LinearModel, run: Runner, *, mip_gap: float = DEFAULT_GAP) -> Solution:
     # The overestimator cuts off no physical schedule, and it tightens the search.
-    split = Split(problem, overestimator=True)
-    laws = tuple(friction_law(split.problem, side) for side in split.sides) + power_laws(split.problem)
+    split = Split(model, overestimator=True)
+    laws = tuple(friction_law(split.model, side) for side in split.sides) + power_laws(split.model)
     found, first = split.search("minlp", run, laws, mip_gap), split.physical
     if first is None or first.duals is None or abs(first.cost - found.cost) > _SAME * abs(found.cost):
         return found

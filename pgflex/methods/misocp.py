@@ -8,8 +8,8 @@ from pgflex.solvers.call import DEFAULT_GAP
 
 
 def solve(
-    problem: LinearModel, run: Runner, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
+    model: LinearModel, run: Runner, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
 ) -> Solution:
-    split = Split(problem, overestimator)
-    cones = tuple(friction_law(split.problem, side, cone=True) for side in split.sides)
+    split = Split(model, overestimator)
+    cones = tuple(friction_law(split.model, side, cone=True) for side in split.sides)
     return split.search("misocp", run, cones, mip_gap)

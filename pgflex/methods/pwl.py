@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.algebra.expressions import Expression
 from pgflex.errors import CaseError
 from pgflex.mesh import MAX_CELLS
 from pgflex.methods import nlp, slp
@@ -15,7 +16,6 @@ from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import search
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.call import DEFAULT_GAP
 
@@ -59,34 +59,34 @@ class _Triangles:
 
 
 def solve(
-    problem: LinearModel, run: Runner, *, grid: int | tuple[int, int] = (8, 2), mip_gap: float = DEFAULT_GAP
+    model: LinearModel, run: Runner, *, grid: int | tuple[int, int] = (8, 2), mip_gap: float = DEFAULT_GAP
 ) -> Solution:
     """The disaggregated convex combination: each triangle has its own weights, and a binary code."""
-    shared, problem = problem, problem.copy()
-    mesh, pipes = problem.mesh, pipes_of(problem)
+    shared, model = model, model.copy()
+    mesh, pipes = model.mesh, pipes_of(model)
     triangles = _Triangles(mesh, *_pieces(grid, mesh))
     count = triangles.flow.shape[1]
-    segments = problem.case.coords["segment"]
+    segments = model.case.coords["segment"]
     corners = [pd.RangeIndex(count, name="triangle"), pd.RangeIndex(3, name="corner")]
     bits = pd.RangeIndex((count - 1).bit_length(), name="bit")
     order = np.arange(count)
     gray = order ^ (order >> 1)  # neighbours differ in one bit
     codes = (gray[:, None] >> bits.to_numpy()) & 1
 
-    limit_flows(problem)
-    add_power_envelope(problem)
-    weight = problem.add_variable("corner_weight", [segments, *corners], 0, 1, "1")
-    code = problem.add_variable("triangle_code", [segments, bits], 0, 1, "1", integer=True)
+    limit_flows(model)
+    add_power_envelope(model)
+    weight = model.add_variable("corner_weight", [segments, *corners], 0, 1, "1")
+    code = model.add_variable("triangle_code", [segments, bits], 0, 1, "1", integer=True)
     chosen, ones = weight.sum("corner"), xr.DataArray(codes, [corners[0], bits])
-    problem.require("one_triangle", chosen.sum("triangle") == 1)
-    problem.require("code_ones", (chosen * ones).sum("triangle") <= code)
-    problem.require("code_zeros", (chosen * (1 - ones)).sum("triangle") <= 1 - code)
+    model.require("one_triangle", chosen.sum("triangle") == 1)
+    model.require("code_ones", (chosen * ones).sum("triangle") <= code)
+    model.require("code_zeros", (chosen * (1 - ones)).sum("triangle") <= 1 - code)
     for name, value, at_corners in (
         ("flow", pipes.flow, triangles.flow),
         ("pressure", pipes.mean_pressure, triangles.pressure),
         ("loss", pipes.loss, triangles.friction * mesh.resistance.values[:, None, None]),
     ):
-        problem.require(f"combined_{name}", (weight * at_corners).sum("corner").sum("triangle") == value)
+        model.require(f"combined_{name}", (weight * at_corners).sum("corner").sum("triangle") == value)
 
     def incumbent(aside: Runner) -> tuple[Solution, list[tuple[Expression, np.ndarray]]]:
         # From the physical schedule, step onto the triangles as slp steps onto the law.
@@ -96,7 +96,7 @@ def solve(
         triangle, weights = triangles.locate(near(pipes.flow), near(pipes.mean_pressure))
         return near, [(weight, weights.clip(0, 1)), (code, codes[triangle])]
 
-    return replace(search("pwl", problem, run, (), mip_gap, incumbent, None), bound=np.nan)
+    return replace(search("pwl", model, run, (), mip_gap, incumbent, None), bound=np.nan)
 
 
 def _pieces(grid: int | tuple[int, int], mesh: xr.Dataset) -> tuple[int, int]:

@@ -19,9 +19,9 @@ class Ranges:
     high: np.ndarray
     known: np.ndarray
 
-    def imposed(self, problem: LinearModel, slack: float = 0.0) -> LinearModel:
+    def imposed(self, model: LinearModel, slack: float = 0.0) -> LinearModel:
         """A copy with the ranges and planes on both sides of the law, all eased by `slack` of their scale."""
-        problem, pipes, scales = problem.copy(), pipes_of(problem), problem.scales
+        model, pipes, scales = model.copy(), pipes_of(model), model.scales
         # The law is odd, so the planes over it are those under its mirror image.
         for name, ranges, sign in (
             ("below", self, 1),
@@ -29,11 +29,9 @@ class Ranges:
         ):
             flow, loss = sign * pipes.flow, sign * pipes.loss + slack * scales.pressure
             for number, (slope, level, is_new) in enumerate(ranges.planes_below()):
-                problem.require(
-                    f"{PLANES}{name}_{number}", loss >= plane(problem, flow, slope, level), is_new
-                )
-            problem.require(f"_range_{name}", flow + slack * scales.flow >= ranges.low * pipes.mean_pressure)
-        return problem
+                model.require(f"{PLANES}{name}_{number}", loss >= plane(model, flow, slope, level), is_new)
+            model.require(f"_range_{name}", flow + slack * scales.flow >= ranges.low * pipes.mean_pressure)
+        return model
 
     def planes_below(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The slope and the level of planes under u |u|, and where each differs from the others."""

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.errors import SolveError
-from pgflex.methods.translation import scale_model
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
+from pgflex.model.translation import scale_model
 from pgflex.progress import Report, silent
 from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer, SolverCall
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
@@ -96,14 +96,14 @@ class Runner:
     def optimise(
         self,
         stage: str,
-        problem: LinearModel,
+        model: LinearModel,
         nonlinear: tuple[Nonlinear, ...] = (),
         lazy: tuple[str, ...] = (),
         start: np.ndarray | None = None,
         gap: float = DEFAULT_GAP,
     ) -> Solution:
         """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
-        return self.solve(stage, scale_model(problem, nonlinear), lazy, start, gap)
+        return self.solve(stage, scale_model(model, nonlinear), lazy, start, gap)
 
     def solve(
         self,

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.errors import CaseError, SolveError, require_number
 from pgflex.methods.runner import Runner, Solution, to_solution
-from pgflex.methods.translation import scale_model
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
+from pgflex.model.translation import scale_model
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.program import Nonlinear
 from pgflex.solvers.scaled import ScaledModel
@@ -24,7 +24,7 @@ Incumbent = Callable[[Runner], tuple[Solution, list[tuple[Expression, np.ndarray
 
 def search(
     name: str,
-    problem: LinearModel,
+    model: LinearModel,
     run: Runner,
     nonlinear: tuple[Nonlinear, ...],
     mip_gap: float,
@@ -33,7 +33,7 @@ def search(
 ) -> Solution:
     """Start from an incumbent and a bound, search unless the two already meet, then price the schedule."""
     require_number("mip_gap", mip_gap, at_least=0)
-    scaled = scale_model(problem, nonlinear)
+    scaled = scale_model(model, nonlinear)
     program = scaled.program
     solver, _ = run.check(program)
     best = _start(scaled, find_incumbent, run.aside(_PREPARING))

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.methods import nlp, pelp
 from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of, plane
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import search
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 from pgflex.solvers.program import Nonlinear
 
@@ -31,11 +31,11 @@ class Split:
     def __init__(self, shared: LinearModel, overestimator: bool) -> None:
         self.shared, self.overestimator = shared, overestimator
         self.physical: Solution | None = None
-        self.problem = problem = shared.copy()
-        case, pipes = problem.case, pipes_of(problem)
-        limit_flows(problem)
-        add_power_envelope(problem)
-        self.is_forward = problem.add_variable("is_forward", "segment", 0, 1, "1", integer=True)
+        self.model = model = shared.copy()
+        case, pipes = model.case, pipes_of(model)
+        limit_flows(model)
+        add_power_envelope(model)
+        self.is_forward = model.add_variable("is_forward", "segment", 0, 1, "1", integer=True)
         self.sides = []
         for name, opposite, in_use in (
             ("forward", "backward", self.is_forward),
@@ -44,24 +44,22 @@ class Split:
             parts = []
             for part, unit in (("flow", "kg/s"), ("loss", "bar")):
                 most = getattr(case, f"{part}_{name}")
-                parts.append(problem.add_variable(f"{part}_{name}", "segment", 0, most, unit))
-                problem.require(f"{part}_{name}_switch", parts[-1] <= most * in_use)
+                parts.append(model.add_variable(f"{part}_{name}", "segment", 0, most, unit))
+                model.require(f"{part}_{name}_switch", parts[-1] <= most * in_use)
             speeds = (getattr(case, f"speed_{way}").array for way in (name, opposite))
             self.sides.append(side := Side(name, parts[0], parts[1], *speeds))
-            problem.require(f"speed_{name}", side.flow <= side.speed * pipes.mean_pressure)
+            model.require(f"speed_{name}", side.flow <= side.speed * pipes.mean_pressure)
             if overestimator:
-                problem.require(
-                    f"overestimator_{name}", side.loss <= plane(problem, side.flow, side.speed, 0)
-                )
+                model.require(f"overestimator_{name}", side.loss <= plane(model, side.flow, side.speed, 0))
         forward, backward = self.sides
-        problem.require("flow_split", pipes.flow == forward.flow - backward.flow)
-        problem.require("loss_split", pipes.loss == forward.loss - backward.loss)
+        model.require("flow_split", pipes.flow == forward.flow - backward.flow)
+        model.require("loss_split", pipes.loss == forward.loss - backward.loss)
 
     def search(self, name: str, run: Runner, nonlinear: tuple[Nonlinear, ...], mip_gap: float) -> Solution:
         """A physical schedule is an incumbent. With the overestimator, pelp gives a bound."""
         return search(
             name,
-            self.problem,
+            self.model,
             run,
             nonlinear,
             mip_gap,

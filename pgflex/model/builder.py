@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.algebra.expressions import Expression, Relation, Square
+from pgflex.algebra.values import Values
 from pgflex.case.scenarios import for_each_scenario
 from pgflex.case.schema import FIELDS, SCENARIO, step_dims, tables_of
 from pgflex.components import COMPONENTS
@@ -16,12 +18,11 @@ from pgflex.errors import CaseError
 from pgflex.mesh.bounds import with_inertia
 from pgflex.mesh.initial import State
 from pgflex.mesh.topology import gates, loops_in_service, places
-from pgflex.model.algebra import Expression, Relation, Square
+from pgflex.model.coefficients import Case
 from pgflex.model.first_stage import share_first_stage
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.model.scaling import choose_scales
 from pgflex.model.switches import Switching
-from pgflex.model.values import Case, Values
 from pgflex.options import Settings
 
 __all__ = ["Builder", "Case", "Horizon", "formulate"]

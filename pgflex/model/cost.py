@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from linopy.constants import FACTOR_DIM, TERM_DIM
 
-from pgflex.model.algebra import Expression, Square
+from pgflex.algebra.expressions import Expression, Square
 
 
 @dataclass(frozen=True)

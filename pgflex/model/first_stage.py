@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.case.scenarios import FIRST_STAGE, parse_first_stage, shared_rows
 from pgflex.case.schema import SCENARIO
 from pgflex.components import COMPONENTS
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import Limit, LinearModel
 
 

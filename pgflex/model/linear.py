@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.algebra.expressions import Expression, Relation, Square
+from pgflex.algebra.values import Values, joined
 from pgflex.case.schema import step_dims
 from pgflex.case.time import time_step
 from pgflex.components.compressor import Compression
 from pgflex.components.pipe import Pipes
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.topology import places
-from pgflex.model.algebra import Expression, Relation, Square
+from pgflex.model.coefficients import Case
 from pgflex.model.cost import Cost
 from pgflex.model.scaling import Scales
 from pgflex.model.statements import Bounds, Constraints, Statements, Variables
-from pgflex.model.values import Case, Values, joined
 from pgflex.options import Settings
 
 
@@ -40,7 +41,7 @@ class LinearModel:
         self.statements, self.mesh, self.case = Statements(Cost.none(1 / scales.cost)), mesh, Case(mesh)
         self.variables: dict[str, Expression] = {}  # without those that a user added
         self.has_integers = False
-        self.layouts: dict = {}  # of the programs that linopy has translated, by structure. Copies share them
+        self.translations: dict = {}  # of the programs that linopy has translated, by structure. Copies share them
         self.scales, self.settings, self.periodic = scales, settings, periodic
         self.physics = settings["physics"]
         self.seconds = time_step(mesh).total_seconds()

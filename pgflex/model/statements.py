@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 from linopy.constants import TERM_DIM
 
+from pgflex.algebra.expressions import Expression
+from pgflex.algebra.values import Coords
 from pgflex.errors import CaseError
-from pgflex.model.algebra import Expression
 from pgflex.model.cost import Cost
-from pgflex.model.values import Coords
 
 _LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pgflex.algebra.expressions import Expression
 from pgflex.case.modes import allowed_modes
 from pgflex.case.time import format_duration, parse_duration, time_step
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import most_through_links
 from pgflex.mesh.topology import open_links, places
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 
 

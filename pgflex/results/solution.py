@@ -18,18 +18,18 @@ from pgflex.results.dataset import VARIABLES, make_result
 from pgflex.results.two_stage import joined_scenarios
 
 
-def to_result(problem: LinearModel, solution: Solution, start: State | None, settings: dict) -> xr.Dataset:
+def to_result(model: LinearModel, solution: Solution, start: State | None, settings: dict) -> xr.Dataset:
     """The user's own variables are left to `with_additions`."""
-    mesh, pipes = problem.mesh, problem.pipes
+    mesh, pipes = model.mesh, model.pipes
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
-    values |= {name: solution(each) for name, each in problem.variables.items() if name in VARIABLES}
+    values |= {name: solution(each) for name, each in model.variables.items() if name in VARIABLES}
     if "commitment" in values:
         values["commitment"] = values["commitment"].round() + 0.0
     values |= {f"iteration_{name}": series for name, series in solution.history.items()}
     if pipes is not None:
         for name in ("pressure_from", "pressure_to", "inflow", "outflow"):
             values[f"segment_{name}"] = solution(getattr(pipes, name))
-    for table, modes in problem.states.items():
+    for table, modes in model.states.items():
         states = as_states({mode: solution(on) for mode, on in modes.items()})
         if table in STATIONS:
             values[f"{table}_state"] = states
@@ -38,7 +38,7 @@ def to_result(problem: LinearModel, solution: Solution, start: State | None, set
                 by_step(mesh, "valve_switchable"), states == "bypass", by_step(mesh, "valve_open")
             )
             mesh = mesh.assign(valve_open=((*step_dims(mesh), "valve"), is_open, mesh["valve_open"].attrs))
-    values |= _prices(problem, solution)
+    values |= _prices(model, solution)
     settings = settings | {"solver": solution.solver, "message": solution.message}
     results = []
     for number, each in enumerate(scenarios_of(mesh)):
@@ -57,19 +57,19 @@ def to_result(problem: LinearModel, solution: Solution, start: State | None, set
     return result
 
 
-def _prices(problem: LinearModel, solution: Solution) -> dict[str, np.ndarray]:
+def _prices(model: LinearModel, solution: Solution) -> dict[str, np.ndarray]:
     """In a scenario, a price is what one more unit costs if that scenario comes about."""
-    mesh, found = problem.mesh, {}
+    mesh, found = model.mesh, {}
     probability = filled(mesh, "scenario_probability") if SCENARIO in mesh.dims else 1
     if "node" in mesh.dims:
-        at_points = _duals(solution, "gas_balance") / probability / problem.seconds
+        at_points = _duals(solution, "gas_balance") / probability / model.seconds
         found["gas_price"] = at_points.values[..., : mesh.sizes["node"]]
     for name, rows, needs in (
         ("power", "power_balance", "bus"),
         ("reserve", "reserve_required", "reserve_required"),
     ):
         if needs in mesh:
-            found[f"{name}_price"] = (_duals(solution, rows) / probability).values / problem.hours
+            found[f"{name}_price"] = (_duals(solution, rows) / probability).values / model.hours
     return found
 
 

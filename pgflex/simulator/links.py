@@ -9,7 +9,7 @@ from pgflex.case.columns import column, positions
 from pgflex.components import compressor
 from pgflex.components.station import STATIONS
 from pgflex.mesh.topology import LINKS, gates, link_ends, open_links
-from pgflex.model.values import Case
+from pgflex.model.coefficients import Case
 from pgflex.simulator.stations import Settings, Stations
 
 # Stations that set the same pressure leave their flows open. So each lets its outlet sag by this share of

@@ -22,8 +22,8 @@ def linearised(program: MatrixProgram, x: np.ndarray) -> MatrixProgram:
     return replace(program, nonlinear=()).plus_rows(slopes, slopes @ x, slopes @ x)
 
 
-def where_agreed(program: MatrixProgram, whole: np.ndarray, other: np.ndarray) -> MatrixProgram:
-    """With the integers fixed on which two points agree, but for those in an equation with a disputed one."""
+def rins_neighbourhood(program: MatrixProgram, whole: np.ndarray, other: np.ndarray) -> MatrixProgram:
+    """RINS: fix the integers on which two points agree, but for those in an equation with a disputed one."""
     is_free = program.integer & (np.abs(whole - other) > _AGREE)
     equations = abs(program.rows[program.row_lower == program.row_upper])
     is_fixed = program.integer & ~is_free & (equations.T @ (equations @ is_free) == 0)
@@ -31,8 +31,8 @@ def where_agreed(program: MatrixProgram, whole: np.ndarray, other: np.ndarray) -
     return replace(program, lower=lower, upper=upper)
 
 
-def excluding(program: MatrixProgram, points: list[np.ndarray]) -> MatrixProgram:
-    """With a row for each point, which at least one binary must differ from."""
+def with_no_good_cuts(program: MatrixProgram, points: list[np.ndarray]) -> MatrixProgram:
+    """With a no-good cut for each point, which at least one binary must differ from."""
     is_binary = program.integer & (program.lower == 0) & (program.upper == 1)
     signs = np.reshape([np.where(x > 0.5, -1.0, 1.0) * is_binary for x in points], (-1, len(is_binary)))
     return program.plus_rows(sp.csr_array(signs), 1.0 - (signs < 0).sum(axis=1), np.full(len(signs), np.inf))

@@ -15,7 +15,7 @@ _LEAST_PRECISE_SCALE = 1e-3  # solvers meet a scaled row to 1e-7
 
 
 @dataclass(frozen=True)
-class Layout:
+class Translation:
     """What a translation says of every model with the same structure. `model` is the first of them."""
 
     model: Model
@@ -45,7 +45,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Numbers:
-    """A model's numbers in the columns and rows of its layout. The columns and the objective are scaled."""
+    """A model's numbers in the columns and rows of its translation. The columns and the objective are scaled."""
 
     column_scale: np.ndarray
     objective_scale: float
@@ -57,7 +57,7 @@ class Numbers:
     quadratic: sp.csr_array
 
 
-def translate(model: Model) -> tuple[Layout, Numbers]:
+def translate(model: Model) -> tuple[Translation, Numbers]:
     matrices = model.matrices
     special = len(model.variables.sos) or len(matrices.indicator_b) or "S" in matrices.vtypes
     if special or model.sense != "min":
@@ -66,8 +66,10 @@ def translate(model: Model) -> tuple[Layout, Numbers]:
             "Minimise, and state those parts with binary variables."
         )
     columns = len(matrices.vlabels)
-    layout = Layout(model, matrices.vlabels, matrices.clabels, matrices.vtypes != "C", matrices.sense)
-    return layout, Numbers(
+    translation = Translation(
+        model, matrices.vlabels, matrices.clabels, matrices.vtypes != "C", matrices.sense
+    )
+    return translation, Numbers(
         matrices.var_scaling,
         model.objective.scaling,
         matrices.lb,
@@ -84,15 +86,19 @@ class ScaledModel:
 
     def __init__(
         self,
-        layout: Layout,
+        translation: Translation,
         numbers: Numbers,
         nonlinear: tuple[Nonlinear, ...] = (),
         offset: float = 0.0,
         typical: float = 1.0,
         precise: tuple[str, ...] = (),
     ) -> None:
-        self.layout, self.variables, self.constraints = layout, layout.variables, layout.constraints
-        self.column_labels, self.row_labels = layout.column_labels, layout.row_labels
+        self.translation, self.variables, self.constraints = (
+            translation,
+            translation.variables,
+            translation.constraints,
+        )
+        self.column_labels, self.row_labels = translation.column_labels, translation.row_labels
         self.column_scale, self.objective_scale = numbers.column_scale, numbers.objective_scale
         self.row_scale = np.maximum(row_scale(numbers.rows), _LEAST_PRECISE_SCALE * self.rows_of(precise))
         limits = numbers.limits * self.row_scale
@@ -102,10 +108,10 @@ class ScaledModel:
             offset=offset * self.objective_scale,
             lower=numbers.lower,
             upper=numbers.upper,
-            integer=layout.integer,
+            integer=translation.integer,
             rows=scaled_rows(numbers.rows, self.row_scale),
-            row_lower=np.where(layout.signs == "<", -np.inf, limits),
-            row_upper=np.where(layout.signs == ">", np.inf, limits),
+            row_lower=np.where(translation.signs == "<", -np.inf, limits),
+            row_upper=np.where(translation.signs == ">", np.inf, limits),
             nonlinear=tuple(part.in_columns(self.to_labels).balanced() for part in nonlinear),
             typical=typical * self.objective_scale,
         )
@@ -115,7 +121,7 @@ class ScaledModel:
     def to_labels(self) -> sp.csr_array:
         """The matrix that turns the program's x into values by label."""
         columns = np.arange(len(self.column_labels))
-        shape = (self.layout.label_counts[0], len(columns))
+        shape = (self.translation.label_counts[0], len(columns))
         return sp.csr_array((1 / self.column_scale, (self.column_labels, columns)), shape=shape)
 
     def to_columns(self, values: np.ndarray) -> np.ndarray:
@@ -125,7 +131,7 @@ class ScaledModel:
 
     def duals_by_label(self, duals: np.ndarray) -> np.ndarray:
         """The rise in cost for each unit on a row's right-hand side, by label. NaN where it has none."""
-        by_label = np.full(self.layout.label_counts[1], np.nan)
+        by_label = np.full(self.translation.label_counts[1], np.nan)
         by_label[self.row_labels] = duals[: len(self.row_labels)] * self.row_scale / self.objective_scale
         return by_label
 

@@ -10,7 +10,6 @@ from pgflex.case.effects import already_warned
 from pgflex.case.scenarios import scenarios_of, standard_for
 from pgflex.case.standard import as_list
 from pgflex.errors import CaseError, SolveError
-from pgflex.hold import require_physical
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.problem import solve
@@ -18,6 +17,7 @@ from pgflex.results.measures import cost_by_part, figures
 from pgflex.results.summary import amount
 from pgflex.simulator.replay import replay as replay_schedule
 from pgflex.simulator.verdict import holds
+from pgflex.stages.hold import require_physical
 from pgflex.sweeps.points import checked_options
 
 _MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]

@@ -28,7 +28,7 @@ from pgflex.results.dataset import reserved_names
 from pgflex.solvers.warm import WarmStart
 from pgflex.sweeps.pool import attempt
 
-LAYOUTS: dict = {}  # what the points that this process solves have in common
+TRANSLATIONS: dict = {}  # what the points that this process solves have in common
 
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
@@ -36,7 +36,7 @@ def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | Non
     settings = settings_of(options | {"progress": False})
     with already_warned(), runner_for(settings, warm) as run:
         case = case if settings["first_stage"] is None else standard_for(case, settings["first_stage"])
-        return solve_built(build_model(case, settings, run, layouts=LAYOUTS), settings, run)
+        return solve_built(build_model(case, settings, run, translations=TRANSLATIONS), settings, run)
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import xarray as xr
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.sweeps.assembly import stack_in_memory
-from pgflex.sweeps.points import LAYOUTS, Points, solve_point
+from pgflex.sweeps.points import TRANSLATIONS, Points, solve_point
 from pgflex.sweeps.pool import Failure, run_points
 from pgflex.sweeps.store import Store
 
@@ -60,7 +60,7 @@ def sweep(
     try:
         run_points(solve_point, tasks, len(where), keep, workers, client, progress)
     finally:
-        LAYOUTS.clear()
+        TRANSLATIONS.clear()
     if len(failures) == len(where) > 0 and all(each.message.startswith("CaseError: ") for each in failures):
         raise CaseError(failures[0].message.removeprefix("CaseError: "))
     if failures:

@@ -7,8 +7,8 @@ import pytest
 import scipy.sparse as sp
 import xarray as xr
 
-from pgflex.model.algebra import Expression
-from pgflex.model.values import Values
+from pgflex.algebra.expressions import Expression
+from pgflex.algebra.values import Values
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.choice import run_solver
 from pgflex.solvers.derivatives import Derivatives
@@ -30,7 +30,12 @@ def variables():
     model = linopy.Model()
     added = [model.add_variables(coords=coords) for coords in ([SCENARIO, TIME, NODE], [TIME, NODE])]
     values = RNG.normal(size=36)
-    return *map(Expression.of, added), values, *(each.labels.copy(data=values[each.labels]) for each in added)
+    terms = [each.labels.values[..., None] for each in added]
+    expressions = (
+        Expression(dict(each.indexes), labels, np.ones(labels.shape), np.zeros(each.shape))
+        for each, labels in zip(added, terms, strict=True)
+    )
+    return *expressions, values, *(each.labels.copy(data=values[each.labels]) for each in added)
 
 
 def assert_same(expression, values, array):

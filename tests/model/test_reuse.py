@@ -12,7 +12,7 @@ from random_cases import random_problem
 import pgflex
 from pgflex.case.columns import extended
 from pgflex.methods.pelp import add_envelope
-from pgflex.methods.translation import renumbered
+from pgflex.model.translation import renumbered
 from pgflex.solvers.scaled import translate
 
 SCALE = xr.DataArray([1.0, 0.5, 0.0, 1.2], dims="scale")

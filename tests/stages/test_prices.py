@@ -129,7 +129,7 @@ def test_a_supplier_keeps_its_price_next_to_a_node_that_no_gas_can_reach(method)
 def test_prices_that_time_leaves_unsettled_are_nan(monkeypatch):
     """The time runs out within each linear program, and not between two."""
     monkeypatch.setattr(
-        "pgflex.optimiser.prices.SolverCall", lambda deadline: SimpleNamespace(seconds_left=1e-12)
+        "pgflex.stages.prices.SolverCall", lambda deadline: SimpleNamespace(seconds_left=1e-12)
     )
     with pytest.warns(pgflex.PgflexWarning, match="could not be settled"):
         result = pgflex.solve(two_plants([50, 100]))

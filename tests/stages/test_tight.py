@@ -13,9 +13,9 @@ from random_cases import random_problem
 import pgflex
 from pgflex.cli import main
 from pgflex.methods import nlp
+from pgflex.methods.obbt import tighten
 from pgflex.methods.ranges import Ranges
 from pgflex.methods.runner import Runner
-from pgflex.methods.tighten import tighten
 from pgflex.model.statements import strict_labels
 
 

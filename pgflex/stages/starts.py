@@ -22,39 +22,37 @@ def require_local(method: str, starts: int) -> None:
 
 
 def best_of(
-    problem: LinearModel, first: Solution, method: str, count: int, run: Runner
+    model: LinearModel, first: Solution, method: str, count: int, run: Runner
 ) -> tuple[Solution, list[float | None]]:
     """The cheapest solution, and the cost of each start. The second start is the other method's."""
     best = first
     costs: list[float | None] = [first.cost]
-    for number in range(2, count + 1 if problem.pipes else 0):
+    for number in range(2, count + 1 if model.pipes else 0):
         if time.monotonic() >= run.deadline:
             break
         stage = run.aside().within(f"Start {number}")
         try:
             if number == 2:
-                found = (slp if method == "nlp" else nlp).solve(problem, stage)
+                found = (slp if method == "nlp" else nlp).solve(model, stage)
             else:
-                found = _from_random(problem.with_choice(best.values), abs(best.cost), number, stage)
+                found = _from_random(model.with_choice(best.values), abs(best.cost), number, stage)
         except SolveError:
             costs.append(None)
             continue
         costs.append(found.cost)
         if found.duals is not None and found.cost < best.cost - _GAIN * abs(best.cost):
-            status = "feasible" if problem.has_choice and number > 2 else found.status
+            status = "feasible" if model.has_choice and number > 2 else found.status
             message = f"{found.message}, in start {number}"
             best = replace(found, status=status, message=message, bound=first.bound, history={})
     return best, costs
 
 
-def _from_random(problem: LinearModel, cost: float, seed: int, run: Runner) -> Solution:
+def _from_random(model: LinearModel, cost: float, seed: int, run: Runner) -> Solution:
     """Solve with a pull towards random pressures, and then without it from where that ends."""
-    pulled, pressure, warm = problem.copy(), problem["pressure"], WarmStart()
-    low, high = (
-        problem.by_step(each).array for each in (problem.case.pressure_min, problem.case.pressure_max)
-    )
+    pulled, pressure, warm = model.copy(), model["pressure"], WarmStart()
+    low, high = (model.by_step(each).array for each in (model.case.pressure_min, model.case.pressure_max))
     aim = low + np.random.default_rng(seed).random(low.shape) * (high - low)
-    weight = _PULL * max(cost, problem.scales.cost) / problem.scales.pressure**2 / aim.size
+    weight = _PULL * max(cost, model.scales.cost) / model.scales.pressure**2 / aim.size
     pulled.add_cost(weight * (pressure - aim) ** 2)
     nlp.solve(pulled, replace(run, warm=warm))
-    return nlp.solve(problem, replace(run, warm=WarmStart(warm.latest)))
+    return nlp.solve(model, replace(run, warm=WarmStart(warm.latest)))

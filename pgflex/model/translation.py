@@ -8,36 +8,36 @@ from pgflex.model.linear import LinearModel
 from pgflex.model.statements import Bounds, Constraints, Statements, Variables
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import Nonlinear
-from pgflex.solvers.scaled import Layout, Numbers, ScaledModel, translate
+from pgflex.solvers.scaled import Numbers, ScaledModel, Translation, translate
 
-_MOST_LAYOUTS = 8  # each holds a linopy model. One solve seldom returns to more
+_MOST_TRANSLATIONS = 8  # each holds a linopy model. One solve seldom returns to more
 
 
-def scale_model(problem: LinearModel, nonlinear: tuple[Nonlinear, ...] = ()) -> ScaledModel:
+def scale_model(model: LinearModel, nonlinear: tuple[Nonlinear, ...] = ()) -> ScaledModel:
     # At steps of seconds, the linepack's coefficients would hide an error in the balance.
     scaled = ScaledModel(
-        *_translated(problem), nonlinear, problem.cost.constant, problem.scales.total_cost, ("gas_balance",)
+        *_translated(model), nonlinear, model.cost.constant, model.scales.total_cost, ("gas_balance",)
     )
-    if problem.chosen is not None and scaled.program.integer.any():
-        scaled.program = fix_integers(scaled.program, scaled.to_columns(problem.chosen))
+    if model.chosen is not None and scaled.program.integer.any():
+        scaled.program = fix_integers(scaled.program, scaled.to_columns(model.chosen))
     return scaled
 
 
-def _translated(problem: LinearModel) -> tuple[Layout, Numbers]:
-    statements, layouts = problem.statements, problem.layouts
+def _translated(model: LinearModel) -> tuple[Translation, Numbers]:
+    statements, translations = model.statements, model.translations
     if not statements.is_complete:
         return translate(statements.model)
-    if layout := layouts.pop(structure := statements.structure, None):
-        numbers = renumbered(layout, statements)
+    if translation := translations.pop(structure := statements.structure, None):
+        numbers = renumbered(translation, statements)
     else:
-        layout, numbers = translate(statements.model)
-    layouts[structure] = layout
-    if len(layouts) > _MOST_LAYOUTS:
-        del layouts[next(iter(layouts))]
-    return layout, numbers
+        translation, numbers = translate(statements.model)
+    translations[structure] = translation
+    if len(translations) > _MOST_TRANSLATIONS:
+        del translations[next(iter(translations))]
+    return translation, numbers
 
 
-def renumbered(layout: Layout, statements: Statements) -> Numbers:
+def renumbered(translation: Translation, statements: Statements) -> Numbers:
     """The numbers that linopy would give, to the last digit. Each variable's label is its column."""
     scale, lower, upper = (np.full(statements.label_count, each) for each in (1.0, -np.inf, np.inf))
     for part in statements.parts:
@@ -46,23 +46,27 @@ def renumbered(layout: Layout, statements: Statements) -> Numbers:
             lower[labels], upper[labels] = part.within(lower[labels], upper[labels])
             if isinstance(part, Variables):
                 scale[labels] = 1 if part.is_integer else part.scaling
-    rows, limits = _rows(layout, [part for part in statements.parts if isinstance(part, Constraints)], scale)
+    rows, limits = _rows(
+        translation, [part for part in statements.parts if isinstance(part, Constraints)], scale
+    )
     cost = statements.cost
     return Numbers(scale, cost.scaling, lower * scale, upper * scale, rows, limits, *_objective(cost, scale))
 
 
-def _rows(layout: Layout, parts: list[Constraints], scale: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+def _rows(
+    translation: Translation, parts: list[Constraints], scale: np.ndarray
+) -> tuple[sp.csr_array, np.ndarray]:
     if not parts:
         return sp.csr_array((0, len(scale))), np.zeros(0)
     used = [(part.rows.labels >= 0) & (part.rows.coefficients != 0) for part in parts]
     labels = np.concatenate([part.rows.labels[each] for part, each in zip(parts, used, strict=True)])
     data = np.concatenate([part.rows.coefficients[each] for part, each in zip(parts, used, strict=True)])
     ends = np.cumsum(np.concatenate([[0], *(each.sum(axis=-1).ravel() for each in used)]))
-    rows = sp.csr_array((data, labels, ends), (len(ends) - 1, len(scale)))[layout.row_labels]
+    rows = sp.csr_array((data, labels, ends), (len(ends) - 1, len(scale)))[translation.row_labels]
     rows.sum_duplicates()
     rows.eliminate_zeros()
     rows.data /= scale[rows.indices]
-    return rows, np.concatenate([part.limit.ravel() for part in parts])[layout.row_labels]
+    return rows, np.concatenate([part.limit.ravel() for part in parts])[translation.row_labels]
 
 
 def _objective(cost: Cost, scale: np.ndarray) -> tuple[np.ndarray, sp.csr_array]:

@@ -25,7 +25,7 @@ _NOISE = 1e-6  # of a step's typical cost, for a typical change
 class Binding:
     """`added` names the user's constraints."""
 
-    problem: LinearModel
+    model: LinearModel
     solution: Solution
     source: ScaledModel
     sides: Sides
@@ -55,25 +55,23 @@ class Binding:
 
     def _implied(self) -> np.ndarray:
         """The sides that follow from the limits on pressure. A user's own bound on a flow does not."""
-        problem, source = self.problem, self.source
-        if problem.pipes is None:
+        model, source = self.model, self.source
+        if model.pipes is None:
             return np.zeros(0, dtype=int)
         implied = [self._sides(name, True)[0].ravel() for name in ("speed_forward", "speed_backward")]
         for is_upper, bounds, widest in (
-            (False, source.program.lower, -problem.case.flow_backward),
-            (True, source.program.upper, problem.case.flow_forward),
+            (False, source.program.lower, -model.case.flow_backward),
+            (True, source.program.upper, model.case.flow_forward),
         ):
-            own = problem.pipes.flow(source.to_labels @ bounds)
-            is_widest = np.isclose(own, problem.by_step(widest).array)
+            own = model.pipes.flow(source.to_labels @ bounds)
+            is_widest = np.isclose(own, model.by_step(widest).array)
             implied.append(self._sides("segment_flow", is_upper)[0][is_widest])
         return np.concatenate(implied)
 
     def _limits(self) -> dict[str, Limit]:
-        problem = self.problem
-        limits = problem.limits | problem.ratings | {name: Limit(name, name, "") for name in self.added}
-        return limits | {
-            MARGIN + name: Limit(name, name, unit) for name, (_, unit) in problem.excesses.items()
-        }
+        model = self.model
+        limits = model.limits | model.ratings | {name: Limit(name, name, "") for name in self.added}
+        return limits | {MARGIN + name: Limit(name, name, unit) for name, (_, unit) in model.excesses.items()}
 
     def _item(self, name: str) -> tuple[Any, bool]:
         """The labels of the variable or the constraint, if the model has it, and whether it is the latter."""
@@ -115,17 +113,17 @@ class Binding:
         """How far a row moves for one unit of its limit. Nothing can run backwards past a limit of zero."""
         if name in self.added:
             return 1.0
-        per = self.problem.rooms.get(called)
+        per = self.model.rooms.get(called)
         room = 1.0 if per is None else self.solution(per).round(6)
         is_floor = called in _FLOORS
-        return room * (by_step(self.problem.mesh, called) != 0) if is_floor else room
+        return room * (by_step(self.model.mesh, called) != 0) if is_floor else room
 
     def _places(self, name: str, labels: Any, called: str, room: np.ndarray, side: np.ndarray) -> Iterator:
         """The entries that have room, with their places and their steps."""
         if name == "inner_pressure":
             yield from self._inside_pipes(called, room * (self.sides.duals[side] > _NOISE))
             return
-        cells, mesh = room > 0, self.problem.mesh
+        cells, mesh = room > 0, self.model.mesh
         positions = dict(zip(labels.dims, np.nonzero(cells), strict=True)) if cells.ndim else {}
         times = positions.pop("time", np.full(cells.sum(), mesh.sizes["time"] - 1))
         parts = [
@@ -140,7 +138,7 @@ class Binding:
 
     def _inside_pipes(self, called: str, room: np.ndarray) -> Iterator:
         """Inside a pipe, the limit is that of the end node which has the wider one."""
-        mesh, sign = self.problem.mesh, 1 if called == "pressure_max" else -1
+        mesh, sign = self.model.mesh, 1 if called == "pressure_max" else -1
         ends = [mesh[name].values[mesh.sizes["node"] :] for name in ("point_start", "point_end")]
         widths = [sign * by_step(mesh, called)[..., end] for end in ends]
         for end, width in zip(ends, widths, strict=True):

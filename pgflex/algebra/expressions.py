@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from linopy import Variable
 
-from pgflex.case.columns import rank_in_group
-from pgflex.model.values import Coords, Values, joined, laid_out
+from pgflex.algebra.values import Coords, Values, joined, laid_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +27,6 @@ class Expression:
     def of(cls, given: Any, like: Coords | None = None) -> "Expression":
         if isinstance(given, Expression):
             return given
-        if isinstance(given, Variable):
-            labels = Values.of(given.labels, {})
-            shape = labels.array.shape
-            return cls(labels.coords, labels.array[..., None], np.ones((*shape, 1)), np.zeros(shape))
         values = Values.of(given, like or {})
         none = np.zeros((*values.array.shape, 0))
         return cls(values.coords, none.astype(int), none, values.array.astype(float))
@@ -52,7 +46,7 @@ class Expression:
         return Expression(coords, labels, coefficients, left.constant + right.constant)
 
     def __mul__(self, other: Any) -> "Expression":
-        if isinstance(other, Expression | Variable):
+        if isinstance(other, Expression):
             raise TypeError("A product of two expressions is not linear. State it as a nonlinear law.")
         values = Values.of(other, self.coords)
         coords = joined(self.coords, values.coords)
@@ -114,7 +108,8 @@ class Expression:
     def sum_at(self, dim: str, places: np.ndarray, index: pd.Index) -> "Expression":
         """Along `dim`, add up the entries at their `places` in `index`. One at -1 goes nowhere."""
         kept = np.flatnonzero(places >= 0)
-        slot = rank_in_group(places[kept])
+        kept = kept[np.argsort(places[kept], kind="stable")]
+        slot = np.arange(len(kept)) - np.searchsorted(places[kept], places[kept])
         members = np.full((len(index), slot.max(initial=-1) + 1), len(places))
         members[places[kept], slot] = kept
         axis = self._axis(dim)

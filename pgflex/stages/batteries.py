@@ -16,13 +16,13 @@ _SPILL_WEIGHT = 0.01  # small, so that no battery runs only to burn what it woul
 _GRACE = 5.0  # seconds beyond the time limit
 
 
-def with_least_cycling(problem: LinearModel, solution: Solution, run: Runner) -> Solution:
+def with_least_cycling(model: LinearModel, solution: Solution, run: Runner) -> Solution:
     """Of the schedules that cost no more and leave the gas as it is, the one that uses batteries least."""
-    if _BATTERY[0] not in problem.variables:
+    if _BATTERY[0] not in model.variables:
         return solution
-    spill = ("battery_spill",) * ("battery_spill" in problem.variables)
-    wasted = np.min([solution(problem[name]) for name in _BATTERY], axis=0)
-    if np.max([wasted, *(solution(problem[name]) for name in spill)]) < _NOTICEABLE:
+    spill = ("battery_spill",) * ("battery_spill" in model.variables)
+    wasted = np.min([solution(model[name]) for name in _BATTERY], axis=0)
+    if np.max([wasted, *(solution(model[name]) for name in spill)]) < _NOTICEABLE:
         return solution
     source, columns = solution.source, solution.source.columns_of
     x = source.to_columns(solution.values)

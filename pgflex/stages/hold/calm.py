@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pgflex.algebra.expressions import Expression
 from pgflex.methods.runner import Solution
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
 
 # The plain schedule's swings are priced at this share of the cost. At most half of it is ever paid for calm.
@@ -21,40 +21,39 @@ _PULL_GROWTH, _MOST_GROWTH = 5.0, 1e4  # from round to round, so that the schedu
 class Preferences:
     """For settings that change little over time, and for pressures near those of the last schedule."""
 
-    def __init__(self, problem: LinearModel, plain: Solution, whole_cost: float) -> None:
+    def __init__(self, model: LinearModel, plain: Solution, whole_cost: float) -> None:
         self.swings = [
-            problem.change(setting) * _keeps_running(problem, plain, setting)
-            for setting in _settings(problem, plain)
+            model.change(setting) * _keeps_running(model, plain, setting)
+            for setting in _settings(model, plain)
         ]
         squares = np.concatenate([[], *(plain(swing).ravel() ** 2 for swing in self.swings)])
-        enough = (_CALM_ENOUGH * problem.scales.pressure) ** 2
+        enough = (_CALM_ENOUGH * model.scales.pressure) ** 2
         self.would_calm = bool((squares > enough / 100).any())
         self.calm = _CALM * whole_cost / max(squares.sum(), enough * len(squares), enough)
-        self.pull = _PULL * whole_cost / problem.scales.pressure**2 / problem["pressure"].constant.size
+        self.pull = _PULL * whole_cost / model.scales.pressure**2 / model["pressure"].constant.size
 
-    def imposed(self, problem: LinearModel, last: Solution, rounds: int) -> LinearModel:
-        """Add to the objective of `problem`, which is a copy, after so many `rounds`."""
-        pull, pressure = self.pull * min(_PULL_GROWTH ** (rounds - 1), _MOST_GROWTH), problem["pressure"]
-        problem.add_cost(
+    def imposed(self, model: LinearModel, last: Solution, rounds: int) -> LinearModel:
+        """Add to the objective of `model`, which is a copy, after so many `rounds`."""
+        pull, pressure = self.pull * min(_PULL_GROWTH ** (rounds - 1), _MOST_GROWTH), model["pressure"]
+        model.add_cost(
             pull * (pressure - last(pressure)) ** 2, *(self.calm * each**2 for each in self.swings)
         )
-        return problem
+        return model
 
 
-def _settings(problem: LinearModel, plain: Solution) -> Iterator[Expression]:
+def _settings(model: LinearModel, plain: Solution) -> Iterator[Expression]:
     """In bar: how far each compressor is from its usual ratio, and each control valve's outlet pressure."""
-    if "compressor" in problem.mesh.dims:
-        inlet, outlet = problem.pressures("compressor")
+    if "compressor" in model.mesh.dims:
+        inlet, outlet = model.pressures("compressor")
         yield (
             outlet
-            - (plain(outlet) / plain(inlet)).reshape(-1, problem.mesh.sizes["compressor"]).mean(axis=0)
-            * inlet
+            - (plain(outlet) / plain(inlet)).reshape(-1, model.mesh.sizes["compressor"]).mean(axis=0) * inlet
         )
-    if "control_valve" in problem.mesh.dims:
-        yield problem.pressures("control_valve")[1]
+    if "control_valve" in model.mesh.dims:
+        yield model.pressures("control_valve")[1]
 
 
-def _keeps_running(problem: LinearModel, plain: Solution, setting: Expression) -> Any:
+def _keeps_running(model: LinearModel, plain: Solution, setting: Expression) -> Any:
     table = list(setting.coords)[-1]
-    is_active = problem.by_step(plain(problem.states[table]["active"]) > 0.5, table)
+    is_active = model.by_step(plain(model.states[table]["active"]) > 0.5, table)
     return is_active & is_active.previous()

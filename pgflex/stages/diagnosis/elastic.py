@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from pgflex.mesh.space import describe_point
 from pgflex.methods.runner import Runner
-from pgflex.methods.translation import scale_model
 from pgflex.model.linear import Limit, LinearModel
+from pgflex.model.translation import scale_model
 from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.duality import infeasibility, without_cost
 from pgflex.solvers.program import MatrixProgram, Nonlinear
@@ -30,16 +30,11 @@ class Elastic:
     """The schedule that breaks the limits least. `added` names the constraints that the user added."""
 
     def __init__(
-        self,
-        problem: LinearModel,
-        nonlinear: tuple[Nonlinear, ...],
-        added: list[str],
-        run: Runner,
-        stage: str,
+        self, model: LinearModel, nonlinear: tuple[Nonlinear, ...], added: list[str], run: Runner, stage: str
     ) -> None:
-        self.problem, self.added, self.scaled = problem, added, scale_model(problem, nonlinear)
+        self.model, self.added, self.scaled = model, added, scale_model(model, nonlinear)
         program = self._bounds_as_rows()
-        limits = self.scaled.rows_of((*problem.limits, *added))
+        limits = self.scaled.rows_of((*model.limits, *added))
         self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
         one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
         program, self.slack = with_slack(
@@ -72,7 +67,7 @@ class Elastic:
         width = len(program.linear)
         soft = np.zeros(width, dtype=bool)
         lower, upper = program.lower.copy(), program.upper.copy()
-        for name in set(self.problem.limits) & set(self.scaled.variables):
+        for name in set(self.model.limits) & set(self.scaled.variables):
             own = self.scaled.columns_of((name,))
             soft |= own
             lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
@@ -95,7 +90,7 @@ class Elastic:
 
     def _name(self, row: int, excess: float, is_below: bool) -> tuple:
         scaled, bound = self.scaled, row - len(self.scaled.row_labels)
-        container: Any = getattr(scaled.layout.model, "constraints" if bound < 0 else "variables")
+        container: Any = getattr(scaled.translation.model, "constraints" if bound < 0 else "variables")
         entry = row if bound < 0 else np.append(self.low, self.high)[bound]
         label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
         name, place = container.get_label_position(label)
@@ -106,13 +101,11 @@ class Elastic:
         elif name.startswith(("envelope_", "loss_")):
             limit = Limit("friction law", "friction law", "bar")
         else:
-            limit = self.problem.limits.get(name, Limit(name, name, _OTHER_UNITS.get(name, "")))
+            limit = self.model.limits.get(name, Limit(name, name, _OTHER_UNITS.get(name, "")))
         names = np.ravel(limit.below if (is_below if bound < 0 else bound < len(self.low)) else limit.above)
         called = str(names[(label - container[name].range[0]) % len(names)])
-        when = place.pop(
-            "time", self.problem.mesh.indexes["time"][-1] if name in self.problem.limits else pd.NaT
-        )
-        where = ", ".join(_place(self.problem, dim, label) for dim, label in place.items()) or "the network"
+        when = place.pop("time", self.model.mesh.indexes["time"][-1] if name in self.model.limits else pd.NaT)
+        where = ", ".join(_place(self.model, dim, label) for dim, label in place.items()) or "the network"
         return (
             called,
             where,
@@ -122,8 +115,8 @@ class Elastic:
         )
 
 
-def _place(problem: LinearModel, dim: str, label: int) -> str:
-    mesh = problem.mesh
+def _place(model: LinearModel, dim: str, label: int) -> str:
+    mesh = model.mesh
     if dim in ("point", "inner_point"):
         return describe_point(mesh, label + (mesh.sizes["node"] if dim == "inner_point" else 0))
     return f"pipe {mesh.segment_owner.values[label]}" if dim == "segment" else f"{dim} {label}"

@@ -1,6 +1,7 @@
-"""Narrow the range of u = m / π̄ in each segment and step, and with it the envelope of the friction law.
+"""Optimisation-based bound tightening (OBBT) of u = m / π̄ in each segment and step.
 
-No schedule as cheap as a known one lies outside the narrowed ranges, so every bound on the way is valid.
+A narrower range gives a closer envelope of the friction law. No schedule as cheap as a known one lies
+outside the narrowed ranges, so every bound on the way is valid.
 """
 
 import time
@@ -11,14 +12,14 @@ import numpy as np
 import scipy.sparse as sp
 from dask.system import CPU_COUNT
 
+from pgflex.algebra.expressions import Expression
 from pgflex.errors import SolveError
 from pgflex.methods.compression import add_power_envelope
 from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.ranges import PLANES, Ranges
 from pgflex.methods.runner import Runner, Solution, to_solution
-from pgflex.methods.translation import scale_model
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
+from pgflex.model.translation import scale_model
 from pgflex.progress import silent
 from pgflex.solvers.extremes import Extremes, part_of
 from pgflex.solvers.integers import continuous
@@ -36,21 +37,21 @@ _WAITING = 1.5  # by which a cell's claim grows with each round that passes it o
 _SLOW, _STALLED = 0.1, 0.005  # of the gap. A round that gains less widens the window, or ends it all
 
 
-def tighten(problem: LinearModel, run: Runner, known: Solution, gap: float) -> tuple[Ranges, float]:
+def tighten(model: LinearModel, run: Runner, known: Solution, gap: float) -> tuple[Ranges, float]:
     """The narrowed ranges and a bound on the cost, once that is within `gap` of `known` or time is up."""
-    began, pipes, case = time.monotonic(), pipes_of(problem), problem.case
+    began, pipes, case = time.monotonic(), pipes_of(model), model.case
     run = replace(run, deadline=run.deadline if np.isfinite(run.deadline) else began + BUDGET)
-    backward, forward = (problem.by_step(each).array for each in (case.speed_backward, case.speed_forward))
+    backward, forward = (model.by_step(each).array for each in (case.speed_backward, case.speed_forward))
     speed, least = known(pipes.flow) / known(pipes.mean_pressure), _LEAST_WIDTH * (backward + forward)
 
     def around_known(low: np.ndarray, high: np.ndarray) -> Ranges:
         return Ranges(np.minimum(low, speed - least), np.maximum(high, speed + least), speed)
 
-    shared = problem.with_choice(None).copy()
+    shared = model.with_choice(None).copy()
     limit_flows(shared)
     add_power_envelope(shared)
     ranges, claims = around_known(-backward, forward), np.ones(speed.size)
-    size = max(abs(known.cost), problem.scales.cost)
+    size = max(abs(known.cost), model.scales.cost)
     bound, longest, reach, stalled = -np.inf, 0.0, 0, 0
     while True:
         started, before = time.monotonic(), known.cost - bound
@@ -61,7 +62,7 @@ def tighten(problem: LinearModel, run: Runner, known: Solution, gap: float) -> t
         bound, longest = np.fmax(bound, this.relaxed.bound), max(longest, time.monotonic() - started)
         left = known.cost - bound
         run.report(f"Tightening the bound: gap {100 * left / size:.4f} %")
-        sees_all = reach >= problem.mesh.sizes["time"]
+        sees_all = reach >= model.mesh.sizes["time"]
         stalled = stalled + 1 if sees_all and not left < (1 - _STALLED) * before else 0
         reach = 2 * reach + 1 if left > (1 - _SLOW) * before and not sees_all else reach
         end = min(time.monotonic() + _ROUND * (run.deadline - began), run.deadline - 2 * longest)
@@ -78,14 +79,14 @@ class _Round:
     Both ends of a range are lower limits here: side 0 of u, and side 1 of -u.
     """
 
-    def __init__(self, problem: LinearModel, ranges: Ranges, known: Solution, run: Runner) -> None:
-        self.problem, self.ranges, self.scaled = problem, ranges, scale_model(problem)
+    def __init__(self, model: LinearModel, ranges: Ranges, known: Solution, run: Runner) -> None:
+        self.model, self.ranges, self.scaled = model, ranges, scale_model(model)
         self.program, self.known = continuous(self.scaled.program), self.scaled.to_columns(known.values)
         # The line shows the gap, and not the solver's iterations.
         solver, self.answer = replace(run, report=silent).call("Tightening", self.program)
         if self.answer.duals is None:
             raise SolveError(self.answer.message)
-        self.relaxed, pipes = to_solution(self.scaled, solver, self.answer), pipes_of(problem)
+        self.relaxed, pipes = to_solution(self.scaled, solver, self.answer), pipes_of(model)
         self.flow, self.pressure = (_rows(each, self.scaled) for each in (pipes.flow, pipes.mean_pressure))
         self.limits = np.array([ranges.low.ravel(), -ranges.high.ravel()])
         found = self.relaxed(pipes.flow) / self.relaxed(pipes.mean_pressure)
@@ -96,13 +97,11 @@ class _Round:
 
     def _stakes(self) -> np.ndarray:
         """How far each cell's planes can be from the law, times their price."""
-        problem, duals, constraints = self.problem, self.relaxed.duals, self.relaxed.source.constraints
+        model, duals, constraints = self.model, self.relaxed.duals, self.relaxed.source.constraints
         assert duals is not None
         labels = np.array([constraints[name].values for name in constraints if name.startswith(PLANES)])
         price = (np.abs(np.nan_to_num(duals[labels])) * (labels >= 0)).sum(axis=0)
-        weight = problem.by_step(problem.case.resistance).array * self.relaxed(
-            pipes_of(problem).mean_pressure
-        )
+        weight = model.by_step(model.case.resistance).array * self.relaxed(pipes_of(model).mean_pressure)
         depth = weight * (self.ranges.high - self.ranges.low) ** 2
         return (depth * (price + _UNPRICED * price.mean() + np.finfo(float).eps)).ravel()
 
@@ -111,7 +110,7 @@ class _Round:
         stakes, self.end = self._stakes() * claims, end
         order = np.argsort(-stakes)
         cells = order[: np.searchsorted(np.cumsum(stakes[order]), _NARROWED * stakes.sum()) + 1]
-        steps, column_steps = cells // self.ranges.low.shape[-1], _steps_of(self.problem, self.scaled)
+        steps, column_steps = cells // self.ranges.low.shape[-1], _steps_of(self.model, self.scaled)
 
         def narrow(step: int) -> None:
             if time.monotonic() < self.end:
@@ -159,11 +158,11 @@ def _rows(expression: Expression, scaled: ScaledModel) -> sp.csr_array:
     return sp.csr_array(matrix @ scaled.to_labels[: matrix.shape[1]])
 
 
-def _steps_of(problem: LinearModel, scaled: ScaledModel) -> np.ndarray:
+def _steps_of(model: LinearModel, scaled: ScaledModel) -> np.ndarray:
     """The step of each column, counted on through the scenarios. NaN where it belongs to none."""
-    steps, shape = np.full(scaled.to_labels.shape[0] + 1, np.nan), tuple(map(len, problem.steps.values()))
+    steps, shape = np.full(scaled.to_labels.shape[0] + 1, np.nan), tuple(map(len, model.steps.values()))
     for variable in scaled.variables.values():
-        if variable.dims[: len(shape)] == tuple(problem.steps) and variable.shape[: len(shape)] == shape:
+        if variable.dims[: len(shape)] == tuple(model.steps) and variable.shape[: len(shape)] == shape:
             labels = variable.values.reshape(np.prod(shape), -1)
             steps[labels] = np.arange(len(labels))[:, None]
     return steps[scaled.column_labels]

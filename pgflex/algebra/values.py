@@ -12,8 +12,6 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from pgflex.case.schema import FIELDS, SCENARIO, filled
-
 Coords = dict[str, pd.Index]
 
 
@@ -26,7 +24,7 @@ def joined(first: Coords, second: Coords) -> Coords:
             )
     more, fewer = (second, first) if len(second) > len(first) else (first, second)
     merged = {dim: index for dim, index in fewer.items() if dim not in more} | more
-    return {dim: merged[dim] for dim in (SCENARIO, "time") if dim in merged} | merged
+    return {dim: merged[dim] for dim in ("scenario", "time") if dim in merged} | merged
 
 
 def laid_out(array: np.ndarray, own: Coords, coords: Coords) -> np.ndarray:
@@ -99,18 +97,3 @@ class Values(NDArrayOperatorsMixin):
         """The entries at `positions` along the last dimension, as the new dimension `index`."""
         coords = dict(list(self.coords.items())[:-1]) | {str(index.name): index}
         return Values(self.array[..., positions], coords)
-
-
-class Case:
-    """The variables of a mesh, as coefficients."""
-
-    def __init__(self, mesh: xr.Dataset) -> None:
-        self.mesh, self.coords = mesh, {str(dim): mesh.get_index(dim) for dim in mesh.dims}
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or (name not in self.mesh.variables and name not in FIELDS):
-            raise AttributeError(name)
-        variable = filled(self.mesh, name)
-        dims = map(str, variable.dims)
-        coords = {dim: self.coords[dim] if dim in self.coords else pd.Index([], name=dim) for dim in dims}
-        return Values(variable.values, coords)

@@ -8,16 +8,16 @@ import xarray as xr
 
 from pgflex.case.scenarios import scenarios_of
 from pgflex.errors import CaseError, SolveError
-from pgflex.hold.calm import Preferences
-from pgflex.hold.margins import Margins
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
-from pgflex.optimiser.driver import Driver
-from pgflex.optimiser.prices import with_prices
 from pgflex.options import LOCAL
 from pgflex.simulator.plan import Past
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
+from pgflex.stages.hold.calm import Preferences
+from pgflex.stages.hold.margins import Margins
+from pgflex.stages.prices import with_prices
+from pgflex.stages.schedule import Driver
 
 _MAX_ROUNDS = 25
 _PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to shrink the breaches to this
@@ -68,7 +68,7 @@ def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
 class Holder:
     """`result_of` turns a solution of the problem into a result."""
 
-    problem: LinearModel
+    model: LinearModel
     driver: Driver
     result_of: Callable[[Solution], xr.Dataset]
     run: Runner
@@ -76,17 +76,17 @@ class Holder:
 
     def hold(self, plain: Solution) -> tuple[Solution, str]:
         """The cheapest solution found whose replay holds, with its prices, and the verdict of that replay."""
-        best = self._search(plain) if "pipe" in self.problem.mesh.dims else None
+        best = self._search(plain) if "pipe" in self.model.mesh.dims else None
         verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
         if best is None or best.solution is plain:
-            return with_prices(self.problem, plain, self.run, self.driver.added), verdict
+            return with_prices(self.model, plain, self.run, self.driver.added), verdict
         # Only a bound can show that no cheaper schedule holds.
         return replace(self._priced(best), status="feasible", bound=plain.bound), verdict
 
     def _search(self, plain: Solution, may_cut: bool = True) -> Round:
-        whole_cost = max(abs(plain.cost), self.problem.scales.cost)
-        preferences = Preferences(self.problem, plain, whole_cost)
-        solution, margins = plain, Margins.none(self.problem, whole_cost, may_cut)
+        whole_cost = max(abs(plain.cost), self.model.scales.cost)
+        preferences = Preferences(self.model, plain, whole_cost)
+        solution, margins = plain, Margins.none(self.model, whole_cost, may_cut)
         rounds: list[Round] = []
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
@@ -141,11 +141,8 @@ class Holder:
     ) -> tuple[Solution, Margins]:
         """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
         last = rounds[-1].solution
-        problem = preferences.imposed(margins.imposed(self.problem), last, len(rounds))
-        attempts = [
-            problem.with_choice(last.values),
-            *[problem] * (problem.has_choice and not margins.are_soft),
-        ]
+        model = preferences.imposed(margins.imposed(self.model), last, len(rounds))
+        attempts = [model.with_choice(last.values), *[model] * (model.has_choice and not margins.are_soft)]
         for attempt in attempts:
             try:
                 _, solution = self.driver.optimise(attempt, self.run.within("Holding"), explain=False)
@@ -155,16 +152,16 @@ class Holder:
                     raise
         else:
             return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
-        return replace(solution, cost=self.problem.cost(solution.values)), margins
+        return replace(solution, cost=self.model.cost(solution.values)), margins
 
     def _priced(self, best: Round) -> Solution:
         """Prices come from a solve within the same margins, but with the problem's own cost alone."""
-        within = best.margins.kept_by(best.solution).imposed(self.problem).with_choice(best.solution.values)
+        within = best.margins.kept_by(best.solution).imposed(self.model).with_choice(best.solution.values)
         try:
-            problem, priced = self.driver.optimise(within, self.run.within("Pricing"), explain=False)
+            model, priced = self.driver.optimise(within, self.run.within("Pricing"), explain=False)
         except SolveError:
             return replace(best.solution, duals=None, history={})
-        priced = with_prices(problem, priced, self.run, self.driver.added)
+        priced = with_prices(model, priced, self.run, self.driver.added)
         return replace(best.solution, duals=priced.duals, history=priced.history, binding=priced.binding)
 
     def _failure(self, rounds: list[Round]) -> SolveError:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from pgflex.hold.overshoot import Overshoot, overshoots
+from pgflex.algebra.expressions import Expression
 from pgflex.methods.runner import Solution
-from pgflex.model.algebra import Expression
 from pgflex.model.linear import LinearModel
-from pgflex.optimiser.binding import MARGIN
 from pgflex.simulator.verdict import holds
+from pgflex.stages.binding import MARGIN
+from pgflex.stages.hold.overshoot import Overshoot, overshoots
 
 _SURPLUS = 0.08  # on top of the overshoot, which changes a little with the schedule
 _PAD = 3  # times the replay's tolerance
@@ -67,10 +67,10 @@ class Margins:
     were_cut: bool = False
 
     @classmethod
-    def none(cls, problem: LinearModel, whole_cost: float, may_cut: bool) -> "Margins":
+    def none(cls, model: LinearModel, whole_cost: float, may_cut: bool) -> "Margins":
         blank = {
             name: Margin(value, unit, *np.zeros((4, *value.constant.shape)))
-            for name, (value, unit) in problem.excesses.items()
+            for name, (value, unit) in model.excesses.items()
         }
         return cls(blank, whole_cost, may_cut=may_cut)
 
@@ -103,17 +103,17 @@ class Margins:
         }
         return replace(self, by_limit=by_limit, are_soft=False) if self.are_soft else self
 
-    def imposed(self, problem: LinearModel) -> LinearModel:
-        problem = problem.copy()
+    def imposed(self, model: LinearModel) -> LinearModel:
+        model = model.copy()
         for name, margin in self.by_limit.items():
             if not (applies := margin.size > 0).any():
                 continue
             value, ceiling = margin.value, np.where(applies, margin.limit - margin.size, 0)
             if self.are_soft:
                 table, upper = list(value.coords)[-1], np.where(applies, np.inf, 0)
-                breach = problem.add_variable(f"_breach_{name}", table, 0, upper, margin.unit)
-                cost_of_step = self.whole_cost / problem.mesh.sizes["time"]
-                problem.add_cost(_BREACH_PRICE * cost_of_step * breach / problem.scale(margin.unit))
+                breach = model.add_variable(f"_breach_{name}", table, 0, upper, margin.unit)
+                cost_of_step = self.whole_cost / model.mesh.sizes["time"]
+                model.add_cost(_BREACH_PRICE * cost_of_step * breach / model.scale(margin.unit))
                 value -= breach
-            problem.require(MARGIN + name, value <= ceiling, where=applies)
-        return problem
+            model.require(MARGIN + name, value <= ceiling, where=applies)
+        return model

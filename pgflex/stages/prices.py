@@ -6,7 +6,6 @@ import numpy as np
 
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
-from pgflex.optimiser.binding import Binding
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.face import dual_face
@@ -15,6 +14,7 @@ from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
+from pgflex.stages.binding import Binding
 
 LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
 _DIRECTIONS = ("is_forward", "triangle_code")  # the methods' binaries, over time and segment first
@@ -22,7 +22,7 @@ _IDLE = 1e-4  # of the flow scale
 _GRACE = 5.0  # seconds beyond the time limit, which a search may have used up
 
 
-def with_prices(problem: LinearModel, solution: Solution, run: Runner, added: list[str]) -> Solution:
+def with_prices(model: LinearModel, solution: Solution, run: Runner, added: list[str]) -> Solution:
     """The solution with the duals of its balances at the cost of one more unit, and the limits that bind."""
     source = solution.source
     if solution.duals is None:
@@ -34,9 +34,9 @@ def with_prices(problem: LinearModel, solution: Solution, run: Runner, added: li
         np.append(solution.duals, np.zeros(source.row_labels.max(initial=0) + 1))[source.row_labels] / scale
     )
     if program.integer.any():
-        program, x, duals = _without_integers(problem, solution, source, duals, run)
+        program, x, duals = _without_integers(model, solution, source, duals, run)
     constraints = source.constraints
-    own = ["gas_balance", "power_balance", *["reserve_required"] * ("reserve_required" in problem.mesh)]
+    own = ["gas_balance", "power_balance", *["reserve_required"] * ("reserve_required" in model.mesh)]
     priced = [name for name in own if name in constraints]
     balances = source.rows_of(tuple(priced))
     yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
@@ -46,19 +46,19 @@ def with_prices(problem: LinearModel, solution: Solution, run: Runner, added: li
     for name in priced:
         by_label[constraints[name].values] = np.inf  # linopy drops the balance of a place with nothing
     by_label[source.row_labels[balances]] = found[balances]
-    binding = Binding(problem, solution, source, Sides(face), added).table(call)
+    binding = Binding(model, solution, source, Sides(face), added).table(call)
     return replace(solution, duals=by_label, binding=binding)
 
 
 def _without_integers(
-    problem: LinearModel, solution: Solution, source: ScaledModel, duals: np.ndarray, run: Runner
+    model: LinearModel, solution: Solution, source: ScaledModel, duals: np.ndarray, run: Runner
 ) -> tuple[MatrixProgram, np.ndarray, np.ndarray]:
     """Integers keep their values, but for the direction of an idle pipe: it must not bar the next unit."""
     program, x = source.program, source.to_columns(solution.values)
     is_open = np.zeros(len(x), dtype=bool)
     for name in set(_DIRECTIONS) & set(source.variables):
-        flow = solution(problem["segment_flow"])
-        idle = source.variables[name].values[np.abs(flow) < _IDLE * problem.scales.flow]
+        flow = solution(model["segment_flow"])
+        idle = source.variables[name].values[np.abs(flow) < _IDLE * model.scales.flow]
         is_open |= np.isin(source.column_labels, idle)
     if is_open.any():
         opened = fix_integers(replace(program, integer=program.integer & ~is_open), x)

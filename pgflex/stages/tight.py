@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from pgflex.errors import PgflexWarning, SolveError
+from pgflex.methods.obbt import BUDGET, tighten
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.tighten import BUDGET, tighten
 from pgflex.model.linear import LinearModel
-from pgflex.optimiser.driver import Driver
+from pgflex.stages.schedule import Driver
 
 _FOR_TIGHTENING = {"pelp": 0.8, "minlp": 0.5, "milp": 0.5, "misocp": 0.5, "pwl": 0.5}  # of the time
 _CLEAR = 2e-3  # of the scales. Planes that touched minlp's schedule would get a share of its prices
 _GAP_SHARE = 0.9  # so that rounding cannot take the proof away again
 
 
-def with_tight_bound(driver: Driver, problem: LinearModel, known: Solution, run: Runner) -> Solution:
+def with_tight_bound(driver: Driver, model: LinearModel, known: Solution, run: Runner) -> Solution:
     """`known` is a physical schedule."""
-    if problem.pipes is None or known.cost - known.bound <= driver.gap * abs(known.cost):
+    if model.pipes is None or known.cost - known.bound <= driver.gap * abs(known.cost):
         return known
-    _, bound = tighten(problem, run.aside(), known, _GAP_SHARE * driver.gap)
+    _, bound = tighten(model, run.aside(), known, _GAP_SHARE * driver.gap)
     return _at_least(known, bound)
 
 
@@ -31,21 +31,21 @@ def optimise_narrowed(driver: Driver, whole: LinearModel, run: Runner) -> tuple[
         return driver.optimise(whole, run)
     preparing = run.aside(_FOR_TIGHTENING[driver.method])
     try:
-        problem, known = Driver("nlp", {}, driver.added).optimise(whole, preparing, explain=False)
+        model, known = Driver("nlp", {}, driver.added).optimise(whole, preparing, explain=False)
     except SolveError as error:
         found = driver.optimise(whole, run)
         warnings.warn(f"The bound is not tightened, since nlp found no schedule ({error}).", PgflexWarning, 2)
         return found
     if np.isinf(preparing.deadline):
         preparing = replace(preparing, deadline=time.monotonic() + BUDGET)
-    ranges, bound = tighten(problem, preparing, known, _GAP_SHARE * driver.gap)
+    ranges, bound = tighten(model, preparing, known, _GAP_SHARE * driver.gap)
     if driver.method == "minlp" and known.cost - bound <= driver.gap * abs(known.cost):
         message = "solved with no search: the first schedule meets the tightened bound"
-        return problem, replace(_at_least(known, bound), status="optimal", message=message)
+        return model, replace(_at_least(known, bound), status="optimal", message=message)
     if driver.method != "pwl":  # whose grid has no use for them
-        problem = ranges.imposed(problem, _CLEAR * (driver.method == "minlp"))
-    problem, solution = driver.optimise(problem, run)
-    return problem, _at_least(solution, bound) if driver.method != "pwl" else replace(solution, bound=bound)
+        model = ranges.imposed(model, _CLEAR * (driver.method == "minlp"))
+    model, solution = driver.optimise(model, run)
+    return model, _at_least(solution, bound) if driver.method != "pwl" else replace(solution, bound=bound)
 
 
 def _at_least(solution: Solution, bound: float) -> Solution:

@@ -6,23 +6,23 @@ from functools import cached_property
 
 import pandas as pd
 
-from pgflex.diagnosis.elastic import Elastic
 from pgflex.errors import SolveError
 from pgflex.methods import pelp
 from pgflex.methods.friction import exact_laws
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import LinearModel
+from pgflex.stages.diagnosis.elastic import Elastic
 
 
 class Diagnosis:
     """`added` names the constraints that the user added."""
 
-    def __init__(self, problem: LinearModel, run: Runner, added: list[str]) -> None:
-        self.problem, self.run, self.added = problem, run, added
+    def __init__(self, model: LinearModel, run: Runner, added: list[str]) -> None:
+        self.model, self.run, self.added = model, run, added
 
     @cached_property
     def _relaxed(self) -> Elastic:
-        relaxed = self.problem.copy()
+        relaxed = self.model.copy()
         pelp.add_envelope(relaxed)
         return Elastic(relaxed, (), self.added, self.run.aside(0.5), "Checking feasibility")
 
@@ -33,10 +33,10 @@ class Diagnosis:
 
     @cached_property
     def _exact(self) -> Elastic:
-        if self.problem.is_linear:
+        if self.model.is_linear:
             return self._relaxed
         run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
-        return Elastic(self.problem, exact_laws(self.problem), self.added, run, "Looking for conflicts")
+        return Elastic(self.model, exact_laws(self.model), self.added, run, "Looking for conflicts")
 
     def _conflicts(self) -> pd.DataFrame:
         """Under the true friction law if that converges, since pelp understates them."""

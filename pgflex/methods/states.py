@@ -11,12 +11,12 @@ from pgflex.errors import SolveError
 from pgflex.methods.friction import exact_laws, limit_flows
 from pgflex.methods.pelp import add_envelope
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.translation import scale_model
 from pgflex.model.linear import LinearModel
+from pgflex.model.translation import scale_model
 from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.duality import without_cost
-from pgflex.solvers.integers import continuous, decisions, excluding, linearised, where_agreed
+from pgflex.solvers.integers import continuous, decisions, linearised, rins_neighbourhood, with_no_good_cuts
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
@@ -37,9 +37,9 @@ _GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search
 _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
-def choose(problem: LinearModel, run: Runner, method: Method) -> Solution:
+def choose(model: LinearModel, run: Runner, method: Method) -> Solution:
     """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
-    search = _Search(problem, run, method)
+    search = _Search(model, run, method)
     search.try_the_plain_modes()
     search.round_off()
     search.try_the_relaxations_best()
@@ -51,9 +51,9 @@ def choose(problem: LinearModel, run: Runner, method: Method) -> Solution:
 class _Search:
     """Points, costs and bounds are in the units of the scaled programs, which all have the same columns."""
 
-    def __init__(self, problem: LinearModel, run: Runner, method: Method) -> None:
-        self.problem, self.run, self.method, self.began = problem, run, method, time.monotonic()
-        exact, relaxed = problem.copy(), problem.copy()
+    def __init__(self, model: LinearModel, run: Runner, method: Method) -> None:
+        self.model, self.run, self.method, self.began = model, run, method, time.monotonic()
+        exact, relaxed = model.copy(), model.copy()
         limit_flows(exact)
         lazy = add_envelope(relaxed)
         self.exact, self.scaled = scale_model(exact, exact_laws(exact)).program, scale_model(relaxed)
@@ -128,7 +128,7 @@ class _Search:
             is_hopeless=lambda: _is_infeasible(fix_integers(self.pelp, x), aside),
         )
         try:
-            found = self.method(self.problem.with_choice(self.scaled.to_labels @ x), run)
+            found = self.method(self.model.with_choice(self.scaled.to_labels @ x), run)
         except SolveError as error:
             self.failure = error
             return False
@@ -143,7 +143,7 @@ class _Search:
     def try_the_plain_modes(self) -> None:
         """Open valves and active stations. In a large network, the relaxation's choices seldom work."""
         wanted = np.full(self.scaled.to_labels.shape[0], np.nan)
-        for table, modes in self.problem.states.items():
+        for table, modes in self.model.states.items():
             plain = modes["active" if table in STATIONS else "bypass"]
             wanted[plain.labels[(plain.labels >= 0) & (plain.coefficients != 0)]] = 1
         is_wanted = self.scaled.to_columns(wanted) == 1
@@ -154,7 +154,9 @@ class _Search:
     def round_off(self) -> None:
         """On a large problem, first search only among the integers that are fractional in the relaxation."""
         if self.is_large:
-            nearby = where_agreed(self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional)
+            nearby = rins_neighbourhood(
+                self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional
+            )
             self._try(self._search(nearby, _NEARBY_GAP, _ONE_SEARCH, None).x)
 
     def try_the_relaxations_best(self) -> None:
@@ -175,7 +177,7 @@ class _Search:
             program = linearised(self.exact, x)
             if decisions(program) > _FEW_DECISIONS:
                 _, relaxed = self.run.aside().call("Relaxing the integers", continuous(program), start=x)
-                program = program if relaxed.x is None else where_agreed(program, x, relaxed.x)
+                program = program if relaxed.x is None else rins_neighbourhood(program, x, relaxed.x)
             if not self._try(self._search(program, _NEARBY_GAP, _ONE_SEARCH, x).x):
                 break
 
@@ -185,7 +187,7 @@ class _Search:
         patience = left = _PATIENCE_WITH_FEW if is_small else 0 if self.is_large else _PATIENCE
         while self.goes_on and self.tried and (left > 0 or self.best is None):
             self.kept |= self.is_plane & (self.pelp.row_excess(self.tried[-1]) > _BROKEN)
-            count, others = len(self.tried), excluding(self.pelp.with_rows(self.kept), self.tried)
+            count, others = len(self.tried), with_no_good_cuts(self.pelp.with_rows(self.kept), self.tried)
             answer = self._search(others, DEFAULT_GAP if is_small else _NEARBY_GAP, _ONE_SEARCH, None)
             if not self._could_gain(answer.bound):
                 break

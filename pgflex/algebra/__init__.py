@@ -1,0 +1,1 @@
+"""Numbers and linear expressions over labelled dimensions. They know nothing of gas or power."""
