@@ -10,7 +10,7 @@ import pandas as pd
 from PIL import Image
 
 import pgflex
-from pgflex.methods.friction import planes_below
+from pgflex.model.laws.friction import planes_below
 
 BLUE, ORANGE, GREY, RED = "#0072b2", "#e69f00", "#555555", "#c1272d"
 STYLE = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False, "font.size": 11}

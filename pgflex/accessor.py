@@ -44,10 +44,23 @@ class Accessor:
         of that. The value is the saving for one unit more room in all steps. A sweep has its dimensions
         as further columns.
         """
-        from pgflex.results.binding import binding
-        from pgflex.sweeps.tables import sweep_binding
+        from pgflex.results.binding import binding, recorded_binding
+        from pgflex.sweeps.tables import sweep_table
 
-        return (sweep_binding if is_sweep(self._dataset) else binding)(self._dataset)
+        dataset = self._dataset
+        return sweep_table(dataset, recorded_binding) if is_sweep(dataset) else binding(dataset)
+
+    def log(self) -> pd.DataFrame:
+        """A table of how the solve went, with a row for each stage and each attempt of a solver.
+
+        The columns are `stage`, `solver`, `outcome`, `iterations` and `seconds`. A row without a solver is
+        pgflex's own work, and no second counts twice. A sweep has its dimensions as further columns.
+        """
+        from pgflex.results.log import recorded_log
+        from pgflex.sweeps.tables import sweep_table
+
+        dataset = self._dataset
+        return sweep_table(dataset, recorded_log) if is_sweep(dataset) else recorded_log(dataset.attrs)
 
     def statistics(self) -> pd.DataFrame:
         """By `component` and `label`, over the horizon. A sweep has its dimensions as further levels.

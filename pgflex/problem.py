@@ -14,9 +14,8 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.initial import Initial
 from pgflex.methods.runner import Runner
-from pgflex.model.statements import strict_labels
-from pgflex.options import OPTIONS, checked
-from pgflex.pipeline import Built, build_model, runner_for, settings_of, solve_built, solve_with
+from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions, StageOptions
+from pgflex.pipeline import Built, build_model, runner_for, solve_built, solve_with
 from pgflex.results.dataset import reserved_names
 from pgflex.solvers.additions import is_convex, scale_variables
 
@@ -77,12 +76,13 @@ class Problem:
         """Solve the problem as it now stands. The arguments are those of `pgflex.solve`."""
         if misplaced := sorted(method_options.keys() & OPTIONS.keys()):
             raise CaseError(f"{misplaced[0]} shapes the model. Pass it to pgflex.build.")
-        settings = settings_of(locals(), method_options)
-        with runner_for(settings) as run:
-            result = solve_built(self._as_it_stands(settings["hold"]), settings, run)
+        stages = StageOptions(method, hold, certify, starts, overestimator)
+        limits = SolverOptions(solver, solver_options, time_limit, progress)
+        options = Options(self._linear.options, stages, limits, method_options)
+        with runner_for(limits) as run:
+            result = solve_built(self._as_it_stands(hold), options, run)
         return result.copy(deep=True)  # so that changing it leaves the problem's case as it is
 
-    @strict_labels()
     def _as_it_stands(self, hold: bool) -> Built:
         variables = [name for name in self.model.variables if name not in self._own_names[0]]
         constraints = [name for name in self.model.constraints if name not in self._own_names[1]]
@@ -96,7 +96,7 @@ class Problem:
         model = self.model.copy(deep=False) if variables else self.model
         if variables:
             scale_variables(model, variables)
-        linear = self._linear.changed_to(model, self._added_constant)
+        linear = self._linear.changed_to(model, self._added_constant, constraints)
         return replace(self._built, linear=linear, variables=variables, constraints=constraints)
 
 
@@ -115,8 +115,10 @@ def build(
     scaling: str = "auto",
 ) -> Problem:
     """State the problem without solving it. The arguments are those of `pgflex.solve`."""
-    settings = checked(locals())
-    return Problem(build_model(standard_for(as_case(case), settings["first_stage"]), settings, Runner()))
+    options = ModelOptions(
+        physics, dt, dx, initial, restore, ramps, gravity, switch_every, first_stage, scaling
+    )
+    return Problem(build_model(standard_for(as_case(case), first_stage), options, Runner()))
 
 
 def solve(
@@ -154,7 +156,12 @@ def solve(
         CaseError: The case or an argument is wrong.
         SolveError: No valid schedule was found. The message names the limits that conflict.
     """
-    return solve_with(case, settings_of(locals(), method_options))
+    model = ModelOptions(
+        physics, dt, dx, initial, restore, ramps, gravity, switch_every, first_stage, scaling
+    )
+    stages = StageOptions(method, hold, certify, starts, overestimator)
+    limits = SolverOptions(solver, solver_options, time_limit, progress)
+    return solve_with(case, Options(model, stages, limits, method_options))
 
 
 _HELP = "\n        ".join(f"{name}: {option.text}" for name, option in OPTIONS.items())

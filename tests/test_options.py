@@ -9,17 +9,21 @@ from hand_cases import one_pipe
 
 import pgflex
 from pgflex.cli import app
-from pgflex.options import OPTIONS
+from pgflex.options import OPTIONS, ModelOptions, SolverOptions, StageOptions
 
 
 @pytest.mark.parametrize(
-    ("function", "stages"),
-    [(pgflex.solve, {"build", "solve"}), (pgflex.build, {"build"}), (pgflex.Problem.solve, {"solve"})],
+    ("function", "records"),
+    [
+        (pgflex.solve, [ModelOptions, StageOptions, SolverOptions]),
+        (pgflex.build, [ModelOptions]),
+        (pgflex.Problem.solve, [StageOptions, SolverOptions]),
+    ],
 )
-def test_the_signatures_are_the_declaration(function, stages):
+def test_the_signatures_are_the_declaration(function, records):
     parameters = list(inspect.signature(function).parameters.values())[1:]
     defaults = {each.name: each.default for each in parameters if each.kind is not each.VAR_KEYWORD}
-    assert defaults == {name: option.default for name, option in OPTIONS.items() if option.stage in stages}
+    assert defaults == {name: value for record in records for name, value in vars(record()).items()}
 
 
 @pytest.mark.parametrize("command", ["solve", "compare", "sweep"])

@@ -68,8 +68,8 @@ def test_a_removed_variable_leaves_no_trace(method):
 def test_a_name_that_the_method_needs_is_refused():
     problem = with_a_dear_supplier()
     problem.model.add_variables(0, 1, name="is_forward")
-    problem.model.add_constraints(problem.model["supply"] <= 400, name="loss_forward")
-    for method, name in (("milp", "is_forward"), ("pelp", "loss_forward")):
+    problem.model.add_constraints(problem.model["supply"] <= 400, name="envelope_friction_forward")
+    for method, name in (("milp", "is_forward"), ("pelp", "envelope_friction_forward")):
         with pytest.raises(pgflex.CaseError, match=f"{name}.*Rename"):
             problem.solve(method)
 

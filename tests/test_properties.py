@@ -10,7 +10,7 @@ from random_cases import random_problem
 import pgflex
 from pgflex.case.schema import FIELDS, TABLES
 from pgflex.mesh.bounds import flow_bounds
-from pgflex.methods.friction import planes_below
+from pgflex.model.laws.friction import planes_below
 
 pressure_ranges = st.tuples(st.floats(1, 100), st.floats(1, 100)).map(sorted)
 

@@ -3,17 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from pgflex.algebra.expressions import Expression
-
-if TYPE_CHECKING:
-    from pgflex.model.builder import Builder, Case
-    from pgflex.model.switches import Switch
-else:  # so that reading a case loads no solver
-    Builder = Case = Switch = Any
-
-__all__ = ["Builder", "Case", "Component", "Expression", "Field", "Rule", "Switch", "Variable"]
+from pgflex.components.builder import Builder, Case
 
 CURVE_POINT = "curve_point"
 PRESSURES, DIAMETERS, SHARES = (0, 1000), (0.005, 5), (0, 1)  # the plausible ones

@@ -4,18 +4,8 @@ from math import nan
 
 import numpy as np
 
-from pgflex.components.base import (
-    SHARES,
-    Builder,
-    Case,
-    Component,
-    Expression,
-    Field,
-    Rule,
-    Variable,
-    in_service,
-    place,
-)
+from pgflex.components.base import SHARES, Component, Field, Rule, Variable, in_service, place
+from pgflex.components.builder import Builder, Case, Expression
 
 FIELDS = [
     place("battery_bus", "bus", "bus that it is connected to"),
@@ -98,7 +88,7 @@ def equations(m: Builder, case: Case) -> None:
 def _limit_level(m: Builder, case: Case, level: Expression) -> None:
     least, most = case.battery_level_min, np.fmin(case.battery_level_max, case.battery_capacity)
     applies = m.by_step(case.battery_in_service & ((least > 0) | (most < case.battery_capacity)))
-    m.limit_range("battery_level", level >= least, level <= most, least == most, applies, "MWh")
+    m.limit_range("battery_level", (level >= least, level <= most), least == most, applies, "MWh")
 
 
 def _share_start(m: Builder, case: Case, level: Expression) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pgflex.components.base import Builder, Case, Expression, Field, Rule, Variable
+from pgflex.components.base import Field, Rule, Variable
+from pgflex.components.builder import Builder, Case, Expression
 from pgflex.constants import WHOLE_STEPS
 from pgflex.errors import CaseError
 
@@ -56,7 +57,7 @@ def commit(m: Builder, case: Case) -> Expression:
     """u, which is 1 while a plant is on. One that is not committable is on while it is in service."""
     in_service, is_free = m.by_step(case.generator_in_service), m.by_step(case.generator_committable)
     if "generator_committable" not in case.mesh:
-        return m.given(in_service)
+        return Expression.of(in_service)
     least, most = _range(m, case, in_service, is_free)
     on = m.add_variable("commitment", "generator", least, most, "1", integer=is_free.array.any())
     may_change = is_free & (m.has_previous | ~np.isnan(case.initial_up_time))
@@ -73,7 +74,7 @@ def commit(m: Builder, case: Case) -> Expression:
 
 def _recent(m: Builder, event: Expression, hours: Any) -> Expression:
     """Its sum over this step and those before it, as far as they began less than `hours` ago."""
-    total, earlier, steps = event, event, len(m.case.coords["time"])
+    total, earlier, steps = event, event, len(m.steps["time"])
     for lag in range(1, min(int(np.ceil(hours.array.max() / m.hours)), steps)):
         earlier = earlier.previous() * m.has_previous
         total += earlier * (lag + WHOLE_STEPS < hours / m.hours)

@@ -1,24 +1,13 @@
 """A station that raises the pressure, driven by gas or by power."""
 
-from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
 
 import numpy as np
 
 from pgflex.components import station
-from pgflex.components.base import (
-    SHARES,
-    Builder,
-    Case,
-    Component,
-    Expression,
-    Field,
-    Rule,
-    Variable,
-    ends,
-    place,
-)
+from pgflex.components.base import SHARES, Component, Field, Rule, Variable, ends, place
+from pgflex.components.builder import Builder, Case, Expression
 from pgflex.constants import MOTOR_EFFICIENCY, TURBINE_EFFICIENCY
 
 FIELDS = [
@@ -61,26 +50,14 @@ RULES = [
 ]  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Compression:
-    """power = work ((outlet / inlet)^exponent - 1), where it `applies`. That law is left to the methods."""
-
-    power: Expression
-    work: Expression  # `work_per_flow` times the flow
-    machine: station.Machine
-    work_per_flow: Any
-    exponent: Any
-    applies: Any
-
-
 def equations(m: Builder, case: Case) -> None:
     """An outlet pressure within the ratio range (B.4f), and the drive."""
     least_change = abs(case.ratio_min - 1) * case.pressure_max.array.max()
     machine = station.machine(m, case, "compressor", "compressor_flow_min", least_change)
     inlet, outlet = machine.inlet, machine.outlet
     ratio = outlet >= case.ratio_min * inlet, outlet <= case.ratio_max * inlet
-    m.limit_range("ratio", *ratio, case.ratio_min == case.ratio_max, machine.runs.may, rows="compression")
-    m.room(inlet, "ratio_min", "ratio_max")
+    is_fixed = case.ratio_min == case.ratio_max
+    m.limit_range("ratio", ratio, is_fixed, machine.runs.may, "bar", rows="compression", room=inlet)
 
     fuel = case.compressor_fuel_share * machine.flow
     drawn, backward_fuel = (
@@ -104,8 +81,7 @@ def _power(m: Builder, case: Case, machine: station.Machine) -> Expression:
     applies = ~np.isnan(case.compressor_efficiency) & machine.runs.may
     # The law keeps it from below zero. A bound there would meet those on flow and ratio, and trouble Ipopt.
     power = m.variable("compressor_power", None, "compressor_power_max", only=applies)
-    work, exponent = work_per_flow(case), 1 - 1 / case.heat_capacity_ratio
-    m.compression = Compression(power, work * machine.flow, machine, work, exponent, applies)
+    m.power_law(power, machine, work_per_flow(case), 1 - 1 / case.heat_capacity_ratio, applies)
     return power * applies
 
 

@@ -5,7 +5,8 @@ from math import inf
 import numpy as np
 
 from pgflex.components import station
-from pgflex.components.base import PRESSURES, Builder, Case, Component, Field, Variable, ends
+from pgflex.components.base import PRESSURES, Component, Field, Variable, ends
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     *ends("control_valve"),
@@ -30,7 +31,7 @@ def equations(m: Builder, case: Case) -> None:
     most = np.minimum(case.control_valve_drop_max, least + 2 * case.pressure_max.array.max())
     valve = station.machine(m, case, "control_valve", 0, least)
     drop = valve.inlet - valve.outlet
-    m.limit_range("control_valve_drop", drop >= least, drop <= most, meet=least == most, where=valve.runs.may)
+    m.limit_range("control_valve_drop", (drop >= least, drop <= most), least == most, valve.runs.may, "bar")
 
 
 COMPONENT = Component("control_valve", "gas", FIELDS, VARIABLES, equations)

@@ -1,6 +1,7 @@
 """A plant that turns power into gas."""
 
-from pgflex.components.base import SHARES, Builder, Case, Component, Field, Variable, in_service, place
+from pgflex.components.base import SHARES, Component, Field, Variable, in_service, place
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     place("electrolyser_bus", "bus", "bus that it draws from"),

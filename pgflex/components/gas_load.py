@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, place
+from pgflex.components.base import Component, Field, Variable, place
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     place("gas_load_node", "node", "node that it draws from"),

@@ -6,18 +6,8 @@ from typing import Any
 import numpy as np
 
 from pgflex.components import commitment
-from pgflex.components.base import (
-    CURVE_POINT,
-    Builder,
-    Case,
-    Component,
-    Expression,
-    Field,
-    Rule,
-    Variable,
-    in_service,
-    place,
-)
+from pgflex.components.base import CURVE_POINT, Component, Field, Rule, Variable, in_service, place
+from pgflex.components.builder import Builder, Case, Expression
 from pgflex.components.curves import lines
 from pgflex.constants import MOST_POWER
 
@@ -66,20 +56,18 @@ def equations(m: Builder, case: Case) -> None:
     """Output p^G between its limits (B.2a). A gas-fired plant draws η^G kg/s for each MW (B.5)."""
     on, is_free = commitment.commit(m, case), case.generator_committable
     least = is_free.choose(0, case.generation_min) if is_free.array.any() else "generation_min"
-    output = m.variable("generation", lower=least, upper="generation_max")
+    output = m.variable("generation", lower=least, upper="generation_max", room=on)
     reserve = _reserve(m, case) if "reserve_required" in case.mesh else 0 * output
     if (is_coupled := case.generator_in_service & (is_free | ("reserve_required" in case.mesh))).array.any():
-        m.limit(
-            "generation_min", output >= case.generation_min * on, "MW", is_coupled & is_free, "least_output"
-        )
-        m.limit("generation_max", output + reserve <= case.generation_max * on, "MW", is_coupled, "headroom")
-    m.room(on, "generation_min", "generation_max")
+        above, below = output >= case.generation_min * on, output + reserve <= case.generation_max * on
+        m.limit("generation_min", above, "MW", is_coupled & is_free, "least_output", room=on)
+        m.limit("generation_max", below, "MW", is_coupled, "headroom", room=on)
     m.power.inject(output, at="generator_bus")
     m.burn(case.generator_fuel_rate * output, at="generator_node")
     price = case.generation_cost + case.carbon_price * case.generator_emissions
     m.pay(m.hours * (price * output + case.generation_cost_constant * on))
     m.pay(m.hours * case.generation_cost_quadratic * output**2)
-    if m.settings["ramps"]:
+    if m.ramps:
         _limit_ramps(m, case, output, reserve, on)
     if "curve_cost" in case.mesh:
         _pay_by_curve(m, case, output, on)
@@ -105,8 +93,8 @@ def _limit_ramps(m: Builder, case: Case, output: Expression, reserve: Expression
     ):
         most = np.isfinite(ramp).choose(ramp * m.hours, 0)
         more = np.maximum(jump - most, 0) * case.generator_committable
-        m.limit(name, change <= most + more * (1 - is_steady), "MW", applies & np.isfinite(ramp))
-        m.room(m.hours * (1 - (more > 0) * (1 - is_steady)), name)
+        room = m.hours * (1 - (more > 0) * (1 - is_steady))
+        m.limit(name, change <= most + more * (1 - is_steady), "MW", applies & np.isfinite(ramp), room=room)
 
 
 def _pay_by_curve(m: Builder, case: Case, output: Expression, on: Expression) -> None:

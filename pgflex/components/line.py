@@ -4,7 +4,8 @@ from math import inf, nan
 
 import numpy as np
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, ends, in_service
+from pgflex.components.base import Component, Field, Variable, ends, in_service
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     *ends("line", "bus"),

@@ -2,7 +2,8 @@
 
 from math import inf
 
-from pgflex.components.base import SHARES, Builder, Case, Component, Field, Rule, Variable, ends, in_service
+from pgflex.components.base import SHARES, Component, Field, Rule, Variable, ends, in_service
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     *ends("link", "bus"),

@@ -2,7 +2,8 @@
 
 from math import nan
 
-from pgflex.components.base import PRESSURES, Builder, Case, Component, Field, Rule, Variable
+from pgflex.components.base import PRESSURES, Component, Field, Rule, Variable
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     Field("pressure_min", "bar", None, "lowest absolute pressure", time="optional", sign="positive",

@@ -1,20 +1,9 @@
 """Flow in the pipes (B.6), up to the friction law, which is left to the methods."""
 
-from dataclasses import dataclass
 from math import inf, nan
 
-from pgflex.components.base import (
-    DIAMETERS,
-    SHARES,
-    Builder,
-    Case,
-    Component,
-    Expression,
-    Field,
-    Variable,
-    ends,
-    in_service,
-)
+from pgflex.components.base import DIAMETERS, SHARES, Component, Field, Variable, ends, in_service
+from pgflex.components.builder import Builder, Case, Expression
 
 _BY_SEGMENT = ("time", "segment")
 FIELDS = [
@@ -37,19 +26,6 @@ VARIABLES = [
 ]
 
 
-@dataclass(frozen=True)
-class Pipes:
-    """Expressions over time and segment. Only end pressures and `flow` are variables; the rest follows."""
-
-    pressure_from: Expression
-    pressure_to: Expression
-    mean_pressure: Expression  # π̄
-    flow: Expression  # m
-    inflow: Expression
-    outflow: Expression
-    loss: Expression  # R γ: the part of the pressure drop that friction must explain
-
-
 def equations(m: Builder, case: Case) -> None:
     """Mass (B.6a) and momentum (B.6b) of each segment, and the linepack to end with (B.6g)."""
     p_from, p_to = m.segment_pressures()
@@ -65,7 +41,7 @@ def equations(m: Builder, case: Case) -> None:
 
     m.gas.inject(-inflow, at="segment_from")
     m.gas.inject(outflow, at="segment_to")
-    m.pipes = Pipes(p_from, p_to, p_mean, flow, inflow, outflow, loss)
+    m.friction_law(case.resistance, p_from, p_to, p_mean, flow, inflow, outflow, loss)
     _restore(m, case, p_mean)
 
 

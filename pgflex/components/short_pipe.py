@@ -2,7 +2,8 @@
 
 from math import inf
 
-from pgflex.components.base import Builder, Case, Component, Expression, Variable, ends, in_service
+from pgflex.components.base import Component, Variable, ends, in_service
+from pgflex.components.builder import Builder, Case, Expression
 
 FIELDS = [*ends("short_pipe"), in_service("short_pipe")]
 VARIABLES = [Variable("short_pipe_flow", "kg/s", "flow through the short pipe")]

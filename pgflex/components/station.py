@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pgflex.components.base import Builder, Case, Expression, Field, Switch, Variable, in_service
+from pgflex.components.base import Field, Variable, in_service
+from pgflex.components.builder import Builder, Case, Expression, Switch
 from pgflex.components.short_pipe import passage
 
 MODES = ("active", "closed", "bypass", "reverse")
@@ -57,8 +58,7 @@ def machine(m: Builder, case: Case, table: str, least: Any, least_change: Any) -
     forward = m.switched(f"{table}_forward", active, 0, 2 * most, "kg/s")
     backward = m.switched(f"{table}_backward", reverse, 0, 2 * most, "kg/s")
     within = forward + backward >= least * runs.on, forward + backward <= most * runs.on
-    m.limit_range(name, *within, meet=least == most, where=runs.may, unit="kg/s")
-    m.room(runs.on, f"{name}_min", f"{name}_max")
+    m.limit_range(name, within, least == most, runs.may, "kg/s", room=runs.on)
     flow = m.add_variable(name, table, -inf, inf, "kg/s")
     m.require(f"{table}_paths", flow == forward - backward + passage(m, table, f"{table}_bypass"))
     m.gas.transfer(flow, table)

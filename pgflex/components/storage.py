@@ -2,7 +2,8 @@
 
 from math import nan
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
+from pgflex.components.base import Component, Field, Variable, in_service, place
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     place("storage_node", "node", "node that it is connected to"),

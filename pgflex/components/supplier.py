@@ -1,6 +1,7 @@
 """A source of gas."""
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
+from pgflex.components.base import Component, Field, Variable, in_service, place
+from pgflex.components.builder import Builder, Case
 
 FIELDS = [
     place("supplier_node", "node", "node that it feeds"),

@@ -1,6 +1,7 @@
 """Wind, solar and other variable power, which may be curtailed."""
 
-from pgflex.components.base import Builder, Case, Component, Field, Variable, in_service, place
+from pgflex.components.base import Component, Field, Variable, in_service, place
+from pgflex.components.builder import Builder, Case
 from pgflex.constants import MOST_POWER
 
 KINDS = ("wind", "solar", "hydro", "other")

@@ -6,11 +6,12 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cached_property
 from typing import Self
 
-from pgflex.methods.pelp import add_envelope
+from pgflex.constants import DEFAULT_GAP
+from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution, to_solution
 from pgflex.model.linear import LinearModel
 from pgflex.model.translation import scale_model
-from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer, SolverCall
+from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.choice import run_solver, runs_apart
 
 # PIQP takes half of its iterations for the last digits of a large pelp.
@@ -22,9 +23,8 @@ class Relaxation:
     """Within `with`, another process works on the bound if that pays. Leaving the block stops it."""
 
     def __init__(self, model: LinearModel, run: Runner) -> None:
-        self.model, self.run = model.copy(), run
-        self.lazy = add_envelope(self.model)
-        self._scaled = scale_model(self.model)
+        relaxed, self.lazy = relax(model)
+        self.run, self._scaled = run, scale_model(relaxed)
         self._beside: Future[SolverAnswer] | None = None
         self._is_over = threading.Event()
 
@@ -72,7 +72,7 @@ class Relaxation:
             began = time.monotonic()
             while not wait([self._beside], 0.1).done:  # in short waits, for Ctrl-C
                 pass
-            self.run.solver_seconds.append(time.monotonic() - began)
-            if (answer := self._beside.result()).status == "optimal":
+            self.run.record("the wait for pelp", "piqp", answer := self._beside.result(), began)
+            if answer.status == "optimal":
                 return answer.bound / self._scaled.objective_scale
         return self._optimum.bound

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from pgflex.methods.friction import TOUCH, plane, tangent
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.split import Split
+from pgflex.model.laws.friction import TOUCH, tangent
 from pgflex.model.linear import LinearModel
-from pgflex.solvers.call import DEFAULT_GAP
+from pgflex.options.methods import METHODS, SplitOptions
 
 
-def solve(
-    model: LinearModel, run: Runner, *, overestimator: bool = True, mip_gap: float = DEFAULT_GAP
-) -> Solution:
+def solve(model: LinearModel, run: Runner, options: SplitOptions) -> Solution:
+    return relax(model, options.overestimator).search(METHODS["milp"], run, (), options.mip_gap)
+
+
+def relax(model: LinearModel, overestimator: bool) -> Split:
     split = Split(model, overestimator)
     for side in split.sides:
         first = np.minimum(TOUCH * side.opposite_speed, side.speed)
         # The three points of pelp, and the one of (C.1).
         for number, u in enumerate((first, (first + side.speed) / 2, side.speed, TOUCH * side.speed / 2)):
-            below = plane(split.model, side.flow, *tangent(u))
+            below = split.pipes.plane(side.flow, *tangent(u))
             split.model.require(f"tangent_{side.name}_{number}", side.loss >= below)
-    return split.search("milp", run, (), mip_gap)
+    return split

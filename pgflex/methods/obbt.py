@@ -14,10 +14,9 @@ from dask.system import CPU_COUNT
 
 from pgflex.algebra.expressions import Expression
 from pgflex.errors import SolveError
-from pgflex.methods.compression import add_power_envelope
-from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.ranges import PLANES, Ranges
 from pgflex.methods.runner import Runner, Solution, to_solution
+from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
 from pgflex.model.translation import scale_model
 from pgflex.progress import silent
@@ -47,9 +46,8 @@ def tighten(model: LinearModel, run: Runner, known: Solution, gap: float) -> tup
     def around_known(low: np.ndarray, high: np.ndarray) -> Ranges:
         return Ranges(np.minimum(low, speed - least), np.maximum(high, speed + least), speed)
 
-    shared = model.with_choice(None).copy()
-    limit_flows(shared)
-    add_power_envelope(shared)
+    shared = model.with_choice(None).bounded()
+    shared.add_envelopes(but=pipes)
     ranges, claims = around_known(-backward, forward), np.ones(speed.size)
     size = max(abs(known.cost), model.scales.cost)
     bound, longest, reach, stalled = -np.inf, 0.0, 0, 0
@@ -62,6 +60,7 @@ def tighten(model: LinearModel, run: Runner, known: Solution, gap: float) -> tup
         bound, longest = np.fmax(bound, this.relaxed.bound), max(longest, time.monotonic() - started)
         left = known.cost - bound
         run.report(f"Tightening the bound: gap {100 * left / size:.4f} %")
+        run.note(f"OBBT leaves a gap of {100 * left / size:.4f} %")
         sees_all = reach >= model.mesh.sizes["time"]
         stalled = stalled + 1 if sees_all and not left < (1 - _STALLED) * before else 0
         reach = 2 * reach + 1 if left > (1 - _SLOW) * before and not sees_all else reach

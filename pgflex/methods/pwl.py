@@ -12,12 +12,11 @@ from pgflex.algebra.expressions import Expression
 from pgflex.errors import CaseError
 from pgflex.mesh import MAX_CELLS
 from pgflex.methods import nlp, slp
-from pgflex.methods.compression import add_power_envelope
-from pgflex.methods.friction import limit_flows, pipes_of
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.search import search
+from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
-from pgflex.solvers.call import DEFAULT_GAP
+from pgflex.options.methods import METHODS, PwlOptions, SlpOptions
 
 
 class _Triangles:
@@ -58,13 +57,11 @@ class _Triangles:
         return slope, level, offset
 
 
-def solve(
-    model: LinearModel, run: Runner, *, grid: int | tuple[int, int] = (8, 2), mip_gap: float = DEFAULT_GAP
-) -> Solution:
+def solve(model: LinearModel, run: Runner, options: PwlOptions) -> Solution:
     """The disaggregated convex combination: each triangle has its own weights, and a binary code."""
-    shared, model = model, model.copy()
+    shared, model = model, model.bounded()
     mesh, pipes = model.mesh, pipes_of(model)
-    triangles = _Triangles(mesh, *_pieces(grid, mesh))
+    triangles = _Triangles(mesh, *_pieces(options.grid, mesh))
     count = triangles.flow.shape[1]
     segments = model.case.coords["segment"]
     corners = [pd.RangeIndex(count, name="triangle"), pd.RangeIndex(3, name="corner")]
@@ -73,8 +70,7 @@ def solve(
     gray = order ^ (order >> 1)  # neighbours differ in one bit
     codes = (gray[:, None] >> bits.to_numpy()) & 1
 
-    limit_flows(model)
-    add_power_envelope(model)
+    model.add_envelopes(but=pipes)
     weight = model.add_variable("corner_weight", [segments, *corners], 0, 1, "1")
     code = model.add_variable("triangle_code", [segments, bits], 0, 1, "1", integer=True)
     chosen, ones = weight.sum("corner"), xr.DataArray(codes, [corners[0], bits])
@@ -90,13 +86,17 @@ def solve(
 
     def incumbent(aside: Runner) -> tuple[Solution, list[tuple[Expression, np.ndarray]]]:
         # From the physical schedule, step onto the triangles as slp steps onto the law.
-        schedule = slp.Schedule(start=1e-2, growth=3, tolerance=1e-8, iterations=30)
+        steps = SlpOptions(penalty_start=1e-2, penalty_growth=3, tolerance=1e-8, max_iterations=30)
         physical = nlp.solve(shared, aside)
-        near = slp.iterate(shared.with_choice(physical.values), aside, physical, triangles.plane, schedule)
+        on_grid = shared.with_choice(physical.values)
+        on_grid.laws = [
+            replace(pipes, stand_in=triangles.plane) if law is pipes else law for law in shared.laws
+        ]
+        near = slp.iterate(on_grid, aside, physical, steps)
         triangle, weights = triangles.locate(near(pipes.flow), near(pipes.mean_pressure))
         return near, [(weight, weights.clip(0, 1)), (code, codes[triangle])]
 
-    return replace(search("pwl", model, run, (), mip_gap, incumbent, None), bound=np.nan)
+    return replace(search(METHODS["pwl"], model, run, (), options.mip_gap, incumbent, None), bound=np.nan)
 
 
 def _pieces(grid: int | tuple[int, int], mesh: xr.Dataset) -> tuple[int, int]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgflex.methods.friction import TOUCH, pipes_of, plane, tangent
+from pgflex.model.laws.friction import TOUCH, pipes_of, tangent
 from pgflex.model.linear import LinearModel
 
 PLANES = "_tight_"  # how the names of those constraints start
@@ -29,7 +29,7 @@ class Ranges:
         ):
             flow, loss = sign * pipes.flow, sign * pipes.loss + slack * scales.pressure
             for number, (slope, level, is_new) in enumerate(ranges.planes_below()):
-                model.require(f"{PLANES}{name}_{number}", loss >= plane(model, flow, slope, level), is_new)
+                model.require(f"{PLANES}{name}_{number}", loss >= pipes.plane(flow, slope, level), is_new)
             model.require(f"_range_{name}", flow + slack * scales.flow >= ranges.low * pipes.mean_pressure)
         return model
 

@@ -3,16 +3,19 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pgflex.algebra.expressions import Expression
+from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
+from pgflex.log import Log, Row
 from pgflex.model.linear import LinearModel
 from pgflex.model.translation import scale_model
 from pgflex.progress import Report, silent
-from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer, SolverCall
+from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
@@ -35,7 +38,6 @@ class Solution:
     source: ScaledModel  # the program that it solves
     bound: float = np.nan  # on the cost of any physical schedule
     history: Mapping[str, list[float]] = field(default_factory=dict)
-    binding: list[list] | None = None  # the limits that it reaches, once it is priced
 
     def __call__(self, expression: Expression) -> np.ndarray:
         return expression(self.values)
@@ -43,7 +45,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Runner:
-    """The user's choice of solver, and the limits of the whole call."""
+    """The user's choice of solver, the limits of the whole call, and its log."""
 
     solver: str | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
@@ -51,8 +53,9 @@ class Runner:
     report: Report = silent
     is_hopeless: Callable[[], bool] = lambda: False  # tries to prove that no schedule exists
     warm: WarmStart | None = None
-    began: float = field(default_factory=time.monotonic)
-    solver_seconds: list[float] = field(default_factory=list)
+    log: Log = field(default_factory=Log)
+    stage: str = "build"
+    parts: tuple[str, ...] = ()  # of the stage, such as a round
 
     def aside(self, share: float = 1.0) -> "Runner":
         """For a supporting solve: the default solver, and a share of the time that is left."""
@@ -60,9 +63,25 @@ class Runner:
         deadline = now + share * (self.deadline - now)
         return replace(self, solver=None, solver_options={}, warm=None, deadline=deadline)
 
-    def within(self, stage: str) -> "Runner":
-        """The same, reporting as a part of this stage."""
-        return replace(self, report=lambda message: self.report(f"{stage}: {message}"))
+    def in_stage(self, stage: str) -> "Runner":
+        return replace(self, stage=stage)
+
+    def within(self, part: str) -> "Runner":
+        """The same, reporting and logging as this part of its stage."""
+        return replace(self, report=lambda text: self.report(f"{part}: {text}"), parts=(*self.parts, part))
+
+    def note(self, outcome: str) -> None:
+        """Log pgflex's own work, or a decision."""
+        self.log.note(self.stage, self._described(outcome))
+
+    def record(self, task: str, solver: str, answer: SolverAnswer, began: float, how: str = "") -> None:
+        """Log a solver's attempt."""
+        outcome, seconds = self._described(answer.status, task, how), time.monotonic() - began
+        self.log.add(Row(self.stage, real_name(solver), outcome, answer.iterations, seconds))
+
+    def _described(self, outcome: str, *details: str) -> str:
+        where = ", ".join(filter(None, (*self.parts, *details))).lower().replace(":", ",")
+        return f"{outcome}: {where}" if where else outcome
 
     def check(self, program: MatrixProgram) -> tuple[str, dict[str, Any]]:
         """The solver and its options, if they suit the program."""
@@ -70,19 +89,17 @@ class Runner:
         return solver, check_options(solver, self.solver_options)
 
     def call(
-        self, stage: str, program: MatrixProgram, lazy: np.ndarray | None = None, **search: Any
+        self, task: str, program: MatrixProgram, lazy: np.ndarray | None = None, **search: Any
     ) -> tuple[str, SolverAnswer]:
         """Run a solver on a program. Returns the solver's name too."""
         solver, options = self.check(program)
-        self.report(stage)
+        self.report(task)
 
         def report(detail: str) -> None:
-            self.report(f"{stage}: {detail}")
+            self.report(f"{task}: {detail}")
 
-        call = SolverCall(
-            options, self.deadline, report, is_hopeless=self.is_hopeless, warm=self.warm, **search
-        )
-        began = time.monotonic()
+        record = partial(self.record, task)
+        call = SolverCall(options, self.deadline, report, record, self.is_hopeless, self.warm, **search)
         answer = run_solver(solver, program, call, lazy)
         may_switch = solver == "piqp" and self.solver is None and not options and is_installed("ipopt")
         falls_short = answer.status == "limit" and not call.rough
@@ -90,12 +107,11 @@ class Runner:
             second = run_solver("ipopt", program, call, lazy)
             if answer.x is None or second.status == "optimal":
                 solver, answer = "ipopt", second
-        self.solver_seconds.append(time.monotonic() - began)
         return real_name(solver), answer
 
     def optimise(
         self,
-        stage: str,
+        task: str,
         model: LinearModel,
         nonlinear: tuple[Nonlinear, ...] = (),
         lazy: tuple[str, ...] = (),
@@ -103,18 +119,18 @@ class Runner:
         gap: float = DEFAULT_GAP,
     ) -> Solution:
         """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
-        return self.solve(stage, scale_model(model, nonlinear), lazy, start, gap)
+        return self.solve(task, scale_model(model, nonlinear), lazy, start, gap)
 
     def solve(
         self,
-        stage: str,
+        task: str,
         scaled: ScaledModel,
         lazy: tuple[str, ...] = (),
         start: np.ndarray | None = None,
         gap: float = DEFAULT_GAP,
     ) -> Solution:
         x = None if start is None else scaled.to_columns(start)
-        solver, answer = self.call(stage, scaled.program, scaled.rows_of(lazy), start=x, gap=gap)
+        solver, answer = self.call(task, scaled.program, scaled.rows_of(lazy), start=x, gap=gap)
         if answer.x is not None and answer.duals is None:
             answer = self._with_duals(scaled.program, answer, answer.x, gap)
         return to_solution(scaled, solver, answer)

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from pgflex.algebra.expressions import Expression
-from pgflex.errors import CaseError, SolveError, require_number
+from pgflex.errors import CaseError, SolveError
 from pgflex.methods.runner import Runner, Solution, to_solution
 from pgflex.model.linear import LinearModel
 from pgflex.model.translation import scale_model
+from pgflex.options import Method
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.program import Nonlinear
 from pgflex.solvers.scaled import ScaledModel
@@ -23,7 +24,7 @@ Incumbent = Callable[[Runner], tuple[Solution, list[tuple[Expression, np.ndarray
 
 
 def search(
-    name: str,
+    method: Method,
     model: LinearModel,
     run: Runner,
     nonlinear: tuple[Nonlinear, ...],
@@ -32,7 +33,6 @@ def search(
     find_bound: Callable[[Runner], Solution] | None,
 ) -> Solution:
     """Start from an incumbent and a bound, search unless the two already meet, then price the schedule."""
-    require_number("mip_gap", mip_gap, at_least=0)
     scaled = scale_model(model, nonlinear)
     program = scaled.program
     solver, _ = run.check(program)
@@ -49,9 +49,9 @@ def search(
         # Keep back the time to price a better schedule, and for a solver that is slow to stop.
         spare = min(_FINISHING * (time.monotonic() - began) + 0.5, (run.deadline - time.monotonic()) / 2)
         stopping = replace(run, deadline=run.deadline - spare if np.isfinite(run.deadline) else np.inf)
-        _, found = stopping.call(f"Solving {name}", program, start=best, gap=mip_gap, bound=bound)
+        _, found = stopping.call(f"Solving {method.name}", program, start=best, gap=mip_gap, bound=bound)
         if best is None and found.x is None:
-            raise SolveError(found.message, found.status if name != "pwl" else "failed")
+            raise SolveError(found.message, found.status if method.finds_bound else "failed")
         if found.x is not None and (
             best is None or program.objective(found.x) < program.objective(best) - _ROUNDING
         ):

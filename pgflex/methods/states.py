@@ -1,4 +1,4 @@
-"""Integers with a physical method: choose them in a relaxation, fix them, solve, and go round again."""
+"""Modes and commitment for a local method: choose them in a relaxation, fix them, solve."""
 
 import time
 from collections.abc import Callable
@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from pgflex.components.station import STATIONS
+from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
-from pgflex.methods.friction import exact_laws, limit_flows
-from pgflex.methods.pelp import add_envelope
+from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.model.translation import scale_model
-from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer
+from pgflex.solvers.call import SolverAnswer
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.duality import without_cost
 from pgflex.solvers.integers import continuous, decisions, linearised, rins_neighbourhood, with_no_good_cuts
@@ -21,7 +21,7 @@ from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
 
-Method = Callable[[LinearModel, Runner], Solution]
+Solve = Callable[[LinearModel, Runner], Solution]
 
 # Without a time limit: seconds, or on a large problem multiples of the time that the continuous pelp takes.
 _BUDGET, _BUDGET_IN_SOLVES = 50.0, 25
@@ -37,29 +37,31 @@ _GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search
 _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
-def choose(model: LinearModel, run: Runner, method: Method) -> Solution:
+def choose(model: LinearModel, run: Runner, method: Solve) -> Solution:
     """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
-    search = _Search(model, run, method)
+    search = _Search(model, run.in_stage("states"), method)
     search.try_the_plain_modes()
     search.round_off()
     search.try_the_relaxations_best()
     search.improve()
     search.try_others()
+    search.run.note(f"tried {len(search.tried)} of the choices")
     return search.outcome()
 
 
 class _Search:
     """Points, costs and bounds are in the units of the scaled programs, which all have the same columns."""
 
-    def __init__(self, model: LinearModel, run: Runner, method: Method) -> None:
+    def __init__(self, model: LinearModel, run: Runner, method: Solve) -> None:
         self.model, self.run, self.method, self.began = model, run, method, time.monotonic()
-        exact, relaxed = model.copy(), model.copy()
-        limit_flows(exact)
-        lazy = add_envelope(relaxed)
-        self.exact, self.scaled = scale_model(exact, exact_laws(exact)).program, scale_model(relaxed)
+        relaxed, lazy = relax(model)
+        self.exact, self.scaled = (
+            scale_model(model.bounded(), model.exact_laws()).program,
+            scale_model(relaxed),
+        )
         self.pelp = self.scaled.program
         self.is_plane = self.scaled.rows_of(
-            (*lazy, *(n for n in self.scaled.constraints if n.startswith("envelope_")))
+            tuple(name for name in self.scaled.constraints if name.startswith("envelope_"))
         )
         _, answer = run.aside().call(
             "Relaxing the integers", continuous(self.pelp), self.scaled.rows_of(lazy)
@@ -172,7 +174,7 @@ class _Search:
         self._try(answer.x)
 
     def improve(self) -> None:
-        """Search with the laws' tangents at the best schedule, which know what the gas is truly worth."""
+        """RINS with the laws' tangents at the best schedule, which know what the gas is truly worth."""
         while self.goes_on and (x := self.x) is not None:
             program = linearised(self.exact, x)
             if decisions(program) > _FEW_DECISIONS:
@@ -182,7 +184,7 @@ class _Search:
                 break
 
     def try_others(self) -> None:
-        """Try the relaxation's next best choices, until none can win or they stop paying."""
+        """Try the relaxation's next best choices, by no-good cuts, until none can win or they stop paying."""
         is_small = decisions(self.pelp) <= _FEW_DECISIONS
         patience = left = _PATIENCE_WITH_FEW if is_small else 0 if self.is_large else _PATIENCE
         while self.goes_on and self.tried and (left > 0 or self.best is None):

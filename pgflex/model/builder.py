@@ -1,7 +1,7 @@
 """What a component's equations are written with."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,12 +20,12 @@ from pgflex.mesh.initial import State
 from pgflex.mesh.topology import gates, loops_in_service, places
 from pgflex.model.coefficients import Case
 from pgflex.model.first_stage import share_first_stage
+from pgflex.model.laws.compression import Compression
+from pgflex.model.laws.friction import Friction
 from pgflex.model.linear import Limit, LinearModel
-from pgflex.model.scaling import choose_scales
 from pgflex.model.switches import Switching
-from pgflex.options import Settings
+from pgflex.options import ModelOptions
 
-__all__ = ["Builder", "Case", "Horizon", "formulate"]
 _VARIABLES = {variable.name: variable for each in COMPONENTS.values() for variable in each.variables}
 
 
@@ -34,18 +34,16 @@ class Horizon:
     """How the pipes start and end. Without a `start`, the first step is steady or follows the last."""
 
     start: State | None = None
-    periodic: bool = False
-    restore: str = "none"
     goal: np.ndarray | None = None  # the mean pressures to restore, if not those of the start
 
 
-def formulate(mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> LinearModel:
+def formulate(mesh: xr.Dataset, horizon: Horizon, options: ModelOptions) -> LinearModel:
     """State the problem (B.1) to (B.6)."""
-    if settings["physics"] == "dy" and mesh.sizes.get("segment"):
+    if options.physics == "dy" and mesh.sizes.get("segment"):
         mesh = for_each_scenario(
             partial(with_inertia, first_flow=horizon.start.flow if horizon.start else 0.0), mesh
         )
-    m = Builder(mesh, horizon, settings)
+    m = Builder(mesh, horizon, options)
     for equations in dict.fromkeys(COMPONENTS[table].equations for table in tables_of(mesh)):
         equations(m, m.case)
     if not m.variables:
@@ -82,18 +80,21 @@ class Balance:
 
 
 class Builder(Switching):
-    def __init__(self, mesh: xr.Dataset, horizon: Horizon, settings: Settings) -> None:
-        super().__init__(mesh, choose_scales(mesh, settings["scaling"]), settings, horizon.periodic)
+    """The model while the components state their equations. `components.builder` lists what they use."""
+
+    def __init__(self, mesh: xr.Dataset, horizon: Horizon, options: ModelOptions) -> None:
+        super().__init__(mesh, options)
         self.gas, self.power = Balance(self.case, "point"), Balance(self.case, "bus")
+        self.physics, self.ramps = options.physics, options.ramps
         self.costs: list[Expression | Square] = []
         start = horizon.start
-        self.restore = horizon.restore if start or mesh.sizes["time"] > 1 else "none"
+        self.restore = options.restore if start or mesh.sizes["time"] > 1 else "none"
         self.start_pressure = start.pressure if start else None
         self.start_flow = start.flow if start else None
         self.goal_pressure = self.start_pressure if horizon.goal is None else horizon.goal
 
     def variable(
-        self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str | None = None, only: Any = None
+        self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str = "", only: Any = None, room: Any = 1
     ) -> Expression:
         """A variable that the component declares. It is held at the field `fixed` where that is not empty.
 
@@ -107,16 +108,18 @@ class Builder(Switching):
             for bound, side in ((lower, "min"), (upper, "max"))
         ]
         outage = f"{declared.dims[-1]}_in_service"
-        only = Values.of((self._field(outage) if outage in FIELDS else True) if only is None else only, {})
-        held = only.choose(self._field(fixed) if fixed else np.nan, 0)
+        once = "time" not in declared.dims
+        if only is None:
+            only = self._field(outage) if outage in FIELDS and not once else True
+        held = Values.of(only, {}).choose(self._field(fixed) if fixed else np.nan, 0)
         low, high = held.fillna(-np.inf if lower is None else low), held.fillna(high)
-        variable = self.add_variable(name, declared.dims[-1], low, high, declared.unit)
+        variable = self.add_variable(name, declared.dims[-1], low, high, declared.unit, once=once)
         if isinstance(lower, str) or isinstance(upper, str):
-            self.excesses |= {names[0]: (-variable, declared.unit), names[1]: (variable, declared.unit)}
+            excesses = {names[0]: -variable, names[1]: variable}
             is_held = ~np.isnan(held.over(variable.coords))
             blamed = names[1:] * 2 if lower is None else names
             below, above = (np.where(is_held, fixed or outage, each) for each in blamed)
-            self.limits[name] = Limit(below, above, declared.unit)
+            self.limits.append(Limit(name, below, above, declared.unit, False, room, excesses))
         return variable
 
     def rating(self, name: str, upper: Any, lower: str = "") -> None:
@@ -124,11 +127,7 @@ class Builder(Switching):
         declared = _VARIABLES[name]
         in_service = self.by_step(self._field(f"{declared.dims[-1]}_in_service")).array
         below, above = (np.where(in_service, each, "") for each in (lower, upper))
-        self.ratings[name] = Limit(below, above, declared.unit)
-
-    def room(self, per: Any, *limits: str) -> None:
-        """One unit more of these limits moves their rows by `per`."""
-        self.rooms |= dict.fromkeys(limits, Expression.of(per))
+        self.limits.append(Limit(name, below, above, declared.unit, is_row=False, may_conflict=False))
 
     def level(self, name: str, upper: str, wraps: Any = False) -> Expression:
         """The content of a store. It ends at least at its final level, unless it `wraps` or is never used."""
@@ -136,9 +135,9 @@ class Builder(Switching):
         final = self._field(str(declared.final)).fillna(self._field(str(declared.carried_to)))
         is_final = self.values(np.roll(~self.has_previous.array, -1), "time") & np.logical_not(wraps)
         is_final = is_final & self.by_step(self._field(f"{declared.dims[-1]}_in_service")).any("time")
-        level, limit = self.variable(name, is_final * final, upper, only=True), self.limits[name]
+        level, limit = self.variable(name, is_final * final, upper, only=True), self.limits.pop()
         below = np.where(is_final.over(level.coords), str(declared.final), limit.below)
-        self.limits[name] = Limit(below, limit.above, limit.unit)
+        self.limits.append(replace(limit, below=below))
         return level
 
     def stays_in_service(self, table: str) -> Any:
@@ -149,31 +148,39 @@ class Builder(Switching):
     def _field(self, name: str) -> Any:
         return -getattr(self.case, name[1:]) if name.startswith("-") else getattr(self.case, name)
 
-    def limit(self, name: str, relation: Relation, unit: str, where: Any = True, rows: str = "") -> None:
+    def limit(
+        self, name: str, relation: Relation, unit: str, where: Any = True, rows: str = "", room: Any = 1
+    ) -> None:
         """A constraint that is a limit of the case. `rows` is its name in linopy, if that is another."""
         self.require(rows or name, relation, where)
-        self.limits[rows or name] = Limit(name, name, unit)
-        self.excesses[name] = relation.difference * (1 if relation.sign == "<=" else -1), unit
+        excess = relation.difference * (1 if relation.sign == "<=" else -1)
+        self.limits.append(Limit(rows or name, name, name, unit, room=room, excesses={name: excess}))
 
     def limit_range(
         self,
         name: str,
-        least: Relation,
-        most: Relation,
+        sides: Sequence[Relation],
         meet: Any,
         where: Any,
-        unit: str = "bar",
+        unit: str,
         rows: str = "",
+        room: Any = 1,
     ) -> None:
         """The limits `name_min` and `name_max`. Where they `meet` they are one equation, since two
         inequalities would leave an interior-point solver no room.
         """
         rows = rows or name
-        self.limit(f"{name}_min", least, unit, where & ~meet, f"{rows}_min")
-        self.limit(f"{name}_max", most, unit, where & ~meet, f"{rows}_max")
+        for side, relation in zip(("min", "max"), sides, strict=True):
+            self.limit(f"{name}_{side}", relation, unit, where & ~meet, f"{rows}_{side}", room)
         if (where & meet).array.any():
-            self.require(f"{rows}_fixed", least.difference == 0, where & meet)
-            self.limits[f"{rows}_fixed"] = Limit(f"{name}_min", f"{name}_max", unit)
+            self.require(f"{rows}_fixed", sides[0].difference == 0, where & meet)
+            self.limits.append(Limit(f"{rows}_fixed", f"{name}_min", f"{name}_max", unit, room=room))
+
+    def friction_law(self, *parts: Any) -> None:
+        self.laws.append(Friction(*parts))
+
+    def power_law(self, *parts: Any) -> None:
+        self.laws.append(Compression(*parts))
 
     def pay(self, *costs: Expression | Square) -> None:
         """Add to the cost (B.1), in currency."""
@@ -193,7 +200,7 @@ class Builder(Switching):
             lower, upper = self._inner_limits(inner, index)
             inside = self.add_variable("inner_pressure", index, lower, upper, "bar")
             pressure = (pressure + inside.sum_at("inner_point", inner, points)).packed()
-            self.limits["inner_pressure"] = Limit("pressure_min", "pressure_max", "bar")
+            self.limits.append(Limit("inner_pressure", "pressure_min", "pressure_max", "bar", is_row=False))
         self._join_gates(pressure)
         ends = case.segment_from.array, case.segment_to.array
         return [pressure.packed().take("point", end, case.coords["segment"]) for end in ends]

@@ -9,19 +9,20 @@ from pgflex.algebra.expressions import Expression
 from pgflex.case.scenarios import FIRST_STAGE, parse_first_stage, shared_rows
 from pgflex.case.schema import SCENARIO
 from pgflex.components import COMPONENTS
+from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import Limit, LinearModel
 
 
 def share_first_stage(m: LinearModel, has_free_start: bool) -> None:
     """A row that is out of service in a scenario takes no part there."""
-    for name, rows in shared_rows(m.mesh, parse_first_stage(m.settings["first_stage"])).items():
+    for name, rows in shared_rows(m.mesh, parse_first_stage(m.options.first_stage)).items():
         table, variable = FIRST_STAGE[name], m[name]
         shares = m.by_step(getattr(m.case, f"{table}_in_service")) & rows
         leader = np.take_along_axis(variable.labels, shares.array.argmax(axis=0)[None, ..., None], axis=0)
         first = replace(variable, labels=np.broadcast_to(leader, variable.labels.shape))
         follows = shares & (first.labels != variable.labels)[..., 0]
         m.require(f"first_stage_{name}", variable == first, where=follows)
-        m.limits[f"first_stage_{name}"] = Limit("first_stage", "first_stage", "")
+        m.limits.append(Limit(f"first_stage_{name}", "first_stage", "first_stage", ""))
     for name, (state, where) in _initial_state(m, has_free_start).items():
         at_start = state.step(-1 if m.periodic else 0)
         is_later = m.values(np.arange(m.mesh.sizes[SCENARIO]) > 0, SCENARIO)
@@ -31,11 +32,11 @@ def share_first_stage(m: LinearModel, has_free_start: bool) -> None:
 def _initial_state(m: LinearModel, has_free_start: bool) -> dict[str, tuple[Expression, Any]]:
     """The part of it that the optimiser picks, and the rows that have any."""
     found: dict[str, tuple[Expression, Any]] = {}
-    if m.pipes and has_free_start and m.physics != "st":
-        holds_gas = m.case.capacitance > 0
+    if m.has_pipes and has_free_start and m.options.physics != "st":
+        pipes, holds_gas = pipes_of(m), m.case.capacitance > 0
         found = {
-            "initial_pressure": (m.pipes.mean_pressure, holds_gas),
-            "initial_flow": (m.pipes.flow, holds_gas),
+            "initial_pressure": (pipes.mean_pressure, holds_gas),
+            "initial_flow": (pipes.flow, holds_gas),
         }
     levels = [each.name for component in COMPONENTS.values() for each in component.variables if each.final]
     return found | {name: (m[name], True) for name in levels if m.periodic and name in m.variables}

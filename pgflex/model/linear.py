@@ -1,70 +1,145 @@
-"""The model of everything but the friction law, and the way to add expressions to it."""
+"""The linear part of a model, its limits and its laws, and the way to add expressions to it."""
 
 import copy
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import linopy
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pgflex.algebra.expressions import Expression, Relation, Square
 from pgflex.algebra.values import Values, joined
 from pgflex.case.schema import step_dims
 from pgflex.case.time import time_step
-from pgflex.components.compressor import Compression
-from pgflex.components.pipe import Pipes
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.mesh.topology import places
 from pgflex.model.coefficients import Case
 from pgflex.model.cost import Cost
-from pgflex.model.scaling import Scales
+from pgflex.model.scaling import choose_scales
 from pgflex.model.statements import Bounds, Constraints, Statements, Variables
-from pgflex.options import Settings
+from pgflex.options import ModelOptions
+from pgflex.solvers.laws import Function
+from pgflex.solvers.program import Affine, Nonlinear
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limit:
-    """What it is called when a variable or a constraint is too low or too high; by entry if an array."""
+    """A constraint, or a variable's bounds, that the diagnosis, `binding` and `hold` can speak of."""
 
-    below: str | np.ndarray
+    name: str  # of the constraint or the variable
+    below: str | np.ndarray  # what it is called when too low; by entry if an array
     above: str | np.ndarray
     unit: str
+    is_row: bool = True
+    room: Any = 1.0  # how far it moves for one unit more of the case's field
+    excesses: Mapping[str, Expression] = field(default_factory=dict)  # by field: what rises as that breaks
+    may_conflict: bool = True  # whether it can be why there is no schedule
+    is_users: bool = False
+
+
+class Law(ABC):
+    """A nonlinear equation. A method states it exactly, by its tangent or by its envelope."""
+
+    name: ClassVar[str]
+    called: ClassVar[str]  # in a diagnosis
+    unit: ClassVar[str]
+    tolerance: ClassVar[float]  # at which slp has met it, a fifth of what the physics check allows
+
+    @property
+    @abstractmethod
+    def arguments(self) -> tuple[Expression, ...]: ...
+
+    @abstractmethod
+    def steps(self) -> list[tuple[Expression, str]]:
+        """What slp moves only gradually, with its unit."""
+
+    @abstractmethod
+    def exact(self) -> tuple[Nonlinear, ...]: ...
+
+    @abstractmethod
+    def missed_tangent(self, point: Sequence[np.ndarray]) -> Expression:
+        """The law's value less its tangent, where the arguments have these values."""
+
+    @abstractmethod
+    def add_envelope(self, model: "LinearModel") -> tuple[str, ...]:
+        """Add planes around the law, named from `envelope`. Returns those that seldom bind."""
+
+    @property
+    def envelope(self) -> str:
+        return f"envelope_{self.name}_"
+
+    @property
+    def tangent(self) -> str:
+        return f"tangent_{self.name}"
+
+    def add_bounds(self, model: "LinearModel") -> None:
+        """Narrow the variables' bounds to where the law can hold."""
+        return
+
+    def add_domain(self, model: "LinearModel") -> tuple[str, ...]:
+        """Add the constraints that an envelope implies and a tangent does not. They seldom bind."""
+        return ()
+
+
+def nonlinear(function: Function, value: Expression, *arguments: Expression, cone: bool = False) -> Nonlinear:
+    first, *others = (
+        Affine.of(each.labels, each.coefficients, each.constant) for each in (value, *arguments)
+    )
+    return Nonlinear(function, first, tuple(others), cone)
 
 
 class LinearModel:
-    """What every method shares. A method works on a copy, to which it adds its form of the friction law."""
+    """What every method shares. A method works on a copy, to which it adds its form of the `laws`."""
 
-    def __init__(self, mesh: xr.Dataset, scales: Scales, settings: Settings, periodic: bool) -> None:
-        self.statements, self.mesh, self.case = Statements(Cost.none(1 / scales.cost)), mesh, Case(mesh)
+    def __init__(self, mesh: xr.Dataset, options: ModelOptions) -> None:
+        self.mesh, self.case, self.options = mesh, Case(mesh), options
+        self.scales = choose_scales(mesh, options.scaling)
+        self.statements = Statements(Cost.none(1 / self.scales.cost))
         self.variables: dict[str, Expression] = {}  # without those that a user added
-        self.has_integers = False
-        self.translations: dict = {}  # of the programs that linopy has translated, by structure. Copies share them
-        self.scales, self.settings, self.periodic = scales, settings, periodic
-        self.physics = settings["physics"]
+        self.laws: list[Law] = []
+        self.limits: list[Limit] = []
+        self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
+        self.has_integers, self.periodic = False, bool(options.initial == "periodic")
+        self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
+        self.translations: dict = {}  # that linopy has made, by structure. Copies share them
         self.seconds = time_step(mesh).total_seconds()
         self.hours = self.seconds / SECONDS_PER_HOUR
         self.steps = {dim: self.case.coords[dim] for dim in step_dims(mesh)}
-        self.pipes: Pipes | None = None
-        self.compression: Compression | None = None
-        self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
-        self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
-        self.limits: dict[str, Limit] = {}  # by the name of the variable or the constraint
-        self.ratings: dict[str, Limit] = {}  # likewise: bounds that may bind, but that no diagnosis blames
-        self.rooms: dict[str, Expression] = {}  # by limit: how far its rows move for one unit of it, if not 1
-        self.excesses: dict[str, tuple[Expression, str]] = {}  # by limit: what rises as it breaks, in a unit
+        # Over time: whether another step comes before.
+        self.has_previous = self.values((np.arange(mesh.sizes["time"]) > 0) | self.periodic, "time")
 
     def copy(self) -> Self:
         """One that may be added to. Variables keep their labels."""
         other = copy.copy(self)
         other.statements, other.variables = self.statements.copy(), dict(self.variables)
+        other.limits = list(self.limits)
         return other
 
-    def changed_to(self, model: linopy.Model, constant: float) -> Self:
-        """The same with a user's version of its linopy model, and a constant more in the cost."""
+    def bounded(self) -> Self:
+        """A copy with the bounds that its laws imply."""
+        other = self.copy()
+        for law in self.laws:
+            law.add_bounds(other)
+        return other
+
+    def exact_laws(self, but: Law | None = None) -> tuple[Nonlinear, ...]:
+        return tuple(rows for law in self.laws if law is not but for rows in law.exact())
+
+    def add_envelopes(self, but: Law | None = None) -> tuple[str, ...]:
+        """Returns the constraints that seldom bind."""
+        return tuple(name for law in self.laws if law is not but for name in law.add_envelope(self))
+
+    def add_domains(self) -> tuple[str, ...]:
+        return tuple(name for law in self.laws for name in law.add_domain(self))
+
+    def changed_to(self, model: linopy.Model, constant: float, constraints: Sequence[str]) -> Self:
+        """The same with a user's version of its linopy model, a constant more in the cost, and new limits."""
         other = copy.copy(self)
+        other.limits = self.limits + [Limit(name, name, name, "", is_users=True) for name in constraints]
         other.statements = Statements(Cost.of(model, self.cost.constant + constant), model)
         other.has_integers = len(model.binaries) + len(model.integers) > 0
         return other
@@ -84,32 +159,31 @@ class LinearModel:
         return self.chosen is None and self.has_integers
 
     @property
-    def is_linear(self) -> bool:
-        """Whether there is no law for a method to treat."""
-        return self.pipes is None and self.compression is None
+    def has_pipes(self) -> bool:
+        """Whether it has pipes or resistors, and so the friction law."""
+        return "segment_flow" in self.variables
 
     def __getitem__(self, name: str) -> Expression:
         return self.variables[name]
 
     def scale(self, unit: str) -> float:
         """What a solver sees as 1."""
-        scales = self.scales
-        by_unit = {"bar": scales.pressure, "kg/s": scales.flow, "MW": scales.power, "1": 1.0}
-        by_unit |= {"kg": scales.flow * self.seconds, "MWh": scales.power * self.hours}
-        return (by_unit | {"currency/h": scales.cost / self.hours})[unit]
+        return self.scales.of(unit, self.seconds)
 
     def add_variable(
-        self, name: str, over: Any, lower: Any, upper: Any, unit: str, integer: bool = False
+        self,
+        name: str,
+        over: Any,
+        lower: Any,
+        upper: Any,
+        unit: str,
+        integer: bool = False,
+        once: bool = False,
     ) -> Expression:
-        """A variable over time and a table, or over time and a list of indexes."""
-        indexes = (
-            [self.case.coords[over]]
-            if isinstance(over, str)
-            else [over]
-            if isinstance(over, pd.Index)
-            else over
-        )
-        coords = self.steps | {str(index.name): index for index in indexes}
+        """A variable over a table or indexes. It has a value in each step, or just `once`, as a size has."""
+        listed = over if isinstance(over, list) else [over]
+        indexes = [self.case.coords[each] if isinstance(each, str) else each for each in listed]
+        coords = ({} if once else self.steps) | {str(index.name): index for index in indexes}
         shape = tuple(map(len, coords.values()))
         labels = self.statements.label_count + np.arange(math.prod(shape)).reshape(*shape, 1)
         variable = Expression(coords, labels, np.ones(labels.shape), np.zeros(shape))
@@ -156,14 +230,6 @@ class LinearModel:
         """The pressure at the from-node and at the to-node of each row of a table."""
         ends = (places(self.mesh, f"{table}_{side}") for side in ("from", "to"))
         return [self["pressure"].take("node", end, self.case.coords[table]) for end in ends]
-
-    @property
-    def has_previous(self) -> Any:
-        """Over time: whether another step comes before."""
-        return self.values((np.arange(self.mesh.sizes["time"]) > 0) | self.periodic, "time")
-
-    def given(self, values: Values) -> Expression:
-        return Expression.of(values)
 
     def by_step(self, values: Any, table: str | None = None) -> Any:
         """Values over all steps and their table, or a plain array of that shape over `table`."""

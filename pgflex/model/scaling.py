@@ -27,6 +27,13 @@ class Scales:
     cost: float
     total_cost: float  # not a scale, but a low guess at the cost of the whole horizon
 
+    def of(self, unit: str, seconds: float) -> float:
+        """The scale of a unit, at a step of so many `seconds`."""
+        hours = seconds / SECONDS_PER_HOUR
+        by_unit = {"bar": self.pressure, "kg/s": self.flow, "MW": self.power, "1": 1.0}
+        by_unit |= {"kg": self.flow * seconds, "MWh": self.power * hours, "currency/h": self.cost / hours}
+        return by_unit[unit]
+
 
 def choose_scales(mesh: xr.Dataset, scaling: str) -> Scales:
     if SCENARIO in mesh.dims:  # each scenario's costs are weighted, and should still be near 1

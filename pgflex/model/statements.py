@@ -1,9 +1,7 @@
 """A model's variables, constraints and cost as plain arrays, and the linopy model that they make."""
 
 import copy
-import threading
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,16 +14,6 @@ from pgflex.algebra.expressions import Expression
 from pgflex.algebra.values import Coords
 from pgflex.errors import CaseError
 from pgflex.model.cost import Cost
-
-_LINOPY_OPTIONS = threading.RLock()  # they are global, so threads take turns
-
-
-@contextmanager
-def strict_labels() -> Iterator[None]:
-    """Make linopy raise on labels that do not match. By default it takes them as zero coefficients."""
-    with _LINOPY_OPTIONS, linopy.options as options:
-        options.set_value(semantics="v1")
-        yield
 
 
 @dataclass(frozen=True)
@@ -135,7 +123,6 @@ class Statements:
         return tuple(part.structure for part in self.parts)
 
     @property
-    @strict_labels()
     def model(self) -> linopy.Model:
         if self._model is None:
             original = self._original

@@ -1,6 +1,6 @@
 """Modes that are given or chosen, and quantities that depend on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,27 +10,11 @@ import pandas as pd
 from pgflex.algebra.expressions import Expression
 from pgflex.case.modes import allowed_modes
 from pgflex.case.time import format_duration, parse_duration, time_step
+from pgflex.components.builder import Switch
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import most_through_links
 from pgflex.mesh.topology import open_links, places
 from pgflex.model.linear import LinearModel
-
-
-@dataclass(frozen=True)
-class Switch:
-    """Over time and a table. `on` is 1 or 0, or a binary where the optimiser chooses."""
-
-    on: Expression
-    may: Any
-    is_chosen: Any
-
-    def __or__(self, other: "Switch") -> "Switch":
-        """Either of two modes."""
-        return Switch(self.on + other.on, self.may | other.may, self.is_chosen | other.is_chosen)
-
-    @property
-    def table(self) -> str:
-        return list(self.on.coords)[-1]
 
 
 class Switching(LinearModel):
@@ -70,7 +54,7 @@ class Switching(LinearModel):
 
     def _first_of_blocks(self, variable: Expression, kind: np.ndarray) -> Expression:
         """For each entry, the variable in the first step of its block that has the same `kind`."""
-        every, step = self.settings["switch_every"], time_step(self.mesh)
+        every, step = self.options.switch_every, time_step(self.mesh)
         length = self.mesh.sizes["time"] if every is None else parse_duration(every, "switch_every") / step
         if length % 1:
             raise CaseError(

@@ -13,6 +13,7 @@ from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
 from pgflex.components.station import STATIONS
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
+from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
 from pgflex.results.dataset import VARIABLES, make_result
 from pgflex.results.two_stage import joined_scenarios
@@ -20,15 +21,15 @@ from pgflex.results.two_stage import joined_scenarios
 
 def to_result(model: LinearModel, solution: Solution, start: State | None, settings: dict) -> xr.Dataset:
     """The user's own variables are left to `with_additions`."""
-    mesh, pipes = model.mesh, model.pipes
+    mesh = model.mesh
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
     values |= {name: solution(each) for name, each in model.variables.items() if name in VARIABLES}
     if "commitment" in values:
         values["commitment"] = values["commitment"].round() + 0.0
     values |= {f"iteration_{name}": series for name, series in solution.history.items()}
-    if pipes is not None:
+    if model.has_pipes:
         for name in ("pressure_from", "pressure_to", "inflow", "outflow"):
-            values[f"segment_{name}"] = solution(getattr(pipes, name))
+            values[f"segment_{name}"] = solution(getattr(pipes_of(model), name))
     for table, modes in model.states.items():
         states = as_states({mode: solution(on) for mode, on in modes.items()})
         if table in STATIONS:
@@ -43,7 +44,7 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
     results = []
     for number, each in enumerate(scenarios_of(mesh)):
         own = {
-            name: value[number] if SCENARIO in mesh.dims and np.ndim(value) > 1 else value
+            name: value[number] if SCENARIO in mesh.dims and "time" in VARIABLES[name].dims else value
             for name, value in values.items()
         }
         for carrier, table in (("gas", "node"), ("power", "bus")):

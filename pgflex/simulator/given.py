@@ -21,7 +21,7 @@ from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, initial_state, kind_of
 from pgflex.mesh.steps import to_steps
-from pgflex.options import checked
+from pgflex.options import ModelOptions
 from pgflex.results.dataset import variable
 from pgflex.simulator.controls import has_gas_behind, outlets_to_hold
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
@@ -64,7 +64,7 @@ def simulate(
     it has the steps up to then and the status "failed". The other arguments are those of `pgflex.solve`.
     """
     began = time.monotonic()
-    checked({"physics": physics, "dt": dt, "dx": dx, "gravity": gravity})
+    ModelOptions(physics, dt, dx, gravity=gravity)
     case = standardise(as_case(case))
     if "node" not in case.dims:
         raise CaseError("simulate needs a case with a gas network.")

@@ -10,10 +10,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pgflex.constants import DEFAULT_GAP
 from pgflex.progress import Report, silent
 from pgflex.solvers.warm import WarmStart
 
-DEFAULT_GAP = 1e-4  # relative, within which a cost counts as optimal
 # "limit" has a feasible point that is not shown to be optimal. "infeasible" is proven.
 Status = Literal["optimal", "locally_optimal", "limit", "infeasible", "failed"]
 
@@ -25,11 +25,12 @@ class SolverCall:
     options: Mapping[str, Any] = field(default_factory=dict)
     deadline: float = np.inf  # on the clock time.monotonic
     report: Report = silent
+    record: Callable[..., None] = lambda *_: None  # gets each attempt's solver, answer, start and settings
+    is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
+    warm: WarmStart | None = None
     start: np.ndarray | None = None  # a first guess or an incumbent; NaN where unknown
     gap: float = DEFAULT_GAP  # at which a search among integers is done
     bound: float = -np.inf  # on the objective, if one is already known
-    is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
-    warm: WarmStart | None = None
     rough: float = 0.0  # a relative gap at which PIQP may stop early
     is_cancelled: Callable[[], bool] = lambda: False  # then no time is left
 

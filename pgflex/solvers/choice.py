@@ -1,5 +1,6 @@
 """Which solver can take a program, and the one way to run it."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
@@ -25,6 +26,8 @@ _ABLE = {
 }
 _BRIDGES = _ABLE[False, False]
 _BROKEN = 1e-7  # as the solvers themselves meet a row
+_LATE = SolverAnswer("failed", "the time limit was reached")
+_CONTRADICTION = SolverAnswer("infeasible", "fixed values contradict each other")
 
 
 def choose_solver(program: MatrixProgram, wanted: str | None) -> str:
@@ -65,19 +68,22 @@ def run_solver(
     solver: str, program: MatrixProgram, call: SolverCall, lazy: np.ndarray | None = None
 ) -> SolverAnswer:
     """Solve a program. The `lazy` rows are left out, unless the answer without them breaks one."""
-    if call.seconds_left == 0:
-        return SolverAnswer("failed", "the time limit was reached")
-    program = fix_narrow_ranges(program)
+    began, program = time.monotonic(), fix_narrow_ranges(program)
     live = live_rows(program)
-    if live is None:
-        return SolverAnswer("infeasible", "fixed values contradict each other")
-    keep = live if lazy is None else live & ~lazy
-    reduced = settle_laws(program.with_rows(keep))
-    if reduced is None:
-        return SolverAnswer("infeasible", "fixed values contradict each other")
-    answer = _judged_answer(solver, reduced, call)
+    keep = live if lazy is None or live is None else live & ~lazy
+    reduced = None if keep is None else settle_laws(program.with_rows(keep))
+    if call.seconds_left == 0 or live is None or keep is None or reduced is None:
+        answer = _LATE if call.seconds_left == 0 else _CONTRADICTION
+        call.record(solver, answer, began, answer.message)
+        return answer
+    if solver == "ipopt" and (reduced.lower < reduced.upper).any():  # it measures and records each attempt
+        answer = import_module("pgflex.solvers.ipopt").solve(reduced, call)
+    else:
+        call.record(solver, answer := _judged_answer(solver, reduced, call), began)
     if answer.x is not None and (program.row_excess(answer.x)[live & ~keep] > _BROKEN).any():
-        return run_solver(solver, program, call)
+        return run_solver(
+            solver, program, replace(call, record=lambda *row: call.record(*row[:3], "all rows"))
+        )
     if answer.duals is None:
         return answer
     duals = np.where(live, 0.0, np.nan)
@@ -91,8 +97,6 @@ def _judged_answer(solver: str, program: MatrixProgram, call: SolverCall) -> Sol
         return judge(
             program, SolverAnswer("optimal", "nothing is left to choose", x, duals, program.objective(x))
         )
-    if solver == "ipopt":  # it measures each of its attempts, and proves nothing itself
-        return import_module("pgflex.solvers.ipopt").solve(program, call)
     if solver in _BRIDGES:
         answer = import_module(f"pgflex.solvers.{solver}").solve(program, call)
     else:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pgflex.solvers.call import DEFAULT_GAP, SolverAnswer
+from pgflex.constants import DEFAULT_GAP
+from pgflex.solvers.call import SolverAnswer
 from pgflex.solvers.duality import lagrangian_bound, local_gap
 from pgflex.solvers.program import MatrixProgram
 

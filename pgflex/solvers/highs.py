@@ -49,15 +49,15 @@ def _solve_linear(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     message = f"HiGHS: {highs.modelStatusToString(status).lower()}"
     # HiGHS leaves these two at -1 and 0 if it never searched.
     bound = info.mip_dual_bound if mixed and info.valid and info.mip_node_count >= 0 else -np.inf
-    x = np.array(solution.col_value)
+    x, steps = np.array(solution.col_value), max(info.simplex_iteration_count, 0)
     if status == _Status.kInfeasible:
         return SolverAnswer("infeasible", message)
     if not mixed and status == _Status.kOptimal and solution.dual_valid:
         duals = np.array(solution.row_dual)
-        return SolverAnswer("optimal", message, x, duals, program.objective(x), info.simplex_iteration_count)
+        return SolverAnswer("optimal", message, x, duals, program.objective(x), steps)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return SolverAnswer("failed", message, bound=bound)
-    return SolverAnswer("optimal" if status == _Status.kOptimal else "limit", message, x, bound=bound)
+    return SolverAnswer("optimal" if status == _Status.kOptimal else "limit", message, x, None, bound, steps)
 
 
 def as_lp(program: MatrixProgram) -> highspy.HighsLp:

@@ -1,6 +1,7 @@
 """Continuous programs, nonlinear or not, on Ipopt through cyipopt, or on POUNCE in its place."""
 
 import threading
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -53,6 +54,7 @@ _QUICK_ALGEBRA = {
 
 @dataclass(frozen=True)
 class _Attempt:
+    name: str  # in the log
     options: Mapping[str, Any]
     convexify: bool
     damping: float
@@ -62,6 +64,7 @@ class _Attempt:
 # From quick to careful. The first has no line search and hardly pivots.
 _ATTEMPTS = [
     _Attempt(
+        "",
         _QUICK_ALGEBRA
         | {
             "mehrotra_algorithm": "yes",
@@ -77,8 +80,14 @@ _ATTEMPTS = [
         convexify=True,
         damping=1e-4,
     ),
-    _Attempt(_QUICK_ALGEBRA | {"mu_strategy": "monotone", "max_iter": 400}, convexify=True, damping=1e-4),
     _Attempt(
+        "monotone",
+        _QUICK_ALGEBRA | {"mu_strategy": "monotone", "max_iter": 400},
+        convexify=True,
+        damping=1e-4,
+    ),
+    _Attempt(
+        "exact hessian",
         {
             "mu_strategy": "adaptive",
             "bound_relax_factor": 1e-10,
@@ -93,7 +102,11 @@ _ATTEMPTS = [
 # The highest is for a base that is forced to zero, where the duals have no limit. The scaling offsets it.
 _ELASTIC = [
     _Attempt(
-        {"mu_strategy": "monotone", "max_iter": 300, "obj_scaling_factor": 1e3 / price}, False, 0.0, price
+        f"elastic at {price:g}",
+        {"mu_strategy": "monotone", "max_iter": 300, "obj_scaling_factor": 1e3 / price},
+        False,
+        0.0,
+        price,
     )
     for price in (10.0, 1e4, 1e7)
 ]
@@ -174,22 +187,21 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     attempts = [*_ATTEMPTS, *_ELASTIC] if has_freedom else [*_ELASTIC]
     answers = []
     while attempts:
-        attempt = attempts.pop(0)
+        attempt, began = attempts.pop(0), time.monotonic()
         answer, code = (_run_elastic if attempt.slack_price else _run)(program, call, attempt)
         answers.append(answer := measure(program, answer))
+        call.record("ipopt", answer, began, attempt.name)
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
             break
         if answer.x is None and call.is_hopeless():
-            return SolverAnswer(
-                "infeasible", answer.message, iterations=sum(each.iterations for each in answers)
-            )
+            return SolverAnswer("infeasible", answer.message)
         if code == _DIVERGING and attempt is not _ATTEMPTS[0]:  # unbounded, so no point is an answer
             answers, attempts = [answer], [each for each in attempts if not each.slack_price]
         if code == _INFEASIBLE and attempt is _ATTEMPTS[1]:
             attempts = [*_ELASTIC]
     if answer.status not in ("optimal", "locally_optimal"):
         answer = min(reversed(answers), key=lambda a: np.inf if a.x is None else program.objective(a.x))
-    return replace(answer, iterations=sum(each.iterations for each in answers))
+    return answer
 
 
 def _run_elastic(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[SolverAnswer, int]:
@@ -224,7 +236,8 @@ def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[S
         x, info = problem.solve(*restart or [_first_guess(program, call.start)])
         feasible = program.violation(x) <= 10 * _FEASIBLE and info["status"] != _DIVERGING
     if watched.aimed_too_high and abs(program.objective(x)) < program.typical:
-        return _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
+        answer, code = _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
+        return replace(answer, iterations=watched.iterations + answer.iterations), code
     if watched.converged or info["status"] == 0:
         if not attempt.slack_price:
             memory.latest = x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]

@@ -1,4 +1,4 @@
-"""Nonlinear laws. Each brings its own values and derivatives, so the bridges need not know it."""
+"""Nonlinear functions. Each brings its own values and derivatives, so the bridges need not know it."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,7 +9,7 @@ Arrays = tuple[np.ndarray, ...]
 _POSITIVE = 1e-6  # for iterates that have not yet met the linear rows
 
 
-class Law(Protocol):
+class Function(Protocol):
     """A function of a few arguments, each an array with an entry for each row."""
 
     def value(self, *arguments: np.ndarray) -> np.ndarray: ...

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
-from pgflex.solvers.laws import Law
+from pgflex.solvers.laws import Function
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Affine:
 class Nonlinear:
     """Rows `value = law(*arguments)`. With `cone`, the law is convex there and `value` may be higher."""
 
-    law: Law
+    law: Function
     value: Affine
     arguments: tuple[Affine, ...]
     cone: bool = False

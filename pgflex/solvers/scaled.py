@@ -45,7 +45,7 @@ class Translation:
 
 @dataclass(frozen=True)
 class Numbers:
-    """A model's numbers in the columns and rows of its translation. The columns and the objective are scaled."""
+    """A model's numbers in its translation's columns and rows. The columns and the objective are scaled."""
 
     column_scale: np.ndarray
     objective_scale: float

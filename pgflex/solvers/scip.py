@@ -121,7 +121,8 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         return SolverAnswer("failed", message, bound=bound)
     best = scip.getBestSol()
     x = np.array([scip.getSolVal(best, variable) for variable in bridge.x]).clip(program.lower, program.upper)
-    return SolverAnswer("optimal" if status in ("optimal", "gaplimit") else "limit", message, x, bound=bound)
+    is_done = status in ("optimal", "gaplimit")
+    return SolverAnswer("optimal" if is_done else "limit", message, x, None, bound, scip.getNLPIterations())
 
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,1 +1,59 @@
-"""What surrounds any method: last resorts, the bound, prices and batteries."""
+"""A solve as a list of stages. Each takes a schedule and gives one, and leaves a row in the log."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pgflex.errors import SolveError
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
+from pgflex.options import Method, StageOptions
+from pgflex.simulator.plan import Past
+from pgflex.stages.batteries import with_least_cycling
+from pgflex.stages.bound import above_its_bound, bound_beside, optimise_narrowed, with_bound
+from pgflex.stages.hold import hold
+from pgflex.stages.prices import with_prices
+from pgflex.stages.schedule import Schedule, optimise
+from pgflex.stages.starts import best_of_starts
+
+
+def run_stages(
+    model: LinearModel,
+    run: Runner,
+    method: Method,
+    wanted: StageOptions,
+    result_of: Callable[[Solution], xr.Dataset],
+    past: Past | None,
+    priced: bool,
+) -> Schedule:
+    """`hold` replays the `result_of` each schedule, from where the `past` ended."""
+    is_tight = wanted.certify == "tight"
+    first = optimise_narrowed if is_tight and model.has_pipes and not method.is_local else optimise
+    with bound_beside(model, run, method, wanted.certify) as begun:
+        stages: list[tuple[str, Any, Callable[..., Schedule]]] = [
+            ("schedule", True, partial(first, method=method)),
+            ("starts", wanted.starts > 1, partial(best_of_starts, method=method, count=wanted.starts)),
+            ("hold", wanted.hold, partial(hold, whole=model, method=method, result_of=result_of, past=past)),
+            ("prices", priced, with_prices),
+            ("batteries", "battery" in model.mesh.dims, with_least_cycling),
+            ("bound", wanted.certify, partial(with_bound, method=method, is_tight=is_tight, begun=begun)),
+        ]
+        schedule: Any = model  # which the first stage takes
+        for name, is_wanted, stage in stages:
+            if is_wanted:
+                schedule = _logged(stage, schedule, run.in_stage(name))
+    return schedule if wanted.certify else above_its_bound(schedule)
+
+
+def _logged(stage: Callable[..., Schedule], given: Schedule, run: Runner) -> Schedule:
+    try:
+        schedule = stage(given, run)
+    except SolveError as error:
+        run.note(error.status)
+        raise
+    bound = "" if np.isnan(schedule.bound) else f" and a bound of {schedule.bound:.8g}"
+    run.note(f"done at a cost of {schedule.cost:.8g}{bound}")
+    return schedule

@@ -1,13 +1,13 @@
-"""Keep batteries from running both ways or spilling for nothing, as an interior-point solver leaves them."""
+"""The stage that keeps batteries from running both ways, as an interior-point solver may leave them."""
 
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from pgflex.methods.runner import Runner, Solution
-from pgflex.model.linear import LinearModel
+from pgflex.methods.runner import Runner
 from pgflex.solvers.presolve import fix_integers
+from pgflex.stages.schedule import Schedule
 
 _BATTERY = ("battery_charge", "battery_discharge")
 _ADJUSTABLE = (*_BATTERY, "battery_level", "wind", "generation", "curve_cost_rate", "power_shed", "line_flow")
@@ -16,10 +16,9 @@ _SPILL_WEIGHT = 0.01  # small, so that no battery runs only to burn what it woul
 _GRACE = 5.0  # seconds beyond the time limit
 
 
-def with_least_cycling(model: LinearModel, solution: Solution, run: Runner) -> Solution:
+def with_least_cycling(solution: Schedule, run: Runner) -> Schedule:
     """Of the schedules that cost no more and leave the gas as it is, the one that uses batteries least."""
-    if _BATTERY[0] not in model.variables:
-        return solution
+    model = solution.model
     spill = ("battery_spill",) * ("battery_spill" in model.variables)
     wasted = np.min([solution(model[name]) for name in _BATTERY], axis=0)
     if np.max([wasted, *(solution(model[name]) for name in spill)]) < _NOTICEABLE:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pgflex.algebra.expressions import Expression
 from pgflex.case.schema import FIELDS, SCENARIO, by_step
 from pgflex.methods.runner import Solution
+from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 
-MARGIN = "_margin_"  # and a limit: the constraint by which a schedule that holds keeps away from it
 _FLOORS = [
     name for name, each in FIELDS.items() if name.endswith("_min") and each.unit in ("kg/s", "MW", "MWh")
 ]
@@ -23,17 +24,14 @@ _NOISE = 1e-6  # of a step's typical cost, for a typical change
 
 @dataclass(frozen=True)
 class Binding:
-    """`added` names the user's constraints."""
-
     model: LinearModel
     solution: Solution
     source: ScaledModel
     sides: Sides
-    added: list[str]
 
     def table(self, call: SolverCall) -> list[list]:
         """Rows of limit, where, steps, value and unit."""
-        found = [each for name, limit in self._limits().items() for each in self._reached(name, limit)]
+        found = [each for limit in self.model.limits for each in self._reached(limit)]
         if not found:
             return []
         limit, where, unit, time, side, per = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -56,33 +54,27 @@ class Binding:
     def _implied(self) -> np.ndarray:
         """The sides that follow from the limits on pressure. A user's own bound on a flow does not."""
         model, source = self.model, self.source
-        if model.pipes is None:
+        if not model.has_pipes:
             return np.zeros(0, dtype=int)
-        implied = [self._sides(name, True)[0].ravel() for name in ("speed_forward", "speed_backward")]
+        implied = [
+            self._sides(name, True, is_upper=True)[0].ravel() for name in ("speed_forward", "speed_backward")
+        ]
         for is_upper, bounds, widest in (
             (False, source.program.lower, -model.case.flow_backward),
             (True, source.program.upper, model.case.flow_forward),
         ):
-            own = model.pipes.flow(source.to_labels @ bounds)
+            own = pipes_of(model).flow(source.to_labels @ bounds)
             is_widest = np.isclose(own, model.by_step(widest).array)
-            implied.append(self._sides("segment_flow", is_upper)[0][is_widest])
+            implied.append(self._sides("segment_flow", False, is_upper)[0][is_widest])
         return np.concatenate(implied)
 
-    def _limits(self) -> dict[str, Limit]:
-        model = self.model
-        limits = model.limits | model.ratings | {name: Limit(name, name, "") for name in self.added}
-        return limits | {MARGIN + name: Limit(name, name, unit) for name, (_, unit) in model.excesses.items()}
+    def _labels(self, name: str, is_row: bool) -> Any:
+        """Those of a constraint or a variable, if the model has it."""
+        return (self.source.constraints if is_row else self.source.variables).get(name)
 
-    def _item(self, name: str) -> tuple[Any, bool]:
-        """The labels of the variable or the constraint, if the model has it, and whether it is the latter."""
-        source = self.source
-        if name in source.constraints and (name in self.added or name not in source.variables):
-            return source.constraints[name], True
-        return source.variables.get(name), False
-
-    def _sides(self, name: str, is_upper: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _sides(self, name: str, is_row: bool, is_upper: bool) -> tuple[np.ndarray, np.ndarray]:
         """For each entry, its side or -1, and how far that moves for one unit."""
-        (item, is_row), source = self._item(name), self.source
+        item, source = self._labels(name, is_row), self.source
         known = source.row_labels if is_row else source.column_labels
         if item is None or not len(known):
             return np.array(-1), np.array(0.0)
@@ -91,31 +83,27 @@ class Binding:
         scale = (source.row_scale if is_row else source.column_scale)[index]
         return np.where(index >= 0, self.sides.position(index, is_row, is_upper), -1), scale
 
-    def _reached(self, name: str, limit: Limit) -> Iterator[tuple[np.ndarray, ...]]:
+    def _reached(self, limit: Limit) -> Iterator[tuple[np.ndarray, ...]]:
         """For each entry that is at the limit: its name, place, unit, step, side and room."""
-        item, is_row = self._item(name)
-        if item is None:
+        if (item := self._labels(limit.name, limit.is_row)) is None:
             return
         for is_upper, names in ((False, limit.below), (True, limit.above)):
-            side, scale = self._sides(name, is_upper)
+            side, scale = self._sides(limit.name, limit.is_row, is_upper)
             is_reached = (side >= 0) & self.sides.are_reached[side]
             for called in np.unique(np.broadcast_to(names, is_reached.shape)[is_reached]).tolist():
-                if name not in self.added and not _has_room(called):
+                if not limit.is_users and not _has_room(called):
                     continue
-                room = scale * self._room(called, name) * (is_reached & (names == called))
-                unit = FIELDS[called].unit if called in FIELDS and name not in self.added else limit.unit
-                for cells, where, times in self._places(name, item, called, room, side):
+                room = scale * self._room(called, limit) * (is_reached & (names == called))
+                unit = FIELDS[called].unit if called in FIELDS and not limit.is_users else limit.unit
+                for cells, where, times in self._places(limit.name, item, called, room, side):
                     if len(times):
                         texts = (np.full(len(times), text, dtype=object) for text in (called, where, unit))
                         yield *texts, times, side[cells], room[cells]
 
-    def _room(self, called: str, name: str) -> Any:
+    def _room(self, called: str, limit: Limit) -> Any:
         """How far a row moves for one unit of its limit. Nothing can run backwards past a limit of zero."""
-        if name in self.added:
-            return 1.0
-        per = self.model.rooms.get(called)
-        room = 1.0 if per is None else self.solution(per).round(6)
-        is_floor = called in _FLOORS
+        room = self.solution(Expression.of(limit.room)).round(6)
+        is_floor = called in _FLOORS and not limit.is_users
         return room * (by_step(self.model.mesh, called) != 0) if is_floor else room
 
     def _places(self, name: str, labels: Any, called: str, room: np.ndarray, side: np.ndarray) -> Iterator:

@@ -1,5 +1,6 @@
-"""Prices: what one more unit of gas or power would cost, at each place and step."""
+"""The stage that settles prices: what one more unit of gas or power would cost, at each place and step."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -15,18 +16,19 @@ from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 from pgflex.stages.binding import Binding
+from pgflex.stages.schedule import LEAST_SHEDDING, Schedule
 
-LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
 _DIRECTIONS = ("is_forward", "triangle_code")  # the methods' binaries, over time and segment first
 _IDLE = 1e-4  # of the flow scale
 _GRACE = 5.0  # seconds beyond the time limit, which a search may have used up
 
 
-def with_prices(model: LinearModel, solution: Solution, run: Runner, added: list[str]) -> Solution:
-    """The solution with the duals of its balances at the cost of one more unit, and the limits that bind."""
-    source = solution.source
+def with_prices(schedule: Schedule, run: Runner) -> Schedule:
+    """The schedule with the duals of its balances at the cost of one more unit, and the limits that bind."""
+    solution = schedule.priced_by or schedule
+    model, source = solution.model, solution.source
     if solution.duals is None:
-        return solution
+        return schedule
     run = replace(run, deadline=run.deadline + _GRACE)
     scale = source.row_scale / source.objective_scale
     program, x = source.program, source.to_columns(solution.values)
@@ -46,8 +48,8 @@ def with_prices(model: LinearModel, solution: Solution, run: Runner, added: list
     for name in priced:
         by_label[constraints[name].values] = np.inf  # linopy drops the balance of a place with nothing
     by_label[source.row_labels[balances]] = found[balances]
-    binding = Binding(model, solution, source, Sides(face), added).table(call)
-    return replace(solution, duals=by_label, binding=binding)
+    binding = Binding(model, solution, source, Sides(face)).table(call)
+    return replace(schedule, duals=by_label, attrs={**schedule.attrs, "binding": json.dumps(binding)})
 
 
 def _without_integers(

@@ -1,139 +1,108 @@
-"""Run a method on a problem, and bound what it found."""
+"""The first stage: the cheapest schedule that a method finds."""
 
 import time
 import warnings
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pgflex.case.schema import SCENARIO
-from pgflex.errors import PgflexWarning, SolveError, require_number
-from pgflex.methods import method_named, slp
-from pgflex.methods.bound import Relaxation
+from pgflex.errors import PgflexWarning, SolveError
+from pgflex.methods import solve_by
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
-from pgflex.options import RELAXED
-from pgflex.solvers.call import DEFAULT_GAP
+from pgflex.options import METHODS, Method
 from pgflex.stages.diagnosis import Diagnosis
-from pgflex.stages.prices import LEAST_SHEDDING
 
+LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
 _SHEDDING_ROOM = 2e-7  # above the least shedding, for the solver's tolerances
 
 
-@dataclass(frozen=True)
-class Driver:
-    """A method with its own options. `added` names the constraints that the user added."""
+@dataclass(frozen=True, kw_only=True)
+class Schedule(Solution):
+    """A solution on its way through the stages."""
 
-    method: str
-    options: dict[str, Any]
-    added: list[str]
+    model: LinearModel  # that it solves, with last resorts kept to what they must be
+    attrs: Mapping[str, str] = field(default_factory=dict)  # what the stages record in the result
+    plain: "Schedule | None" = None  # the one that `hold` replaced
+    priced_by: "Schedule | None" = None  # the one whose duals give the prices, if its own do not
 
-    @property
-    def gap(self) -> float:
-        """Within which a cost counts as optimal."""
-        require_number("mip_gap", gap := self.options.get("mip_gap", DEFAULT_GAP), at_least=0)
-        return gap
-
-    def optimise(self, model: LinearModel, run: Runner, explain: bool = True) -> tuple[LinearModel, Solution]:
-        """Returns the problem that was solved too, which keeps last resorts to what they must be."""
-        if not _has_last_resort(model):
-            return model, self._solve(model, run, explain)
-        strict = Diagnosis(model.copy(), run, self.added)
-        strict.model.bound("power_shed", upper=model.case.power_shed_last_resort.choose(0, np.inf))
-        try:
-            return strict.model, self._attempt(strict)
-        except SolveError as failure:
-            if failure.status != "infeasible" and not strict.is_infeasible:
-                message = f"No schedule was found without shedding power ({failure}), but one may exist."
-                warnings.warn(message, PgflexWarning, stacklevel=2)
-        return self._shed_least(model, run, explain)
-
-    def _shed_least(self, model: LinearModel, run: Runner, explain: bool) -> tuple[LinearModel, Solution]:
-        shed = (model["power_shed"] * model.case.power_shed_last_resort).sum("power_load").sum("time")
-        if SCENARIO in shed.coords:
-            shed = (shed * model.case.scenario_probability).sum(SCENARIO)
-        cheapest = self._solve(model, run, explain)
-        sparing = model.copy()
-        sparing.add_cost(shed * model.scales.cost / model.scales.power, alone=True)
-        allowed = float(self._solve(sparing, run, explain)(shed))
-        allowed += _SHEDDING_ROOM * (allowed + model.scales.power)
-        if cheapest(shed) <= allowed:
-            return model, cheapest
-        limited = model.copy()
-        limited.require(LEAST_SHEDDING, shed <= allowed)
-        return limited, self._solve(limited, run, explain)
-
-    def _solve(self, model: LinearModel, run: Runner, explain: bool) -> Solution:
-        began, diagnosis = time.monotonic(), Diagnosis(model, run, self.added)
-        try:
-            found = self._attempt(diagnosis)
-        except SolveError as failure:
-            error = diagnosis.explain(failure) if explain else failure
-            has_no_cause = (
-                explain and error.status == "failed" and (error.conflicts is None or error.conflicts.empty)
-            )
-            if has_no_cause and (second := self._second_opinion(model, run)):
-                return second
-            raise error from None
-        if found.duals is not None:
-            return found
-        # There is a schedule already, so a second one may take only as long again.
-        now = time.monotonic()
-        second = self._second_opinion(model, replace(run, deadline=min(run.deadline, 2 * now - began)))
-        return second if second and second.cost <= found.cost else found
-
-    def _second_opinion(self, model: LinearModel, run: Runner) -> Solution | None:
-        """Where Ipopt loses its way under its own settings, the steps of slp often find the schedule."""
-        if (
-            self.method != "nlp"
-            or model.pipes is None
-            or model.has_choice
-            or run.solver
-            or run.solver_options
-        ):
-            return None
-        try:
-            found = slp.solve(model, run)
-        except SolveError:
-            return None
-        return replace(found, message=f"Ipopt gave up, and slp {found.message}", history={}, bound=np.nan)
-
-    def _attempt(self, diagnosis: Diagnosis) -> Solution:
-        watched = replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
-        if diagnosis.model.is_linear:  # so all methods are the same
-            return watched.optimise("Solving", diagnosis.model, gap=self.gap)
-        if diagnosis.model.pipes is None:  # compressors alone
-            return method_named("pelp" if self.method in RELAXED else "nlp")(diagnosis.model, watched)
-        return method_named(self.method)(diagnosis.model, watched, **self.options)
-
-    def bound_beside(self, model: LinearModel, run: Runner, certify: bool | str) -> AbstractContextManager:
-        """Start on the bound now, if it is sure to be needed and to be that of this very problem."""
-        is_needed = certify is True and self.method == "nlp" and not (model.has_choice or model.is_linear)
-        return Relaxation(model, run.aside()) if is_needed and not _has_last_resort(model) else nullcontext()
-
-    def with_bound(
-        self, model: LinearModel, solution: Solution, run: Runner, certify: bool, begun: Relaxation | None
-    ) -> Solution:
-        bound = solution.bound
-        if certify and np.isnan(bound) and not model.is_linear:
-            try:
-                bound = (begun or Relaxation(model, run.aside())).bound()
-            except SolveError as error:
-                warnings.warn(f"No lower bound was found ({error}).", PgflexWarning, stacklevel=2)
-        if self.method in RELAXED and np.isnan(solution.bound):  # it may cost less than pelp's bound
-            return replace(solution, bound=bound)
-        tolerance = DEFAULT_GAP * abs(solution.cost) + 1e-6 * model.scales.cost
-        if bound > solution.cost + tolerance:
-            raise SolveError(
-                f"The cost {solution.cost:g} is below its lower bound {bound:g}, so a solver erred."
-            )
-        proven = certify and self.gap >= DEFAULT_GAP and solution.cost - bound <= tolerance
-        return replace(
-            solution, bound=np.minimum(bound, solution.cost), status="optimal" if proven else solution.status
-        )
+    @classmethod
+    def of(cls, solution: Solution, model: LinearModel) -> "Schedule":
+        return cls(**vars(solution), model=model)
 
 
-def _has_last_resort(model: LinearModel) -> bool:
+def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = True) -> Schedule:
+    """With `explain`, a failure names the limits that conflict."""
+    if not has_last_resort(model):
+        return _solve(model, run, method, explain)
+    strict = Diagnosis(model.copy(), run.within("Without last resorts"))
+    strict.model.bound("power_shed", upper=model.case.power_shed_last_resort.choose(0, np.inf))
+    try:
+        return _attempt(strict, method)
+    except SolveError as failure:
+        if failure.status != "infeasible" and not strict.is_infeasible:
+            message = f"No schedule was found without shedding power ({failure}), but one may exist."
+            warnings.warn(message, PgflexWarning, stacklevel=2)
+    return _shed_least(model, run, method, explain)
+
+
+def has_last_resort(model: LinearModel) -> bool:
     return bool(model.case.power_shed_last_resort.array.any())
+
+
+def _shed_least(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:
+    shed = (model["power_shed"] * model.case.power_shed_last_resort).sum("power_load").sum("time")
+    if SCENARIO in shed.coords:
+        shed = (shed * model.case.scenario_probability).sum(SCENARIO)
+    cheapest = _solve(model, run.within("With last resorts"), method, explain)
+    sparing = model.copy()
+    sparing.add_cost(shed * model.scales.cost / model.scales.power, alone=True)
+    allowed = float(_solve(sparing, run.within("Shedding least"), method, explain)(shed))
+    allowed += _SHEDDING_ROOM * (allowed + model.scales.power)
+    if cheapest(shed) <= allowed:
+        return cheapest
+    limited = model.copy()
+    limited.require(LEAST_SHEDDING, shed <= allowed)
+    return _solve(limited, run.within("At the least shedding"), method, explain)
+
+
+def _solve(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:
+    began, diagnosis = time.monotonic(), Diagnosis(model, run)
+    try:
+        found = _attempt(diagnosis, method)
+    except SolveError as failure:
+        error = diagnosis.explain(failure) if explain else failure
+        has_no_cause = error.status == "failed" and (error.conflicts is None or error.conflicts.empty)
+        if explain and has_no_cause and (second := _second_opinion(model, run, method)):
+            return second
+        raise error from None
+    if found.duals is not None:
+        return found
+    # There is a schedule already, so a second one may take only as long again.
+    deadline = min(run.deadline, 2 * time.monotonic() - began)
+    second = _second_opinion(model, replace(run, deadline=deadline), method)
+    return second if second and second.cost <= found.cost else found
+
+
+def _second_opinion(model: LinearModel, run: Runner, method: Method) -> Schedule | None:
+    """Where Ipopt loses its way under its own settings, the steps of slp often find the schedule."""
+    is_ipopts = method.solvers[0] == "ipopt" and not (run.solver or run.solver_options)
+    if not is_ipopts or not model.has_pipes or model.has_choice:
+        return None
+    try:
+        found = solve_by(METHODS[method.partner], model, run.within("Second opinion"))
+    except SolveError:
+        return None
+    message = f"Ipopt gave up, and {method.partner} {found.message}"
+    return Schedule.of(replace(found, message=message, history={}, bound=np.nan), model)
+
+
+def _attempt(diagnosis: Diagnosis, method: Method) -> Schedule:
+    model, watched = diagnosis.model, replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
+    if not model.laws:  # so all methods are the same
+        return Schedule.of(watched.optimise("Solving", model, gap=method.gap), model)
+    if not model.has_pipes:  # the other methods differ only in their friction
+        method = METHODS["pelp" if method.is_relaxed else "nlp"]
+    return Schedule.of(solve_by(method, model, watched), model)

@@ -1,41 +1,36 @@
-"""The best of several local optima."""
+"""The stage that takes the best of several local optima."""
 
+import json
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from pgflex.errors import CaseError, SolveError
-from pgflex.methods import nlp, slp
+from pgflex.errors import SolveError
+from pgflex.methods import nlp, solve_by
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
-from pgflex.options import LOCAL
+from pgflex.options import METHODS, Method
 from pgflex.solvers.warm import WarmStart
+from pgflex.stages.schedule import Schedule
 
 _PULL = 0.02  # of the cost, for missing every random pressure by its scale
 _GAIN = 1e-6  # of the cost. A smaller one is the solvers' tolerance, and the earlier start stays
 
 
-def require_local(method: str, starts: int) -> None:
-    if starts > 1 and method not in LOCAL:
-        raise CaseError(f"starts is for nlp and slp, since {method} has no local optima. Leave it out.")
-
-
-def best_of(
-    model: LinearModel, first: Solution, method: str, count: int, run: Runner
-) -> tuple[Solution, list[float | None]]:
-    """The cheapest solution, and the cost of each start. The second start is the other method's."""
-    best = first
+def best_of_starts(first: Schedule, run: Runner, method: Method, count: int) -> Schedule:
+    """The cheapest schedule, with the cost of each start. The second start is the other local method's."""
+    best, model = first, first.model
     costs: list[float | None] = [first.cost]
-    for number in range(2, count + 1 if model.pipes else 0):
+    for number in range(2, count + 1 if model.has_pipes else 0):
         if time.monotonic() >= run.deadline:
             break
-        stage = run.aside().within(f"Start {number}")
+        part = run.aside().within(f"Start {number}")
         try:
             if number == 2:
-                found = (slp if method == "nlp" else nlp).solve(model, stage)
+                found = solve_by(METHODS[method.partner], model, part)
             else:
-                found = _from_random(model.with_choice(best.values), abs(best.cost), number, stage)
+                found = _from_random(model.with_choice(best.values), abs(best.cost), number, part)
         except SolveError:
             costs.append(None)
             continue
@@ -43,8 +38,10 @@ def best_of(
         if found.duals is not None and found.cost < best.cost - _GAIN * abs(best.cost):
             status = "feasible" if model.has_choice and number > 2 else found.status
             message = f"{found.message}, in start {number}"
-            best = replace(found, status=status, message=message, bound=first.bound, history={})
-    return best, costs
+            best = Schedule.of(
+                replace(found, status=status, message=message, bound=first.bound, history={}), model
+            )
+    return replace(best, attrs={"costs_of_starts": json.dumps(costs)})
 
 
 def _from_random(model: LinearModel, cost: float, seed: int, run: Runner) -> Solution:

@@ -12,12 +12,12 @@ from pgflex.case.standard import as_list
 from pgflex.errors import CaseError, SolveError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
+from pgflex.options import Options
 from pgflex.problem import solve
 from pgflex.results.measures import cost_by_part, figures
 from pgflex.results.summary import amount
 from pgflex.simulator.replay import replay as replay_schedule
 from pgflex.simulator.verdict import holds
-from pgflex.stages.hold import require_physical
 from pgflex.sweeps.points import checked_options
 
 _MEASURES = ["gap_max", "gap_rms", "linepack_used", "gas_shed", "power_shed"]
@@ -78,7 +78,7 @@ def as_text(table: pd.DataFrame) -> str:
 def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, Any]:
     if options.get("hold"):
         try:
-            require_physical(options["method"])
+            Options.of(options).require_fit()
         except CaseError as error:  # the other rows may still hold
             return {"status": "failed", "message": str(error)}
     try:

@@ -1,7 +1,9 @@
 """Long horizons, one window after another."""
 
+import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,11 @@ from pgflex.case.time import Duration, format_duration, parse_duration, time_ste
 from pgflex.errors import CaseError, SolveError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
+from pgflex.log import LOG
 from pgflex.mesh.initial import kind_of
 from pgflex.mesh.steps import default_step, to_steps
-from pgflex.options import Settings
-from pgflex.pipeline import Seam, settings_of, solve_with
+from pgflex.options import Options
+from pgflex.pipeline import Seam, solve_with
 from pgflex.progress import progress_bar
 from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 from pgflex.results.whole import broken_promises
@@ -54,12 +57,12 @@ def rolling(
         raise CaseError(
             f"horizon and step must be multiples of dt={format_duration(dt)}, with step at most horizon."
         )
-    settings = settings_of(options | {"dt": dt, "progress": False})
-    if settings["certify"]:
+    settings = Options.of(options | {"dt": dt, "progress": False})
+    if settings.stages.certify:
         raise CaseError(
             "A rolling run has no lower bound, since each window sees only a part. Leave out certify."
         )
-    if kind_of(settings["initial"]) == "periodic":
+    if kind_of(settings.model.initial) == "periodic":
         raise CaseError(
             "A rolling run cannot be periodic, since no window sees both ends. Solve the first horizon with "
             "initial='periodic', and pass that result as initial."
@@ -69,21 +72,22 @@ def rolling(
             "A rolling run cannot have a cyclic battery, since no window sees both ends. Give it a "
             "battery_initial and a battery_final, and drop battery_cyclic."
         )
-    if settings["switch_every"] and kept * dt % parse_duration(settings["switch_every"]):
+    if settings.model.switch_every and kept * dt % parse_duration(settings.model.switch_every):
         raise CaseError("Each window starts a new block, so step must be a multiple of switch_every.")
     case = to_steps(case, dt)
     starts = range(0, max(case.sizes["time"] - int(ahead), 0) + int(kept), int(kept))
     windows = [case.isel(time=slice(start, start + int(ahead))) for start in starts]
-    compared = settings["hold"] and len(windows) > 1
+    compared = settings.stages.hold and len(windows) > 1
     with already_warned(), progress_bar(progress, len(windows) * (1 + compared), "window") as advance:
         result = _join(_roll(windows, int(kept), settings, advance))
         if compared:
-            plain = _join(_roll(windows, int(kept), settings | {"hold": False}, advance))
+            unheld = replace(settings, stages=replace(settings.stages, hold=False))
+            plain = _join(_roll(windows, int(kept), unheld, advance))
             result = _held(result, plain["cost"].item())
     return result.assign(solve_time=variable("solve_time", time.monotonic() - began))
 
 
-def _roll(windows: list[xr.Dataset], kept: int, settings: Settings, advance: Callable) -> list[xr.Dataset]:
+def _roll(windows: list[xr.Dataset], kept: int, settings: Options, advance: Callable) -> list[xr.Dataset]:
     """The part of each window's schedule that is kept."""
     pieces: list[xr.Dataset] = []
     past = None
@@ -91,9 +95,11 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Settings, advance: Cal
         try:
             if pieces:
                 last = pieces[-1].isel(time=-1, drop=True)
-                start = {"initial": last if "pipe" in window.dims else "steady", "restore": "none"}
+                start = replace(
+                    settings.model, initial=last if "pipe" in window.dims else "steady", restore="none"
+                )
                 result = solve_with(
-                    _carried(window, pieces[-1]), settings | start, seam=Seam(pieces[0], past)
+                    _carried(window, pieces[-1]), replace(settings, model=start), seam=Seam(pieces[0], past)
                 )
             else:
                 result = solve_with(window, settings)
@@ -107,7 +113,7 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Settings, advance: Cal
             ) from None
         result = result.drop_dims("iteration", errors="ignore")
         pieces.append(result if window is windows[-1] else result.isel(time=slice(kept)))
-        if settings["hold"] and "pipe" in window.dims and window is not windows[-1]:
+        if settings.stages.hold and "pipe" in window.dims and window is not windows[-1]:
             past = Past.after(pieces[-1], run_replay(pieces[-1], past=past))
         advance()
     return pieces
@@ -148,6 +154,7 @@ def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
         "steps": result.sizes["time"],
         "message": f"joined from {len(pieces)} windows",
         "solver_time": sum(piece.attrs["solver_time"] for piece in pieces),
+        LOG: json.dumps([row for piece in pieces for row in json.loads(piece.attrs[LOG])]),
     }
     if len(pieces) > 1:
         result = with_cost_parts(result)

@@ -21,9 +21,8 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import kind_of, load_initial
-from pgflex.methods import options_for
-from pgflex.options import LOCAL, checked
-from pgflex.pipeline import build_model, runner_for, settings_of, solve_built
+from pgflex.options import METHODS, Options, StageOptions
+from pgflex.pipeline import build_model, runner_for, solve_built
 from pgflex.results.dataset import reserved_names
 from pgflex.solvers.warm import WarmStart
 from pgflex.sweeps.pool import attempt
@@ -33,22 +32,24 @@ TRANSLATIONS: dict = {}  # what the points that this process solves have in comm
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
     """`case` is a part of a standard case, and so is one itself."""
-    settings = settings_of(options | {"progress": False})
-    with already_warned(), runner_for(settings, warm) as run:
-        case = case if settings["first_stage"] is None else standard_for(case, settings["first_stage"])
-        return solve_built(build_model(case, settings, run, translations=TRANSLATIONS), settings, run)
+    given = Options.of(options | {"progress": False})
+    with already_warned(), runner_for(given.solver, warm) as run:
+        case = case if given.model.first_stage is None else standard_for(case, given.model.first_stage)
+        return solve_built(build_model(case, given.model, run, shared=TRANSLATIONS), given, run)
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
     """One point's options, without those of other methods. Plain mistakes are refused at once."""
-    options = options_for(checked(options)["method"], options)
-    settings = settings_of(options)
-    if settings["method"] not in LOCAL:  # it has no local optima to choose among
+    method = METHODS[StageOptions.among(options).method]
+    foreign = {name for each in METHODS.values() for name in vars(each.options) if not method.takes(name)}
+    options = {name: value for name, value in options.items() if name not in foreign}
+    model = Options.of(options).model
+    if not method.is_local:  # it has no local optima to choose among
         options.pop("starts", None)
-    if settings["first_stage"] is not None:
+    if model.first_stage is not None:
         with already_warned():
-            case = standard_for(case, settings["first_stage"])
-    make_mesh(case, settings["dt"], settings["dx"])
+            case = standard_for(case, model.first_stage)
+    make_mesh(case, model.dt, model.dx)
     initial = options.get("initial", "steady")
     if kind_of(initial) == "given":
         options["initial"] = load_initial(initial)  # its contents count, and a worker may not see the file
@@ -102,7 +103,7 @@ class Points:
     def warm_start(self, position: tuple[int, ...]) -> WarmStart | None:
         """The optimum at the anchor, with this point's options."""
         key = position[: self._split]
-        if self.anchor is None or checked(self.options[key])["method"] != "nlp":
+        if self.anchor is None or Options.of(self.options[key]).method.solvers[0] != "ipopt":
             return None
         if key not in self._anchors:
             self._anchors[key] = WarmStart()

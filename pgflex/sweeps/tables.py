@@ -1,23 +1,22 @@
 """The tables of a result, for all points of a sweep."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pgflex.errors import CaseError
-from pgflex.results.binding import recorded_binding
 from pgflex.results.statistics import statistics
 from pgflex.sweeps.assembly import point_of
 
 
-def sweep_binding(study: xr.Dataset) -> pd.DataFrame:
-    """With a column for each dimension of the sweep in front."""
+def sweep_table(study: xr.Dataset, recorded: Callable[[dict], pd.DataFrame]) -> pd.DataFrame:
+    """A table that each point records, with a column for each dimension of the sweep in front."""
     tables = []
     for labels, settings in _solved(study):
-        table = recorded_binding(json.loads(settings))
+        table = recorded(json.loads(settings))
         tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
     return pd.concat(tables, ignore_index=True)
 

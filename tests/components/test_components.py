@@ -37,7 +37,10 @@ def test_the_check_notices_a_wrong_value_of_each_variable(result, declared):
 
 def test_a_limit_has_the_same_name_in_the_diagnosis_and_the_check(problem, result):
     named = {
-        str(name) for limit in problem._linear.limits.values() for name in np.append(limit.below, limit.above)
+        str(name)
+        for limit in problem._linear.limits
+        if limit.may_conflict
+        for name in np.append(limit.below, limit.above)
     }
     assert {"ratio_max", "battery_final", "pressure_fixed"} <= named
     assert named <= set(result.pgflex.check().index)

@@ -5,7 +5,7 @@ import pytest
 from hand_cases import one_pipe
 
 import pgflex
-from pgflex.methods import slp
+from pgflex.model.laws.friction import Friction
 
 COARSE = {"dt": "4h", "dx": "whole"}
 
@@ -46,12 +46,13 @@ def test_slp_with_linear_costs_needs_only_highs(small, monkeypatch):
 def test_slp_recovers_from_an_infeasible_subproblem(monkeypatch):
     # The first tangent is taken at zero flow, where it allows no pressure drop; but b must lie below a.
     case = one_pipe(demand=60).assign(pressure_max=("node", [70, 55.0]))
-    planes = iter([lambda flow, pressure: (0 * flow,) * 3])
-    tangent = slp._tangent_plane
-    monkeypatch.setattr(slp, "_tangent_plane", lambda *point: next(planes, tangent)(*point))
+    planes = iter([lambda law, point: law.loss])
+    tangent = Friction.missed_tangent
+    monkeypatch.setattr(Friction, "missed_tangent", lambda *given: next(planes, tangent)(*given))
     result = pgflex.solve(case, "st", "slp")
     assert result.cost.item() == pytest.approx(60 * 360, rel=1e-5)
     assert result.sizes["iteration"] > 1
+    assert result.pgflex.log()["outcome"].str.contains("iteration 1, elastic").any()
 
 
 def test_slp_that_does_not_converge_is_no_success(small):

@@ -11,7 +11,8 @@ from random_cases import random_problem
 
 import pgflex
 from pgflex.case.columns import extended
-from pgflex.methods.pelp import add_envelope
+from pgflex.methods.pelp import relax
+from pgflex.model.laws.friction import pipes_of
 from pgflex.model.translation import renumbered
 from pgflex.solvers.scaled import translate
 
@@ -80,11 +81,11 @@ def test_cases_that_differ_only_in_their_labels_keep_their_own():
 def test_the_numbers_are_those_of_linopy(seed):
     case, options = (every_component(), {"ramps": True}) if seed is None else random_problem(seed)
     with warnings.catch_warnings(action="ignore"):
-        problem = pgflex.build(case, **options)._linear.copy()
-    add_envelope(problem)
-    problem.add_cost((problem.pipes.mean_pressure - 50) ** 2)
-    layout, expected = translate(problem.statements.model)
-    for name, found in vars(renumbered(layout, problem.statements)).items():
+        problem = pgflex.build(case, **options)._linear
+    problem, _ = relax(problem)
+    problem.add_cost((pipes_of(problem).mean_pressure - 50) ** 2)
+    translation, expected = translate(problem.statements.model)
+    for name, found in vars(renumbered(translation, problem.statements)).items():
         if hasattr(found, "nnz"):
             assert (found != getattr(expected, name)).nnz == 0, name
         else:

@@ -10,12 +10,12 @@ from hand_cases import gas_tables, hourly, link, one_pipe, pipes, power_tables
 from scipy.optimize import linprog
 
 import pgflex
-from pgflex import diagnosis
 from pgflex.solvers import highs, native
 from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.claims import judge, measure
 from pgflex.solvers.duality import lagrangian_bound
 from pgflex.solvers.program import MatrixProgram
+from pgflex.stages import diagnosis
 
 pytestmark = pytest.mark.filterwarnings("ignore:The solver gave no duals")
 

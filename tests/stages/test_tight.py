@@ -16,7 +16,6 @@ from pgflex.methods import nlp
 from pgflex.methods.obbt import tighten
 from pgflex.methods.ranges import Ranges
 from pgflex.methods.runner import Runner
-from pgflex.model.statements import strict_labels
 
 
 def gap(result):
@@ -54,7 +53,6 @@ def test_the_named_cases_are_proven(shared, name, most):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 11, 12, 18])
-@strict_labels()
 def test_a_tightened_bound_never_exceeds_a_checked_schedule(seed):
     """The ranges are narrowed around a poor schedule, and must keep the good one that they do not know of."""
     case, options = random_problem(seed)

@@ -1,4 +1,4 @@
-"""Why a problem has no schedule."""
+"""The stage that says why a model has no schedule."""
 
 import time
 from dataclasses import replace
@@ -8,23 +8,18 @@ import pandas as pd
 
 from pgflex.errors import SolveError
 from pgflex.methods import pelp
-from pgflex.methods.friction import exact_laws
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import LinearModel
 from pgflex.stages.diagnosis.elastic import Elastic
 
 
 class Diagnosis:
-    """`added` names the constraints that the user added."""
-
-    def __init__(self, model: LinearModel, run: Runner, added: list[str]) -> None:
-        self.model, self.run, self.added = model, run, added
+    def __init__(self, model: LinearModel, run: Runner) -> None:
+        self.model, self.run = model, run
 
     @cached_property
     def _relaxed(self) -> Elastic:
-        relaxed = self.model.copy()
-        pelp.add_envelope(relaxed)
-        return Elastic(relaxed, (), self.added, self.run.aside(0.5), "Checking feasibility")
+        return Elastic(pelp.relax(self.model)[0], (), self.run.aside(0.5), "Checking feasibility")
 
     @property
     def is_infeasible(self) -> bool:
@@ -33,10 +28,10 @@ class Diagnosis:
 
     @cached_property
     def _exact(self) -> Elastic:
-        if self.model.is_linear:
+        if not self.model.laws:
             return self._relaxed
         run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
-        return Elastic(self.model, exact_laws(self.model), self.added, run, "Looking for conflicts")
+        return Elastic(self.model, self.model.exact_laws(), run, "Looking for conflicts")
 
     def _conflicts(self) -> pd.DataFrame:
         """Under the true friction law if that converges, since pelp understates them."""
@@ -63,6 +58,7 @@ class Diagnosis:
                 f"The solver gave up ({failure}). No conflict of limits was found, so a schedule may exist. "
                 "Try other solver options, another method or another mesh."
             )
+        self.run.in_stage("diagnosis").note(f"found {len(conflicts)} conflicts")
         return SolveError(verdict + _describe(conflicts), "infeasible" if proven else "failed", conflicts)
 
 

@@ -1,4 +1,4 @@
-"""A problem whose limits may be broken, and the names of those that are."""
+"""A model whose limits may be broken, and the names of those that are."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from pgflex.constants import DEFAULT_GAP
 from pgflex.mesh.space import describe_point
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.model.translation import scale_model
-from pgflex.solvers.call import DEFAULT_GAP
 from pgflex.solvers.duality import infeasibility, without_cost
 from pgflex.solvers.program import MatrixProgram, Nonlinear
 from pgflex.solvers.slack import with_slack
@@ -27,20 +27,19 @@ _COLUMNS = ["limit", "where", "time", "excess", "unit"]
 
 
 class Elastic:
-    """The schedule that breaks the limits least. `added` names the constraints that the user added."""
+    """The schedule that breaks the limits least."""
 
-    def __init__(
-        self, model: LinearModel, nonlinear: tuple[Nonlinear, ...], added: list[str], run: Runner, stage: str
-    ) -> None:
-        self.model, self.added, self.scaled = model, added, scale_model(model, nonlinear)
+    def __init__(self, model: LinearModel, nonlinear: tuple[Nonlinear, ...], run: Runner, task: str) -> None:
+        self.model, self.scaled = model, scale_model(model, nonlinear)
+        self.limits = {(each.name, each.is_row): each for each in model.limits if each.may_conflict}
         program = self._bounds_as_rows()
-        limits = self.scaled.rows_of((*model.limits, *added))
+        limits = self.scaled.rows_of(tuple(name for name, is_row in self.limits if is_row))
         self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
         one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
         program, self.slack = with_slack(
             program, np.where(self.is_limit, np.where(one_way, _ONE_WAY_PRICE, 1), _OTHER_PRICE)
         )
-        _, self.answer = run.call(stage, program)
+        _, self.answer = run.in_stage("diagnosis").call(task, program)
 
     @cached_property
     def must_give_way(self) -> bool:
@@ -67,7 +66,7 @@ class Elastic:
         width = len(program.linear)
         soft = np.zeros(width, dtype=bool)
         lower, upper = program.lower.copy(), program.upper.copy()
-        for name in set(self.model.limits) & set(self.scaled.variables):
+        for name in (name for name, is_row in self.limits if not is_row):
             own = self.scaled.columns_of((name,))
             soft |= own
             lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
@@ -94,17 +93,14 @@ class Elastic:
         entry = row if bound < 0 else np.append(self.low, self.high)[bound]
         label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
         name, place = container.get_label_position(label)
-        if bound < 0 and name in self.added:
-            limit = Limit(name, name, "")
-        elif name.startswith("envelope_power"):
-            limit = Limit("compressor_power", "compressor_power", "MW")
-        elif name.startswith(("envelope_", "loss_")):
-            limit = Limit("friction law", "friction law", "bar")
-        else:
-            limit = self.model.limits.get(name, Limit(name, name, _OTHER_UNITS.get(name, "")))
+        limit = self.limits.get((name, bound < 0))
+        is_at_end = limit is not None and not limit.is_users
+        for law in (law for law in self.model.laws if name.startswith(law.envelope)):
+            limit = limit or Limit(name, law.called, law.called, law.unit)
+        limit = limit or Limit(name, name, name, _OTHER_UNITS.get(name, ""))
         names = np.ravel(limit.below if (is_below if bound < 0 else bound < len(self.low)) else limit.above)
         called = str(names[(label - container[name].range[0]) % len(names)])
-        when = place.pop("time", self.model.mesh.indexes["time"][-1] if name in self.model.limits else pd.NaT)
+        when = place.pop("time", self.model.mesh.indexes["time"][-1] if is_at_end else pd.NaT)
         where = ", ".join(_place(self.model, dim, label) for dim, label in place.items()) or "the network"
         return (
             called,

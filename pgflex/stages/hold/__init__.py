@@ -1,23 +1,23 @@
-"""A schedule that holds: solve, replay, keep further from the limits that broke, and go round again."""
+"""The stage that makes a schedule hold: replay, keep away from the limits that broke, and solve again."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
 import xarray as xr
 
 from pgflex.case.scenarios import scenarios_of
-from pgflex.errors import CaseError, SolveError
+from pgflex.errors import SolveError
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
-from pgflex.options import LOCAL
+from pgflex.options import Method
 from pgflex.simulator.plan import Past
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
 from pgflex.stages.hold.calm import Preferences
 from pgflex.stages.hold.margins import Margins
-from pgflex.stages.prices import with_prices
-from pgflex.stages.schedule import Driver
+from pgflex.stages.schedule import Schedule, optimise
 
 _MAX_ROUNDS = 25
 _PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to shrink the breaches to this
@@ -26,15 +26,9 @@ _WORTH_TRIMMING = 1e-3  # of the cost; a smaller premium is left as it is
 _LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a replay
 
 
-def require_physical(method: str) -> None:
-    if method not in LOCAL:
-        reason = "each round would be a global search" if method == "minlp" else "it misses the friction law"
-        raise CaseError(f"hold=True cannot use {method}, since {reason}. Use nlp or slp.")
-
-
 @dataclass(frozen=True)
 class Round:
-    solution: Solution  # with the problem's own cost
+    solution: Schedule  # with the model's own cost
     margins: Margins  # within which it was found
     verdicts: list[xr.Dataset]  # the status, the violations and the attributes of each scenario's replay
 
@@ -64,26 +58,37 @@ def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
     return verdict["status"].item() == "failed", verdict["violation_size"].values.sum()
 
 
-@dataclass(frozen=True)
-class Holder:
-    """`result_of` turns a solution of the problem into a result."""
+def hold(
+    plain: Schedule,
+    run: Runner,
+    whole: LinearModel,
+    method: Method,
+    result_of: Callable[[Solution], xr.Dataset],
+    past: Past | None,
+) -> Schedule:
+    """The cheapest schedule found whose replay holds, with the verdict of that replay."""
+    holder = _Holder(whole, method, result_of, run, past)
+    best = holder.search(plain) if "pipe" in whole.mesh.dims else None
+    verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
+    attrs = {**plain.attrs, "verdict": verdict}
+    if best is None or best.solution is plain:
+        return replace(plain, attrs=attrs)
+    # Only a bound can show that no cheaper schedule holds.
+    held = replace(holder.priced(best), status="feasible", attrs=attrs, plain=plain)
+    if held.cost < plain.cost and plain.model is not whole:  # it may shed more as a last resort
+        return replace(held, model=whole, bound=np.nan)
+    return replace(held, model=plain.model, bound=plain.bound)
 
+
+@dataclass(frozen=True)
+class _Holder:
     model: LinearModel
-    driver: Driver
+    method: Method
     result_of: Callable[[Solution], xr.Dataset]
     run: Runner
-    past: Past | None = None
+    past: Past | None
 
-    def hold(self, plain: Solution) -> tuple[Solution, str]:
-        """The cheapest solution found whose replay holds, with its prices, and the verdict of that replay."""
-        best = self._search(plain) if "pipe" in self.model.mesh.dims else None
-        verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
-        if best is None or best.solution is plain:
-            return with_prices(self.model, plain, self.run, self.driver.added), verdict
-        # Only a bound can show that no cheaper schedule holds.
-        return replace(self._priced(best), status="feasible", bound=plain.bound), verdict
-
-    def _search(self, plain: Solution, may_cut: bool = True) -> Round:
+    def search(self, plain: Schedule, may_cut: bool = True) -> Round:
         whole_cost = max(abs(plain.cost), self.model.scales.cost)
         preferences = Preferences(self.model, plain, whole_cost)
         solution, margins = plain, Margins.none(self.model, whole_cost, may_cut)
@@ -94,6 +99,7 @@ class Holder:
             plans = scenarios_of(self.result_of(solution))
             replays = [self._replay(plan) for plan in plans]
             rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
+            self.run.note(f"{'holds' if rounds[-1].holds else 'breaks limits'}: replay of round {number}")
             if number == 1 and rounds[0].holds and not preferences.would_calm:
                 break
             if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
@@ -112,7 +118,8 @@ class Holder:
         holding = [each for each in rounds[1:] if each.holds]
         if not holding and not rounds[0].holds:
             if margins.were_cut and time.monotonic() < self.run.deadline:  # some need the wide margin
-                return self._search(plain, may_cut=False)
+                self.run.note("starts again with wider margins for suppliers")
+                return self.search(plain, may_cut=False)
             raise self._failure(rounds)
         return min(holding or rounds[:1], key=lambda each: each.solution.cost)
 
@@ -138,14 +145,16 @@ class Holder:
 
     def _solve_within(
         self, margins: Margins, preferences: Preferences, rounds: list[Round]
-    ) -> tuple[Solution, Margins]:
+    ) -> tuple[Schedule, Margins]:
         """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
         last = rounds[-1].solution
         model = preferences.imposed(margins.imposed(self.model), last, len(rounds))
         attempts = [model.with_choice(last.values), *[model] * (model.has_choice and not margins.are_soft)]
+        part = f"Holding: round {len(rounds) + 1}" + ", soft margins" * margins.are_soft
         for attempt in attempts:
+            run = self.run.within(part + ", integers anew" * attempt.has_choice)
             try:
-                _, solution = self.driver.optimise(attempt, self.run.within("Holding"), explain=False)
+                solution = optimise(attempt, run, self.method, explain=False)
                 break
             except SolveError:
                 if margins.are_soft:
@@ -154,15 +163,14 @@ class Holder:
             return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
         return replace(solution, cost=self.model.cost(solution.values)), margins
 
-    def _priced(self, best: Round) -> Solution:
-        """Prices come from a solve within the same margins, but with the problem's own cost alone."""
+    def priced(self, best: Round) -> Schedule:
+        """Prices come from a solve within the same margins, but with the model's own cost alone."""
         within = best.margins.kept_by(best.solution).imposed(self.model).with_choice(best.solution.values)
         try:
-            model, priced = self.driver.optimise(within, self.run.within("Pricing"), explain=False)
+            priced = optimise(within, self.run.within("Pricing"), self.method, explain=False)
         except SolveError:
             return replace(best.solution, duals=None, history={})
-        priced = with_prices(model, priced, self.run, self.driver.added)
-        return replace(best.solution, duals=priced.duals, history=priced.history, binding=priced.binding)
+        return replace(best.solution, duals=None, history=priced.history, priced_by=priced)
 
     def _failure(self, rounds: list[Round]) -> SolveError:
         nearest = min(rounds, key=lambda each: each.shortfall).verdict

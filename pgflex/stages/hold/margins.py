@@ -7,9 +7,8 @@ import xarray as xr
 
 from pgflex.algebra.expressions import Expression
 from pgflex.methods.runner import Solution
-from pgflex.model.linear import LinearModel
+from pgflex.model.linear import Limit, LinearModel
 from pgflex.simulator.verdict import holds
-from pgflex.stages.binding import MARGIN
 from pgflex.stages.hold.overshoot import Overshoot, overshoots
 
 _SURPLUS = 0.08  # on top of the overshoot, which changes a little with the schedule
@@ -29,7 +28,7 @@ class Margin:
     """`value` rises by as much as a limit's excess does. Arrays are over time and the limit's table."""
 
     value: Expression
-    unit: str
+    declared: Limit
     size: np.ndarray
     limit: np.ndarray  # the `value` that is on the limit itself
     breaches: np.ndarray  # how often the limit was broken in spite of a margin
@@ -69,8 +68,9 @@ class Margins:
     @classmethod
     def none(cls, model: LinearModel, whole_cost: float, may_cut: bool) -> "Margins":
         blank = {
-            name: Margin(value, unit, *np.zeros((4, *value.constant.shape)))
-            for name, (value, unit) in model.excesses.items()
+            name: Margin(value, limit, *np.zeros((4, *value.constant.shape)))
+            for limit in model.limits
+            for name, value in limit.excesses.items()
         }
         return cls(blank, whole_cost, may_cut=may_cut)
 
@@ -109,11 +109,13 @@ class Margins:
             if not (applies := margin.size > 0).any():
                 continue
             value, ceiling = margin.value, np.where(applies, margin.limit - margin.size, 0)
+            rows, unit = f"_margin_{name}", margin.declared.unit
             if self.are_soft:
                 table, upper = list(value.coords)[-1], np.where(applies, np.inf, 0)
-                breach = model.add_variable(f"_breach_{name}", table, 0, upper, margin.unit)
+                breach = model.add_variable(f"_breach_{name}", table, 0, upper, unit)
                 cost_of_step = self.whole_cost / model.mesh.sizes["time"]
-                model.add_cost(_BREACH_PRICE * cost_of_step * breach / model.scale(margin.unit))
+                model.add_cost(_BREACH_PRICE * cost_of_step * breach / model.scale(unit))
                 value -= breach
-            model.require(MARGIN + name, value <= ceiling, where=applies)
+            model.require(rows, value <= ceiling, where=applies)
+            model.limits.append(Limit(rows, name, name, unit, room=margin.declared.room, may_conflict=False))
         return model

@@ -1,0 +1,1 @@
+"""The nonlinear laws, one file each. `model.linear.Law` says what a law must give."""
