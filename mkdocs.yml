@@ -21,20 +21,34 @@ nav:
   - Scheduling:
       - solving.md
       - methods.md
-      - stations.md
-      - decisions.md
+      - solvers.md
+      - mesh-study.md
+      - holding.md
+      - rolling.md
+  - Modelling:
+      - outages.md
+      - compressors.md
+      - commitment.md
+      - scenarios.md
+      - own-equations.md
   - Analysis:
       - results.md
+      - prices.md
       - plots.md
-      - operations.md
-      - studies.md
+      - replay.md
+      - flexibility.md
+      - simulating.md
+      - sweeps.md
   - Reference:
       - model.md
       - schema.md
       - api.md
       - command-line.md
       - performance.md
+      - releases.md
+  - For maintainers:
       - development.md
+      - internals.md
 
 validation:
   omitted_files: warn

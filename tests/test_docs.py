@@ -40,6 +40,15 @@ def test_links_lead_somewhere():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
+def test_links_lead_from_the_readme_to_every_page():
+    """A reader on a code host has no menu."""
+    reached = [ROOT / "README.md"]
+    for page in reached:
+        links = re.findall(r"\]\(([^)#:]+\.md)[)#]", page.read_text(encoding="utf-8"))
+        reached += {page.parent / link for link in links} - set(reached)
+    assert [page.name for page in PAGES if page not in reached] == []
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*not modelled")
 @pytest.mark.parametrize(
