@@ -21,7 +21,7 @@ from pgflex.log import LOG
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State, initial_state, kind_of
 from pgflex.methods.runner import Runner, Solution
-from pgflex.model.builder import Horizon, formulate
+from pgflex.model.builder import formulate
 from pgflex.model.cost import Cost
 from pgflex.model.linear import LinearModel
 from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions
@@ -64,11 +64,9 @@ def runner_for(options: SolverOptions, warm: WarmStart | None = None) -> Iterato
         yield Runner(options.solver, dict(options.solver_options or {}), deadline, report, warm=warm)
 
 
-def build_model(
-    case: xr.Dataset, options: ModelOptions, run: Runner, seam: Seam | None = None, shared: dict | None = None
-) -> Built:
-    """`case` is in standard form. `shared` has the translations of earlier models, and gets this one's."""
-    kind, shared = kind_of(options.initial), {} if shared is None else shared
+def build_model(case: xr.Dataset, options: ModelOptions, run: Runner, seam: Seam | None = None) -> Built:
+    """`case` is in standard form."""
+    kind = kind_of(options.initial)
     mesh = make_mesh(case, options.dt, options.dx, options.gravity)
     if kind == "warmup" and options.first_stage is not None:
         raise CaseError(
@@ -78,33 +76,25 @@ def build_model(
     if kind == "periodic" or options.physics == "st" or "pipe" not in mesh.dims:
         kind, start, restore = "periodic" if kind == "periodic" else "steady", None, "none"
     elif kind == "warmup":
-        start = _warmed_up(mesh, options, run, shared)
+        start = _warmed_up(mesh, options, run)
     else:
         start = initial_state(options.initial, mesh) if kind == "given" else None
     run.report("Building")
-    return _formulated(mesh, replace(options, initial=kind, restore=restore), start, shared, seam)
-
-
-def _formulated(
-    mesh: xr.Dataset, options: ModelOptions, start: State | None, shared: dict, seam: Seam | None = None
-) -> Built:
+    goal = None
     if seam and start:
         goal = np.pad(seam.first["initial_pressure"].values, (0, mesh.sizes.get("resistor", 0)))
-        linear = formulate(mesh, Horizon(start, goal), replace(options, restore=seam.first.attrs["restore"]))
-    else:
-        linear = formulate(mesh, Horizon(start), options)
-    linear.translations = shared
+        restore = seam.first.attrs["restore"]
+    linear = formulate(mesh, replace(options, initial=kind, restore=restore), start, goal)
     return Built(linear, start, seam.past if seam else None, linear.cost)
 
 
-def _warmed_up(mesh: xr.Dataset, options: ModelOptions, run: Runner, shared: dict) -> State | None:
+def _warmed_up(mesh: xr.Dataset, options: ModelOptions, run: Runner) -> State | None:
     """The study's start: the end of a second run that starts where a first one from a steady state ends."""
     warming = run.aside().within("Warming up")
     start = None
     for number, (initial, restore) in enumerate((("steady", "total"), ("given", "segment")), 1):
-        built = _formulated(
-            mesh, replace(options, physics="dy", initial=initial, restore=restore), start, shared
-        )
+        linear = formulate(mesh, replace(options, physics="dy", initial=initial, restore=restore), start)
+        built = Built(linear, start, None, linear.cost)
         try:
             start = initial_state(solve_built(built, Options(), warming, priced=False), mesh)
         except SolveError as error:
@@ -129,7 +119,7 @@ def solve_built(built: Built, options: Options, run: Runner, priced: bool = True
     model = built.linear
     (options := replace(options, model=model.options)).require_fit()
     attrs = _attributes(options)
-    run.note(f"stated {model.statements.label_count:,} variables")
+    run.note(f"stated {model.label_count:,} variables")
 
     def result_of(solution: Solution) -> xr.Dataset:
         return to_result(model, solution, built.start, attrs)

@@ -14,6 +14,8 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.initial import Initial
 from pgflex.methods.runner import Runner
+from pgflex.model.linear import Limit
+from pgflex.model.to_linopy import cost_of, extend, statements_of
 from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions, StageOptions
 from pgflex.pipeline import Built, build_model, runner_for, solve_built, solve_with
 from pgflex.results.dataset import reserved_names
@@ -29,6 +31,7 @@ class Problem:
 
     def __init__(self, built: Built) -> None:
         self._built, self._linear = built, built.linear
+        self._model = extend(linopy.Model(), self._linear.statements, self._linear.cost)
         self._own_cost = self.model.objective.expression
         self._added_constant = 0.0
         self._own_names = set(self.model.variables), set(self.model.constraints)
@@ -36,7 +39,7 @@ class Problem:
     @property
     def model(self) -> linopy.Model:
         """The linopy model, in bar, kg/s, MW and currency."""
-        return self._linear.statements.model
+        return self._model
 
     @property
     def case(self) -> xr.Dataset:
@@ -96,7 +99,11 @@ class Problem:
         model = self.model.copy(deep=False) if variables else self.model
         if variables:
             scale_variables(model, variables)
-        linear = self._linear.changed_to(model, self._added_constant, constraints)
+        linear = self._linear.copy()
+        linear.statements, linear.label_count = statements_of(model), model.shape[1]
+        linear.cost = cost_of(model, linear.cost.constant + self._added_constant)
+        linear.has_integers = len(model.binaries) + len(model.integers) > 0
+        linear.limits += [Limit(name, name, name, "", is_users=True) for name in constraints]
         return replace(self._built, linear=linear, variables=variables, constraints=constraints)
 
 

@@ -10,7 +10,7 @@ from pgflex.constants import DEFAULT_GAP
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution, to_solution
 from pgflex.model.linear import LinearModel
-from pgflex.model.translation import scale_model
+from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.choice import run_solver, runs_apart
 
@@ -24,7 +24,7 @@ class Relaxation:
 
     def __init__(self, model: LinearModel, run: Runner) -> None:
         relaxed, self.lazy = relax(model)
-        self.run, self._scaled = run, scale_model(relaxed)
+        self.run, self._scaled = run, ScaledModel(relaxed)
         self._beside: Future[SolverAnswer] | None = None
         self._is_over = threading.Event()
 

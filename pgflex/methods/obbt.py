@@ -18,12 +18,11 @@ from pgflex.methods.ranges import PLANES, Ranges
 from pgflex.methods.runner import Runner, Solution, to_solution
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
-from pgflex.model.translation import scale_model
+from pgflex.model.matrices import ScaledModel
 from pgflex.progress import silent
 from pgflex.solvers.extremes import Extremes, part_of
 from pgflex.solvers.integers import continuous
 from pgflex.solvers.program import Affine
-from pgflex.solvers.scaled import ScaledModel
 
 BUDGET = 60.0  # seconds, without a time limit
 _COST_ROOM = 1e-6  # above the known cost, for that schedule's tolerances
@@ -79,7 +78,7 @@ class _Round:
     """
 
     def __init__(self, model: LinearModel, ranges: Ranges, known: Solution, run: Runner) -> None:
-        self.model, self.ranges, self.scaled = model, ranges, scale_model(model)
+        self.model, self.ranges, self.scaled = model, ranges, ScaledModel(model)
         self.program, self.known = continuous(self.scaled.program), self.scaled.to_columns(known.values)
         # The line shows the gap, and not the solver's iterations.
         solver, self.answer = replace(run, report=silent).call("Tightening", self.program)
@@ -98,7 +97,7 @@ class _Round:
         """How far each cell's planes can be from the law, times their price."""
         model, duals, constraints = self.model, self.relaxed.duals, self.relaxed.source.constraints
         assert duals is not None
-        labels = np.array([constraints[name].values for name in constraints if name.startswith(PLANES)])
+        labels = np.array([constraints[name].array for name in constraints if name.startswith(PLANES)])
         price = (np.abs(np.nan_to_num(duals[labels])) * (labels >= 0)).sum(axis=0)
         weight = model.by_step(model.case.resistance).array * self.relaxed(pipes_of(model).mean_pressure)
         depth = weight * (self.ranges.high - self.ranges.low) ** 2
@@ -161,7 +160,10 @@ def _steps_of(model: LinearModel, scaled: ScaledModel) -> np.ndarray:
     """The step of each column, counted on through the scenarios. NaN where it belongs to none."""
     steps, shape = np.full(scaled.to_labels.shape[0] + 1, np.nan), tuple(map(len, model.steps.values()))
     for variable in scaled.variables.values():
-        if variable.dims[: len(shape)] == tuple(model.steps) and variable.shape[: len(shape)] == shape:
-            labels = variable.values.reshape(np.prod(shape), -1)
+        if (
+            tuple(variable.coords)[: len(shape)] == tuple(model.steps)
+            and variable.array.shape[: len(shape)] == shape
+        ):
+            labels = variable.array.reshape(np.prod(shape), -1)
             steps[labels] = np.arange(len(labels))[:, None]
     return steps[scaled.column_labels]

@@ -13,7 +13,7 @@ from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
 from pgflex.log import Log, Row
 from pgflex.model.linear import LinearModel
-from pgflex.model.translation import scale_model
+from pgflex.model.matrices import ScaledModel
 from pgflex.progress import Report, silent
 from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
@@ -21,7 +21,6 @@ from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram, Nonlinear
-from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.warm import WarmStart
 
 
@@ -119,7 +118,7 @@ class Runner:
         gap: float = DEFAULT_GAP,
     ) -> Solution:
         """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
-        return self.solve(task, scale_model(model, nonlinear), lazy, start, gap)
+        return self.solve(task, ScaledModel(model, nonlinear), lazy, start, gap)
 
     def solve(
         self,

@@ -10,11 +10,10 @@ from pgflex.algebra.expressions import Expression
 from pgflex.errors import CaseError, SolveError
 from pgflex.methods.runner import Runner, Solution, to_solution
 from pgflex.model.linear import LinearModel
-from pgflex.model.translation import scale_model
+from pgflex.model.matrices import ScaledModel
 from pgflex.options import Method
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.program import Nonlinear
-from pgflex.solvers.scaled import ScaledModel
 
 _PREPARING, _PRICING = 0.7, 0.5  # of the time that is left, at most, so that some remains for the search
 _FINISHING = 7  # times as long as the first pricing: two more such solves, and settling their duals
@@ -33,7 +32,7 @@ def search(
     find_bound: Callable[[Runner], Solution] | None,
 ) -> Solution:
     """Start from an incumbent and a bound, search unless the two already meet, then price the schedule."""
-    scaled = scale_model(model, nonlinear)
+    scaled = ScaledModel(model, nonlinear)
     program = scaled.program
     solver, _ = run.check(program)
     best = _start(scaled, find_incumbent, run.aside(_PREPARING))

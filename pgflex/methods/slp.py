@@ -14,8 +14,8 @@ from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.states import choose
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import Law, LinearModel
+from pgflex.model.matrices import ScaledModel
 from pgflex.model.scaling import choose_scales
-from pgflex.model.translation import scale_model
 from pgflex.options.methods import SlpOptions
 from pgflex.solvers.newton import restore_feasibility
 
@@ -35,12 +35,12 @@ def solve(model: LinearModel, run: Runner, options: SlpOptions) -> Solution:
         except SolveError:  # the time ran out first
             bound = start.bound
     # Prices belong to the laws themselves, and not to the last subproblem with its penalty.
-    return replace(solution, bound=bound, source=scale_model(model.bounded(), model.exact_laws()))
+    return replace(solution, bound=bound, source=ScaledModel(model.bounded(), model.exact_laws()))
 
 
 def _newton_steps(model: LinearModel, solution: Solution) -> Solution:
     """Move onto the laws, if that leaves the cost as it is. It saves the last subproblems."""
-    scaled = scale_model(model, model.exact_laws())
+    scaled = ScaledModel(model, model.exact_laws())
     # Short, wide pipes give the balance a coarse scale, so hold it to a tenth of the check's kg/s.
     allowed = np.where(scaled.rows_of(("gas_balance",)), 1e-4 * scaled.row_scale, np.inf)
     x = restore_feasibility(scaled.program, scaled.to_columns(solution.values), allowed)

@@ -12,7 +12,7 @@ from pgflex.errors import SolveError
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
-from pgflex.model.translation import scale_model
+from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverAnswer
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.duality import without_cost
@@ -56,8 +56,8 @@ class _Search:
         self.model, self.run, self.method, self.began = model, run, method, time.monotonic()
         relaxed, lazy = relax(model)
         self.exact, self.scaled = (
-            scale_model(model.bounded(), model.exact_laws()).program,
-            scale_model(relaxed),
+            ScaledModel(model.bounded(), model.exact_laws()).program,
+            ScaledModel(relaxed),
         )
         self.pelp = self.scaled.program
         self.is_plane = self.scaled.rows_of(

@@ -1,7 +1,7 @@
 """What a component's equations are written with."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -29,21 +29,16 @@ from pgflex.options import ModelOptions
 _VARIABLES = {variable.name: variable for each in COMPONENTS.values() for variable in each.variables}
 
 
-@dataclass(frozen=True)
-class Horizon:
-    """How the pipes start and end. Without a `start`, the first step is steady or follows the last."""
+def formulate(
+    mesh: xr.Dataset, options: ModelOptions, start: State | None, goal: np.ndarray | None = None
+) -> LinearModel:
+    """State the problem (B.1) to (B.6). Without a `start`, the first step is steady or follows the last.
 
-    start: State | None = None
-    goal: np.ndarray | None = None  # the mean pressures to restore, if not those of the start
-
-
-def formulate(mesh: xr.Dataset, horizon: Horizon, options: ModelOptions) -> LinearModel:
-    """State the problem (B.1) to (B.6)."""
+    `goal` has the mean pressures to restore, if not those of the start.
+    """
     if options.physics == "dy" and mesh.sizes.get("segment"):
-        mesh = for_each_scenario(
-            partial(with_inertia, first_flow=horizon.start.flow if horizon.start else 0.0), mesh
-        )
-    m = Builder(mesh, horizon, options)
+        mesh = for_each_scenario(partial(with_inertia, first_flow=start.flow if start else 0.0), mesh)
+    m = Builder(mesh, options, start, goal)
     for equations in dict.fromkeys(COMPONENTS[table].equations for table in tables_of(mesh)):
         equations(m, m.case)
     if not m.variables:
@@ -52,7 +47,7 @@ def formulate(mesh: xr.Dataset, horizon: Horizon, options: ModelOptions) -> Line
         if balance.total is not None:
             m.require(name, balance.total == 0)
     if SCENARIO in mesh.dims:
-        share_first_stage(m, has_free_start=horizon.start is None)
+        share_first_stage(m, has_free_start=start is None)
         m.costs = [cost * m.case.scenario_probability for cost in m.costs]
     m.add_cost(*m.costs, alone=True)
     return m
@@ -82,16 +77,15 @@ class Balance:
 class Builder(Switching):
     """The model while the components state their equations. `components.builder` lists what they use."""
 
-    def __init__(self, mesh: xr.Dataset, horizon: Horizon, options: ModelOptions) -> None:
+    def __init__(self, mesh: xr.Dataset, options: ModelOptions, start: State | None, goal: Any) -> None:
         super().__init__(mesh, options)
         self.gas, self.power = Balance(self.case, "point"), Balance(self.case, "bus")
         self.physics, self.ramps = options.physics, options.ramps
         self.costs: list[Expression | Square] = []
-        start = horizon.start
         self.restore = options.restore if start or mesh.sizes["time"] > 1 else "none"
         self.start_pressure = start.pressure if start else None
         self.start_flow = start.flow if start else None
-        self.goal_pressure = self.start_pressure if horizon.goal is None else horizon.goal
+        self.goal_pressure = self.start_pressure if goal is None else goal
 
     def variable(
         self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str = "", only: Any = None, room: Any = 1

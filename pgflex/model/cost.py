@@ -1,12 +1,8 @@
 """The objective, as one sum of linear and quadratic terms."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import linopy
 import numpy as np
-import xarray as xr
-from linopy.constants import FACTOR_DIM, TERM_DIM
 
 from pgflex.algebra.expressions import Expression, Square
 
@@ -25,14 +21,6 @@ class Cost:
     def none(cls, scaling: float) -> "Cost":
         """linopy wants a term even where nothing has a price."""
         return cls(np.array([0]), np.array([-1]), np.array([0.0]), 0.0, scaling)
-
-    @classmethod
-    def of(cls, model: linopy.Model, constant: float) -> "Cost":
-        expression = model.objective.expression
-        labels = expression.vars.transpose(..., TERM_DIM).values.reshape(-1, expression.nterm)
-        second, first = np.sort(np.vstack([np.full(expression.nterm, -1), labels]), axis=0)[-2:]
-        coefficients = np.where(first >= 0, expression.coeffs.values.ravel(), 0)
-        return cls(first.clip(0), second, coefficients, constant, model.objective.scaling)
 
     def __call__(self, values: np.ndarray) -> float:
         """Its value, for those of the variables by label."""
@@ -62,11 +50,3 @@ class Cost:
         return Cost(
             pairs // width, pairs % width - 1, np.bincount(pair, coefficients[used]), constant, self.scaling
         )
-
-    def add_to(self, model: linopy.Model) -> None:
-        data: dict = {"coeffs": (TERM_DIM, self.coefficients), "vars": (TERM_DIM, self.first), "const": 0.0}
-        kind: Any = linopy.LinearExpression
-        if (self.second >= 0).any():
-            kind = linopy.QuadraticExpression
-            data["vars"] = (FACTOR_DIM, TERM_DIM), [self.first, self.second]
-        model.add_objective(kind(xr.Dataset(data), model), overwrite=True, scaling=self.scaling)

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
-import linopy
 import numpy as np
 import xarray as xr
 
@@ -16,11 +15,12 @@ from pgflex.algebra.values import Values, joined
 from pgflex.case.schema import step_dims
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
+from pgflex.errors import CaseError
 from pgflex.mesh.topology import places
 from pgflex.model.coefficients import Case
 from pgflex.model.cost import Cost
 from pgflex.model.scaling import choose_scales
-from pgflex.model.statements import Bounds, Constraints, Statements, Variables
+from pgflex.model.statements import Bounds, Constraints, Statement, Variables
 from pgflex.options import ModelOptions
 from pgflex.solvers.laws import Function
 from pgflex.solvers.program import Affine, Nonlinear
@@ -98,14 +98,14 @@ class LinearModel:
     def __init__(self, mesh: xr.Dataset, options: ModelOptions) -> None:
         self.mesh, self.case, self.options = mesh, Case(mesh), options
         self.scales = choose_scales(mesh, options.scaling)
-        self.statements = Statements(Cost.none(1 / self.scales.cost))
+        self.statements: list[Statement] = []
+        self.cost, self.label_count = Cost.none(1 / self.scales.cost), 0
         self.variables: dict[str, Expression] = {}  # without those that a user added
         self.laws: list[Law] = []
         self.limits: list[Limit] = []
         self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
         self.has_integers, self.periodic = False, bool(options.initial == "periodic")
         self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
-        self.translations: dict = {}  # that linopy has made, by structure. Copies share them
         self.seconds = time_step(mesh).total_seconds()
         self.hours = self.seconds / SECONDS_PER_HOUR
         self.steps = {dim: self.case.coords[dim] for dim in step_dims(mesh)}
@@ -115,7 +115,7 @@ class LinearModel:
     def copy(self) -> Self:
         """One that may be added to. Variables keep their labels."""
         other = copy.copy(self)
-        other.statements, other.variables = self.statements.copy(), dict(self.variables)
+        other.statements, other.variables = list(self.statements), dict(self.variables)
         other.limits = list(self.limits)
         return other
 
@@ -135,18 +135,6 @@ class LinearModel:
 
     def add_domains(self) -> tuple[str, ...]:
         return tuple(name for law in self.laws for name in law.add_domain(self))
-
-    def changed_to(self, model: linopy.Model, constant: float, constraints: Sequence[str]) -> Self:
-        """The same with a user's version of its linopy model, a constant more in the cost, and new limits."""
-        other = copy.copy(self)
-        other.limits = self.limits + [Limit(name, name, name, "", is_users=True) for name in constraints]
-        other.statements = Statements(Cost.of(model, self.cost.constant + constant), model)
-        other.has_integers = len(model.binaries) + len(model.integers) > 0
-        return other
-
-    @property
-    def cost(self) -> Cost:
-        return self.statements.cost
 
     def with_choice(self, values: np.ndarray | None) -> Self:
         """The same model, with its integers fixed at their `values`, or free again."""
@@ -185,10 +173,11 @@ class LinearModel:
         indexes = [self.case.coords[each] if isinstance(each, str) else each for each in listed]
         coords = ({} if once else self.steps) | {str(index.name): index for index in indexes}
         shape = tuple(map(len, coords.values()))
-        labels = self.statements.label_count + np.arange(math.prod(shape)).reshape(*shape, 1)
+        labels = self.label_count + np.arange(math.prod(shape)).reshape(*shape, 1)
         variable = Expression(coords, labels, np.ones(labels.shape), np.zeros(shape))
         lower, upper = (Values.of(each, coords).over(coords).astype(float) for each in (lower, upper))
-        self.statements.add(Variables(name, variable, lower, upper, 1 / self.scale(unit), integer))
+        self._state(Variables(name, variable, lower, upper, 1 / self.scale(unit), integer))
+        self.label_count += labels.size
         self.variables[name], self.has_integers = variable, self.has_integers or bool(integer)
         return variable
 
@@ -196,21 +185,26 @@ class LinearModel:
         """Narrow a variable's bounds."""
         coords = self[name].coords
         lower, upper = (Values.of(each, coords).over(coords) for each in (lower, upper))
-        self.statements.add(Bounds(name, self[name], lower, upper))
+        self.statements.append(Bounds(name, self[name], lower, upper))
 
     def require(self, name: str, relation: Relation, where: Any = True) -> None:
         """Add a constraint, for the entries at which `where` is true."""
         coords = joined(relation.difference.coords, Values.of(where, relation.difference.coords).coords)
         applies, rows = Values.of(where, coords).over(coords), relation.difference.over(coords).packed()
         if rows.constant.size:
-            self.statements.add(Constraints(name, rows, relation.sign, applies))
+            self._state(Constraints(name, rows, relation.sign, applies))
 
     def add_cost(self, *costs: Expression | Square, alone: bool = False) -> None:
         """Add costs, summed over all their dimensions, to the objective. If `alone`, they replace it."""
         scaling = 1 / self.scales.cost
-        self.statements.add(
-            (Cost.none(scaling) if alone else replace(self.cost, scaling=scaling)).plus(*costs)
-        )
+        self.cost = (Cost.none(scaling) if alone else replace(self.cost, scaling=scaling)).plus(*costs)
+
+    def _state(self, new: Variables | Constraints) -> None:
+        if any(type(each) is type(new) and each.name == new.name for each in self.statements):
+            raise CaseError(
+                f"The method needs the name {new.name!r}, which you have added to the model. Rename yours."
+            )
+        self.statements.append(new)
 
     def change(self, expression: Expression, before: Any = None) -> Expression:
         """The rise since the previous step.

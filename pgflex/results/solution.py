@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pgflex.algebra.values import Values
 from pgflex.case.columns import positions
 from pgflex.case.kinds import ADDED
 from pgflex.case.modes import as_states
@@ -98,7 +99,7 @@ def with_additions(
     added = {
         name: xr.DataArray(
             _by_label(labels, values),
-            {dim: labels[dim].values for dim in labels.dims},
+            {dim: index.values for dim, index in labels.coords.items()},
             attrs={"units": ADDED, "long_name": name},
         )
         for name, (labels, values) in found.items()
@@ -110,6 +111,6 @@ def _duals(solution: Solution, name: str) -> xr.Variable:
     return _by_label(solution.source.constraints[name], solution.duals)
 
 
-def _by_label(labels: xr.DataArray, values: np.ndarray | None) -> xr.Variable:
-    found = np.nan if values is None else values[labels.values]
-    return xr.Variable(labels.dims, np.where(labels.values >= 0, found, np.nan))
+def _by_label(labels: Values, values: np.ndarray | None) -> xr.Variable:
+    found = np.nan if values is None else values[labels.array]
+    return xr.Variable(tuple(labels.coords), np.where(labels.array >= 0, found, np.nan))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-import linopy
 import numpy as np
 
 from pgflex.errors import CaseError, suggest
@@ -42,7 +41,7 @@ def choose_solver(program: MatrixProgram, wanted: str | None) -> str:
     if wanted is None:
         return "scip" if integers and not is_separable(program) else able[0]
     if wanted not in able and not nonlinear:
-        able = [*able, *(name for name in linopy.available_solvers if name not in _BRIDGES)]
+        able = [*able, *(name for name in import_module("linopy").available_solvers if name not in _BRIDGES)]
     if wanted not in able:
         kind = f"{'mixed-integer' if integers else 'continuous'} and {'nonlinear' if nonlinear else 'linear'}"
         raise CaseError(

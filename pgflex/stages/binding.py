@@ -12,8 +12,8 @@ from pgflex.case.schema import FIELDS, SCENARIO, by_step
 from pgflex.methods.runner import Solution
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import Limit, LinearModel
+from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverCall
-from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 
 _FLOORS = [
@@ -78,8 +78,8 @@ class Binding:
         known = source.row_labels if is_row else source.column_labels
         if item is None or not len(known):
             return np.array(-1), np.array(0.0)
-        index = np.searchsorted(known, item.values).clip(max=len(known) - 1)
-        index = np.where(known[index] == item.values, index, -1)
+        index = np.searchsorted(known, item.array).clip(max=len(known) - 1)
+        index = np.where(known[index] == item.array, index, -1)
         scale = (source.row_scale if is_row else source.column_scale)[index]
         return np.where(index >= 0, self.sides.position(index, is_row, is_upper), -1), scale
 
@@ -112,12 +112,12 @@ class Binding:
             yield from self._inside_pipes(called, room * (self.sides.duals[side] > _NOISE))
             return
         cells, mesh = room > 0, self.model.mesh
-        positions = dict(zip(labels.dims, np.nonzero(cells), strict=True)) if cells.ndim else {}
+        positions = dict(zip(labels.coords, np.nonzero(cells), strict=True)) if cells.ndim else {}
         times = positions.pop("time", np.full(cells.sum(), mesh.sizes["time"] - 1))
         parts = [
-            [f"pipe {label}" for label in mesh["segment_owner"].values[labels[dim].values[index]]]
+            [f"pipe {label}" for label in mesh["segment_owner"].values[labels.coords[dim].values[index]]]
             if dim == "segment"
-            else [f"{dim} {label}" for label in labels[dim].values[index]]
+            else [f"{dim} {label}" for label in labels.coords[dim].values[index]]
             for dim, index in positions.items()
             if dim != SCENARIO
         ]

@@ -7,13 +7,13 @@ import numpy as np
 
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
+from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.face import dual_face
 from pgflex.solvers.marginal import forward_duals
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
-from pgflex.solvers.scaled import ScaledModel
 from pgflex.solvers.worth import Sides
 from pgflex.stages.binding import Binding
 from pgflex.stages.schedule import LEAST_SHEDDING, Schedule
@@ -46,7 +46,7 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
     found = forward_duals(face, balances, call, int(yielding)) * scale
     by_label = solution.duals.copy()
     for name in priced:
-        by_label[constraints[name].values] = np.inf  # linopy drops the balance of a place with nothing
+        by_label[constraints[name].array] = np.inf  # a place with nothing has no balance
     by_label[source.row_labels[balances]] = found[balances]
     binding = Binding(model, solution, source, Sides(face)).table(call)
     return replace(schedule, duals=by_label, attrs={**schedule.attrs, "binding": json.dumps(binding)})
@@ -60,7 +60,7 @@ def _without_integers(
     is_open = np.zeros(len(x), dtype=bool)
     for name in set(_DIRECTIONS) & set(source.variables):
         flow = solution(model["segment_flow"])
-        idle = source.variables[name].values[np.abs(flow) < _IDLE * model.scales.flow]
+        idle = source.variables[name].array[np.abs(flow) < _IDLE * model.scales.flow]
         is_open |= np.isin(source.column_labels, idle)
     if is_open.any():
         opened = fix_integers(replace(program, integer=program.integer & ~is_open), x)

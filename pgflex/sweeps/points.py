@@ -27,15 +27,13 @@ from pgflex.results.dataset import reserved_names
 from pgflex.solvers.warm import WarmStart
 from pgflex.sweeps.pool import attempt
 
-TRANSLATIONS: dict = {}  # what the points that this process solves have in common
-
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
     """`case` is a part of a standard case, and so is one itself."""
     given = Options.of(options | {"progress": False})
     with already_warned(), runner_for(given.solver, warm) as run:
         case = case if given.model.first_stage is None else standard_for(case, given.model.first_stage)
-        return solve_built(build_model(case, given.model, run, shared=TRANSLATIONS), given, run)
+        return solve_built(build_model(case, given.model, run), given, run)
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:

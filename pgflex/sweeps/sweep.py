@@ -10,7 +10,7 @@ import xarray as xr
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.sweeps.assembly import stack_in_memory
-from pgflex.sweeps.points import TRANSLATIONS, Points, solve_point
+from pgflex.sweeps.points import Points, solve_point
 from pgflex.sweeps.pool import Failure, run_points
 from pgflex.sweeps.store import Store
 
@@ -57,10 +57,7 @@ def sweep(
         failures.extend([outcome] if isinstance(outcome, Failure) else [])
         (shelf.save if shelf else outcomes.__setitem__)(key, outcome)
 
-    try:
-        run_points(solve_point, tasks, len(where), keep, workers, client, progress)
-    finally:
-        TRANSLATIONS.clear()
+    run_points(solve_point, tasks, len(where), keep, workers, client, progress)
     if len(failures) == len(where) > 0 and all(each.message.startswith("CaseError: ") for each in failures):
         raise CaseError(failures[0].message.removeprefix("CaseError: "))
     if failures:

@@ -1,15 +1,15 @@
 """The solvers, their scaling and their limits."""
 
-import linopy
-import pandas as pd
+import numpy as np
 import pytest
+import scipy.sparse as sp
 from hand_cases import power_tables
 
 import pgflex
 from pgflex.methods.runner import Runner
 from pgflex.solvers import native
 from pgflex.solvers.call import SolverCall
-from pgflex.solvers.scaled import ScaledModel, translate
+from pgflex.solvers.program import MatrixProgram
 
 COARSE = {"dt": "4h", "dx": "whole"}
 
@@ -49,11 +49,10 @@ def test_solvers_agree(small, solver):
 
 
 def test_linopys_own_solvers_get_the_same_program():
-    model = linopy.Model()
-    x = model.add_variables(0, 10, [pd.RangeIndex(2, name="i")], name="x")
-    model.add_constraints(x.sum() >= 4, name="need")
-    model.add_objective((x * x).sum() + 2 * x.isel(i=0, drop=True))
-    answer = native.solve("highs", ScaledModel(*translate(model)).program, SolverCall())
+    # x² + y² + 2 x, with x + y >= 4
+    costs, bounds = (np.array([2.0, 0]), sp.csr_array(2 * np.eye(2)), 0.0), (np.zeros(2), np.full(2, 10.0))
+    rows = sp.csr_array(np.ones((1, 2))), np.array([4.0]), np.array([np.inf])
+    answer = native.solve("highs", MatrixProgram(*costs, *bounds, np.zeros(2, bool), *rows), SolverCall())
     assert answer.x == pytest.approx([1.5, 2.5], abs=1e-5)
     assert answer.duals == pytest.approx([5], abs=1e-4)
 
@@ -61,4 +60,6 @@ def test_linopys_own_solvers_get_the_same_program():
 def test_a_lazy_constraint_that_binds_is_added():
     problem = pgflex.build(pgflex.from_tables(**power_tables()))
     problem.model.add_constraints(problem.model["line_flow"] <= 30, name="lazy")
-    assert Runner().optimise("", problem._linear, lazy=("lazy",)).cost == pytest.approx(300 + 3500)
+    assert Runner().optimise("", problem._as_it_stands(False).linear, lazy=("lazy",)).cost == pytest.approx(
+        300 + 3500
+    )

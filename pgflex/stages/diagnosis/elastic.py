@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from pgflex.constants import DEFAULT_GAP
 from pgflex.mesh.space import describe_point
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import Limit, LinearModel
-from pgflex.model.translation import scale_model
+from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.duality import infeasibility, without_cost
 from pgflex.solvers.program import MatrixProgram, Nonlinear
 from pgflex.solvers.slack import with_slack
@@ -30,7 +29,7 @@ class Elastic:
     """The schedule that breaks the limits least."""
 
     def __init__(self, model: LinearModel, nonlinear: tuple[Nonlinear, ...], run: Runner, task: str) -> None:
-        self.model, self.scaled = model, scale_model(model, nonlinear)
+        self.model, self.scaled = model, ScaledModel(model, nonlinear)
         self.limits = {(each.name, each.is_row): each for each in model.limits if each.may_conflict}
         program = self._bounds_as_rows()
         limits = self.scaled.rows_of(tuple(name for name, is_row in self.limits if is_row))
@@ -89,17 +88,22 @@ class Elastic:
 
     def _name(self, row: int, excess: float, is_below: bool) -> tuple:
         scaled, bound = self.scaled, row - len(self.scaled.row_labels)
-        container: Any = getattr(scaled.translation.model, "constraints" if bound < 0 else "variables")
         entry = row if bound < 0 else np.append(self.low, self.high)[bound]
         label = int((scaled.row_labels if bound < 0 else scaled.column_labels)[entry])
-        name, place = container.get_label_position(label)
+        name, labels = next(
+            (name, each)
+            for name, each in (scaled.constraints if bound < 0 else scaled.variables).items()
+            if each.array.max(initial=-1) >= label
+        )
+        position = np.argwhere(labels.array == label)[0]
+        place = {dim: index[k] for (dim, index), k in zip(labels.coords.items(), position, strict=True)}
         limit = self.limits.get((name, bound < 0))
         is_at_end = limit is not None and not limit.is_users
         for law in (law for law in self.model.laws if name.startswith(law.envelope)):
             limit = limit or Limit(name, law.called, law.called, law.unit)
         limit = limit or Limit(name, name, name, _OTHER_UNITS.get(name, ""))
-        names = np.ravel(limit.below if (is_below if bound < 0 else bound < len(self.low)) else limit.above)
-        called = str(names[(label - container[name].range[0]) % len(names)])
+        names = limit.below if (is_below if bound < 0 else bound < len(self.low)) else limit.above
+        called = str(np.broadcast_to(names, labels.array.shape)[tuple(position)])
         when = place.pop("time", self.model.mesh.indexes["time"][-1] if is_at_end else pd.NaT)
         where = ", ".join(_place(self.model, dim, label) for dim, label in place.items()) or "the network"
         return (

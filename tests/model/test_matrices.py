@@ -1,4 +1,4 @@
-"""Points of one structure share a linopy model, and still get the program that linopy would give them."""
+"""A model becomes matrices without linopy, and they are those that linopy would give."""
 
 import warnings
 
@@ -13,8 +13,9 @@ import pgflex
 from pgflex.case.columns import extended
 from pgflex.methods.pelp import relax
 from pgflex.model.laws.friction import pipes_of
-from pgflex.model.translation import renumbered
-from pgflex.solvers.scaled import translate
+from pgflex.model.matrices import ScaledModel
+from pgflex.model.to_linopy import cost_of, extend, statements_of
+from pgflex.solvers.program import scaled_rows
 
 SCALE = xr.DataArray([1.0, 0.5, 0.0, 1.2], dims="scale")
 
@@ -36,14 +37,14 @@ def assert_equal_to_separate_solves(case, **options):
         assert point.attrs.get("binding") == alone.attrs.get("binding")
 
 
-def test_a_sweep_translates_one_model(small, translations):
+def test_a_sweep_needs_no_matrices_from_linopy(small, translations):
     pgflex.sweep(small.assign(wind_available=small.wind_available * SCALE), dt="6h", workers=0)
-    assert len(translations) == 1
+    assert len(translations) == 0
 
 
-def test_slp_translates_its_steps_once(small, translations):
-    assert pgflex.solve(small, method="slp", dt="3h", penalty_start=1e-5).sizes["iteration"] > 3
-    assert len(translations) == 4  # pelp, the first step, and the exact law for Newton steps and for prices
+def test_nor_do_the_steps_of_slp_on_a_users_model(small, translations):
+    assert pgflex.build(small, dt="3h").solve("slp", penalty_start=1e-5).sizes["iteration"] > 3
+    assert len(translations) == 0
 
 
 @pytest.mark.parametrize(
@@ -84,12 +85,26 @@ def test_the_numbers_are_those_of_linopy(seed):
         problem = pgflex.build(case, **options)._linear
     problem, _ = relax(problem)
     problem.add_cost((pipes_of(problem).mean_pressure - 50) ** 2)
-    translation, expected = translate(problem.statements.model)
-    for name, found in vars(renumbered(translation, problem.statements)).items():
-        if hasattr(found, "nnz"):
-            assert (found != getattr(expected, name)).nnz == 0, name
-        else:
-            assert np.array_equal(found, getattr(expected, name)), name
+    model = extend(linopy.Model(), problem.statements, problem.cost)
+    expected, read_back = model.matrices, problem.copy()
+    read_back.statements, read_back.cost = statements_of(model), cost_of(model, 0)
+    for scaled in map(ScaledModel, (problem, read_back)):
+        program, limits = scaled.program, expected.b * scaled.row_scale
+        for found, wanted in (
+            (scaled.column_scale, expected.var_scaling),
+            (scaled.column_labels, expected.vlabels),
+            (scaled.row_labels, expected.clabels),
+            (scaled.objective_scale, model.objective.scaling),
+            (program.lower, expected.lb),
+            (program.upper, expected.ub),
+            (program.integer, expected.vtypes != "C"),
+            (program.linear, expected.c),
+            (program.row_lower, np.where(expected.sense == "<", -np.inf, limits)),
+            (program.row_upper, np.where(expected.sense == ">", np.inf, limits)),
+        ):
+            assert np.array_equal(found, wanted)
+        assert (program.rows != scaled_rows(expected.A, scaled.row_scale)).nnz == 0
+        assert (program.quadratic != expected.Q).nnz == 0
 
 
 def test_the_quick_way_to_extend_a_dataset_equals_that_of_xarray(small):
