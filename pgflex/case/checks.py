@@ -18,7 +18,7 @@ _Fault = tuple[str, xr.Variable, str]  # a variable, where it is wrong, and what
 
 
 def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
-    """One message for each problem, with its table, label, value and remedy."""
+    """Return one message for each fault of a case, with its table, label, value and remedy."""
     faults: list[_Fault] = []
     for field in FIELDS.values():
         if field.name in case.variables and not (field.is_flag or field.choices):
@@ -29,9 +29,8 @@ def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
         problems.append("reserve_required is given, but no generator could hold it. Add one, or drop it.")
     curves = [name for name in ("curve_power", "curve_cost") if name in case.variables]
     if len(curves) == 1:
-        problems.append(
-            f"generator: {curves[0]} is given alone. A cost curve needs curve_power and curve_cost."
-        )
+        remedy = "A cost curve needs curve_power and curve_cost."
+        problems.append(f"generator: {curves[0]} is given alone. {remedy}")
     elif curves and origin.unread.isdisjoint(curves):
         faults += _check_curves(case)
     return problems + [message for fault in faults for message in _report(case, origin, *fault)]
@@ -40,10 +39,10 @@ def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
 def _report(case: xr.Dataset, origin: Origin, name: str, bad: xr.Variable, complaint: str) -> Iterator[str]:
     """Name each row of the variable `name` where `bad` holds, at its first bad value."""
     if name in origin.unread:
-        bad = bad & case.variables[name].notnull() & (case.variables[name] != stand_in(name))
+        bad = bad & case.variables[name].notnull() & (case.variables[name] != stand_in(FIELDS[name]))
     if not bad.values.any():
         return
-    table = FIELDS[name].table
+    table, labels = FIELDS[name].table, case.indexes.get(FIELDS[name].refers)
     values = case.variables[name].set_dims(bad.sizes)
     seen: dict[int, dict] = {}
     for position in np.argwhere(bad.values):
@@ -53,10 +52,7 @@ def _report(case: xr.Dataset, origin: Origin, name: str, bad: xr.Variable, compl
         value = values.isel(where).item()
         place = f"{table} {case[table].values[row]!r}: " if table else ""
         when = f" at {case.indexes['time'][where['time']]}" if "time" in where else ""
-        hint = complaint
-        if refers := FIELDS[name].refers:
-            labels = case.indexes.get(refers)
-            hint = hint.replace("{choices}", "" if labels is None else suggest(value, labels))
+        hint = complaint.replace("{choices}", "" if labels is None else suggest(value, labels))
         yield f"{place}{origin.quote(name, value)}{when}, {hint}".strip()
     if len(seen) > _MOST_OF_A_KIND:
         yield f"{table}: {name} has the same problem in {len(seen) - _MOST_OF_A_KIND} more rows."
@@ -64,11 +60,10 @@ def _report(case: xr.Dataset, origin: Origin, name: str, bad: xr.Variable, compl
 
 def _check_time(case: xr.Dataset) -> Iterator[str]:
     times = case.indexes["time"]
+    steps = times[1:] - times[:-1]
     if times.hasnans:
         yield "time has a missing value. Give every step its start."
-        return
-    steps = times[1:] - times[:-1]
-    if len(steps) and len(odd := np.flatnonzero((steps != steps[0]) | (steps <= pd.Timedelta(0)))):
+    elif len(steps) and len(odd := np.flatnonzero((steps != steps[0]) | (steps <= pd.Timedelta(0)))):
         yield (
             f"time goes from {times[odd[0]]} to {times[odd[0] + 1]}, but steps must be equal and forward. "
             "Sort the rows, fill gaps and remove repeats."
@@ -76,13 +71,11 @@ def _check_time(case: xr.Dataset) -> Iterator[str]:
 
 
 def _check_labels(case: xr.Dataset) -> Iterator[str]:
-    for table in TABLES:
-        if table in case.dims:
-            labels = case.indexes[table]
-            for label in labels[labels.duplicated()].unique():
-                yield f"{table} {label!r}: the label is a duplicate. Give each {table} its own."
-            if "" in labels:
-                yield f"{table}: row {list(labels).index('') + 1} has no label. Give it one."
+    for table, labels in ((table, case.indexes[table]) for table in TABLES if table in case.dims):
+        for label in labels[labels.duplicated()].unique():
+            yield f"{table} {label!r}: the label is a duplicate. Give each {table} its own."
+        if "" in labels:
+            yield f"{table}: row {list(labels).index('') + 1} has no label. Give it one."
 
 
 def _check_references(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
@@ -101,25 +94,20 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     excused = np.isnan(values) if may_be_empty else (values == np.inf) & (field.default == np.inf)
     wrong_sign = finite & {"any": False, "positive": values <= 0, "non-negative": values < 0}[field.sign]
     low, high = field.plausible
+    implausible = finite & ~wrong_sign & ((values < low) | (values > high))
+    # xarray leaves gaps in the rows that it adds.
+    has_default = field.table and field.default is not None and np.isnan(values).any()
+    hint = " For a new row, pgflex.add fills in the defaults." if has_default else ""
     for bad, complaint in (
-        (~finite & ~excused, f"but a finite number is needed. Fill it in.{_hint_of_add(field, values)}"),
+        (~finite & ~excused, f"but a finite number is needed. Fill it in.{hint}"),
         (wrong_sign, f"but it must be {field.sign}. Correct it."),
-        (
-            finite & ~wrong_sign & ((values < low) | (values > high)),
-            f"which suggests the wrong unit. Give {low:g} to {high:g}, in the unit {field.unit}.",
-        ),
+        (implausible, f"which suggests the wrong unit. Give {low:g} to {high:g}, in the unit {field.unit}."),
     ):
         if bad.any():
             yield field.name, variable.copy(data=bad), complaint
     if field.at_most in case.variables:
         complaint = f"above {field.at_most}. Lower the one or raise the other."
         yield field.name, variable > case.variables[field.at_most], complaint
-
-
-def _hint_of_add(field: Field, values: np.ndarray) -> str:
-    """xarray leaves gaps in the rows that it adds."""
-    has_default = field.table and field.default is not None and np.isnan(values).any()
-    return " For a new row, pgflex.add fills in the defaults." if has_default else ""
 
 
 def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:
@@ -132,12 +120,10 @@ def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:
 
 
 def _check_curves(case: xr.Dataset) -> Iterator[_Fault]:
-    limits = [case.get(name, xr.DataArray(np.nan)) for name in ("generation_min", "generation_max")]
-    limits = [
-        limit.reduce(pick, {"time"} & set(limit.dims))
-        for limit, pick in zip(limits, (np.min, np.max), strict=True)
-    ]
-    arrays = xr.broadcast(case["curve_power"], case["curve_cost"], *limits)
+    least, most = (case.get(name, xr.DataArray(np.nan)) for name in ("generation_min", "generation_max"))
+    least = least.min({"time"} & set(least.dims), skipna=False)
+    most = most.max({"time"} & set(most.dims), skipna=False)
+    arrays = xr.broadcast(case["curve_power"], case["curve_cost"], least, most)
     power, cost, low, high = (array.transpose(..., CURVE_POINT).variable for array in arrays)
     faults = np.full(power.shape, "", dtype=object)
     for row in map(tuple, np.argwhere((power.notnull() | cost.notnull()).any(CURVE_POINT).values)):
@@ -161,10 +147,8 @@ def _curve_fault(power: np.ndarray, cost: np.ndarray, reach: np.ndarray) -> tupl
     # One point, repeated, says all there is to say only of a plant that is held there.
     too_short = len(points) < 2 or (np.ptp(power) <= near and (np.abs(reach - power[0]) > near).any())
     if disorder.any() or too_short:
-        complaint = (
-            "but a curve needs two or more points in a row, with rising outputs. Sort or complete them."
-        )
-        return points[disorder.argmax()], complaint
+        needs = "two or more points in a row, with rising outputs"
+        return points[disorder.argmax()], f"but a curve needs {needs}. Sort or complete them."
     if (bad := dents(power, cost)).any():
         complaint = "but the curve is not convex there. Make each piece at least as steep as the one before."
         return points[bad.argmax()], complaint

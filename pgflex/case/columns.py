@@ -7,32 +7,29 @@ import xarray as xr
 
 
 def column(case: xr.Dataset, name: str) -> np.ndarray:
-    """The values of a variable; none if its table is absent."""
+    """Return the values of a variable, or an empty array if its table is absent."""
     return case.variables[name].values if name in case.variables else np.array([])
 
 
 def positions(case: xr.Dataset, name: str, table: str = "node") -> np.ndarray:
-    """Where in `table` the labels of the variable `name` stand; -1 for an empty one."""
+    """Return the row in `table` of each label that the variable `name` holds, or -1 for an empty one."""
     known = {label: number for number, label in enumerate(case.variables[table].values.tolist())}
     return np.array([known.get(label, -1) for label in column(case, name).tolist()], dtype=int)
 
 
 def rank_in_group(group: np.ndarray) -> np.ndarray:
-    """How many earlier entries are in the same group, such as a segment's number within its pipe."""
+    """Count the earlier entries of each entry's group, which gives a segment's number within its pipe."""
     order, rank = np.argsort(group, kind="stable"), np.empty(len(group), dtype=int)
     rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
     return rank
 
 
 def extended(dataset: xr.Dataset, variables: Mapping, coords: Mapping | None = None) -> xr.Dataset:
-    """As `assign` and `assign_coords`, but twenty times as fast, since it aligns nothing."""
+    """Add variables and coordinates to a Dataset. Aligning nothing, it is 20 times as fast as `assign`."""
     if not hasattr(dataset, "_replace_with_new_dims"):  # xarray does not promise to keep it
         return dataset.assign(variables).assign_coords(coords or {})
     added = xr.Coordinates(coords or {})
-    own = {
-        name: each if isinstance(each, xr.Variable) else xr.Variable(*each)
-        for name, each in variables.items()
-    }
+    own = {name: xr.Variable(*new) if isinstance(new, tuple) else new for name, new in variables.items()}
     return dataset._replace_with_new_dims(
         {**dataset.variables, **added.variables, **own},
         coord_names={*dataset.coords, *added},
@@ -42,6 +39,6 @@ def extended(dataset: xr.Dataset, variables: Mapping, coords: Mapping | None = N
 
 
 def peak(case: xr.Dataset, name: str) -> np.ndarray:
-    """The largest magnitude of a variable in each row of its table."""
+    """Return the largest magnitude of a variable in each row of its table."""
     values = np.abs(column(case, name))
     return values.max(axis=tuple(range(values.ndim - 1)))

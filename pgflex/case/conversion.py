@@ -16,6 +16,14 @@ def to_schema_units(variables: Values, case: xr.Dataset, problems: list[str], or
     """Convert `variables` in place, from the units that `case` states, and work out the gas on the way."""
     stated = [(name, *each) for name in variables for each in _stated_units(case, FIELDS[name])]
     given, of_trade = dict(variables), []
+
+    def replace(name: str, unit: str, rows: xr.Variable, converted: xr.Variable) -> None:
+        old = variables[name]
+        new = converted.where(rows, old).transpose(..., *old.dims)
+        variables[name] = xr.Variable(new.dims, np.array(new.values), old.attrs)
+        chosen, values = (each.set_dims(new.sizes).values for each in (rows, given[name]))
+        origin.note_conversion(name, unit, values[chosen], new.values[chosen])
+
     for name, unit, rows in stated:
         field = FIELDS[name]
         if trade := trade_unit(unit, field.unit):
@@ -23,48 +31,28 @@ def to_schema_units(variables: Values, case: xr.Dataset, problems: list[str], or
         elif name in variables:
             try:
                 values = convert(given[name].values, unit, field.unit, field.is_difference)
+                replace(name, unit, rows, given[name].copy(data=values))
             except KeyError:
-                known = ", ".join(accepted_units(field.unit))
-                remedy = f"Give one of: {known}.{trade_hint(field.unit)}"
+                remedy = f"Give one of: {', '.join(accepted_units(field.unit))}.{trade_hint(field.unit)}"
                 problems.append(f"{name}: the unit {unit!r} is not known for it. {remedy}")
                 del variables[name]
-            else:
-                _set_rows(variables, name, rows, given[name].copy(data=values))
-                origin.note_conversion(name, unit, rows, given[name], variables[name])
     derive_gas(variables, case.variables, origin)
     by_volume = [name for name, *_, trade in of_trade if trade.density]
     density = _normal_density(variables, by_volume[0]) if by_volume else xr.Variable((), 1.0)
     for name, unit, rows, trade in of_trade:  # in the order of the schema, so the heating value comes first
         if name in variables:
-            _set_rows(variables, name, rows, given[name] * _size(trade, variables, density))
-            origin.note_conversion(name, unit, rows, given[name], variables[name])
+            replace(name, unit, rows, given[name] * _size(trade, variables, density))
 
 
 def _stated_units(case: xr.Dataset, field: Field) -> Iterator[tuple[str, xr.Variable]]:
     """Each unit other than the schema's that a variable comes in, and the rows that have it."""
-    if (
-        field.name not in case.variables
-        or field.is_text
-        or field.is_flag
-        or field.name.endswith(("_x", "_y"))
-    ):
-        return  # a map has any scale
-    attrs = case.variables[field.name].attrs
-    if ROW_UNITS in attrs:
-        units = xr.Variable(field.table, np.array(attrs[ROW_UNITS], dtype=object))
-    elif (unit := str(attrs.get("units", ""))) not in ("", field.unit):
-        units = xr.Variable((), unit)
-    else:
-        return
-    for unit in dict.fromkeys(map(str, units.values.ravel())):
-        if unit not in ("", field.unit):
-            yield unit, units == unit
-
-
-def _set_rows(variables: Values, name: str, rows: xr.Variable, values: xr.Variable) -> None:
-    old = variables[name]
-    new = values.where(rows, old).transpose(..., *old.dims)
-    variables[name] = xr.Variable(new.dims, np.array(new.values), old.attrs)
+    is_on_map = field.name.endswith(("_x", "_y"))  # a map has any scale
+    if field.name in case.variables and not (field.is_text or field.is_flag or is_on_map):
+        attrs = case.variables[field.name].attrs
+        units = np.array(attrs.get(ROW_UNITS, str(attrs.get("units", ""))), dtype=object)
+        for unit in dict.fromkeys(map(str, units.ravel())):
+            if unit not in ("", field.unit):
+                yield unit, xr.Variable(field.table if units.ndim else (), units == unit)
 
 
 def _size(unit: TradeUnit, variables: Values, density: xr.Variable) -> xr.Variable:

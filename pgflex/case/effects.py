@@ -21,7 +21,7 @@ _NEEDS = dict.fromkeys((*GAS_PROPERTIES, *GAS_DESCRIPTION), "node") | {"base_pow
 
 @contextmanager
 def already_warned() -> Iterator[None]:
-    """For the parts of a case that was looked at as a whole."""
+    """Silence the warnings about a case, for work on parts of one that was checked as a whole."""
     token = _SILENT.set(True)
     try:
         yield
@@ -29,25 +29,19 @@ def already_warned() -> Iterator[None]:
         _SILENT.reset(token)
 
 
-def warn(message: str) -> None:
-    """A warning about a case, unless the whole that it is a part of has had it."""
+def warn(message: str, stacklevel: int = 3) -> None:
+    """Give a warning about a case or its file, except within `already_warned`."""
     if not _SILENT.get():
-        warnings.warn(message, PgflexWarning, stacklevel=4)
+        warnings.warn(message, PgflexWarning, stacklevel=stacklevel + 1)
 
 
 def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
-    """`case` is in standard form. One that is not `complete` may yet get what a value acts on."""
+    """Warn of a standard case's idle or unlikely values. One that is not `complete` may yet gain tables."""
     if _SILENT.get() or is_result(case):  # a result holds its schedule beside its case
         return
-    for message in (
-        *_unknown(case),
-        *_idle(case),
-        *_idle_commitment(case),
-        *_unlikely(case),
-        *_dearer_than_shedding(case),
-        *(_idle_carbon(case) if complete else ()),
-    ):
-        warnings.warn(message, PgflexWarning, stacklevel=4)
+    for find in (_unknown, _idle, _unlikely, _dearer_than_shedding, *([_idle_carbon] if complete else [])):
+        for message in find(case):
+            warn(message, stacklevel=4)
 
 
 def _unknown(case: xr.Dataset) -> Iterator[str]:
@@ -76,23 +70,19 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
     if "compressor_bus" in case and "compressor_power_rate" in case:
         idle = (case["compressor_bus"] != "") & (case["compressor_power_rate"] == 0)
         idle = idle & filled(case, "compressor_efficiency").isnull()
-        idle = idle.all([dim for dim in idle.dims if dim != "compressor"])
-        if idle.any():
+        if len(labels := case["compressor"].values[idle.all(set(idle.dims) - {"compressor"}).values]):
             yield (
-                f"compressor {case['compressor'].values[idle.values][0]!r}: compressor_bus has no effect, "
+                f"compressor {labels[0]!r}: compressor_bus has no effect, "
                 "since compressor_power_rate is 0. Give that or compressor_efficiency, or empty the bus."
             )
-
-
-def _idle_commitment(case: xr.Dataset) -> Iterator[str]:
     for name in ("start_cost", "stop_cost", "min_up_time", "min_down_time", "initial_up_time"):
         if name in case and not filled(case, "generator_committable").any() and _is_set(case, name):
             yield f"{name} has no effect, since no plant is generator_committable. Set that, or drop {name}."
 
 
 def _idle_carbon(case: xr.Dataset) -> Iterator[str]:
-    burns = _is_set(case, "generator_fuel_rate") or _is_set(case, "compressor_fuel_share")
-    burns = burns or _is_set(case, "compressor_efficiency")
+    burners = ("generator_fuel_rate", "compressor_fuel_share", "compressor_efficiency")
+    burns = any(_is_set(case, name) for name in burners)
     emits = _is_set(case, "generator_emissions") or (burns and np.any(case.get("gas_emissions", 0)))
     if _is_set(case, "carbon_price") and not emits:
         yield (

@@ -10,7 +10,7 @@ from pgflex.case.schema import FIELDS
 
 
 def rough_pipe_friction(diameter: Any, roughness: Any) -> Any:
-    """Nikuradse's friction factor for fully rough flow. The two lengths have the same unit."""
+    """Return Nikuradse's friction factor for fully rough flow. The two lengths have the same unit."""
     return (2 * np.log10(diameter / roughness) + 1.138) ** -2
 
 

@@ -1,4 +1,4 @@
-"""What a case says of its gas, and the properties that follow from that.
+"""The description of a case's gas, and the properties that follow from it.
 
 The model reads only the properties. A standard case keeps the description beside them, for `with_gas`,
 and only while the two agree.
@@ -62,17 +62,11 @@ class Gas:
 
     @property
     def description(self) -> Values:
-        values = {
-            "gas_composition": self.composition,
-            "molar_mass": self.molar_mass,
-            "hydrogen_blend": self.hydrogen,
-            "gas_temperature": self.temperature,
-            "gas_pressure": self.pressure,
-        }
-        return {name: value for name, value in values.items() if value is not None}
+        values = (self.composition, self.molar_mass, self.hydrogen, self.temperature, self.pressure)
+        return {name: value for name, value in zip(GAS_DESCRIPTION, values, strict=True) if value is not None}
 
     def of_sound_speed(self, speed: xr.Variable) -> "Gas":
-        """A gas of unknown composition with this speed of sound, at the same temperature and pressure."""
+        """Return a gas of unknown composition with this speed of sound, at this temperature and pressure."""
         trial = Gas(self.temperature, self.pressure, default("hydrogen_blend"), None, xr.Variable((), 1.0))
         return replace(trial, molar_mass=(trial.properties["sound_speed"] / speed) ** 2)
 
@@ -88,17 +82,10 @@ def default(name: str) -> xr.Variable:
     return xr.Variable((), FIELDS[name].default)
 
 
-def middle_pressure(lowest: xr.Variable, highest: xr.Variable) -> xr.Variable:
-    """The mean of the middles of the nodes' ranges."""
-    return ((lowest + highest) / 2).mean("node", skipna=False)
-
-
 def is_plausible(name: str, value: xr.Variable) -> np.ndarray:
-    field = FIELDS[name]
-    low, high = field.plausible
-    return ((value.values > low) | ((value.values == low) & (field.sign != "positive"))) & (
-        value.values <= high
-    )
+    low, high = FIELDS[name].plausible
+    is_above = value.values > low if FIELDS[name].sign == "positive" else value.values >= low
+    return is_above & (value.values <= high)
 
 
 def is_described(variables: Collection) -> bool:
@@ -106,21 +93,20 @@ def is_described(variables: Collection) -> bool:
 
 
 def gas_of(variables: Mapping) -> Gas | None:
-    """The gas as described, or else as its speed of sound implies. None if the checks will refuse a value."""
+    """Return the gas that a case describes, or that its speed of sound implies. None if a value is bad."""
     if "pressure_min" not in variables or "pressure_max" not in variables:
         return None
     values = {name: default(name) for name in ("gas_temperature", "hydrogen_blend")}
-    values["gas_pressure"] = middle_pressure(variables["pressure_min"], variables["pressure_max"])
+    middles = (variables["pressure_min"] + variables["pressure_max"]) / 2
+    values["gas_pressure"] = middles.mean("node", skipna=False)
     names = GAS_DESCRIPTION if is_described(variables) else ["sound_speed"]
     values |= {name: variables[name] for name in names if name in variables}
     composition = values.pop("gas_composition", None)
     if not all(is_plausible(name, value).all() for name, value in values.items()):
         return None
     gas = Gas(values["gas_temperature"], values["gas_pressure"], values["hydrogen_blend"], composition)
-    if composition is not None:
-        return gas
-    if "molar_mass" in values:
-        return replace(gas, molar_mass=values["molar_mass"])
+    if is_described(variables):
+        return gas if composition is not None else replace(gas, molar_mass=values["molar_mass"])
     return gas.of_sound_speed(values["sound_speed"]) if "sound_speed" in values else None
 
 
@@ -135,7 +121,8 @@ def derive_gas(variables: Values, given: Collection, origin: Origin) -> None:
         return
     if "gas_composition" in stated and "molar_mass" in stated:
         _drop(variables, ["molar_mass"], "the case has a gas_composition", "Leave it out, or use")
-    snap_to_limits({name: variables[name] for name in GAS_DESCRIPTION if name in variables})
+        stated.remove("molar_mass")
+    snap_to_limits({name: variables[name] for name in stated})
     if (gas := gas_of(variables)) is None:
         return
     if "sound_speed" not in given:
@@ -145,8 +132,7 @@ def derive_gas(variables: Values, given: Collection, origin: Origin) -> None:
         if (differs := abs(own / derived - 1) > _SAME_SPEED).any():
             own, derived = (each.set_dims(differs.sizes).values[differs.values][0] for each in (own, derived))
             reason = f"sound_speed is set to {own:.7g} m/s and not to the {derived:.7g} that would follow"
-            names = [name for name in GAS_DESCRIPTION if name in variables]
-            _drop(variables, names, reason, "In tables, leave sound_speed out. For a finished case, use")
+            _drop(variables, stated, reason, "In tables, leave sound_speed out. For a finished case, use")
             return
     for name, value in (gas.description | gas.properties).items():
         if name not in given:
@@ -164,7 +150,7 @@ def _drop(variables: Values, names: list[str], reason: str, remedy: str) -> None
 
 
 def follow_from_description(case: xr.Dataset) -> list[str]:
-    """The properties of a standard case that reading its description would give again."""
+    """Name the properties of a standard case that reading its description would give again."""
     gas = gas_of(case.variables) if is_described(case.variables) else None
     derived = gas.properties if gas else {}
     return [name for name in derived if np.allclose(case.variables[name], derived[name], rtol=1e-12, atol=0)]

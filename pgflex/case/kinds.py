@@ -1,4 +1,4 @@
-"""Cases, schedules, simulations and sweeps are all Datasets. This tells them apart."""
+"""Tell apart the kinds of Dataset: cases, schedules, simulations and sweeps."""
 
 import xarray as xr
 
@@ -6,7 +6,7 @@ ADDED = "as stated in the model"  # the unit of what a user added to a model
 
 
 def is_result(dataset: object) -> bool:
-    """Anything that a run made: a schedule, a simulation or a sweep."""
+    """Tell whether a run made this Dataset, as a schedule, a simulation or a sweep."""
     return isinstance(dataset, xr.Dataset) and "status" in dataset
 
 
@@ -19,16 +19,15 @@ def is_simulation(dataset: xr.Dataset) -> bool:
 
 
 def without_additions(result: xr.Dataset) -> xr.Dataset:
-    """A user's own variable may have a name that pgflex came to use later, and must not pass for that."""
+    """Drop a user's own variables from a result, since pgflex may have come to use one of their names."""
     added = [name for name, each in result.variables.items() if each.attrs.get("units") == ADDED]
     if not added:
         return result
     result = result.drop_vars(added)
-    return result.drop_dims(
-        set(result.dims) - {dim for each in result.values() for dim in each.dims} - {"time"}
-    )
+    used = {dim for each in result.values() for dim in each.dims}
+    return result.drop_dims(set(result.dims) - used - {"time"})
 
 
 def is_two_stage(result: xr.Dataset) -> bool:
-    """With all its scenarios, and not one that was selected from it."""
+    """Tell whether a result has a first stage and still has all its scenarios."""
     return "first_stage" in result.attrs and "scenario" in result.dims

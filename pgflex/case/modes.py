@@ -8,7 +8,7 @@ from pgflex.components.station import MODES, STATIONS
 
 
 def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
-    """For each mode, where it is allowed, over time and the table."""
+    """Return for each mode where it is allowed, over time and the table."""
     in_service = by_step(case, f"{table}_in_service")
     allowed = dict.fromkeys(MODES, np.zeros(in_service.shape, dtype=bool))
     if not in_service.size:
@@ -19,10 +19,8 @@ def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
             allowed[mode] = by_step(case, text.copy(data=np.char.find(text.values.astype(str), mode) >= 0))
         is_off = by_step(case, f"{table}_flow_max") == 0
         for mode in ("active", "reverse"):
-            allowed["closed"], allowed[mode] = (
-                allowed["closed"] | (allowed[mode] & is_off),
-                allowed[mode] & ~is_off,
-            )
+            allowed["closed"] = allowed["closed"] | (allowed[mode] & is_off)
+            allowed[mode] = allowed[mode] & ~is_off
     elif table == "valve":
         is_open, is_free = by_step(case, "valve_open"), by_step(case, "valve_switchable")
         allowed |= {"bypass": is_open | is_free, "closed": ~is_open | is_free}
@@ -32,12 +30,12 @@ def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
 
 
 def given_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
-    """For each mode, where it is the only one allowed."""
+    """Return for each mode where it is the only one allowed."""
     allowed = allowed_modes(case, table)
     is_given = np.sum(list(allowed.values()), axis=0) == 1
     return {mode: where & is_given for mode, where in allowed.items()}
 
 
 def as_states(modes: dict[str, np.ndarray]) -> np.ndarray:
-    """The name of the mode that holds in each place."""
+    """Return the name of the mode that holds in each place."""
     return np.array(list(modes), dtype=object)[np.argmax(list(modes.values()), axis=0)]

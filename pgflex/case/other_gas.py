@@ -1,4 +1,4 @@
-"""A case with another gas, and the same energy in its demand, supply, fuel and prices."""
+"""Give a case another gas, and keep the energy in its demand, supply, fuel and prices."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -49,7 +49,7 @@ def with_gas(
     sound_speed: Numbers | None = None,
     heating_value: Numbers | None = None,
 ) -> xr.Dataset:
-    """The case with another gas in its whole network, and the same energy in demand, supply, fuel and prices.
+    """Return the case with another gas, and the same energy in its demand, supply, fuel and prices.
 
     What is not given stays as it is. A list or a DataArray adds a dimension for `pgflex.sweep`.
 
@@ -84,9 +84,8 @@ def with_gas(
     for name in old:
         new[name] = new[name].where(abs(new[name] - old[name]) > _ROUNDING * old[name], old[name])
     values = {**_rescaled(case, old, new), **new, **gas.description}
-    changed = case.drop_vars(GAS_DESCRIPTION, errors="ignore").assign(
-        {name: xr.Variable(value.dims, value.values) for name, value in values.items()}
-    )
+    bare = {name: xr.Variable(value.dims, value.values) for name, value in values.items()}
+    changed = case.drop_vars(GAS_DESCRIPTION, errors="ignore").assign(bare)
     with already_warned():
         return standardise(changed, allow_extra_dims=True, complete=False, origin=Origin(derived=set(values)))
 
@@ -130,9 +129,7 @@ def _carried(values: Values, old: Gas, new: Gas) -> Values:
             "Start from the case before the blend, or give a composition."
         )
     kept = ((1 - new.hydrogen) / (1 - old.hydrogen).where(~is_pure)).fillna(new.hydrogen == 1)
-    stated, before, after = (
-        _by_mole(*each) for each in ((values, old), (old.properties, old), (new.properties, new))
-    )
+    stated, before, after = map(_by_mole, (values, old.properties, new.properties), (old, old, new))
     mole = {name: after[name] + kept * (stated[name] - before[name]) for name in stated}
     mass = new.mixture.molar_mass
     carried = {
@@ -173,7 +170,7 @@ def _rescaled(case: xr.Dataset, old: Values, new: Values) -> Values:
 
 
 def power_of_kilograms(unit: str) -> int:
-    """1 for "kg/s/MW", and -2 for "currency/kg/(kg/s)"."""
+    """Return the exponent of kg in a unit: 1 for "kg/s/MW", and -2 for "currency/kg/(kg/s)"."""
     above, *below = (
         power_of_kilograms(part[1:-1]) if part.startswith("(") else int(part == "kg")
         for part in re.findall(r"\([^()]*\)|[^/()]+", unit)
@@ -198,11 +195,8 @@ def _array(name: str, value: object, case: xr.Dataset) -> xr.DataArray:
             "case without it."
         )
     array = array.rename({"dim_0": dim}) if array.dims == ("dim_0",) else array
-    return (
-        array.assign_coords({dim: array.values})
-        if array.dims == (dim,) and dim not in array.coords
-        else array
-    )
+    lacks_labels = array.dims == (dim,) and dim not in array.coords
+    return array.assign_coords({dim: array.values}) if lacks_labels else array
 
 
 def _compositions(value: object) -> xr.DataArray:
@@ -245,6 +239,5 @@ def _with_coords(case: xr.Dataset, arrays: dict[str, xr.DataArray]) -> xr.Datase
             f"The labels of {', '.join(arrays)} differ from the case's or from each other's. "
             "Give a shared dimension the same labels."
         ) from None
-    return case.assign_coords(
-        {name: each.variable for array in arrays.values() for name, each in array.coords.items() if each.dims}
-    )
+    coords = {name: each for array in arrays.values() for name, each in array.coords.variables.items()}
+    return case.assign_coords({name: each for name, each in coords.items() if each.dims})

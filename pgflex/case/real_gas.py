@@ -73,7 +73,7 @@ def with_hydrogen(gas: Mixture, share: Any) -> Mixture:
 
 
 def compressibility(gas: Mixture, temperature: Any, pressure: Any) -> Any:
-    """Z = p M / (ρ R T)."""
+    """Return the compressibility factor Z = p M / (ρ R T)."""
     attraction = (gas.attraction - gas.attraction_slope * temperature**0.5) ** 2 * pressure / temperature**2
     covolume = gas.covolume * pressure / temperature
     return xr.apply_ufunc(np.vectorize(_gas_root, [float]), attraction, covolume)
@@ -86,18 +86,18 @@ def _gas_root(a: float, b: float) -> float:
 
 
 def isothermal_sound_speed(compressibility: Any, temperature: Any, molar_mass: Any) -> Any:
-    """√(p / ρ) in m/s. It is this speed, and not the adiabatic one, that the pipe equations hold."""
+    """Return √(p / ρ) in m/s. The pipe equations hold this speed of sound, and not the adiabatic one."""
     return np.sqrt(compressibility * GAS_CONSTANT * temperature / molar_mass)
 
 
 def normal_volume(gas: Mixture) -> Any:
-    """Nm³ for each kmol."""
+    """Return the volume of one kmol in the normal state, in Nm³."""
     ideal = GAS_CONSTANT * FREEZING / (ATMOSPHERE * PASCAL_PER_BAR)
     return ideal * compressibility(gas, FREEZING, ATMOSPHERE)
 
 
 def beyond_range(gas: Mixture, temperature: Any, pressure: Any) -> Iterator[str]:
-    """Each way in which a gas leaves the range that the method was tested on."""
+    """Describe each way in which a gas leaves the range that the method was tested on."""
     coldest, warmest = _TEMPERATURES
     for what, values, low, high, unit in (
         ("the temperature", temperature, coldest, warmest, "K"),

@@ -1,4 +1,4 @@
-"""Values that miss a limit only by rounding."""
+"""Tell a value that misses a limit only by rounding from one that is wrong."""
 
 import numpy as np
 import xarray as xr
@@ -40,7 +40,7 @@ def _snap(variable: xr.Variable, limit: xr.Variable, side: int) -> None:
 
 
 def last_digit(values: np.ndarray) -> float:
-    """The size of the last decimal place that any of the values uses: 0.01 for 1.5 and 2.25."""
+    """Return the size of the last decimal place that any of the values uses: 0.01 for 1.5 and 2.25."""
     for decimals in range(_MOST_DECIMALS):
         if np.allclose(values.round(decimals), values, rtol=1e-14, atol=0):
             return 10.0**-decimals
@@ -48,7 +48,7 @@ def last_digit(values: np.ndarray) -> float:
 
 
 def dents(power: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """Which points lie further from the convex curve than their rounding explains."""
+    """Mark the points that lie further from the convex curve than their rounding explains."""
     outputs, costs = corners(power, cost)
     steepest = np.abs(np.diff(costs) / np.diff(outputs)).max(initial=0)
     # Outputs in whole megawatts are chosen, not rounded.

@@ -1,4 +1,4 @@
-"""A case whose scenarios share one decision, the first stage."""
+"""Cases with scenarios, and the first stage, which is the decision that they share."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,7 +16,7 @@ _SUM_ERROR = 1e-6
 
 
 def parse_first_stage(given: Any) -> FirstStage:
-    """From names, texts such as "generation:coal", or dicts of labels by name; alone or in a list."""
+    """Read a first stage from names, texts such as "generation:coal", dicts of labels, or a list of those."""
     entries = given.split(",") if isinstance(given, str) else [given] if isinstance(given, Mapping) else given
     if not isinstance(entries, list | tuple | set):
         raise CaseError(f"first_stage is {given!r}. Give names, as in ['supply', 'generation:coal'].")
@@ -26,16 +26,15 @@ def parse_first_stage(given: Any) -> FirstStage:
         for name, labels in entry.items() if isinstance(entry, Mapping) else [(text, label or None)]:
             if name not in FIRST_STAGE:
                 raise CaseError(f"first_stage has the unknown name {name!r}. {suggest(name, FIRST_STAGE)}")
-            earlier = found.get(name, [])
-            is_all = labels is None or earlier is None
-            found[name] = (
-                None if is_all else [*(earlier or []), *map(as_label, np.ravel(np.array(labels, object)))]
-            )
+            if labels is None or (earlier := found.get(name, [])) is None:
+                found[name] = None
+            else:
+                found[name] = [*earlier, *map(as_label, np.ravel(np.array(labels, object)))]
     return found
 
 
 def shared_rows(case: xr.Dataset, first_stage: FirstStage) -> dict[str, np.ndarray]:
-    """For each variable of the first stage, which rows of its table share it."""
+    """Mark, for each variable of the first stage, the rows of its table that share it."""
     rows = {}
     for name, labels in first_stage.items():
         table = FIRST_STAGE[name]
@@ -51,7 +50,7 @@ def shared_rows(case: xr.Dataset, first_stage: FirstStage) -> dict[str, np.ndarr
 
 
 def standard_for(case: xr.Dataset, first_stage: Any) -> xr.Dataset:
-    """The standard case of one solve. With a first stage it has scenarios, and their probabilities."""
+    """Return the standard case of one solve. With a first stage it has scenarios and their probabilities."""
     if first_stage is None:
         return standardise(case)
     case = standardise(case, allow_extra_dims=True)
@@ -87,26 +86,21 @@ def scenarios_of(dataset: xr.Dataset) -> list[xr.Dataset]:
 
 
 def for_each_scenario(function: Callable[[xr.Dataset], xr.Dataset], dataset: xr.Dataset) -> xr.Dataset:
-    """A variable gets the dimension `scenario` if it had it, or if the scenarios differ in it."""
+    """Apply a function to each scenario. A variable gets that dimension if it had it or now differs by it."""
     parts = [function(each) for each in scenarios_of(dataset)]
     if SCENARIO not in dataset.dims:
         return parts[0]
     had = [name for name, each in dataset.data_vars.items() if SCENARIO in each.dims]
-    differ = [
-        name
-        for name, each in parts[0].data_vars.variables.items()
-        if any(not each.equals(part.variables[name]) for part in parts)
-    ]
+    first = parts[0].data_vars.variables
+    differ = [name for name in first if not all(first[name].equals(part.variables[name]) for part in parts)]
     return stacked(parts, {*had, *differ}, dataset[SCENARIO].variable)
 
 
 def stacked(parts: list[xr.Dataset], names: set, labels: xr.Variable) -> xr.Dataset:
-    """The scenarios as one Dataset, in which the variables with these `names` have that dimension."""
+    """Join scenarios into one Dataset, in which the variables with these `names` have that dimension."""
     first = parts[0].drop_vars(SCENARIO, errors="ignore")
     by_scenario = {
-        name: xr.Variable(
-            (SCENARIO, *each.dims), np.array([part.variables[name].values for part in parts]), each.attrs
-        )
+        name: ((SCENARIO, *each.dims), np.array([part.variables[name].values for part in parts]), each.attrs)
         for name, each in first.data_vars.variables.items()
         if name in names
     }

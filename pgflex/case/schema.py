@@ -50,22 +50,22 @@ GAS_PROPERTIES = (
 
 
 def fields_of(table: str | None) -> list[Field]:
-    """The fields of one table, or the single numbers for None."""
+    """Return the fields of one table, or the single numbers for None."""
     return [field for field in FIELDS.values() if field.table == table]
 
 
 def tables_of(result: xr.Dataset) -> list[str]:
-    """The tables of a standard case or a result. A user's variable may bring a dimension of such a name."""
+    """Name the tables of a standard case or a result. A user's dimension of such a name is not one."""
     return [table for table, component in COMPONENTS.items() if component.fields[0].name in result]
 
 
 def edges(place: str) -> list[str]:
-    """The tables whose rows join two nodes, or two buses."""
+    """Name the tables whose rows join two nodes, or two buses."""
     return [table for table, component in COMPONENTS.items() if component.joins == place]
 
 
 def filled(case: xr.Dataset, name: str) -> xr.Variable:
-    """A field of a standard case. It is at its default if it is absent, and has no rows if its table is."""
+    """Return a field of a standard case: at its default if it is absent, and empty if its table is."""
     if name in case.variables:
         return case.variables[name]
     field = FIELDS[name]
@@ -75,7 +75,7 @@ def filled(case: xr.Dataset, name: str) -> xr.Variable:
 
 
 def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
-    """A field, or a variable made of one, over time and its table, whether or not it changes."""
+    """Return a field, or a variable made of one, over time and its table, whether or not it changes."""
     variable = filled(case, field) if isinstance(field, str) else field
     sizes = {dim: case.sizes.get(dim, 0) for dim in (*step_dims(case), variable.dims[-1])}
     if variable.dims == tuple(sizes)[-variable.ndim :]:  # the usual order, in which NumPy is quicker
@@ -84,5 +84,5 @@ def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
 
 
 def step_dims(case: xr.Dataset) -> tuple[str, ...]:
-    """The dimensions that come before a table's."""
+    """Name the dimensions that come before a table's."""
     return (SCENARIO, "time") if SCENARIO in case.dims else ("time",)

@@ -69,12 +69,12 @@ _NAMES = {
 
 
 def composition_text(given: object) -> str:
-    """A composition as a case keeps it: "methane 0.9, ethane 0.1". Raises ValueError with the remedy."""
+    """Spell a composition as "methane 0.9, ethane 0.1". Raises ValueError with the remedy."""
     return ", ".join(f"{name} {share:.12g}" for name, share in shares_of(given).items())
 
 
 def shares_of(given: object) -> dict[str, float]:
-    """Mole shares in the order of `SPECIES`. Their sum is 1 but for rounding."""
+    """Return a composition's mole shares in the order of `SPECIES`. Their sum is 1 but for rounding."""
     shares: dict[str, float] = {}
     for written, value in _pairs(given):
         name = _NAMES.get(_letters(written))
@@ -100,12 +100,11 @@ def _pairs(given: object) -> Iterable[tuple[object, object]]:
         given = frame.iloc[:, 0]
     if isinstance(given, Mapping | pd.Series):
         return list(given.items())
-    if not isinstance(given, str):
-        raise ValueError(f"{given!r} is no composition. {_EXAMPLE}")
-    if _letters(given) in _NAMES:
-        return [(given, 1)]
+    text = given if isinstance(given, str) else ""
+    if _letters(text) in _NAMES:
+        return [(text, 1)]
     # A comma before a digit is a decimal mark.
-    parts = [part.strip() for part in re.split(r"[;|]|,(?!\d)", given) if part.strip()]
+    parts = [part.strip() for part in re.split(r"[;|]|,(?!\d)", text) if part.strip()]
     found = [re.fullmatch(r"(.+?)[\s:=]+([-+.\d]\S*\s*%?)", part) for part in parts]
     if not found or not all(found):
         raise ValueError(f"{given!r} is no composition. {_EXAMPLE}")

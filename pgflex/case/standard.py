@@ -2,7 +2,7 @@
 
 import re
 from copy import deepcopy
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -52,16 +52,17 @@ def standardise(
 
     problems: list[str] = []
     origin = deepcopy(origin) or Origin()
-    coords = {"time": _time(case, problems)} | {table: _labels(case, table) for table in tables}
+    coords = {"time": _time(case, problems)}
+    for each in tables:
+        coords[each] = xr.Variable(each, _as_labels(case[each].values), {"long_name": each.replace("_", " ")})
     sizes = dict(case.sizes) | {"time": coords["time"].size}
     variables = {}
     for field in FIELDS.values():
         if field.table is None or field.table in tables:
-            variable = _variable(case, field, sizes, problems)
-            if variable is not None and field.refers in coords:
-                variable.values = match_labels(variable.values, coords[field.refers].values)
-            if variable is not None:
+            if (variable := _variable(case, field, sizes, problems)) is not None:
                 variables[field.name] = variable
+                if field.refers in coords:
+                    variable.values = match_labels(variable.values, coords[field.refers].values)
         elif field.name in case.variables and case[field.name].size:
             problems.append(
                 f"{field.name} is given, but the case has no dimension {field.table!r}. "
@@ -84,7 +85,7 @@ def standardise(
 
 
 def extra_dims(case: xr.Dataset) -> list[str]:
-    """The dimensions of a case's variables that make it a family of cases."""
+    """Name the dimensions of a case's variables that make it a family of cases."""
     dims = (str(dim) for name in FIELDS if name in case.variables for dim in case.variables[name].dims)
     return [dim for dim in dict.fromkeys(dims) if dim not in CASE_DIMS]
 
@@ -99,7 +100,7 @@ def check_format(dataset: xr.Dataset) -> None:
 
 
 def as_label(value: object) -> str:
-    """A label as text: 7, 7.0 and b"7" all name the row "7". A missing value is ""."""
+    """Return a label as text: 7, 7.0 and b"7" all name the row "7". A missing value is ""."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, bytes):
@@ -112,16 +113,13 @@ def as_label(value: object) -> str:
 
 
 def as_list(values: Any) -> list:
-    """One value or several."""
+    """Return one value or several as a list."""
     return list(values) if pd.api.types.is_list_like(values) else [values]
 
 
 def match_labels(references: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Let "4.0" refer to "4", and the reverse. A column of numbers with gaps is often saved that way."""
-
-    def whole(text: str) -> str:
-        return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
+    whole = partial(re.compile(r"^(\d+)[.,]0+$").sub, r"\1")
     known = {whole(label): label for label in labels} | {label: label for label in labels}
     matched = [known.get(text, known.get(whole(text), text)) for text in references.ravel()]
     return np.array(matched, dtype=object).reshape(references.shape)
@@ -129,10 +127,6 @@ def match_labels(references: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def _as_labels(values: np.ndarray) -> np.ndarray:
     return np.array([as_label(value) for value in values.ravel()], dtype=object).reshape(values.shape)
-
-
-def _labels(case: xr.Dataset, table: str) -> xr.Variable:
-    return xr.Variable(table, _as_labels(case[table].values), {"long_name": table.replace("_", " ")})
 
 
 def _time(case: xr.Dataset, problems: list[str]) -> xr.Variable:
@@ -166,7 +160,7 @@ def _variable(case: xr.Dataset, field: Field, sizes: dict, problems: list[str]) 
         problems.append(f"{field.name} has the dimensions {given.dims}. Give it {field.dims}.")
         return None
     try:
-        values = _texts(given.values, field) if field.is_text else _numbers(given, field)
+        values = _texts(given.values, field) if field.is_text else _numbers(given.values, field)
     except ValueError as error:
         problems.append(f"{field.name}: {error}")
         return None
@@ -193,8 +187,7 @@ def _texts(values: np.ndarray, field: Field) -> np.ndarray:
     return np.vectorize(cache(spelled), [object])(labels) if field.choices else labels
 
 
-def _numbers(given: xr.Variable, field: Field) -> np.ndarray:
-    values = given.values
+def _numbers(values: np.ndarray, field: Field) -> np.ndarray:
     if values.dtype == np.float32:
         # Through text, so that 0.1 stays 0.1 and limits that were equal stay equal.
         values = values.astype(str)
@@ -204,10 +197,7 @@ def _numbers(given: xr.Variable, field: Field) -> np.ndarray:
         values = values.astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{error}. Give numbers, in {field.unit}.") from None
-    if field.is_flag:
-        if np.isnan(values).any():
-            raise ValueError("a value is missing. Give True or False.")
-        if not np.isin(values, (0, 1)).all():
-            raise ValueError(f"{values[~np.isin(values, (0, 1))][0]:g} is not a state. Give True or False.")
-        return values.astype(bool)
-    return values
+    if field.is_flag and len(odd := values[~np.isin(values, (0, 1))]):
+        fault = "a value is missing" if np.isnan(odd).any() else f"{odd[0]:g} is not a state"
+        raise ValueError(f"{fault}. Give True or False.")
+    return values.astype(bool) if field.is_flag else values

@@ -1,7 +1,6 @@
-"""A case from pandas tables, and back."""
+"""Build a case from pandas tables and profiles."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -10,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.effects import warn
 from pgflex.case.origin import Origin
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field, fields_of
 from pgflex.case.species import composition_text
 from pgflex.case.standard import as_label, standardise
 from pgflex.case.time import format_duration, is_even, round_times
 from pgflex.case.units import ROW_UNITS
-from pgflex.errors import CaseError, PgflexWarning, suggest
+from pgflex.errors import CaseError, suggest
 
 CURVE_TABLE = "cost_curve"
 CURVE_COLUMNS = ["generator", "curve_power", "curve_cost"]
@@ -32,8 +32,7 @@ def from_tables(**tables: pd.DataFrame | pd.Series | Mapping | float | str) -> x
     Any name or header may end in a unit, as in `"gas_demand [MW]"`. The gas may be given by its
     `gas_composition={"methane": 0.9, ...}` and `gas_temperature`, and a pipe by its `pipe_roughness`.
     """
-    case, problems = assemble(tables)
-    return standardise_with(case, problems)
+    return standardise_with(*assemble(tables))
 
 
 def standardise_with(case: xr.Dataset, problems: list[str], origin: Origin | None = None) -> xr.Dataset:
@@ -48,7 +47,7 @@ def standardise_with(case: xr.Dataset, problems: list[str], origin: Origin | Non
 
 
 def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
-    """The unchecked case that `tables` describe, and the problems with the tables themselves."""
+    """Return the unchecked case that `tables` describe, and the faults of the tables themselves."""
     problems: list[str] = []
     case = xr.Dataset()
     profiles: dict[str, Profile] = {}
@@ -80,7 +79,7 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
 
 
 def split_unit(header: object) -> tuple[str, str]:
-    """The name and the unit in "gas_demand [MW]"."""
+    """Split a header such as "gas_demand [MW]" into its name and its unit."""
     match = re.fullmatch(r"(.*)\[(.+)\]", as_label(header))
     return (match[1].strip(), match[2].strip()) if match else (as_label(header), "")
 
@@ -105,16 +104,10 @@ def _table(table: str, frame: pd.DataFrame, problems: list[str]) -> dict:
 
 def _warn_of_free_output(table: str, frame: pd.DataFrame, labels: pd.Series | pd.Index) -> None:
     """A gap in a column of prices is more often a slip than a source that costs nothing."""
-    for name in {"supply_cost", "generation_cost"} & set(
-        frame.columns[~frame.columns.duplicated(keep=False)]
-    ):
-        gaps = frame[name].isna() & (
-            frame.get("generator_node", pd.Series("", frame.index)).map(as_label) == ""
-        )
-        if gaps.any():
-            label = as_label(np.asarray(labels)[gaps.to_numpy()][0])
-            message = f"{table} {label!r}: {name} is empty, so it costs nothing. Write 0 if that is meant."
-            warnings.warn(message, PgflexWarning, stacklevel=5)
+    for name in {"supply_cost", "generation_cost"} & set(frame.columns.drop_duplicates(keep=False)):
+        buys_no_gas = frame.get("generator_node", pd.Series("", frame.index)).map(as_label) == ""
+        for label in map(as_label, np.asarray(labels)[frame[name].isna() & buys_no_gas][:1]):
+            warn(f"{table} {label!r}: {name} is empty, so it costs nothing. Write 0 if that is meant.", 5)
 
 
 def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
@@ -124,11 +117,8 @@ def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
         problems.append(f"{CURVE_TABLE} has the columns {list(frame.columns)}. Give it {CURVE_COLUMNS}.")
         return {}
     labels, known = frame["generator"].map(as_label), list(case.indexes.get("generator", []))
-    problems += [
-        f"{CURVE_TABLE}: there is no generator {label!r}. {suggest(label, known)}"
-        for label in labels.unique()
-        if label not in known
-    ]
+    for label in labels[~labels.isin(known)].unique():
+        problems.append(f"{CURVE_TABLE}: there is no generator {label!r}. {suggest(label, known)}")
     if frame.empty or not known:
         return {}
     points = frame.assign(generator=labels, point=labels.groupby(labels).cumcount())
@@ -148,30 +138,25 @@ def align_profiles(profiles: dict[str, Profile]) -> tuple[np.ndarray, dict[str, 
             raise CaseError(f"{name}: a profile needs rows, with times as the index. Use pandas.date_range.")
     if len({profile.index.tz is None for profile in profiles.values()}) > 1:
         raise CaseError(f"Of {', '.join(profiles)}, only some have a time zone. Give one to all or to none.")
-    profiles = {
-        name: (profile if profile.index.tz is None else profile.tz_convert(None)).sort_index(kind="stable")
-        for name, profile in profiles.items()
-    }
-    profiles = {
-        name: profile if is_even(profile.index) else profile.set_axis(round_times(profile.index))
-        for name, profile in profiles.items()
-    }
+    profiles = {name: _in_order(profile) for name, profile in profiles.items()}
     steps = {name: _even_step(name, profile.index) for name, profile in profiles.items()}
     finest = min(steps, key=lambda name: steps[name])
     times = profiles[finest].index
     for name, profile in profiles.items():
-        same_period = (profile.index[0], profile.index[-1] + steps[name]) == (
-            times[0],
-            times[-1] + steps[finest],
-        )
-        if not same_period or steps[name] % steps[finest]:
-            spans = [
+        same_end = profile.index[-1] + steps[name] == times[-1] + steps[finest]
+        if profile.index[0] != times[0] or not same_end or steps[name] % steps[finest]:
+            first, second = (
                 f"{each} has {len(profiles[each])} steps of {format_duration(steps[each])} "
                 f"from {profiles[each].index[0]}"
                 for each in (finest, name)
-            ]
-            raise CaseError(f"{spans[0]}, but {spans[1]}. Give all profiles the same period.")
+            )
+            raise CaseError(f"{first}, but {second}. Give all profiles the same period.")
     return times.values, {name: profile.reindex(times, method="ffill") for name, profile in profiles.items()}
+
+
+def _in_order(profile: Profile) -> Profile:
+    profile = (profile if profile.index.tz is None else profile.tz_convert(None)).sort_index(kind="stable")
+    return profile if is_even(profile.index) else profile.set_axis(round_times(profile.index))
 
 
 def _even_step(name: str, times: pd.DatetimeIndex) -> pd.Timedelta:
@@ -187,12 +172,7 @@ def _even_step(name: str, times: pd.DatetimeIndex) -> pd.Timedelta:
     return usual
 
 
-def attach_profiles(
-    case: xr.Dataset,
-    profiles: dict[str, Profile],
-    problems: list[str],
-    units: Mapping[str, str] | None = None,
-) -> xr.Dataset:
+def attach_profiles(case: xr.Dataset, profiles: dict, problems: list[str], units: Mapping) -> xr.Dataset:
     """Set variables from profiles. The case must have no times yet, or the same ones.
 
     `units` has a profile's unit for the columns that state none.
@@ -201,16 +181,14 @@ def attach_profiles(
     if len(times):
         case = case.assign_coords(time=times)
     for name, profile in profiles.items():
-        field, unit = FIELDS[name], (units or {}).get(name, "")
+        field, unit = FIELDS[name], units.get(name, "")
         if field.time == "never":
             problems.append(f"{name} cannot change over time. Give it as a column of its table.")
         elif field.table is None:
             columns = pd.DataFrame(profile)
-            if columns.shape[1] > 1:
-                message = (
-                    f"{name} is one number for each step, so the column {columns.columns[1]!r} has no effect."
-                )
-                warnings.warn(f"{message} Keep one column.", PgflexWarning, stacklevel=4)
+            for extra in columns.columns[1:2]:
+                message = f"{name} is one number for each step, so the column {extra!r} has no effect."
+                warn(f"{message} Keep one column.", stacklevel=4)
             case[name] = ("time", columns.iloc[:, 0].to_numpy()) if columns.size else np.nan
             case[name].attrs["units"] = (split_unit(columns.columns[0])[1] if columns.size else "") or unit
         elif field.table not in case.dims or isinstance(profile, pd.Series):
@@ -234,40 +212,16 @@ def _fill_columns(
     # A header may be in another letter case, unless that is all that tells two labels apart.
     counts = Counter(label.casefold() for label in labels)
     spelled = {label.casefold(): label for label in labels if counts[label.casefold()] == 1}
-    # A label may itself end in brackets.
-    split = [
-        (header, "") if header.casefold() in counts else split_unit(header)
-        for header in map(as_label, profile.columns)
-    ]
-    headers = [spelled.get(header.casefold(), header) for header, _ in split]
     cells = profile.astype(object).where(profile.notna(), np.nan).to_numpy()
-    for index, header in enumerate(headers):
-        if header not in labels or header in headers[:index]:
-            problems.append(
-                f"{field.name}: the column {header!r} is no {field.table}, or is repeated. "
-                + suggest(header, labels)
-            )
-        values[:, labels == header] = cells[:, [index]]
-        units[labels == header] = split[index][1] or unit
+    seen = set()
+    for index, header in enumerate(map(as_label, profile.columns)):
+        # A label may itself end in brackets.
+        label, own_unit = (header, "") if header.casefold() in counts else split_unit(header)
+        label = spelled.get(label.casefold(), label)
+        if label not in labels or label in seen:
+            fault = f"the column {label!r} is no {field.table}, or is repeated"
+            problems.append(f"{field.name}: {fault}. {suggest(label, labels)}")
+        seen.add(label)
+        values[:, labels == label] = cells[:, [index]]
+        units[labels == label] = own_unit or unit
     return xr.Variable(("time", field.table), values, {ROW_UNITS: units})
-
-
-def to_tables(case: xr.Dataset) -> dict[str, pd.DataFrame | pd.Series | float | str]:
-    """The arguments from which `from_tables` builds this standard case again."""
-    tables: dict = {}
-    for field in FIELDS.values():
-        if field.name not in case or field.curve:
-            continue
-        variable = case[field.name]
-        if field.table and field.table not in tables:
-            tables[field.table] = pd.DataFrame(index=case.indexes[field.table])
-        if "time" in variable.dims:
-            tables[field.name] = variable.to_pandas()
-        elif field.table:
-            tables[field.table][field.name] = variable.values
-        else:
-            tables[field.name] = variable.item()
-    if "curve_power" in case:
-        points = case[CURVE_COLUMNS[1:]].to_dataframe(["generator", CURVE_POINT]).dropna()
-        tables[CURVE_TABLE] = points.reset_index()[CURVE_COLUMNS]
-    return tables

@@ -88,7 +88,7 @@ _HEATING_VALUE = re.compile(r"(.+?)[_,]?\(?(?:(hhv|gcv|gross)|lhv|ncv|net)\)?")
 
 
 def trade_unit(unit: str, target: str) -> TradeUnit | None:
-    """`unit` in terms of `target`, if that depends on the gas. Unmarked energy is the lower kind."""
+    """Express `unit` in `target` if that depends on the gas, else None. Unmarked energy is the lower kind."""
     marked = _HEATING_VALUE.fullmatch(_spelled(unit))
     found = _spelled_trade(target).get(marked[1] if marked else _spelled(unit))
     if found is None or (not marked and not found.heat and not found.density):
@@ -102,17 +102,17 @@ def _spelled_trade(target: str) -> dict[str, TradeUnit]:
 
 
 def trade_hint(target: str) -> str:
-    """A sentence to follow the list of `accepted_units`, if there are more."""
+    """Return a sentence on the units of the gas trade that convert to `target`, if any do."""
     return f" Or give it as in {_TRADE_EXAMPLES[target]}." if target in _TRADE_EXAMPLES else ""
 
 
 def accepted_units(target: str) -> dict[str, float]:
-    """The units that convert to `target`, with their sizes."""
+    """Return the units that convert to `target`, with their sizes."""
     return next((family for family in _FAMILIES if target in family), {target: 1.0})
 
 
 def is_unit(text: str) -> bool:
-    """Whether `text` is a unit that some variable accepts."""
+    """Tell whether `text` is a unit that some variable accepts."""
     known = [*(unit for family in _FAMILIES for unit in family), *(field.unit for field in FIELDS.values())]
     return _spelled(text) in map(_spelled, known) or any(trade_unit(text, target) for target in _TRADE)
 

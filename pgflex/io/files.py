@@ -3,10 +3,10 @@
 import errno
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from pgflex.errors import CaseError
 from pgflex.io.tables.sheet import fold
@@ -28,7 +28,7 @@ def check_writable(path: PathLike) -> Path:
 
 
 def cannot_write(path: Path, error: OSError, remedy: str = "") -> CaseError:
-    """The error for a write that failed. `remedy` is for causes other than a full disk."""
+    """Make the error for a write that failed. `remedy` is for causes other than a full disk."""
     if error.errno in NO_ROOM or not remedy:
         remedy = "Free some space or choose another path."
     return CaseError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
@@ -41,15 +41,16 @@ def _flush(path: Path) -> None:
 
 
 @contextmanager
-def _scratch(path: Path) -> Iterator[Path]:
+def _scratch(path: Path, remedy: str = "") -> Iterator[Path]:
     try:
-        folder = Path(tempfile.mkdtemp(prefix=".pgflex-", dir=path.resolve().parent))
+        folder = TemporaryDirectory(prefix=".pgflex-", dir=path.resolve().parent, ignore_cleanup_errors=True)
     except OSError as error:
         raise cannot_write(path, error, "Choose a folder that exists and that you may write to.") from None
-    try:
-        yield folder / path.name
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with folder:
+        try:
+            yield Path(folder.name) / path.name
+        except OSError as error:
+            raise cannot_write(path, error, remedy) from None
 
 
 @contextmanager
@@ -57,43 +58,38 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path to write to. It replaces `path` only if the block ends without an error."""
     path = check_writable(path)
     with _scratch(path) as scratch:
-        try:
-            yield scratch
-            _flush(scratch)
-            if path.exists():
-                shutil.copymode(path, scratch)
-            scratch.replace(path.resolve())
-        except OSError as error:
-            raise cannot_write(path, error) from None
+        yield scratch
+        _flush(scratch)
+        if path.exists():
+            shutil.copymode(path, scratch)
+        scratch.replace(path.resolve())
 
 
 @contextmanager
 def atomic_folder(path: Path, replaceable: set[str]) -> Iterator[Path]:
-    """Like `atomic`, for a folder. One that holds other files than the `replaceable` is refused."""
+    """Yield a scratch folder that then replaces `path`, which may hold only `replaceable` files."""
     if path.exists() and not (path.is_dir() and {entry.name for entry in path.iterdir()} <= replaceable):
         raise CaseError(
             f"Cannot write {path}: it holds something other than tables of this kind. Choose a new folder."
         )
     path = path.resolve()
-    with _scratch(path) as scratch:
+    with _scratch(path, "Choose another folder.") as scratch:
+        scratch.mkdir()
+        yield scratch
+        for file in scratch.iterdir():
+            _flush(file)
         previous = scratch.with_name(f"{scratch.name}.previous")
         try:
-            scratch.mkdir()
-            yield scratch
-            for file in scratch.iterdir():
-                _flush(file)
             if path.exists():
                 path.rename(previous)
             scratch.rename(path)
-        except OSError as error:
-            raise cannot_write(path, error, "Choose another folder.") from None
         finally:
             if previous.exists() and not path.exists():
                 previous.rename(path)
 
 
 def read_bytes(path: Path) -> bytes:
-    """The contents of an input file, unless it is too large."""
+    """Read an input file, and refuse one that is too large."""
     try:
         if not path.is_file():
             raise CaseError(f"There is no file {path}. Check the path.")
@@ -108,7 +104,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def files_in(folder: Path) -> dict[str, Path]:
-    """The CSV files of a folder, by their names in lower case. Hidden and lock files are passed over."""
+    """Find the CSV files of a folder, by their names in lower case. Hidden and lock files are passed over."""
     files: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() == ".csv" and not path.name.startswith((".", "~$")):

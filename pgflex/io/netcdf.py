@@ -1,7 +1,6 @@
-"""Cases and results as netCDF."""
+"""Read and write cases and results as netCDF."""
 
 import threading
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -34,28 +33,18 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
                 )
             stored = dataset.load().assign(_stored_flags(path, dataset))
         return _decoded(stored)
-    except CaseError:
+    except (CaseError, MemoryError):
         raise
-    except (
-        OSError,
-        ValueError,
-        RuntimeError,
-        KeyError,
-        AttributeError,
-        OverflowError,
-        TypeError,
-        IndexError,
-    ) as error:
+    except Exception as error:  # a damaged file raises errors of many kinds in the libraries that read it
         raise CaseError(f"{path} is not a complete netCDF file ({error}). Copy or write it again.") from None
 
 
 def _stored_flags(path: Path, dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """As bytes, the flags with unwritten cells. xarray turns those into True even when told not to decode."""
-    flags = {str(name): variable for name, variable in dataset.variables.items() if variable.dtype == bool}
-    if not flags:
-        return {}
     import netCDF4
 
+    if not (flags := {str(name): each for name, each in dataset.variables.items() if each.dtype == bool}):
+        return {}
     with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         stored = {name: file[name][...] for name in flags}
@@ -67,22 +56,15 @@ def _stored_flags(path: Path, dataset: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def _decoded(stored: xr.Dataset) -> xr.Dataset:
-    stored = stored.assign(
-        {
-            name: marked
-            for name, each in stored.variables.items()
-            if (marked := _mark_unwritten(each)) is not None
-        }
-    )
+    marked = {name: _mark_unwritten(each) for name, each in stored.variables.items()}
+    stored = stored.assign({name: each for name, each in marked.items() if each is not None})
     dataset = xr.decode_cf(stored, decode_timedelta=False).load().drop_encoding()
     times = dataset.indexes.get("time")
     if isinstance(times, pd.DatetimeIndex) and len(times) and stored["time"].dtype.kind == "f":
         numbers = stored["time"].values
         span = float(np.ptp(numbers))
-        # One step of the last bit, in time.
-        error = (times.max() - times.min()) * (
-            float(np.spacing(np.abs(numbers).max())) / span if span > 0 else 0
-        )
+        last_bit = float(np.spacing(np.abs(numbers).max()))
+        error = (times.max() - times.min()) * (last_bit / span if span > 0 else 0)
         rounded = round_times(times, pd.Timedelta(0) if times.hasnans else error)
         dataset = dataset.assign_coords(time=("time", rounded.values, dataset["time"].attrs))
     return dataset
@@ -113,21 +95,15 @@ def _engine(path: Path) -> str:
     return "scipy" if magic.startswith(b"CDF") else "netcdf4"
 
 
-def _in_this_thread() -> AbstractContextManager:
-    """Reading the points of a lazy sweep takes the lock too, so dask's threads would wait for ever."""
-    import dask
-
-    return dask.config.set(scheduler="synchronous")
-
-
 def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
     """Write a case or a result, atomically."""
-    lazy = [name for name, variable in dataset.variables.items() if variable.chunks is not None]
+    import dask
+
+    lazy = {name: each for name, each in dataset.variables.items() if each.chunks is not None}
     # Text cannot be written in pieces, and xarray would warn of that.
-    dataset = dataset.assign(
-        {name: dataset.variables[name].compute() for name in lazy if dataset[name].dtype == object}
-    )
-    with atomic(path) as scratch, NETCDF_LOCK, _in_this_thread() if lazy else nullcontext():
+    dataset = dataset.assign({name: each.compute() for name, each in lazy.items() if each.dtype == object})
+    # Reading the points of a lazy sweep takes the lock too, so dask's threads would wait for ever.
+    with atomic(path) as scratch, NETCDF_LOCK, dask.config.set({"scheduler": "synchronous"} if lazy else {}):
         try:
             dataset.to_netcdf(scratch, engine="netcdf4")
         except RuntimeError as error:  # all that the library says of a full disk is "HDF error"

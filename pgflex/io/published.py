@@ -4,14 +4,14 @@ import hashlib
 import os
 import tempfile
 import time
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
 
+from pgflex.case.effects import warn
 from pgflex.case.tables import standardise_with
-from pgflex.errors import CaseError, PgflexWarning
+from pgflex.errors import CaseError
 from pgflex.io.files import NO_ROOM, cannot_write, read_bytes
 from pgflex.io.netcdf import read_netcdf, write_netcdf
 from pgflex.io.tables.sheet import Dialect
@@ -21,23 +21,20 @@ _REPOSITORY = "ELMA-Github/OptimalPowerGasFlowChoices"
 _COMMIT = "fc51d61831fe90d643f1fe7707316dd4d72aea0e"
 _URL = f"https://raw.githubusercontent.com/{_REPOSITORY}/{_COMMIT}/inputs/"
 _SOURCE = f"Raheli, Werner and Kazempour, github.com/{_REPOSITORY}, MPL-2.0"
+_COUPLED = "integrated_power_and_gas"
 _CHECKSUMS = Path(__file__).with_name("published.sha256")
 _BUSY = {408, 429, 500, 502, 503, 504}
 _PAUSES = (0.5, 1.0, 2.0, 4.0)  # seconds before each further attempt
 _LONGEST_PAUSE = 60  # seconds, whatever the server asks for
 
-# name: folder, description
-PUBLISHED = {
-    "case-a": ("integrated_power_and_gas/Case_Study_A", "the study's 4 gas nodes and 3 buses"),
-    "gaslib40-ieee24": (
-        "integrated_power_and_gas/GasLib-40_IEEE24",
-        "the study's GasLib-40 with the IEEE 24-bus system",
-    ),
+PUBLISHED = {  # name: folder, description
+    "case-a": (f"{_COUPLED}/Case_Study_A", "the study's 4 gas nodes and 3 buses"),
+    "gaslib40-ieee24": (f"{_COUPLED}/GasLib-40_IEEE24", "the study's GasLib-40 with the IEEE 24-bus system"),
 }
 
 
 def load_published(name: str) -> xr.Dataset:
-    """From the folder PGFLEX_DATA if that is set, else from the cache, else from the download."""
+    """Load a study's case from the folder PGFLEX_DATA if that is set, else from the cache or a download."""
     if local := os.environ.get("PGFLEX_DATA"):
         return _from_local_copy(name, Path(local).expanduser())
     import pooch
@@ -53,8 +50,7 @@ def load_published(name: str) -> xr.Dataset:
         cache.mkdir(parents=True, exist_ok=True)
         write_netcdf(case, cached)
     except (OSError, CaseError) as error:
-        message = f"{name} could not be cached ({error}). Set PGFLEX_CACHE to a folder that you may write to."
-        warnings.warn(message, PgflexWarning, stacklevel=3)
+        warn(f"{name} could not be cached ({error}). Set PGFLEX_CACHE to a folder that you may write to.")
     return case
 
 
@@ -64,8 +60,7 @@ def _checksums(name: str) -> dict[str, str]:
 
 
 def _read(name: str, root: Path) -> xr.Dataset:
-    case = read_study(root / PUBLISHED[name][0], Dialect())
-    return case.assign_attrs(name=name, source=_SOURCE)
+    return read_study(root / PUBLISHED[name][0], Dialect()).assign_attrs(name=name, source=_SOURCE)
 
 
 def _from_local_copy(name: str, root: Path) -> xr.Dataset:
@@ -77,8 +72,7 @@ def _from_local_copy(name: str, root: Path) -> xr.Dataset:
     for path, digest in _checksums(name).items():
         # Git on Windows changes the line ends.
         if hashlib.sha256(read_bytes(root / path).replace(b"\r\n", b"\n")).hexdigest() != digest:
-            message = f"{root / path} is not the published file, so results may differ from published ones."
-            warnings.warn(message, PgflexWarning, stacklevel=4)
+            warn(f"{root / path} is not the published file, so results may differ from published ones.", 4)
     return _read(name, root)
 
 
@@ -86,46 +80,41 @@ def _status(error: Exception) -> int | None:
     return getattr(getattr(error, "response", None), "status_code", None)
 
 
-def _fetch(url: str, target: str, registry: object) -> None:
-    """A downloader for pooch, whose own retries would also wait out a wrong checksum or a missing network."""
+def _fetch(url: str, target: Path) -> None:
+    """Download a file. Pooch's own retries would also wait out a wrong checksum or a missing network."""
     import pooch
     import requests
     from urllib3.exceptions import MaxRetryError
 
+    target.parent.mkdir(parents=True, exist_ok=True)
     download = pooch.HTTPDownloader(timeout=20)
     for pause in _PAUSES:
         try:
-            return download(url, target, registry)
+            return download(url, target, None)
         except requests.RequestException as error:
             is_offline = any(isinstance(cause, MaxRetryError) for cause in error.args)
             if is_offline or _status(error) not in (None, *_BUSY):
                 raise
             asked = "" if error.response is None else error.response.headers.get("Retry-After", "")
             time.sleep(min(int(asked), _LONGEST_PAUSE) if asked.isdecimal() else pause)
-    return download(url, target, registry)
+    return download(url, target, None)
 
 
 def _download(name: str, folder: Path) -> None:
-    import pooch
-
-    level = pooch.get_logger().level
-    pooch.get_logger().setLevel("WARNING")
-    try:
-        for path, digest in _checksums(name).items():
-            pooch.retrieve(_URL + path, digest, path, folder, downloader=_fetch)
-    except (OSError, ValueError) as error:
-        if isinstance(error, OSError) and error.errno in NO_ROOM:
-            raise cannot_write(folder / path, error) from None
-        if status := _status(error):
-            cause = f"failed (the server answered {status}). Try again later"
-        elif isinstance(error, ValueError):
+    for path, digest in _checksums(name).items():
+        try:
+            _fetch(_URL + path, folder / path)
+            if hashlib.sha256(read_bytes(folder / path)).hexdigest() == digest:
+                continue
             cause = "does not match its checksum"
-        else:
+        except OSError as error:
+            if error.errno in NO_ROOM:
+                raise cannot_write(folder / path, error) from None
             cause = f"failed ({type(error).__name__})"
+            if status := _status(error):
+                cause = f"failed (the server answered {status}). Try again later"
         raise CaseError(
             f"The download of {path} {cause}. If you are offline, copy the folder 'inputs' of "
             f"github.com/{_REPOSITORY} at commit {_COMMIT[:8]} to this machine and set PGFLEX_DATA to it. "
             "The case 'demo' needs no download."
-        ) from None
-    finally:
-        pooch.get_logger().setLevel(level)
+        )

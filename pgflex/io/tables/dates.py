@@ -1,8 +1,7 @@
-"""A column of times, in the spellings that people and spreadsheets use."""
+"""Read a column of times, in the spellings that people and spreadsheets use."""
 
 import datetime
 import re
-import warnings
 import zoneinfo
 from itertools import accumulate, pairwise
 
@@ -10,10 +9,10 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
+from pgflex.case.effects import warn
 from pgflex.case.rounding import last_digit
 from pgflex.case.schema import DEFAULT_START
 from pgflex.case.time import is_even, round_times
-from pgflex.errors import PgflexWarning
 
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d))?")
 _SLASHED = re.compile(r"\d{1,2}[/-]\d{1,2}[/-]\d{2,4}\b")
@@ -34,7 +33,7 @@ EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 
 
 def numbers_as_times(numbers: np.ndarray, unit: str, epoch: datetime.datetime) -> list | None:
-    """A column of numbers as dates or as times from midnight, or None if it does not say what it counts."""
+    """Read numbers as dates or as times from midnight. Returns None if it is unclear what they count."""
     seconds = _SECONDS.get(unit.lower().removesuffix("s") or unit.lower())
     if not len(numbers) or not np.isfinite(numbers).all() or np.abs(numbers).max() * (seconds or 86400) > 8e9:
         return None
@@ -56,11 +55,9 @@ def numbers_as_times(numbers: np.ndarray, unit: str, epoch: datetime.datetime) -
 def parse_times(cells: dict[int, object], dayfirst: bool | None, timezone: str | None) -> pd.DatetimeIndex:
     """Read cells, by row number, as times. Raises ValueError with the cause where they are ambiguous."""
     cells = _starts(cells)
-    is_dateless = all(
-        isinstance(cell, datetime.timedelta) or _DATELESS.fullmatch(str(cell).strip())
-        for cell in cells.values()
-    )
-    slashed = next((cell for cell in cells.values() if _SLASHED.match(str(cell).strip())), None)
+    texts = [str(cell).strip() for cell in cells.values() if not isinstance(cell, datetime.timedelta)]
+    is_dateless = all(map(_DATELESS.fullmatch, texts))
+    slashed = next(filter(_SLASHED.match, texts), None)
     orders = [False, True] if slashed and dayfirst is None else [bool(dayfirst)]
     readings, errors = [], []
     for order in orders:
@@ -96,6 +93,7 @@ def _past_midnight(times: list[datetime.datetime], is_dateless: bool) -> list[da
     clock = [time.replace(tzinfo=None) for time in times]
     if len(times) < 2 or clock == sorted(clock) or max(clock) - min(clock) > _DAY:
         return times
+    start, remedy = min(clock), "If some are on the next day, give them its date."
     for order in (1, -1):  # the newest row may come first
         steps = [(late - early) % _DAY for early, late in pairwise(clock[::order])]
         is_run = max(steps) - min(steps) <= _NOISE < min(steps) <= _DAY / 2
@@ -103,14 +101,10 @@ def _past_midnight(times: list[datetime.datetime], is_dateless: bool) -> list[da
             passed = accumulate(steps, initial=datetime.timedelta(0))
             return [times[::order][0] + each for each in passed][::order]
         if is_run and clock[::order] != sorted(clock):
-            _warn(f"The rows pass midnight within one date, so they are sorted to start at {min(clock)}.")
-    if is_dateless and clock[0] != min(clock):
-        _warn(f"The times of day are out of order, so they are sorted to start at {min(clock):%H:%M}.")
+            warn(f"The rows pass midnight within one date, so they are sorted to start at {start}. {remedy}")
+    if is_dateless and clock[0] != start:
+        warn(f"The times of day are out of order, so they are sorted to start at {start:%H:%M}. {remedy}")
     return times
-
-
-def _warn(message: str) -> None:
-    warnings.warn(f"{message} If some are on the next day, give them its date.", PgflexWarning, stacklevel=2)
 
 
 def _parse(row: int, cell: object, dayfirst: bool) -> datetime.datetime:

@@ -1,12 +1,12 @@
-"""Which file or sheet holds which table."""
+"""Match the names of files and sheets to the tables of a case."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
-from pgflex.errors import CaseError, PgflexWarning, suggest
+from pgflex.case.effects import warn
+from pgflex.errors import CaseError, suggest
 from pgflex.io.tables.sheet import fold
 
 
@@ -16,19 +16,14 @@ def _letters(name: str) -> str:
 
 def _spellings(name: str) -> set[str]:
     letters = _letters(name)
-    return {
-        letters,
-        f"{letters}s",
-        f"{letters}es",
-        re.sub("y$", "ies", letters),
-        letters.replace("bus", "busses"),
-    }
+    plurals = {f"{letters}s", f"{letters}es", re.sub("y$", "ies", letters), letters.replace("bus", "busses")}
+    return {letters, *plurals}
 
 
 def match_names(
     place: str, titles: Iterable[str], names: Collection[str]
 ) -> tuple[dict[str, str], list[str]]:
-    """The title that stands for each of `names`, and the problems with the other titles.
+    """Return the title that stands for each of `names`, and the faults of the other titles.
 
     A title may be in the plural, and may join its words in any way.
     """
@@ -42,33 +37,26 @@ def match_names(
         elif name not in found:
             found[name] = title
         elif fold(found[name]) == name != fold(title):
-            _leave_out(f"{place}: {title!r} is left out, since there is also {found[name]!r}. Remove one.")
+            warn(f"{place}: {title!r} is left out, since there is also {found[name]!r}. Remove one.")
         else:
             raise CaseError(f"{place} has both {found[name]!r} and {title!r}. Remove one.")
     problems = []
     for title in unknown:
+        fault = f"{place}: {title!r} is no table of a case"
         near = get_close_matches(_letters(title), spelled, n=1, cutoff=0.85)
         if near and spelled[near[0]] not in found:
-            problems.append(
-                f"{place}: {title!r} is no table of a case. Did you mean {spelled[near[0]]!r}? "
-                "Rename it, or start its name with # to leave it out."
-            )
+            remedy = "Rename it, or start its name with # to leave it out."
+            problems.append(f"{fault}. Did you mean {spelled[near[0]]!r}? {remedy}")
         else:
-            _leave_out(
-                f"{place}: {title!r} is no table of a case, and is left out. {suggest(fold(title), names)}"
-            )
+            warn(f"{fault}, and is left out. {suggest(fold(title), names)}")
     return found, problems
 
 
 def warn_of_other_formats(folder: Path, names: Collection[str]) -> None:
-    """A table in a folder is read only from a CSV file."""
+    """Warn of each table in a folder that is left out because it is no CSV file."""
     spellings = {spelling for name in names for spelling in _spellings(name)}
     read = {_letters(path.stem) for path in folder.iterdir() if path.suffix.lower() == ".csv"}
     for path in sorted(folder.iterdir()):
         is_table = path.suffix.lower() in (".tsv", ".txt", ".xlsx", ".xls", ".ods")
         if is_table and _letters(path.name.partition(".")[0]) in spellings - read:
-            _leave_out(f"{folder.name}: {path.name} is left out. Save it as a .csv file.")
-
-
-def _leave_out(message: str) -> None:
-    warnings.warn(message, PgflexWarning, stacklevel=3)
+            warn(f"{folder.name}: {path.name} is left out. Save it as a .csv file.")

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Read numbers as people write them."""
 
 import re
 
@@ -11,29 +11,22 @@ class Percent(float):
 
 
 def parse_number(text: str, decimal: str) -> float | None:
-    """The value of `text` with this decimal mark, or None if it is not a number that way."""
-    if text.endswith("%"):
-        value = _plain_number(text[:-1].rstrip(), decimal)
-        return None if value is None else Percent(value / 100)
-    return _plain_number(text, decimal)
-
-
-def _plain_number(text: str, decimal: str) -> float | None:
+    """Return the value of `text` with this decimal mark, or None if it is not a number that way."""
+    is_percent = text.endswith("%")
     group = "[,' \u00a0\u202f’]" if decimal == "." else "[.' \u00a0\u202f’]"
     mark = re.escape(decimal)
     pattern = rf"[+-]?(([1-9]\d{{0,2}}({group}\d{{3}})+|\d+)({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?"
-    text = text.replace("−", "-")
+    text = (text[:-1].rstrip() if is_percent else text).replace("−", "-")
     if not re.fullmatch(pattern, text, flags=re.ASCII):
         return None
-    return float(re.sub(group, "", text).replace(decimal, "."))
+    value = float(re.sub(group, "", text).replace(decimal, "."))
+    return Percent(value / 100) if is_percent else value
 
 
 def possible_decimals(cells: list[str], separator: str) -> str:
-    """The decimal marks that a file with these cells of text leaves possible."""
+    """Return the decimal marks that a file with these cells of text leaves possible."""
     marked = [cell for cell in cells if "," in cell or "." in cell]
-    with_comma = [
-        cell for cell in marked if "," in cell and (parse_number(cell, ",") or parse_number(cell, "."))
-    ]
+    with_comma = any("," in cell and (parse_number(cell, ",") or parse_number(cell, ".")) for cell in marked)
     if separator != ";" and not with_comma:
         return "."
     proven = set()

@@ -1,7 +1,6 @@
-"""A case as plain tables in pgflex's own column names: a folder of CSV files, or one workbook."""
+"""Read and write a case as plain tables in pgflex's own column names: CSV files or a workbook."""
 
 import csv
-import warnings
 from collections.abc import Callable
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,30 +9,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.effects import warn
 from pgflex.case.gas import follow_from_description
 from pgflex.case.origin import Origin
-from pgflex.case.schema import CASE_ATTRIBUTES, CURVE_POINT, FIELDS, TABLES, fields_of
+from pgflex.case.schema import CASE_ATTRIBUTES, CASE_DIMS, CURVE_POINT, FIELDS, TABLES, fields_of
 from pgflex.case.species import COMPOSITION_COLUMNS, shares_of
 from pgflex.case.standard import check_format
-from pgflex.case.tables import CURVE_COLUMNS, CURVE_TABLE, assemble, standardise_with, to_tables
+from pgflex.case.tables import CURVE_COLUMNS, CURVE_TABLE, assemble, standardise_with
 from pgflex.case.units import trade_hint, trade_unit
-from pgflex.errors import CaseError, PgflexWarning, suggest
+from pgflex.errors import CaseError, suggest
 from pgflex.io.files import atomic_folder, files_in
 from pgflex.io.tables.names import match_names, warn_of_other_formats
 from pgflex.io.tables.sheet import Dialect, Sheet, escape, fold
 from pgflex.io.tables.text import read_csv
-from pgflex.io.tables.workbook import read_grids, write_grids
+from pgflex.io.tables.workbook import read_grids
 
 _SETTINGS = "case"  # one row, with the single numbers and the attributes
 OF_A_RESULT = ("summary", "contents", "single_values")  # tables that an exported result always has
 _PROFILES = [field.name for field in FIELDS.values() if field.time != "never"]
 _COMPOSITION = "gas_composition"
-_NAMES = [_SETTINGS, _COMPOSITION, *TABLES, *_PROFILES, CURVE_TABLE, "time"]
+NAMES = [_SETTINGS, _COMPOSITION, *TABLES, *_PROFILES, CURVE_TABLE, "time"]
 
 
 def read_folder(folder: Path, dialect: Dialect) -> xr.Dataset:
     files = {path.stem: path for path in files_in(folder).values()}
-    warn_of_other_formats(folder, _NAMES)
+    warn_of_other_formats(folder, NAMES)
     return _read(folder, list(files), lambda title, headers: read_csv(files[title], headers, dialect))
 
 
@@ -51,14 +51,14 @@ def _read(place: Path, titles: list[str], sheet_of: Callable[[str, list[str]], S
         raise CaseError(
             f"{place} holds the tables of a result, which are only for reading. Load its .nc file."
         )
-    found, problems = match_names(place.name, titles, _NAMES)
+    found, problems = match_names(place.name, titles, NAMES)
     if "node" not in found and "bus" not in found:
         message = f"{place} has no table 'node' or 'bus'. 'pgflex convert small FOLDER' writes a template."
         raise CaseError([*problems, message])
     tables: dict = {}
     attrs: dict = {}
     origin = Origin(is_file=True)
-    for name in (name for name in _NAMES if name in found):
+    for name in (name for name in NAMES if name in found):
         if name in _PROFILES or name == "time":
             sheet = sheet_of(found[name], ["time"])
             tables[name] = _profile(sheet, name, origin)
@@ -88,8 +88,8 @@ def _read(place: Path, titles: list[str], sheet_of: Callable[[str, list[str]], S
         if "time" not in case.dims:
             case = case.assign_coords(time=times)
         elif not np.array_equal(times, case["time"].values):
-            message = f"{place.name}: {found['time']!r} has no effect, since the profiles give other times."
-            warnings.warn(f"{message} Remove it.", PgflexWarning, stacklevel=2)
+            reason = "since the profiles give other times"
+            warn(f"{place.name}: {found['time']!r} has no effect, {reason}. Remove it.")
     return standardise_with(case.assign_attrs(attrs), problems + more, origin)
 
 
@@ -115,7 +115,7 @@ def _check_headers(sheet: Sheet, known: list[str]) -> None:
             if get_close_matches(fold(header), known, cutoff=0.7):
                 sheet.problems.append(f"{message} Or start its header with # to leave it out.")
             else:
-                warnings.warn(f"{message} It is left out.", PgflexWarning, stacklevel=2)
+                warn(f"{message} It is left out.")
 
 
 def _column(sheet: Sheet, header: str, name: str, origin: Origin) -> tuple[str, np.ndarray]:
@@ -124,8 +124,8 @@ def _column(sheet: Sheet, header: str, name: str, origin: Origin) -> tuple[str, 
     if field.is_text:
         return title, sheet.labels(header)
     if trade_unit(unit := sheet.unit(header), field.unit):
-        return f"{title} [{unit}]", sheet.as_written(header, name, origin)
-    return title, sheet.variable(header, name, origin, hint=trade_hint(field.unit))
+        return f"{title} [{unit}]", sheet.variable(header, field, "", origin)
+    return title, sheet.variable(header, field, unit, origin, trade_hint(field.unit))
 
 
 def _profile(sheet: Sheet, name: str, origin: Origin) -> pd.DataFrame:
@@ -134,10 +134,9 @@ def _profile(sheet: Sheet, name: str, origin: Origin) -> pd.DataFrame:
     sheet.take_units(["time"] if name in FIELDS and FIELDS[name].is_text else [*headers, "time"])
     times = sheet.times("time")
     if name == "time" and headers:
-        message = f"{sheet.name}: the column {headers[0]!r} has no effect. Give each profile its own table."
-        warnings.warn(message, PgflexWarning, stacklevel=2)
+        warn(f"{sheet.name}: the column {headers[0]!r} has no effect. Give each profile its own table.")
     if name in FIELDS and not headers:
-        warnings.warn(f"{sheet.name} has only times. Add a column of values.", PgflexWarning, stacklevel=2)
+        warn(f"{sheet.name} has only times. Add a column of values.")
     columns = [_column(sheet, header, name, origin) for header in dict.fromkeys(headers) if name in FIELDS]
     frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), index=times)
     return frame.set_axis([title for title, _ in columns], axis=1)  # two titles may be the same
@@ -157,37 +156,34 @@ def _settings(sheet: Sheet, frame: pd.DataFrame, tables: dict) -> dict:
     return attrs
 
 
-def _to_grids(case: xr.Dataset) -> dict[str, list[list]]:
-    if others := [
-        str(name) for name in case.variables if name not in (*FIELDS, *TABLES, "time", CURVE_POINT)
-    ]:
-        message = f"Plain tables have no place for {', '.join(others)}. Save as netCDF to keep them."
-        warnings.warn(message, PgflexWarning, stacklevel=2)
-    settings = {name: case.attrs[name] for name in CASE_ATTRIBUTES if name in case.attrs}
-    frames = {}
+def to_grids(case: xr.Dataset) -> dict[str, list[list]]:
+    """Lay out a standard case as cells, with one grid for each file or sheet."""
+    if others := [str(name) for name in case.variables if name not in FIELDS and name not in CASE_DIMS]:
+        warn(f"Plain tables have no place for {', '.join(others)}. Save as netCDF to keep them.")
     # Without what follows from the description of the gas, so that this can be edited.
-    for name, table in to_tables(case.drop_vars(follow_from_description(case))).items():
-        if isinstance(table, str):
-            frames[name] = pd.DataFrame(shares_of(table).items(), columns=COMPOSITION_COLUMNS)
-        elif isinstance(table, float):
-            settings[name] = table
-        elif name in FIELDS:
-            frame = pd.DataFrame(table)
-            frames[name] = frame.set_axis(
-                [_header(label, name) for label in frame.columns], axis=1
-            ).reset_index()
+    case = case.drop_vars(follow_from_description(case))
+    times = {"time": case.indexes["time"]}
+    tables: dict = {table: {table: case[table].values} for table in TABLES if table in case.dims}
+    tables[_SETTINGS] = {name: [case.attrs[name]] for name in CASE_ATTRIBUTES if name in case.attrs}
+    for name, field in FIELDS.items():
+        if name not in case or field.curve:
+            continue
+        values = np.atleast_1d(case[name].values)
+        if name == _COMPOSITION:
+            tables[name] = pd.DataFrame(shares_of(values[0]).items(), columns=COMPOSITION_COLUMNS)
+        elif "time" not in case[name].dims:
+            tables[field.table or _SETTINGS][_header(name)] = values
+        elif field.table:
+            headers = [f"{label} [{field.unit}]" for label in case[field.table].values]
+            tables[name] = times | dict(zip(headers, values.T, strict=True))
         else:
-            frames[name] = table.reset_index(drop=name == CURVE_TABLE)
-    if not set(frames) & set(_PROFILES):
-        frames["time"] = pd.DataFrame({"time": case.indexes["time"]})
-    frames[_SETTINGS] = pd.DataFrame([settings])
-    return {
-        name: as_grid(
-            frames[name].rename(columns=lambda each: _header(each, each) if each in FIELDS else each)
-        )
-        for name in _NAMES
-        if name in frames
-    }
+            tables[name] = times | {_header(name): values}
+    if "curve_power" in case:
+        points = case[CURVE_COLUMNS[1:]].to_dataframe(["generator", CURVE_POINT]).dropna()
+        tables[CURVE_TABLE] = points.reset_index()[CURVE_COLUMNS].rename(columns=_header)
+    if not set(tables) & set(_PROFILES):
+        tables["time"] = times
+    return {name: as_grid(pd.DataFrame(tables[name])) for name in NAMES if name in tables}
 
 
 def as_grid(frame: pd.DataFrame) -> list[list]:
@@ -195,10 +191,8 @@ def as_grid(frame: pd.DataFrame) -> list[list]:
     return [[_cell(value) for value in row] for row in rows]
 
 
-def _header(label: object, variable: str) -> str:
-    unit = FIELDS[variable].unit
-    text = variable if label == 0 else str(label)
-    return text if unit == "1" and variable == text else f"{text} [{unit}]"
+def _header(name: str) -> str:
+    return f"{name} [{FIELDS[name].unit}]" if name in FIELDS and FIELDS[name].unit != "1" else name
 
 
 def _cell(value: object) -> object:
@@ -216,15 +210,6 @@ def write_csv_folder(grids: dict[str, list[list]], folder: Path, replaceable: li
         for name, grid in grids.items():
             # With the mark, Excel too reads the file as UTF-8.
             plain = all(cell.isascii() for row in grid for cell in row if isinstance(cell, str))
-            with (scratch / f"{name}.csv").open(
-                "w", newline="", encoding="utf-8" if plain else "utf-8-sig"
-            ) as file:
+            encoding = "utf-8" if plain else "utf-8-sig"
+            with (scratch / f"{name}.csv").open("w", newline="", encoding=encoding) as file:
                 csv.writer(file, lineterminator="\n").writerows(grid)
-
-
-def write_folder(case: xr.Dataset, folder: Path) -> None:
-    write_csv_folder(_to_grids(case), folder, _NAMES)
-
-
-def write_workbook(case: xr.Dataset, path: Path) -> None:
-    write_grids(_to_grids(case), path)

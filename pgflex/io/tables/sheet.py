@@ -3,27 +3,28 @@
 import datetime
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
 from pgflex.case.origin import Origin, stand_in
-from pgflex.case.schema import FIELDS, Field
+from pgflex.case.schema import Field
 from pgflex.case.standard import as_label
 from pgflex.case.units import accepted_units, convert, is_unit
-from pgflex.errors import CaseError, suggest
+from pgflex.errors import CaseError, require_choice, suggest
 from pgflex.io.tables.dates import EXCEL_EPOCH, numbers_as_times, parse_times
 from pgflex.io.tables.numbers import Percent, parse_number, possible_decimals
 
 _EMPTY = {"", "nan", "na", "n/a", "null", "none", "-"}
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "-inf": -np.inf}
-_STATES = dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0) | dict.fromkeys(
-    ["false", "no", "closed", "falsch", "faux"], 0.0
-)
+_STATES = _WORDS | dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0)
+_STATES |= dict.fromkeys(["false", "no", "closed", "falsch", "faux"], 0.0)
 _HEADER_WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
 _MAX_TITLE_ROWS = 50
 _NO_UNIT = {"", "-", "–", "—", "unit", "units"}
@@ -31,16 +32,20 @@ _NO_UNIT = {"", "-", "–", "—", "unit", "units"}
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a file does not say about itself. Each is needed only where the file is ambiguous."""
+    """The user's options for reading tables. Each is needed only where a file is ambiguous."""
 
     encoding: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
     timezone: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            require_choice("decimal", self.decimal, ".,")
+
 
 def fold(name: object) -> str:
-    """A header or a file name without its unit, letter case and stray spaces."""
+    """Return a header or a file name without its unit, letter case and stray spaces."""
     text = _clean(name)
     with_unit = _HEADER_WITH_UNIT.fullmatch(text)
     return re.sub(r"[\s_-]+", "_", (with_unit[1] if with_unit else text).casefold())
@@ -52,7 +57,7 @@ def _clean(cell: object) -> str:
 
 
 def find_header(rows: Sequence[Sequence], wanted: set[str]) -> tuple[int, int]:
-    """The first row with the most of the `wanted` names, and how many it has."""
+    """Find the first row with the most of the `wanted` names, and count how many it has."""
     hits = [len(wanted & {fold(cell) for cell in row}) for row in rows[:_MAX_TITLE_ROWS]]
     return (int(np.argmax(hits)), max(hits)) if hits else (0, 0)
 
@@ -76,11 +81,8 @@ def _are_units(cells: list[str], numeric: list[int]) -> bool:
     """Whether a row gives units and no data. `numeric` are the places at which data would have numbers."""
     units = [_as_unit(cell) for cell in cells]
     stated = [units[index] for index in numeric if units[index] not in ("", "1")]
-    if any(
-        unit.casefold() in (*_WORDS, *_STATES) or parse_number(unit, mark) is not None
-        for unit in stated
-        for mark in ".,"
-    ):
+    is_number = any(parse_number(unit, mark) is not None for unit in stated for mark in ".,")
+    if is_number or any(unit.casefold() in _STATES for unit in stated):
         return False
     if any(map(is_unit, stated)) or any(cells[index].startswith("[") for index in numeric):
         return True
@@ -91,7 +93,7 @@ def _are_units(cells: list[str], numeric: list[int]) -> bool:
 
 
 class Sheet:
-    """The rows below a header. Reading a column adds what is wrong with it to `problems`."""
+    """A table's rows below its header. Reading a column adds what is wrong with it to `problems`."""
 
     def __init__(
         self,
@@ -115,14 +117,12 @@ class Sheet:
             for number, row in enumerate(rows[top + 1 :], start=top + 2)
             if any(_clean(cell).strip("`") for cell in row)
         }
-        named = [header for header in self.headers if header]
-        for header in {header for header in named if named.count(header) > 1}:
-            self.problems.append(f"{name}: the column {header!r} stands twice. Remove or rename one.")
+        for header, count in Counter(self.headers).items():
+            if header and count > 1:
+                self.problems.append(f"{name}: the column {header!r} stands twice. Remove or rename one.")
         for number, row in self._rows.items():
-            padded = [*self.headers, *[""] * len(row)]
-            if stray := [
-                cell for header, cell in zip(padded, row, strict=False) if not header and _clean(cell)
-            ]:
+            unnamed = (cell for header, cell in zip_longest(self.headers, row) if not header)
+            if stray := list(filter(_clean, unnamed)):
                 self.problems.append(
                     f"{name}, row {number}: {stray[0]!r} stands under no header. "
                     "Name the column, or quote a cell that holds the separator."
@@ -158,28 +158,26 @@ class Sheet:
             self._units = above
         for number, row in list(self._rows.items())[:1]:
             # A header without a unit may be merged over both rows.
-            cells = [
-                "" if _clean(cell) == header else _clean(cell)
-                for header, cell in zip(self.headers, row, strict=False)
-            ]
+            pairs = zip(self.headers, map(_clean, row), strict=False)
+            cells = ["" if cell == header else cell for header, cell in pairs]
             if _are_units(cells, numeric):
                 self._units = dict(enumerate(map(_as_unit, cells)))
                 del self._rows[number]
 
     def title(self, column: str) -> str:
-        """A header without its unit."""
+        """Return a header without its unit."""
         with_unit = _HEADER_WITH_UNIT.fullmatch(column)
         return column[: column.rindex("[")] if with_unit and with_unit[2] else column
 
-    def unit(self, column: str) -> str:
-        """The unit in square brackets after a header, or else in the row of units, if any."""
+    def unit(self, column: str, default: str = "") -> str:
+        """Return the unit in square brackets after a header, or else that in the row of units."""
         for index in self._find(column)[:1]:
             with_unit = _HEADER_WITH_UNIT.fullmatch(self.headers[index])
             own, beside = with_unit[2] if with_unit else "", self._units.get(index, "")
             if own and beside and own.casefold() != beside.casefold():
                 self.problems.append(f"{self.name}: {column} has the units {own!r} and {beside!r}. Keep one.")
-            return own or beside
-        return ""
+            return own or beside or default
+        return default
 
     def _cells(self, column: str) -> dict[int, object]:
         found = self._find(column)
@@ -190,46 +188,26 @@ class Sheet:
         return {number: row[found[0]] if found else None for number, row in self._rows.items()}
 
     def labels(self, column: str) -> np.ndarray:
-        """Text exactly as written, so that 007 and NA stay what they are."""
+        """Read a column as text, so that 007 and NA stay what they are."""
         return np.array([_unescape(_clean(cell)) for cell in self._cells(column).values()], dtype=object)
 
     def numbers(self, column: str, unit: str = "") -> np.ndarray:
-        """Numbers, in `unit` if that is given, with NaN for a cell that is empty or unreadable."""
-        return self._numbers(column, self.unit(column) if unit else "", unit)[0]
+        """Read a column as numbers, in `unit` if that is given. An empty or unreadable cell is NaN."""
+        return self.variable(column, Field(column, unit, None, ""), unit and self.unit(column), Origin())
 
-    def variable(self, column: str, name: str, origin: Origin, unit: str = "", hint: str = "") -> np.ndarray:
-        """The values of the case variable `name`, in its unit. `unit` holds where the file states none.
+    def variable(self, column: str, field: Field, unit: str, origin: Origin, hint: str = "") -> np.ndarray:
+        """Read a column that is written in `unit` as the values of a field, in the field's unit.
 
         `hint` names further units, for the message about one that is not known.
         """
-        field = FIELDS[name]
-        unit = "" if name.endswith(("_x", "_y")) else self.unit(column) or unit  # a map has any scale
-        values, percent, unread = self._numbers(column, unit, field.unit, field, hint)
-        if unread.any():
-            origin.unread.add(name)
-        if not unread.all():
-            origin.note_unit(name, "%" if percent.any() else unit)
-        return np.where(unread, stand_in(name), values)
-
-    def as_written(self, column: str, name: str, origin: Origin) -> np.ndarray:
-        """The values of `name` in the column's own unit, which cannot be converted until the gas is known."""
-        values, _, unread = self._numbers(column, "", FIELDS[name].unit)
-        if unread.any():
-            origin.unread.add(name)
-        return np.where(unread, stand_in(name), values)
-
-    def _numbers(
-        self, column: str, unit: str, target: str, field: Field | None = None, hint: str = ""
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values in the unit `target`, which of them were in percent, and which could not be read."""
-        words = _WORDS | _STATES if field and field.is_flag else _WORDS
+        unit = "" if field.table and field.name.endswith(("_x", "_y")) else unit  # a map has any scale
         values, percent = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
         unread = np.full(len(self), column not in self)
         complaints = []
         for index, (number, cell) in enumerate(self._cells(column).items()):
             try:
-                value = self._number(cell, words)
-                if isinstance(value, Percent) and "%" not in accepted_units(target):
+                value = self._number(cell, _STATES if field.is_flag else _WORDS)
+                if isinstance(value, Percent) and "%" not in accepted_units(field.unit):
                     raise ValueError("but it is no share of anything. Write a plain number.")
                 values[index], percent[index] = value, isinstance(value, Percent)
             except ValueError as error:
@@ -237,13 +215,19 @@ class Sheet:
                 complaints.append(f"{self.name}, row {number}: {column} is {_clean(cell)!r}, {error}")
         self.problems += complaints[:5]
         try:
-            converted = convert(values, unit, target, bool(field and field.is_difference))
+            # A cell in percent is a share already, whatever its header says.
+            converted = np.where(percent, values, convert(values, unit, field.unit, field.is_difference))
         except KeyError:
-            units = suggest(unit, accepted_units(target)) + hint
+            units = suggest(unit, accepted_units(field.unit)) + hint
             self.problems.append(f"{self.name}: {column} has the unknown unit {unit!r}. {units}")
             converted, unread[:] = values * np.nan, True
-        # A cell in percent is a share already, whatever its header says.
-        return np.where(percent, values, converted), percent, unread
+        if percent.any():
+            origin.note_conversion(field.name, "%", 100 * converted, converted)
+        elif unit not in ("", field.unit):
+            origin.note_conversion(field.name, unit, values, converted)
+        if unread.any():
+            origin.unread.add(field.name)
+        return np.where(unread, stand_in(field), converted)
 
     def _number(self, cell: object, words: dict[str, float]) -> float:
         if isinstance(cell, int | float):
@@ -265,15 +249,14 @@ class Sheet:
         return self.dialect.decimal or possible_decimals(cells, self.separator)
 
     def times(self, column: str, unit: str = "") -> pd.DatetimeIndex:
-        """Datetimes, with a time zone if the file or the dialect gives one. Bare numbers count `unit`."""
+        """Read a column as times, zoned if the file or the dialect says so. Bare numbers count `unit`."""
         cells = self._cells(column)
         numbers = {}
         for row, cell in cells.items():
             with suppress(ValueError):  # a spreadsheet may have lost the format of only some cells
                 numbers[row] = self._number(cell, {})
-        if times := numbers_as_times(
-            np.array([*numbers.values()], float), self.unit(column) or unit, self.epoch
-        ):
+        values = np.array([*numbers.values()], float)
+        if times := numbers_as_times(values, self.unit(column, unit), self.epoch):
             cells |= dict(zip(numbers, times, strict=True))
         try:
             return parse_times(cells, self.dialect.dayfirst, self.dialect.timezone)

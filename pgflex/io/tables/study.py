@@ -1,17 +1,17 @@
-"""Folders of CSV files in the layout of Raheli, Werner and Kazempour's study."""
+"""Read a folder of CSV files in the layout of Raheli, Werner and Kazempour's study."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.effects import warn
 from pgflex.case.origin import Origin
 from pgflex.case.schema import FIELDS
 from pgflex.case.tables import align_profiles, standardise_with
 from pgflex.constants import SECONDS_PER_HOUR
-from pgflex.errors import CaseError, PgflexWarning, suggest
+from pgflex.errors import CaseError, suggest
 from pgflex.io.files import files_in
 from pgflex.io.tables.sheet import Dialect, Sheet, fold
 from pgflex.io.tables.text import read_csv
@@ -110,13 +110,9 @@ def read_study(folder: Path, dialect: Dialect) -> xr.Dataset:
     variables |= {name: (FIELDS[name].dims, frame.to_numpy()) for name, frame in profiles.items()}
     case = xr.Dataset(variables, {"time": times} if len(times) else {}, {"name": folder.resolve().name})
     for name in sorted(set(files) - {*sheets, "gas_params"}):
-        message = (
-            f"{folder.name}: {files[name].name} is left out. Nothing in the study's layout refers to it."
-        )
-        warnings.warn(message, PgflexWarning, stacklevel=2)
-    return standardise_with(
-        case, [problem for sheet in sheets.values() for problem in sheet.problems], origin
-    )
+        warn(f"{folder.name}: {files[name].name} is left out. Nothing in the study's layout refers to it.")
+    problems = [problem for sheet in sheets.values() for problem in sheet.problems]
+    return standardise_with(case, problems, origin)
 
 
 def _table(sheet: Sheet, table: str, origin: Origin) -> dict:
@@ -124,11 +120,9 @@ def _table(sheet: Sheet, table: str, origin: Origin) -> dict:
     known = [key, *columns, *_OTHER_NUMBERS, *_OTHER_COLUMNS]
     for header in sheet.headers:
         if header and not header.startswith("#") and fold(header) not in map(fold, known):
-            message = f"{sheet.name}: the column {header!r} is unknown, and is left out."
-            warnings.warn(f"{message} {suggest(header, columns or [key])}", PgflexWarning, stacklevel=2)
-    sheet.take_units(
-        [*(header for header, name in columns.items() if not FIELDS[name].refers), *_OTHER_NUMBERS]
-    )
+            choices = suggest(header, columns or [key])
+            warn(f"{sheet.name}: the column {header!r} is unknown, and is left out. {choices}")
+    sheet.take_units([header for header, name in columns.items() if not FIELDS[name].refers] + _OTHER_NUMBERS)
     variables = {table: (table, sheet.labels(key))}
     for header, name in columns.items():
         if header not in sheet and header in _OPTIONAL_COLUMNS:
@@ -140,7 +134,7 @@ def _table(sheet: Sheet, table: str, origin: Origin) -> dict:
             origin.derived.add(name)
             origin.unread |= {name} if sheet.problems else set()
         else:
-            values = sheet.variable(header, name, origin, _UNITS.get(header, ""))
+            values = sheet.variable(header, FIELDS[name], sheet.unit(header, _UNITS.get(header, "")), origin)
         variables[name] = (table, values)
     return variables
 
@@ -148,17 +142,14 @@ def _table(sheet: Sheet, table: str, origin: Origin) -> dict:
 def _held_pressures(nodes: Sheet, variables: dict, origin: Origin) -> np.ndarray:
     held = np.full(len(nodes), np.nan)
     if "Pslack_MPa" in nodes:
-        held = nodes.variable("Pslack_MPa", "pressure_fixed", origin, "MPa")
+        held = nodes.variable("Pslack_MPa", FIELDS["pressure_fixed"], nodes.unit("Pslack_MPa", "MPa"), origin)
     kind, low, high = nodes.numbers("Node_Type"), variables["pressure_min"][1], variables["pressure_max"][1]
     held = np.where(np.isnan(held) & (low == high), high, held)
     wrong = ~np.isin(kind, (0, 1)) | ((kind == 1) & np.isnan(held))
     if not nodes.problems:  # an unreadable cell would be reported twice
-        nodes.problems += [
-            f"node {label!r}: Node_Type is {text!r}. Give 0, or 1 with the pressure in Pslack_MPa."
-            for label, text in zip(
-                nodes.labels("Node_No")[wrong], nodes.labels("Node_Type")[wrong], strict=True
-            )
-        ]
+        remedy = "Give 0, or 1 with the pressure in Pslack_MPa."
+        for label, text in zip(nodes.labels("Node_No")[wrong], nodes.labels("Node_Type")[wrong], strict=True):
+            nodes.problems.append(f"node {label!r}: Node_Type is {text!r}. {remedy}")
     return np.where(kind == 1, held, np.nan)
 
 
@@ -168,14 +159,9 @@ def _split_by_fuel(generators: Sheet, variables: dict) -> None:
     for label, value in zip(generators.labels("Gen_num"), generators.labels("Type"), strict=True):
         if fold(value) not in ("ngfpp", "non_ngfpp"):
             generators.problems.append(f"generator {label!r}: Type is {value!r}. Give NGFPP or non-NGFPP.")
-    gas_fired = kind == "ngfpp"
-    for name, applies, otherwise in (
-        ("generator_node", gas_fired, ""),
-        ("generator_fuel_rate", gas_fired, 0.0),
-        ("generation_cost", ~gas_fired, 0.0),
-        ("generation_cost_quadratic", ~gas_fired, 0.0),
-    ):
-        variables[name] = ("generator", np.where(applies, variables[name][1], otherwise))
+    for name in ("generator_node", "generator_fuel_rate", "generation_cost", "generation_cost_quadratic"):
+        applies = kind != "ngfpp" if name.startswith("generation_cost") else kind == "ngfpp"
+        variables[name] = ("generator", np.where(applies, variables[name][1], FIELDS[name].default))
 
 
 def _profile(users: Sheet, size: str, choice: str, shapes: Sheet, unit: str) -> pd.DataFrame:

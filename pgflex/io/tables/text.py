@@ -1,33 +1,31 @@
-"""CSV files as people save them, into tables of text."""
+"""Read text files and CSV files as people save them."""
 
 import codecs
 import csv
 import io
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from pgflex.errors import CaseError, PgflexWarning
+from pgflex.case.effects import warn
+from pgflex.errors import CaseError
 from pgflex.io.files import PathLike, read_bytes
 from pgflex.io.tables.sheet import Dialect, Sheet, find_header, fold
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+_MARKS = {  # the longer marks first
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _CODE_PAGES = ["cp1251", "cp1252", "cp1253", "cp932", "cp949", "gbk"]
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The text of a file. Its byte-order mark decides, then UTF-8, then `encoding` or a Windows code page."""
+    """Read a text file by its byte-order mark, else as UTF-8, else by `encoding` or a Windows code page."""
     data = read_bytes(path)
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
     if marked is None and data[:400].count(0) > len(data[:400]) // 4:
         marked = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
@@ -51,8 +49,7 @@ def _guess(data: bytes, path: Path) -> str:
     text = data.decode(page)
     if "\0" not in text and (sample := re.search(r"\w*[^\x00-\x7f]\w*", text)):
         remedy = "pass encoding=" if path.suffix.lower() == ".csv" else "save it as UTF-8"
-        message = f"{path.name} is not UTF-8. Read as {page} it has {sample[0]!r}; if wrong, {remedy}."
-        warnings.warn(message, PgflexWarning, stacklevel=2)
+        warn(f"{path.name} is not UTF-8. Read as {page} it has {sample[0]!r}; if wrong, {remedy}.")
     return text
 
 

@@ -1,4 +1,4 @@
-"""The cells of a workbook, as its author saw them."""
+"""Read the cells of a workbook as its author saw them, and write workbooks."""
 
 import datetime
 import re
@@ -20,7 +20,7 @@ _LONGEST_CLOCK = 366  # days. A date this close to a workbook's epoch is a time 
 
 
 def read_grids(path: Path) -> tuple[dict[str, list[list]], datetime.datetime]:
-    """The cells of each sheet that has any, and the day from which the workbook counts its dates."""
+    """Read the cells of each sheet that has any, and the day from which the workbook counts its dates."""
     import openpyxl
 
     data = read_bytes(path)
