@@ -1,4 +1,4 @@
-"""GasLib networks (.net) with an optional nomination (.scn), or a zip archive of them."""
+"""The reader of GasLib networks (.net), with an optional nomination (.scn), or a zip archive of them."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,12 +11,11 @@ import xarray as xr
 from pgflex.case.origin import Origin
 from pgflex.case.real_gas import isothermal_sound_speed
 from pgflex.case.schema import DEFAULT_START, FIELDS
-from pgflex.case.tables import assemble, standardise_with
 from pgflex.errors import CaseError, require_choice, require_flags, require_number, suggest
+from pgflex.io.draft import with_notes
 from pgflex.io.files import PathLike
 from pgflex.io.gaslib.files import Document, read_documents
-from pgflex.io.gaslib.network import LEFT_OUT, Network, Operation, add_connection, add_node
-from pgflex.io.notes import counted, with_notes
+from pgflex.io.gaslib.network import LEFT_OUT, Network, add_connection, add_node
 
 _NOTES_ON_ENTRIES = {
     "free": ["nominated entry flows, without entries='exact'"],
@@ -39,48 +38,44 @@ def read_gaslib(
     entries: str = "free",
     choose_states: bool = False,
 ) -> xr.Dataset:
-    """The network as a case. The arguments supply what GasLib lacks; docs/importing.md explains them."""
+    """Read a GasLib network as a case. docs/importing.md explains the arguments."""
     require_number("hours", hours, at_least=1)
     require_choice("entries", entries, _NOTES_ON_ENTRIES)
     require_flags(choose_states=choose_states)
-    (layout, nomination), network = read_documents(path, scenario), Network()
+    document, nomination = read_documents(path, scenario)
+    network = Network(document.name)
     if nomination is None and entries != "free":
         raise CaseError(f"entries is {entries!r}, but there is no nomination. Give one with scenario=.")
-    nodes, connections = layout.root.findall("nodes/*"), layout.root.findall("connections/*")
+    nodes = document.root.findall("nodes/*")
     for node in nodes:
         add_node(network, node)
     sources = [node for node in nodes if node.tag == "source"]
     if not sources:
-        raise CaseError(f"{layout.name} has no source, and so no gas properties. Add one.")
+        raise CaseError(f"{document.name} has no source, and so no gas properties. Add one.")
     flows = {} if nomination is None else _nomination(network, nomination)
-    density = float(np.mean([network.value(source, "normDensity", "kg/m³") for source in sources]))
+    network.density = float(np.mean([network.value(source, "normDensity", "kg/m³") for source in sources]))
     for node in nodes:
-        _add_load(network, node, flows, density)
+        _add_load(network, node, flows)
     for source in sources:
-        _add_supplier(network, source, flows, density, entries, supply_cost)
+        _add_supplier(network, source, flows, entries, supply_cost)
     closed = {closed_valves} if isinstance(closed_valves, str) else set(closed_valves)
-    for connection in connections:
-        add_connection(network, connection, density, Operation(ratio_max, fuel_share, closed, choose_states))
-    valves = [row["valve"] for row in network.rows.get("valve", [])]
-    network.problems += [
-        f"closed_valves: there is no valve {v!r}. {suggest(v, valves)}" for v in closed - set(valves)
-    ]
+    drive = {"ratio_max": ratio_max, "compressor_fuel_share": fuel_share}
+    for arc in document.root.findall("connections/*"):
+        add_connection(network, arc, arc.get("id") not in closed, choose_states, drive)
+    valves = [row["valve"] for row in network.tables["valve"]]
+    for label in closed - set(valves):
+        network.problems.append(f"closed_valves: there is no valve {label!r}. {suggest(label, valves)}")
 
-    gas = _gas_properties(network, sources, density)
-    if sound_speed is not None:
-        gas["sound_speed"] = sound_speed
-    case, problems = assemble({table: pd.DataFrame(rows) for table, rows in network.rows.items()} | gas)
-    notes = counted(network.left_out)
+    gas = _gas_properties(network, sources) | ({} if sound_speed is None else {"sound_speed": sound_speed})
+    notes = network.counted_notes()
     if len({row["node_elevation"] for row in network.nodes.values()}) > 1:
         notes.append("heights, unless solved with gravity=True")
     notes += ["demand, since no scenario was given"] if nomination is None else _NOTES_ON_ENTRIES[entries]
-    case = case.assign_coords(time=pd.date_range(DEFAULT_START, periods=int(hours), freq="h"))
     # Nearly every number is converted or combined, so one that was not read spoils others.
-    origin = Origin(is_file=True, derived=set(FIELDS) - {"supply_cost", "ratio_max", "compressor_fuel_share"})
+    origin = Origin(is_file=True, derived=set(FIELDS) - {"supply_cost", *drive})
     origin.unread = {name for name in origin.derived if network.problems and not FIELDS[name].refers}
-    return with_notes(
-        standardise_with(case, network.problems + problems, origin), path.name, notes, stacklevel=4
-    )
+    times = pd.date_range(DEFAULT_START, periods=int(hours), freq="h")
+    return with_notes(network.case(gas, origin, time=times), path.name, notes)
 
 
 def _nomination(network: Network, document: Document) -> _Flows:
@@ -102,51 +97,45 @@ def _nomination(network: Network, document: Document) -> _Flows:
             least = max((value for bound, value in given if bound != "upper"), default=0.0)
             most = min((value for bound, value in given if bound != "lower"), default=np.inf)
             flows[label] = (-most, -least) if node.get("type") == "exit" else (least, most)
-        network.left_out.update(
-            {LEFT_OUT.get(each.tag, each.tag) for each in node if each.tag not in ("flow", "pressure")}
-        )
+        others = {each.tag for each in node} - {"flow", "pressure"}
+        network.notes.update({LEFT_OUT.get(tag, tag) for tag in others})
     for other in scenarios[0]:
         if other.tag not in _DESCRIPTIVE:
             tags = [each.tag for each in other if "value" in each.attrib] or [other.tag]
-            network.left_out.update({LEFT_OUT.get(tag, f"{tag} in the scenario") for tag in tags})
+            network.notes.update({LEFT_OUT.get(tag, f"{tag} in the scenario") for tag in tags})
     return flows
 
 
-def _add_load(network: Network, node: Element, flows: _Flows, density: float) -> None:
-    """What enters anywhere but at a source is a negative demand."""
+def _add_load(network: Network, node: Element, flows: _Flows) -> None:
+    """Add a node's demand. What enters anywhere but at a source is a negative one."""
     label = node.get("id", "")
     least, most = flows.get(label, (0.0, 0.0))
     nominated = max((end for end in (least, most) if np.isfinite(end)), key=abs, default=np.nan)
     if node.tag == "sink" or (least < 0 if node.tag == "source" else nominated != 0):
-        network.add("gas_load", node, gas_load_node=label, gas_demand=-nominated * density + 0.0)
-        network.left_out.update(["ranges of exit flows, which take their upper end"] * (least < most))
+        network.add_load(label, label, -nominated * network.density + 0.0)
+        network.notes.update(["ranges of exit flows, which take their upper end"] * (least < most))
 
 
-def _add_supplier(
-    network: Network, source: Element, flows: _Flows, density: float, entries: str, cost: float
-) -> None:
+def _add_supplier(network: Network, source: Element, flows: _Flows, entries: str, cost: float) -> None:
     label = source.get("id", "")
     least, most = 0.0, network.value(source, "flowMax", "m³/s")
     if entries != "free":
         low, high = np.maximum(flows.get(label, (0.0, 0.0)), 0)
         if low > most:
-            network.problems.append(
-                f"source {label!r}: the nomination is above its flowMax. Lower the one or raise the other."
-            )
+            network.complain(source, "the nomination is above its flowMax. Lower the one or raise the other.")
         least, most = low if entries == "exact" else 0.0, min(most, high)
     if network.value(source, "flowMin", "m³/s", 0.0) > least:
-        network.left_out.update(["lowest flows of sources"])
-    limits = {"supply_min": least * density, "supply_max": most * density}
-    network.add("supplier", source, supplier_node=label, supply_cost=cost, **limits)
+        network.notes.update(["lowest flows of sources"])
+    network.add_supplier(label, label, least * network.density, most * network.density, cost)
 
 
-def _gas_properties(network: Network, sources: list[Element], density: float) -> dict[str, float]:
+def _gas_properties(network: Network, sources: list[Element]) -> dict[str, float]:
     """Means over the sources. The speed of sound is that of (A.4), at the middle of the pressure ranges."""
 
     def mean(name: str, unit: str) -> np.floating:
         values = [network.value(source, name, unit) for source in sources]
         if np.ptp(values) > 0:
-            network.left_out["differences between the sources' gases"] = len(sources)
+            network.notes["differences between the sources' gases"] = len(sources)
         return np.mean(values)
 
     pressure = np.mean([(row["pressure_min"] + row["pressure_max"]) / 2 for row in network.nodes.values()])
@@ -156,11 +145,10 @@ def _gas_properties(network: Network, sources: list[Element], density: float) ->
         reduced_pressure = pressure / mean("pseudocriticalPressure", "bar")
         reduced_temperature = temperature / mean("pseudocriticalTemperature", "K")
         compressibility = 1 + (0.257 - 0.533 / reduced_temperature) * reduced_pressure  # AGA's formula
+        speed = isothermal_sound_speed(compressibility, temperature, mean("molarMass", "kg/kmol"))
         return {
-            "sound_speed": float(
-                isothermal_sound_speed(compressibility, temperature, mean("molarMass", "kg/kmol"))
-            ),
-            "heating_value": float(mean("calorificValue", "MJ/m³") / density / gross_over_net),
+            "sound_speed": float(speed),
+            "heating_value": float(mean("calorificValue", "MJ/m³") / network.density / gross_over_net),
             "heating_value_ratio": float(gross_over_net),
-            "normal_density": density,
+            "normal_density": network.density,
         }

@@ -6,8 +6,8 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -31,14 +31,13 @@ _OTHER_CONTENTS = {
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError, OverflowError)
 
 
-@dataclass(frozen=True)
-class Document:
+class Document(NamedTuple):
     name: str  # for messages
     root: Element
 
 
 def read_documents(path: Path, scenario: PathLike | None) -> tuple[Document, Document | None]:
-    """The network and its nomination. A `scenario` that is no file is looked for in the archive."""
+    """Read the network and its nomination. A `scenario` that is no file is looked for in the archive."""
     if not isinstance(scenario, str | os.PathLike | None):
         raise CaseError(f"scenario is {scenario!r}. Give the path or the name of a .scn file.")
     outside = None if scenario is None else Path(scenario).expanduser()
@@ -60,9 +59,7 @@ class _Archive:
             raise CaseError(f"{path} is not a complete zip archive ({error}). Copy it again.") from None
         named = ((PurePosixPath(each.filename.replace("\\", "/")), each) for each in self.zip.infolist())
         # macOS adds a hidden twin of each file.
-        self.members = [
-            (name, each) for name, each in named if each.file_size and not name.name.startswith(".")
-        ]
+        self.members = [(name, each) for name, each in named if each.file_size and name.name[:1] != "."]
 
     def _with_suffix(self, suffix: str) -> list[tuple[PurePosixPath, zipfile.ZipInfo]]:
         return [(name, member) for name, member in self.members if name.suffix.lower() == suffix]
@@ -82,7 +79,7 @@ class _Archive:
         return self._document(found[0][1], "network")
 
     def nomination(self, wanted: Path | None) -> Document | None:
-        """The one whose name ends as `wanted` does, or else the only one."""
+        """Read the nomination whose name ends as `wanted` does, or else the only one."""
         every = self._with_suffix(".scn")
         parts = wanted.parts if wanted else ()
         found = [member for name, member in every if name.parts[len(name.parts) - len(parts) :] == parts]

@@ -1,13 +1,13 @@
 """The nodes and connections of a GasLib network, as rows of a case."""
 
-from collections import Counter
-from dataclasses import dataclass
+from functools import partial
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from pgflex.case.friction import rough_pipe_friction
 from pgflex.case.units import convert
+from pgflex.io.draft import Draft, Row
 
 # What a value is read as, and the unit that it has if none is stated. Any other value must state its own.
 _UNSTATED = {"m³/s": "1000m_cube_per_hour"} | {unit: unit for unit in ("kg/m³", "kg/kmol", "MJ/m³", "K", "1")}
@@ -32,34 +32,22 @@ _KNOWN = {
 }  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Operation:
-    """What the user says of the valves and stations."""
+class Network(Draft):
+    """The rows of a case, gathered from the elements of the two files."""
 
-    ratio_max: float
-    fuel_share: float
-    closed_valves: set[str]
-    choose_states: bool
+    def __init__(self, source: str) -> None:
+        super().__init__(source)
+        self.nodes: dict[str, Row] = {}
+        self.density = np.nan  # the mean of the sources' normal densities, in kg/m³
 
-
-class Network:
-    """Rows for the tables of a case, gathered from the elements of the two files."""
-
-    def __init__(self) -> None:
-        self.problems: list[str] = []
-        self.rows: dict[str, list[dict]] = {}
-        self.nodes: dict[str, dict] = {}
-        self.left_out: Counter[str] = Counter()
-
-    def add(self, table: str, element: Element, **values: object) -> dict:
-        self.rows.setdefault(table, []).append({table: element.get("id", ""), **values})
-        return self.rows[table][-1]
+    def complain(self, element: Element, message: str) -> None:
+        self.problems.append(f"{element.tag} {element.get('id')!r}: {message}")
 
     def value(self, element: Element, name: str, unit: str, default: float | None = None) -> float:
         """A child's value in `unit`. Without a default, it must be there."""
         child = element.find(name)
         if child is None and default is None:
-            self.problems.append(f"{element.tag} {element.get('id')!r}: {name} is missing. Add it.")
+            self.complain(element, f"{name} is missing. Add it.")
         return (np.nan if default is None else default) if child is None else self.read(element, child, unit)
 
     def read(self, element: Element, child: Element, unit: str) -> float:
@@ -71,24 +59,20 @@ class Network:
             stated = given or (unit if child.tag == "height" else _UNSTATED[unit])
             return float(convert(np.array(value), stated, unit, "Differential" in child.tag))
         except (ValueError, KeyError):
-            self.problems.append(
-                f"{element.tag} {element.get('id')!r}: {child.tag} is {text!r} with the unit {given!r}. "
-                f"Give a number, and a unit that converts to {unit}."
-            )
+            remedy = f"Give a number, and a unit that converts to {unit}."
+            self.complain(element, f"{child.tag} is {text!r} with the unit {given!r}. {remedy}")
             return np.nan
 
     def narrow(self, node: str | None, low: float = 0.0, high: float = np.inf) -> None:
         if row := self.nodes.get(node or ""):
-            row["pressure_min"], row["pressure_max"] = (
-                max(row["pressure_min"], low),
-                min(row["pressure_max"], high),
-            )
+            row["pressure_min"] = max(row["pressure_min"], low)
+            row["pressure_max"] = min(row["pressure_max"], high)
 
 
 def add_node(network: Network, node: Element) -> None:
     network.nodes[node.get("id", "")] = network.add(
         "node",
-        node,
+        node.get("id", ""),
         # GasLib writes 0 for no limit, and the friction law divides by the pressure.
         pressure_min=network.value(node, "pressureMin", "bar") or 1.0,
         pressure_max=network.value(node, "pressureMax", "bar"),
@@ -98,61 +82,55 @@ def add_node(network: Network, node: Element) -> None:
     )
 
 
-def add_connection(network: Network, arc: Element, density: float, operation: Operation) -> None:
-    def value(name: str, unit: str, default: float | None = None) -> float:
-        return network.value(arc, name, unit, default)
-
-    def add(table: str, **values: object) -> None:
-        network.add(table, arc, **{f"{table}_from": arc.get("from"), f"{table}_to": arc.get("to")}, **values)
+def add_connection(network: Network, arc: Element, is_open: bool, choose_states: bool, drive: Row) -> None:
+    """Add the row of one connection. `is_open` is for a valve, and the fields in `drive` for a compressor."""
+    label, start, end = arc.get("id", ""), arc.get("from"), arc.get("to")
+    value = partial(network.value, arc)
+    add = partial(network.join, label=label, start=start, end=end)
 
     def chosen(name: str, choice: object) -> dict:
-        return {name: choice} if operation.choose_states else {}
+        return {name: choice} if choose_states else {}
 
-    network.left_out.update(_left_out(arc, operation.choose_states))
+    network.notes.update(_left_out(arc, choose_states))
     if arc.tag in ("compressorStation", "controlValve"):
-        network.narrow(arc.get("from"), low=value("pressureInMin", "bar", 0.0))
-        network.narrow(arc.get("to"), high=value("pressureOutMax", "bar", np.inf))
+        network.narrow(start, low=value("pressureInMin", "bar", 0.0))
+        network.narrow(end, high=value("pressureOutMax", "bar", np.inf))
     if arc.tag == "pipe":
-        diameter = value("diameter", "m")
-        roughness = value("roughness", "m")
+        diameter, roughness = value("diameter", "m"), value("roughness", "m")
         if roughness <= 0:
-            network.problems.append(f"pipe {arc.get('id')!r}: roughness must be positive. Correct it.")
+            network.complain(arc, "roughness must be positive. Correct it.")
         # Where either is wrong it is reported, and the friction is left empty.
         is_valid = diameter > 0 and roughness > 0
         with np.errstate(all="ignore"):
             friction = rough_pipe_friction(np.float64(diameter), roughness) if is_valid else np.nan
         add("pipe", pipe_length=value("length", "km"), pipe_diameter=diameter, pipe_friction=friction)
-        for end in ("from", "to"):
-            network.narrow(arc.get(end), high=value("pressureMax", "bar", np.inf))
+        for node in (start, end):
+            network.narrow(node, high=value("pressureMax", "bar", np.inf))
     elif arc.tag == "resistor" and (drag := value("dragFactor", "1", 0.0)):
         add("resistor", resistor_drag=drag, resistor_diameter=value("diameter", "m"))
     elif arc.tag in ("shortPipe", "resistor"):
         add("short_pipe")
     elif arc.tag == "valve":
-        is_open = arc.get("id") not in operation.closed_valves
         add("valve", valve_open=is_open, **chosen("valve_switchable", is_open))
     elif arc.tag == "controlValve":
         add(
             "control_valve",
             control_valve_drop_min=value("pressureDifferentialMin", "bar", 0.0),
             control_valve_drop_max=value("pressureDifferentialMax", "bar", np.inf),
-            control_valve_flow_max=value("flowMax", "m³/s", np.inf) * density,
+            control_valve_flow_max=value("flowMax", "m³/s", np.inf) * network.density,
             **chosen("control_valve_mode", _modes(arc)),
         )
     elif arc.tag == "compressorStation":
         add(
             "compressor",
-            ratio_max=operation.ratio_max,
-            compressor_flow_min=max(value("flowMin", "m³/s", 0.0), 0) * density,
-            compressor_flow_max=value("flowMax", "m³/s", np.inf) * density,
-            compressor_fuel_share=operation.fuel_share,
+            compressor_flow_min=max(value("flowMin", "m³/s", 0.0), 0) * network.density,
+            compressor_flow_max=value("flowMax", "m³/s", np.inf) * network.density,
+            **drive,
             compressor_fuel_node=arc.get("fuelGasVertex", ""),
             **chosen("compressor_mode", _modes(arc)),
         )
     else:
-        network.problems.append(
-            f"{arc.tag} {arc.get('id')!r}: this kind of connection is not known. Replace it."
-        )
+        network.complain(arc, "this kind of connection is not known. Replace it.")
 
 
 def _modes(station: Element) -> str:

@@ -1,18 +1,17 @@
 """The junctions of a matgas file, and what joins them."""
 
-from collections import defaultdict
 from math import inf, nan
 from typing import Any
 
-from pgflex.io.matgas.tables import MatgasFile, Row
+from pgflex.io.draft import Row
+from pgflex.io.matgas.tables import MatgasFile
 
-Tables = defaultdict[str, list[Row]]
 _NO_LIMIT = 1e6  # kg/s. Files write such a flow, or far more, for none
 _GAS_CONSTANT_OF_AIR = 286.76  # J/(kg K), as in the power law of GasModels
 
 
-def add_nodes(file: MatgasFile, tables: Tables) -> None:
-    """The pressure limits of pipes and compressors narrow those of their ends."""
+def add_nodes(file: MatgasFile) -> None:
+    """Add a node for each junction. The pressure limits of its pipes and compressors narrow its range."""
     low, high = ({row["id"]: row[name] for row in file.rows["junction"]} for name in ("p_min", "p_max"))
     for name, prefixes in (("pipe", ("", "")), ("compressor", ("inlet_", "outlet_"))):
         for row in file.rows[name]:
@@ -20,17 +19,16 @@ def add_nodes(file: MatgasFile, tables: Tables) -> None:
                 low[node] = max(low[node], row[f"{prefix}p_min"])
                 high[node] = min(high[node], row[f"{prefix}p_max"])
     for row in file.rows["junction"]:
-        tables["node"].append(
-            {
-                "node": row["id"],
-                # Files write 0 for no limit, and the friction law divides by the pressure.
-                "pressure_min": low[row["id"]] or 1.0,
-                "pressure_max": high[row["id"]],
-                "pressure_fixed": row["p_nominal"] if row["junction_type"] else nan,
-                "node_elevation": row["elevation"],
-                "node_x": row["lon"],
-                "node_y": row["lat"],
-            }
+        file.add(
+            "node",
+            row["id"],
+            # Files write 0 for no limit, and the friction law divides by the pressure.
+            pressure_min=low[row["id"]] or 1.0,
+            pressure_max=high[row["id"]],
+            pressure_fixed=row["p_nominal"] if row["junction_type"] else nan,
+            node_elevation=row["elevation"],
+            node_x=row["lon"],
+            node_y=row["lat"],
         )
         if row["junction_type"] and not row["p_nominal"] > 0:
             file.refuse(f"junction {row['id']} is a slack, but has no p_nominal above 0. Give it one.")
@@ -39,10 +37,10 @@ def add_nodes(file: MatgasFile, tables: Tables) -> None:
 
 
 class Links:
-    """Adds rows to `tables`, which has the nodes, the suppliers and the loads."""
+    """Adds what joins the junctions to a draft that has its nodes, suppliers and loads."""
 
-    def __init__(self, file: MatgasFile, tables: Tables) -> None:
-        self.file, self.tables, self.notes = file, tables, file.notes
+    def __init__(self, file: MatgasFile) -> None:
+        self.file, self.notes, tables = file, file.notes, file.tables
         self.nodes = {row["node"]: row for row in tables["node"]}
         self.supply = sum(row["supply_max"] for row in tables["supplier"])
         self.supply += sum(row["storage_withdrawal_max"] for row in tables["storage"])
@@ -53,23 +51,17 @@ class Links:
         """A row that lands in another kind's table has its own kind in its label."""
         is_own = kind == table or (kind, table) == ("regulator", "control_valve")
         label = row["id"] if is_own else f"{kind} {row['id']}"
-        ends = {f"{table}_from": row["fr_junction"], f"{table}_to": row["to_junction"]}
-        self.tables[table].append({table: label, **ends, **values})
-        return self.tables[table][-1]
+        return self.file.join(table, label, row["fr_junction"], row["to_junction"], **values)
 
     def add_passive(self) -> None:
         for row in self.file.rows["pipe"]:
             sizes = {"pipe_length": row["length"], "pipe_diameter": row["diameter"]}
-            self._add("pipe", "pipe", row, **sizes, pipe_friction=row["friction_factor"])
-            self._note_limits("pipe", row)
+            self._add_lossy("pipe", row, **sizes, pipe_friction=row["friction_factor"])
         for row in self.file.rows["resistor"]:
             if row["drag"] == 0:
                 self._add_lossless("resistor", row)
                 continue
-            self._add(
-                "resistor", "resistor", row, resistor_drag=row["drag"], resistor_diameter=row["diameter"]
-            )
-            self._note_limits("resistor", row)
+            self._add_lossy("resistor", row, resistor_drag=row["drag"], resistor_diameter=row["diameter"])
             self.notes["the standard density in resistors, which lose less at the gas's own"] += 1
         for kind in ("short_pipe", "valve"):
             for row in self.file.rows[kind]:
@@ -82,7 +74,8 @@ class Links:
         low, high = _flow_range(row)
         return low > -self.supply or high < self.supply or low >= 0 or high <= 0
 
-    def _note_limits(self, kind: str, row: Row) -> None:
+    def _add_lossy(self, kind: str, row: Row, **values: float) -> None:
+        self._add(kind, kind, row, **values)
         if self._is_limited(row):
             self.notes[f"directions and flow limits in mgc.{kind}"] += 1
 
@@ -115,17 +108,12 @@ class Links:
             self.notes[f"the direction of the bypass in mgc.{kind}, which gas may pass either way"] += 1
         return self._add(table, kind, row, **values)
 
-    def _ratio_range(self, row: Row) -> tuple[float, float]:
-        """Of the pressure at the to-end over that at the from-end, as far as the nodes allow."""
-        start, end = self.nodes[row["fr_junction"]], self.nodes[row["to_junction"]]
-        if min(start["pressure_min"], start["pressure_max"]) <= 0:  # the checks will refuse it
-            return 0.0, inf
-        return end["pressure_min"] / start["pressure_max"], end["pressure_max"] / start["pressure_min"]
-
     def add_regulators(self) -> None:
         for row in self.file.rows["regulator"]:
             least, most = row["reduction_factor_min"], row["reduction_factor_max"]
-            lowest = min(self._ratio_range(row)[0], 1)
+            start, end = self.nodes[row["fr_junction"]], self.nodes[row["to_junction"]]
+            is_valid = min(start["pressure_min"], start["pressure_max"]) > 0  # or the checks will refuse it
+            lowest = min(end["pressure_min"] / start["pressure_max"], 1) if is_valid else 0.0
             if most == 1 and least <= lowest:
                 self._add_station("control_valve", "regulator", row, "bypass")
             else:  # only a compressor has limits on its ratio, and they may lie below 1

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
+from itertools import zip_longest
 from math import inf, isnan, nan, sqrt
-from typing import Any, NoReturn
+from typing import Any
 
 from pgflex.constants import ATMOSPHERE, PASCAL_PER_BAR
 from pgflex.errors import CaseError
+from pgflex.io.draft import Draft, Row
 from pgflex.io.matgas.text import Cell, Table
-
-Row = dict[str, Any]
 
 _LINK = "id fr_junction to_junction"
 _TRADER = "name company_name daily_scheduled_flow design_capacity operating_capacity is_firm edi_id"
@@ -62,8 +62,8 @@ _USED: dict[str, dict[str, Any]] = {
         "junction_id": None, "capacity": nan, "base_gas_capacity": 0, "total_field_capacity": nan,
         "initial_field_capacity_percent": 0},
 }  # fmt: skip
-_CODES = dict.fromkeys(("status", "is_dispatchable", "is_bidirectional", "junction_type"), (0, 1))
-_CODES_OF_THREE = {"directionality": (0, 1, 2), "flow_direction": (-1, 0, 1)}
+_FLAGS = dict.fromkeys(("status", "is_dispatchable", "is_bidirectional", "junction_type"), (0, 1))
+_CODES = _FLAGS | {"directionality": (0, 1, 2), "flow_direction": (-1, 0, 1)}
 _JUNCTIONS = ("fr_junction", "to_junction", "junction_id")
 _QUANTITIES = {
     "pressure": r"(\w+let_)?p_.*",
@@ -84,12 +84,12 @@ _PSI, _MILE, _INCH, _HORSEPOWER = 6894.75729, 1609.344, 0.0254, 745.7  # in SI u
 _MILLION_CUBIC_FEET, _DAY = 1e6 * 0.3048**3, 86_400.0
 
 
-class MatgasFile:
-    """The gas, and the `rows` of each table that are in service. `notes` counts what is left out."""
+class MatgasFile(Draft):
+    """A matgas file: its gas, its `rows` that are in service, and the draft of the case made of them."""
 
     def __init__(self, fields: dict[str, Cell | Table], source: str) -> None:
-        self.source, self._unread = source, dict(fields)
-        self.notes: Counter[str] = Counter()
+        super().__init__(source)
+        self._unread = dict(fields)
         if "producer" in fields or "consumer" in fields:
             raise CaseError(
                 f"{source} is in an early form of matgas, with producers and consumers. Give one with "
@@ -103,17 +103,13 @@ class MatgasFile:
         self.gas_constant = self._number("R", 8.314)
         molar_mass = self._number("gas_molar_mass", _MOLAR_MASS_OF_AIR * self.specific_gravity)
         self.compressibility = self._number("compressibility_factor", 1.0)
-        self.ideal_sound_speed = sqrt(self.gas_constant * self.temperature / molar_mass)
         self.states_sound_speed = "sound_speed" in fields
-        self.sound_speed = self._number("sound_speed", self.ideal_sound_speed)
-        self.is_us = self._is_us()
+        ideal = sqrt(self.gas_constant * self.temperature / molar_mass)
+        self.sound_speed = self._number("sound_speed", ideal)
         self._factors = self._unit_factors()
         self.rows = {name: self._rows(name) for name in _ORDER}
         self._keep_those_in_service()
         self._note_the_rest()
-
-    def refuse(self, message: str) -> NoReturn:
-        raise CaseError(f"{self.source}: {message}")
 
     def _number(self, name: str, default: float | None) -> float:
         value = self._unread.pop(name, default)
@@ -121,18 +117,16 @@ class MatgasFile:
             self.refuse(f"mgc.{name} is {_shown(value)}. Give a positive number.")
         return value
 
-    def _is_us(self) -> bool:
+    def _unit_factors(self) -> dict[str, float]:
+        """From the file's unit of each quantity to pgflex's."""
         units = self._unread.pop("units", None)
         if not isinstance(units, str) or units.strip().lower() not in ("si", "usc"):
             self.refuse(f"mgc.units is {_shown(units)}. Give 'si' or 'usc'.")
-        return units.strip().lower() == "usc"
-
-    def _unit_factors(self) -> dict[str, float]:
-        """From the file's unit of each quantity to pgflex's."""
+        is_us = units.strip().lower() == "usc"
         per_unit = self._unread.pop("is_per_unit", self._unread.pop("per_unit", 0.0))
         if per_unit not in (0, 1):
             self.refuse(f"mgc.is_per_unit is {_shown(per_unit)}. Give 0 or 1.")
-        if per_unit and self.is_us:
+        if per_unit and is_us:
             raise CaseError(
                 f"{self.source} is per unit and in US units, and the manual and the code of GasModels read "
                 "such bases differently. Give the bases in Pa, m and kg/s, and set mgc.units to 'si'."
@@ -142,7 +136,7 @@ class MatgasFile:
             pascal, metre = self._number("base_pressure", None), self._number("base_length", None)
             flow = watt = self._number("base_flow", pascal / self.sound_speed)
             seconds = metre / self.sound_speed
-        elif self.is_us:
+        elif is_us:
             # A standard cubic foot is of the ideal gas, at one atmosphere and the file's own temperature.
             moles = ATMOSPHERE * PASCAL_PER_BAR * _MILLION_CUBIC_FEET / self.gas_constant / self.temperature
             flow = moles * _MOLAR_MASS_OF_AIR * self.specific_gravity / _DAY
@@ -159,17 +153,19 @@ class MatgasFile:
         }
 
     def _rows(self, name: str) -> list[Row]:
-        table = self._table(name)
+        table = self._unread.pop(name, Table(""))
+        if not isinstance(table, Table):
+            self.refuse(f"mgc.{name} is {_shown(table)}. Give a table in brackets.")
         if not table.rows:
             return []
         used = {"id": None, "status": 1} | _USED[name]
         columns = self._named(name, table, self._names(name, table, used))
-        for other in [other for other in self._unread if other.startswith(f"{name}_")]:
-            if isinstance(self._unread[other], Table):
-                columns |= self._extension(other, name, len(table.rows), columns)
+        for other, more in list(self._unread.items()):
+            if other.startswith(f"{name}_") and isinstance(more, Table):
+                columns |= self._extension(other, more, name, len(table.rows), columns)
         for column in columns:
-            if column not in used and column not in _ORDER[name].split():
-                self._note_field(f"the column {column[:40]} of mgc.{name}", column)
+            if column not in (*used, *_ORDER[name].split()) and not _DESCRIPTIVE.fullmatch(column[:100]):
+                self.notes[f"the column {column[:40]} of mgc.{name}"] = 0
         values = {}
         for column, default in used.items():
             if column in columns:
@@ -183,21 +179,13 @@ class MatgasFile:
             self.refuse(f"mgc.{name} has the id {label} twice. Give each row its own.")
         return [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
 
-    def _table(self, name: str) -> Table:
-        table = self._unread.pop(name, Table(""))
-        if not isinstance(table, Table):
-            self.refuse(f"mgc.{name} is {_shown(table)}. Give a table in brackets.")
-        return table
-
     def _names(self, name: str, table: Table, used: dict[str, Any]) -> list[str]:
         if declared := _declared(table):
             return declared
         usual, width = _ORDER[name].split(), len(table.rows[0])
         remarked = table.comment.lstrip("%#").replace(",", " ").split()[:width]
-        is_moved = (
-            word in used and usual[place : place + 1] != [word] for place, word in enumerate(remarked)
-        )
-        if remarked[:1] == ["id"] and any(is_moved):
+        is_moved = any(word in used and word != own for word, own in zip_longest(remarked, usual))
+        if remarked[:1] == ["id"] and is_moved:
             # The manual of GasModels lets a plain comment name the columns, and its code does not.
             self.notes[f"the usual order of mgc.{name}, since the comment above it names another"] = 0
             return remarked
@@ -211,20 +199,18 @@ class MatgasFile:
             )
         return dict(zip(names, zip(*table.rows, strict=True), strict=False))
 
-    def _extension(self, name: str, of: str, size: int, taken: dict) -> dict[str, tuple[Cell, ...]]:
+    def _extension(self, name: str, table: Table, of: str, size: int, taken: dict) -> dict[str, tuple]:
         """A table such as mgc.pipe_data holds more columns of mgc.pipe."""
-        table = self._table(name)
-        if len(table.rows) != size:
-            self.refuse(
-                f"mgc.{name} has {len(table.rows)} rows. Give one for each of the {size} in mgc.{of}."
-            )
+        del self._unread[name]
+        if (count := len(table.rows)) != size:
+            self.refuse(f"mgc.{name} has {count} rows. Give one for each of the {size} in mgc.{of}.")
         columns = self._named(name, table, _declared(table))
         if both := [column for column in columns if column in taken]:
             self.refuse(f"mgc.{name} and mgc.{of} both have {both[0][:40]}. Keep one.")
         return columns
 
     def _column(self, name: str, column: str, cells: tuple[Cell, ...], default: float | None) -> list:
-        is_label, codes = column in ("id", *_JUNCTIONS), _CODES.get(column) or _CODES_OF_THREE.get(column)
+        is_label, codes = column in ("id", *_JUNCTIONS), _CODES.get(column)
         quantity = next((each for each, names in _QUANTITIES.items() if re.fullmatch(names, column)), "")
         factor, values = self._factors.get(quantity, 1.0), []
         may_be_empty = default is not None and isnan(default)
@@ -265,12 +251,8 @@ class MatgasFile:
         for name, value in self._unread.items():
             if name in ("ne_pipe", "ne_compressor") and isinstance(value, Table) and value.rows:
                 self.notes[f"candidates in mgc.{name}, which are not built"] = len(value.rows)
-            elif not isinstance(value, Table) or value.rows:
-                self._note_field(f"mgc.{name}", name)
-
-    def _note_field(self, note: str, name: str) -> None:
-        if not _DESCRIPTIVE.fullmatch(name[:100]):
-            self.notes[note] = 0
+            elif (not isinstance(value, Table) or value.rows) and not _DESCRIPTIVE.fullmatch(name):
+                self.notes[f"mgc.{name}"] = 0
 
 
 def _declared(table: Table) -> list[str]:

@@ -40,7 +40,7 @@ class Table:
 
 
 def parse(text: str, source: str) -> dict[str, Cell | Table]:
-    """Each field of `mgc`. `source` names the file in messages."""
+    """Read each field of `mgc` from the text. `source` names the file in messages."""
     tokens = _tokens(text.replace("\r\n", "\n").replace("\r", "\n"), source)
     fields: dict[str, Cell | Table] = {}
     comment = ""
@@ -48,9 +48,7 @@ def parse(text: str, source: str) -> dict[str, Cell | Table]:
         if token.kind == "comment":
             comment = token.text[:_LONGEST_HEADER]
         elif token.text == "function" and not fields:
-            for each in tokens:
-                if each.text in ("\n", ";"):
-                    break
+            next((each for each in tokens if each.text in ("\n", ";")), None)  # pass over its signature
         elif name := _FIELD.fullmatch(token.text):
             fields[name[1]], comment = _assigned(token, tokens, comment, source), ""
         elif token.text not in ("\n", ";", "end", "endfunction"):
@@ -82,11 +80,8 @@ def _assigned(name: _Token, tokens: Iterator[_Token], comment: str, source: str)
         raise CaseError(f"{source} ends inside {name.text}. Copy it again.")
     if sign.text != "=":
         raise _code(name, source)
-    value: Cell | Table
-    if first.text in _CLOSING:
-        value = Table(comment, _rows(tokens, _CLOSING[first.text], name.text, source))
-    else:
-        value = _cell(first, source)
+    closing = _CLOSING.get(first.text)
+    value = Table(comment, _rows(tokens, closing, name.text, source)) if closing else _cell(first, source)
     after = next(tokens, None)
     if after and after.is_decimal_comma:
         raise _decimal_comma(after, source)

@@ -1,4 +1,4 @@
-"""MATPOWER case files (.m), parsed and never executed, with MATPOWER's DC conventions."""
+"""The reader of MATPOWER case files (.m), with its DC conventions. It never runs them."""
 
 from pathlib import Path
 
@@ -12,10 +12,10 @@ from pgflex.case.standard import as_label
 from pgflex.case.tables import assemble, standardise_with
 from pgflex.constants import MOST_POWER
 from pgflex.errors import CaseError
+from pgflex.io.draft import with_notes
 from pgflex.io.matpower.costs import generator_costs, shed_cost
 from pgflex.io.matpower.links import links
 from pgflex.io.matpower.script import Script
-from pgflex.io.notes import with_notes
 from pgflex.io.tables.text import read_text
 
 # The columns that must be there, counted from 0.
@@ -23,7 +23,7 @@ _COLUMNS = {
     "baseMVA": {"value": 0},
     "bus": {"label": 0, "type": 1, "demand": 2, "shunt": 4},
     "gen": {"bus": 0, "status": 7, "max": 8, "min": 9},
-    "branch": {"from": 0, "to": 1, "reactance": 3, "rating": 5, "tap": 8, "shift": 9, "status": 10},
+    "branch": {"from": 0, "to": 1, "reactance": 3, "capacity": 5, "tap": 8, "shift": 9, "status": 10},
     "gencost": {"model": 0, "start": 1, "stop": 2, "count": 3},
     "dcline": {"from": 0, "to": 1, "status": 2, "min": 9, "max": 10, "fixed_loss": 15, "loss_share": 16},
     "dclinecost": {"model": 0, "count": 3},
@@ -34,12 +34,11 @@ _DESCRIPTIVE = ("areas", "gentype", "genfuel", "_name")  # how the names of such
 
 
 def read_matpower(path: Path) -> xr.Dataset:
-    """The power system as a case of one hour. Generators, lines and links are labelled by their rows."""
+    """Read a MATPOWER file as a case of one hour. Generators, lines and links are labelled by their rows."""
     script = Script(read_text(path), path, _COLUMNS)
     tables = _tables(script, path)
-    isolated = tables["bus"].loc[tables["bus"]["type"] == _ISOLATED, "label"]
     bus, gen, branch, dcline = (tables[name] for name in ("bus", "gen", "branch", "dcline"))
-    bus = bus[bus["type"] != _ISOLATED]
+    isolated, bus = bus.loc[bus["type"] == _ISOLATED, "label"], bus[bus["type"] != _ISOLATED]
     gen = gen[(gen["status"] > 0) & ~gen["bus"].isin(isolated)]
     branch = branch[(branch["status"] != 0) & ~branch["from"].isin(isolated) & ~branch["to"].isin(isolated)]
     dcline = dcline[(dcline["status"] > 0) & ~dcline["from"].isin(isolated) & ~dcline["to"].isin(isolated)]
@@ -48,18 +47,17 @@ def read_matpower(path: Path) -> xr.Dataset:
     notes = [name for name in dict.fromkeys(script.others) if not name.endswith(_DESCRIPTIVE)]
     loads = _loads(bus, dcline)
     gen, dcline = _with_finite_limits(gen, dcline, loads, notes)
-    if tables["gencost"].empty:
+    if not len(gencost := script.matrices.get("gencost", np.zeros(0))):
         notes.append("costs, since there is no mpc.gencost: all power is free, so any dispatch may result")
         gencost = np.tile([2.0, 0, 0, 0], (len(tables["gen"]), 1))
-    else:
-        gencost = script.matrices["gencost"]
     costs, curves = generator_costs(gencost, gen.index, problems)
     generators = {"generator_bus": gen["bus"], "generation_min": gen["min"], "generation_max": gen["max"]}
+    lines = branch.drop(columns="status").replace({"capacity": {0: np.inf}, "tap": {0: 1}})  # 0 means none
     parts = {
         "base_power": tables["baseMVA"]["value"].get(1, np.nan),
         "bus": pd.DataFrame(index=bus["label"]),
         "generator": pd.DataFrame(generators).join(costs),
-        "line": _lines(branch).join(_angle_limits(script, branch.index, path)),
+        "line": lines.add_prefix("line_").join(_angle_limits(script, branch.index, path)),
         "power_load": loads.assign(power_shed_cost=shed_cost(gen, costs, curves)),
         "cost_curve": curves,
     }
@@ -72,7 +70,7 @@ def read_matpower(path: Path) -> xr.Dataset:
     case, more = assemble(parts)
     origin = Origin(is_file=True, derived={"power_demand", "power_shed_cost", "link_cost"})
     case = standardise_with(case, problems + more, origin)
-    return with_notes(case, path.name, notes, stacklevel=4, quiet=_beyond_dc(script, gencost, gen.index))
+    return with_notes(case, path.name, notes, quiet=_beyond_dc(script, gencost, gen.index))
 
 
 def _tables(script: Script, path: Path) -> dict[str, pd.DataFrame]:
@@ -120,19 +118,6 @@ def _with_finite_limits(
     return [table.replace({"min": {-np.inf: -most}, "max": {np.inf: most}}) for table in (gen, dcline)]
 
 
-def _lines(branch: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "line_from": branch["from"],
-            "line_to": branch["to"],
-            "line_reactance": branch["reactance"],
-            "line_capacity": branch["rating"].replace(0, np.inf),
-            "line_tap": branch["tap"].replace(0, 1),
-            "line_shift": branch["shift"],
-        }
-    )
-
-
 def _is_version_1(script: Script) -> bool:
     """Its columns of results are where version 2 has angle limits and ramps."""
     if script.version:
@@ -169,8 +154,5 @@ def _beyond_dc(script: Script, gencost: np.ndarray, generators: pd.Index) -> lis
     """What MATPOWER's own DC optimal power flow leaves out too. It cannot change that answer."""
     has_starts = gencost[generators - 1, 1:3].any()
     has_ramps = not _is_version_1(script) and script.matrices["gen"][generators - 1, _RAMPS].any()
-    return [
-        "reactive power, voltages and AC lines' losses",
-        *(["start-up and shut-down costs"] if has_starts else []),
-        *(["ramp rates"] if has_ramps else []),
-    ]
+    left_out = ["start-up and shut-down costs"] * bool(has_starts) + ["ramp rates"] * bool(has_ramps)
+    return ["reactive power, voltages and AC lines' losses", *left_out]

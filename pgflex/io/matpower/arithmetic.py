@@ -10,7 +10,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,17 +17,8 @@ _TOKEN = re.compile(
     r"(\s*+)((?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[A-Za-z][\w]*(?:\.[A-Za-z]\w*)*|\.[*/^]|.|$)"
 )
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1, "false": 0}
-_FUNCTIONS: dict[str, Callable] = {
-    "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos, "tan": np.tan,
-    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-}  # fmt: skip
-_OPERATORS: dict[str, Callable] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-}
+_FUNCTIONS = {key: getattr(np, key) for key in ("sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan")}
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _DEEPEST = 30  # brackets within brackets, far below Python's limit on recursion
 _LONGEST = 100_000  # characters in a row or a statement
 _MOST_OPERATIONS = 50  # on whole columns in one statement, each of which takes time for every row
@@ -38,31 +28,23 @@ class Refused(ValueError):
     """Text outside the grammar. The message completes "..., where"."""
 
 
-@dataclass(frozen=True)
-class _Token:
-    text: str  # empty at the end
-    follows_space: bool
-
-
 class Arithmetic:
     """Reads one piece of text. `names` holds the variables and the fields, such as "mpc.bus", as matrices."""
 
     def __init__(self, text: str, names: Mapping[str, np.ndarray]) -> None:
         if len(text) > _LONGEST:
             raise Refused(f"it has more than {_LONGEST:,} characters")
-        self.tokens = [_Token(found[2], bool(found[1])) for found in _TOKEN.finditer(text)]
+        self.spaces, self.tokens = zip(*_TOKEN.findall(text), strict=True)  # the last token is empty
         self.names, self.position, self.depth, self.operations = names, 0, 0, 0
 
-    def matrix(self) -> np.ndarray:
+    def matrix(self, end: str = "") -> np.ndarray:
+        """The value of the sum that reaches to `end`, or to the end of the text."""
         value = self._sum()
-        self._expect("")
+        self._expect(end)
         return value
 
     def number(self) -> float:
         return _single(self.matrix())
-
-    def row(self) -> list[float]:
-        return self._cells("")
 
     def target(self) -> tuple[np.ndarray, list[int]]:
         """The matrix and its columns in `mpc.bus(:, columns)`."""
@@ -75,27 +57,27 @@ class Arithmetic:
         return matrix, columns
 
     @property
-    def _next(self) -> _Token:
+    def _next(self) -> str:
         return self.tokens[self.position]
 
     def _take(self) -> str:
-        text = self._next.text
+        text = self._next
         self.position += bool(text)
         return text
 
     def _accept(self, *texts: str) -> str:
-        return self._take() if self._next.text in texts else ""
+        return self._take() if self._next in texts else ""
 
     def _expect(self, text: str) -> None:
         if (found := self._take()) != text:
             raise _unexpected(found)
 
-    def _cells(self, end: str) -> list[float]:
+    def cells(self, end: str = "") -> list[float]:
         cells = []
-        while self._next.text != end:
+        while self._next != end:
             cells.append(_single(self._sum(in_row=True)))
-            if not self._accept(",") and self._next.text != end and not self._next.follows_space:
-                raise _unexpected(self._next.text)
+            if not self._accept(",") and self._next != end and not self.spaces[self.position]:
+                raise _unexpected(self._next)
         self._take()
         return cells
 
@@ -104,9 +86,9 @@ class Arithmetic:
         if self.depth > _DEEPEST:
             raise Refused("the brackets are too deep")
         value = self._product(in_row)
-        while self._next.text in ("+", "-"):
+        while self._next in ("+", "-"):
             # In a row, "1 -2" is two cells, but "1 - 2" and "1-2" are one.
-            if in_row and self._next.follows_space and not self.tokens[self.position + 1].follows_space:
+            if in_row and self.spaces[self.position] and not self.spaces[self.position + 1]:
                 break
             value = self._apply(self._take(), value, self._product(in_row))
         self.depth -= 1
@@ -127,9 +109,9 @@ class Arithmetic:
     def _signed(self, in_row: bool) -> np.ndarray:
         sign, value = self._sign(), self._value(in_row)
         while operator := self._accept("^", ".^"):
-            has_sign = self._next.text in ("+", "-")
+            has_sign = self._next in ("+", "-")
             value = self._apply(operator, value, self._sign() * self._value(in_row))
-            if has_sign and self._next.text in ("^", ".^"):
+            if has_sign and self._next in ("^", ".^"):
                 raise Refused("the order of the powers needs brackets")
         return sign * value
 
@@ -138,22 +120,17 @@ class Arithmetic:
         if re.match(r"\.?[0-9]", text):
             return np.array([[float(text)]])
         if text == "(":
-            return self._bracketed()
+            return self.matrix(")")
         if not text[:1].isalpha():
             raise _unexpected(text)
-        if self._next.text != "(" or (in_row and self._next.follows_space):
+        if self._next != "(" or (in_row and self.spaces[self.position]):
             return self._named(text)
         self._take()
         if text in _FUNCTIONS and text not in self.names:
-            return self._computed(_FUNCTIONS[text], self._bracketed())
+            return self._computed(_FUNCTIONS[text], self.matrix(")"))
         matrix = self._named(text)
         rows = slice(None) if self._accept(":") else [_position(_single(self._sum()), len(matrix), "row")]
         return matrix[rows][:, self._columns(matrix)]
-
-    def _bracketed(self) -> np.ndarray:
-        value = self._sum()
-        self._expect(")")
-        return value
 
     def _named(self, name: str) -> np.ndarray:
         if name in self.names:
@@ -167,7 +144,7 @@ class Arithmetic:
         self._expect(",")
         width = matrix.shape[1]
         if self._accept("["):
-            columns = [_position(cell, width, "column") for cell in self._cells("]")]
+            columns = [_position(cell, width, "column") for cell in self.cells("]")]
         else:
             first = _position(_single(self._sum()), width, "column")
             last = _position(_single(self._sum()), width, "column") if self._accept(":") else first
@@ -179,13 +156,9 @@ class Arithmetic:
 
     def _apply(self, operator: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Cell by cell. Where MATLAB would do linear algebra, or stretch one side, it is refused."""
-        is_left_single, is_right_single = left.size == 1, right.size == 1
-        fits = {
-            "*": is_left_single or is_right_single,
-            "/": is_right_single,
-            "^": is_left_single and is_right_single,
-        }
-        if not fits.get(operator, is_left_single or is_right_single or left.shape == right.shape):
+        single = left.size == 1, right.size == 1
+        fits = {"*": any(single), "/": single[1], "^": all(single)}
+        if not fits.get(operator, any(single) or left.shape == right.shape):
             raise Refused(f"{operator!r} does not work cell by cell on these two sides")
         return self._computed(_OPERATORS[operator[-1]], left, right)
 

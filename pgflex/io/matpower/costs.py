@@ -44,7 +44,7 @@ def generator_costs(
 
 
 def shed_cost(gen: pd.DataFrame, costs: pd.DataFrame, curves: pd.DataFrame) -> float:
-    """Far above any marginal cost, so that once shedding is unavoidable it stays small."""
+    """A cost of shedding far above any marginal cost, so that once it is unavoidable it stays small."""
     marginal = costs["generation_cost"] + 2 * costs["generation_cost_quadratic"] * gen["max"]
     slopes = marginal.to_numpy(float)
     for _, points in curves.groupby("generator"):

@@ -22,9 +22,8 @@ def links(
             )
             continue
         least, most = (_limit(line[side], line["fixed_loss"], efficiency) for side in ("min", "max"))
-        terms = np.zeros(0)
-        if costs is not None:
-            terms = cost_terms(costs[number - 1], f"{name}: mpc.dclinecost", problems)
+        where = f"{name}: mpc.dclinecost"
+        terms = np.zeros(0) if costs is None else cost_terms(costs[number - 1], where, problems)
         price = _price(terms, least, most, name, notes)
         if least >= 0 or efficiency == 1:
             rows.append((str(number), line["from"], line["to"], least, most, efficiency, price))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ _OTHER_KINDS = {
 
 
 class Script:
-    """`matrices` has the `wanted` fields, `others` names the rest, and `version` is "" if none is stated."""
+    """A MATPOWER file: its `wanted` fields as `matrices`, the names of the `others`, and any `version`."""
 
     def __init__(self, text: str, path: Path, wanted: Collection[str]) -> None:
         text = _without_comments(text)
@@ -59,9 +60,8 @@ class Script:
         self.others: list[str] = []
         self.version = ""
         self._follow(_statements(text, path))
-        self.matrices = {
-            name: self.names[key] for name in wanted if (key := f"{self.struct}.{name}") in self.names
-        }
+        keys = {name: f"{self.struct}.{name}" for name in wanted}
+        self.matrices = {name: self.names[key] for name, key in keys.items() if key in self.names}
 
     def _follow(self, statements: Iterator[str]) -> None:
         open_blocks, has_ended = 0, False
@@ -161,11 +161,9 @@ class Script:
 
     def _row(self, line: str) -> list[float]:
         if _PLAIN_ROW.fullmatch(line):  # nearly all are, and this is far faster
-            try:
+            with suppress(ValueError):
                 return [float(cell) for cell in line.replace(",", " ").split()]
-            except ValueError:
-                pass
-        return Arithmetic(line, self.names).row()
+        return Arithmetic(line, self.names).cells()
 
 
 def _without_comments(text: str) -> str:

@@ -1,6 +1,5 @@
 """The tables of a case, from a pandapipes net and its steady flow."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,24 @@ import xarray as xr
 
 from pgflex.case.gas import Gas, default
 from pgflex.constants import ATMOSPHERE, PASCAL_PER_BAR
+from pgflex.io.draft import Row
 from pgflex.io.pandapipes.flow import IDLE_REYNOLDS, SteadyFlow
-from pgflex.io.pandapipes.grid import Grid, Row
+from pgflex.io.pandapipes.grid import Grid
 
 _WORTH_A_NOTE = 0.01  # a relative difference
 _HEADROOM = 1.25  # of the default pressure limit, over the highest gauge pressure
 _EXPORT_MARGIN = 1.01  # so that an external grid's own supply stays above zero
 _MJ_PER_KWH = 3.6
+_FIXED_FRICTION = "the change of friction with flow, in pipes that keep the factor of the net's own"
+_REMOTE_CONTROL = "control of a distant junction, so the outlet keeps the pressure of the net's own flow"
+_EXPORT = "free flow into external grids, which take what they do in the net's own flow"
 
 
 class CaseTables:
-    """Call `gas` first, then `add_branches`, and then the rest."""
+    """Fills the grid's draft of a case. Call `gas` first, then `add_branches`, and then the rest."""
 
     def __init__(self, grid: Grid, friction_model: str) -> None:
         self.grid, self.notes = grid, grid.notes
-        self.rows: defaultdict[str, list[Row]] = defaultdict(list)
         self.laws = SteadyFlow(grid, friction_model)
         self.state = self.laws.at_rest()
         self._require_plausible_fluid()
@@ -33,8 +35,6 @@ class CaseTables:
         if not found:
             self.notes["the net's own steady flow, as none was found, so all pipes are fully rough"] = 0
         self.held = grid.nodes["held"].copy()
-        pressure = self.laws.mean_pressure(self.state)
-        self.sound_squared = self.laws.sound_squared(pressure, self.laws.temperature)
 
     def _require_plausible_fluid(self) -> None:
         pressure, temperature = self.state.pressure, self.grid.nodes["temperature"].to_numpy()
@@ -47,7 +47,7 @@ class CaseTables:
                 self.grid.refuse(f"the fluid's {name} is not a positive number in this net. Correct it.")
 
     def gas(self, heating_value: float | None) -> dict[str, Any]:
-        """The single numbers. The speed of sound is the mean over the gas that the pipes hold."""
+        """The gas's properties. The speed of sound is the mean over the gas that the pipes hold."""
         laws, net = self.laws, self.grid.net
         pressure, temperature = laws.mean_pressure(self.state), laws.temperature
         content = laws.area * laws.length * pressure
@@ -60,10 +60,8 @@ class CaseTables:
         if net.fluid_name == "hydrogen":  # as a composition, so that it emits no CO2
             pure = Gas(*(xr.Variable((), each) for each in (temperature[0], pressure[0], 0.0, "hydrogen 1")))
             values |= {"gas_composition": "hydrogen 1", "gas_temperature": temperature.item()}
-            values |= {
-                "gas_pressure": pressure.item(),
-                "sound_speed": pure.properties["sound_speed"].values.item(),
-            }
+            speed = pure.properties["sound_speed"].values.item()
+            values |= {"gas_pressure": pressure.item(), "sound_speed": speed}
         lower, higher = (
             _MJ_PER_KWH * laws.fluid(name, temperature).item() if name in net.properties else None
             for name in ("lhv", "hhv")
@@ -72,26 +70,22 @@ class CaseTables:
             values["heating_value_ratio"] = higher / lower
         elif higher:
             lower = higher / default("heating_value_ratio").values.item()
-        values["heating_value"] = heating_value or lower or default("heating_value").values.item()
+        taken = heating_value or lower or default("heating_value").values.item()
         if not (heating_value or lower):
-            self.notes[
-                f"the heating value, which the fluid lacks, so it is {values['heating_value']} MJ/kg"
-            ] = 0
-        self.sound_speed = values["sound_speed"]
-        return values
+            self.notes[f"the heating value, which the fluid lacks, so it is {taken} MJ/kg"] = 0
+        self.sound_speed = speed
+        return values | {"heating_value": taken}
 
     def add_branches(self, ratio_max: float | None) -> None:
         laws, state = self.laws, self.state
         # With this factor, each branch loses what it would at its own temperature and compressibility.
-        factor = self.sound_squared / self.sound_speed**2
+        factor = laws.sound_squared(laws.mean_pressure(state), laws.temperature) / self.sound_speed**2
         friction = np.where(laws.reynolds(state) < IDLE_REYNOLDS, laws.rough_friction, laws.friction(state))
-        is_pipe = laws.length > 0
-        if count := int((is_pipe & (abs(friction / laws.rough_friction - 1) > _WORTH_A_NOTE)).sum()):
-            self.notes["the change of friction with flow, in pipes that keep the factor of the net's own"] = (
-                count
-            )
-        if count := int((is_pipe & (abs(np.sqrt(factor) - 1) > _WORTH_A_NOTE)).sum()):
-            self.notes["pipes' own speeds of sound, except in their friction"] = count
+        for note, ratio in (
+            (_FIXED_FRICTION, friction / laws.rough_friction),
+            ("pipes' own speeds of sound, except in their friction", np.sqrt(factor)),
+        ):
+            self.notes.update([note] * int(((laws.length > 0) & (abs(ratio - 1) > _WORTH_A_NOTE)).sum()))
         branches = self.grid.branches.assign(
             friction=friction * factor,
             drag=laws.drag * factor,
@@ -102,13 +96,8 @@ class CaseTables:
         )
         for row in branches.to_dict("records"):
             table, values = self._branch(row, ratio_max)
-            label = (
-                f"press_control {row['label']}"
-                if (row["kind"], table) == ("control", "compressor")
-                else row["label"]
-            )
-            ends = {f"{table}_from": row["start"], f"{table}_to": row["end"]}
-            self.rows[table].append({table: label, **ends, **values})
+            prefix = "press_control " if (row["kind"], table) == ("control", "compressor") else ""
+            self.grid.join(table, prefix + row["label"], row["start"], row["end"], **values)
 
     def _branch(self, row: Row, ratio_max: float | None) -> tuple[str, Row]:
         kind = row["kind"]
@@ -137,9 +126,7 @@ class CaseTables:
         if np.isnan(self.held[row["end"]]):
             self.held[row["end"]] = row["outlet"] if is_remote else row["setting"]
         if is_remote:
-            self.notes[
-                "control of a distant junction, so the outlet keeps the pressure of the net's own flow"
-            ] += 1
+            self.notes[_REMOTE_CONTROL] += 1
         if not row["is_forward"]:
             self.notes["backward flow through pressure controls, which shut instead"] += 1
         if (ratio := row["outlet"] / row["inlet"]) > 1 + 1e-6:
@@ -147,13 +134,13 @@ class CaseTables:
         return "control_valve", {}
 
     def add_nodes(self, lowest: float, highest: float | None, ratio_max: float | None) -> None:
-        """`lowest` and `highest` are gauge pressures."""
+        """Add the nodes, between the gauge pressures `lowest` and `highest`."""
         nodes, pressure = self.grid.nodes, self.state.pressure
         if highest is None:
             if not self.is_solved:
-                ratios = [row["ratio_max"] for row in self.rows["compressor"]]
+                ratios = [row["ratio_max"] for row in self.grid.tables["compressor"]]
                 pressure = np.maximum(pressure * max([1, *ratios]), nodes["nominal"])
-            if self.rows["compressor"] and ratio_max:
+            if self.grid.tables["compressor"] and ratio_max:
                 pressure = pressure * max(ratio_max, 1)
             highest = _HEADROOM * max((pressure - nodes["air"]).max(), lowest, 0)
             upper = np.maximum(nodes["air"] + highest, max(pressure.max(), ATMOSPHERE))
@@ -161,34 +148,23 @@ class CaseTables:
             upper = nodes["air"] + highest
         values = {"pressure_min": nodes["air"] + lowest, "pressure_max": upper, "pressure_fixed": self.held}
         places = {"node_elevation": nodes["height"], "node_x": nodes["x"], "node_y": nodes["y"]}
-        self.rows["node"] = pd.DataFrame({"node": nodes.index} | values | places).to_dict("records")
+        self.grid.tables["node"] = pd.DataFrame({"node": nodes.index} | values | places).to_dict("records")
 
     def add_supply_and_demand(self, supply_max: float | None, supply_cost: float, shed_cost: float) -> None:
-        laws = self.laws
-
-        def add_supplier(label: str, node: str, low: float, high: float) -> None:
-            values = {"supply_min": low, "supply_max": high, "supply_cost": supply_cost}
-            self.rows["supplier"].append({"supplier": label, "supplier_node": node, **values})
-
-        def add_load(label: str, node: str, flow: float) -> None:
-            values = {"gas_demand": flow, "gas_shed_cost": shed_cost}
-            self.rows["gas_load"].append({"gas_load": label, "gas_load_node": node, **values})
-
+        laws, grid = self.laws, self.grid
         if supply_max is None:  # more than can ever flow: the widest pipe at the speed of sound
             widest = laws.area[laws.length > 0].max(initial=0)
             choked = widest * self.state.pressure.max() * PASCAL_PER_BAR / self.sound_speed
             supply_max = choked + 2 * laws.typical_flow
         arriving = pd.Series(laws.incidence @ self.state.flow - laws.offtake, self.grid.nodes.index)
         for node, label in self.grid.grids.items():
-            add_supplier(label, node, 0.0, supply_max)
+            grid.add_supplier(label, node, 0.0, supply_max, supply_cost)
             if arriving[node] > 1e-6 * laws.typical_flow:
-                add_load(label, node, _EXPORT_MARGIN * arriving[node])
-                self.notes[
-                    "free flow into external grids, which take what they do in the net's own flow"
-                ] += 1
+                grid.add_load(label, node, _EXPORT_MARGIN * arriving[node], shed_cost)
+                self.notes[_EXPORT] += 1
         for row in self.grid.offtakes.to_dict("records"):
             # A supplier at a held node would be taken for what holds it.
             if row["kind"] == "source" and row["flow"] <= 0 and np.isnan(self.held[row["node"]]):
-                add_supplier(row["label"], row["node"], abs(row["flow"]), abs(row["flow"]))
+                grid.add_supplier(row["label"], row["node"], abs(row["flow"]), abs(row["flow"]), supply_cost)
             else:
-                add_load(row["label"], row["node"], row["flow"])
+                grid.add_load(row["label"], row["node"], row["flow"], shed_cost)

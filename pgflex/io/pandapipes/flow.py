@@ -4,7 +4,7 @@ A pipe has one friction factor in pgflex. In pandapipes it follows the flow, so 
 """
 
 import warnings
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,13 +23,12 @@ _LEAK = 1e-9  # bar at the net's whole flow. It lets lossless branches in a loop
 
 
 def friction_name(model: object) -> str:
-    """pandapipes takes a name or an object. Its files hold the object as it prints, such as "Nikuradse()"."""
+    """The name of a friction model, given as a name, an object, or as files print one: "Nikuradse()"."""
     name = model.partition("(")[0] if isinstance(model, str) else type(model).__name__
     return _CLASSES.get(name, name)
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     pressure: np.ndarray  # of the nodes, in bar
     flow: np.ndarray  # of the branches, in kg/s
 
@@ -50,12 +49,9 @@ class SteadyFlow:
         self.temperature = (temperature[self.start] + temperature[self.end]) / 2
         self.rise = height[self.end] - height[self.start]
         self.normal_density = self.fluid("density", np.array([NORMAL_TEMPERATURE])).item()
-        self.offtake = np.zeros(len(nodes))
-        np.add.at(
-            self.offtake,
-            nodes.index.get_indexer(grid.offtakes["node"]),
-            grid.offtakes["flow"].to_numpy(float),
-        )
+        drawn = grid.offtakes["flow"].to_numpy(float)
+        self.offtake = np.bincount(nodes.index.get_indexer(grid.offtakes["node"]), drawn, len(nodes))
+        self.is_control = ~np.isnan(self.setting)
         self.typical_flow = float(np.abs(self.offtake).sum()) or 1.0
         # Over (node, branch): what a branch's flow brings to the node.
         self.incidence = (self._picks(self.end) - self._picks(self.start)).T.tocsr()
@@ -69,19 +65,15 @@ class SteadyFlow:
         return np.asarray(self.grid.net.properties[name](*at), float) * np.ones(at[0].shape)
 
     def mean_pressure(self, state: State) -> np.ndarray:
-        """Along each branch, whose squared pressure falls evenly."""
+        """The mean pressure along each branch, whose squared pressure falls evenly."""
         start, end = state.pressure[self.start], state.pressure[self.end]
         return 2 / 3 * (start + end - start * end / (start + end))
 
     def sound_squared(self, pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-        """Pressure over density."""
+        """The squared speed of sound, which is pressure over density."""
         at_normal = ATMOSPHERE * PASCAL_PER_BAR / self.normal_density
-        return (
-            at_normal
-            * self.fluid("compressibility", pressure, temperature)
-            * temperature
-            / NORMAL_TEMPERATURE
-        )
+        compressibility = self.fluid("compressibility", pressure, temperature)
+        return at_normal * compressibility * temperature / NORMAL_TEMPERATURE
 
     def reynolds(self, state: State) -> np.ndarray:
         viscosity = self.fluid("viscosity", self.temperature, self.mean_pressure(state))
@@ -104,11 +96,8 @@ class SteadyFlow:
 
     def lift(self, state: State) -> np.ndarray:
         """What pumps add to the pressure. Gas passes backwards without any."""
-        lift, inlet, curves = (
-            np.zeros(len(state.flow)),
-            state.pressure[self.start],
-            self.grid.branches["curve"],
-        )
+        lift, inlet = np.zeros(len(state.flow)), state.pressure[self.start]
+        curves = self.grid.branches["curve"]
         for name in curves[curves != ""].unique():
             density = inlet * PASCAL_PER_BAR / self.sound_squared(inlet, self.temperature)
             given = np.polyval(self.grid.net.pump_curves[name], SECONDS_PER_HOUR * state.flow / density)
@@ -126,50 +115,45 @@ class SteadyFlow:
         return drag * sound_squared * state.flow * np.abs(state.flow) / self.area**2 / both / PASCAL_PER_BAR
 
     def at_rest(self) -> State:
-        """No flow, and pressures that are plausible."""
+        """A state with no flow, and with plausible pressures."""
         held = self.grid.nodes["held"].to_numpy()
         pressure = np.where(np.isnan(held), np.nanmax(held), held)
-        is_control = ~np.isnan(self.setting)
         for nodes in (self.end, self.sensed):
-            pressure[nodes[is_control]] = self.setting[is_control]
+            pressure[nodes[self.is_control]] = self.setting[self.is_control]
         return State(np.where(np.isnan(held), pressure, held), np.zeros(len(self.start)))
 
     def solve(self) -> State | None:
-        """Newton's method. None if it finds no state, as when the pipes cannot carry the demand."""
+        """Find the steady state by Newton's method. None if it fails, as when the demand is too high."""
         pressure = self.at_rest().pressure
         # About 1 m/s, since a density in kg/m³ is about the pressure in bar.
         state = State(pressure, np.minimum(self.area * pressure[self.start], self.typical_flow))
-        is_free = self.grid.nodes["held"].isna().to_numpy()
-        balance = self.incidence[np.flatnonzero(is_free)]
+        free = np.flatnonzero(self.grid.nodes["held"].isna())
+        balance = self.incidence[free]
         for _ in range(_MOST_STEPS):
             error, by_pressure, by_flow = self._linearised(state)
-            excess = balance @ state.flow - self.offtake[is_free]
-            if (np.abs(error) <= _TOLERANCE * state.pressure.max()).all() and (
-                np.abs(excess) <= 1e3 * _TOLERANCE * self.typical_flow
-            ).all():
+            excess = balance @ state.flow - self.offtake[free]
+            is_balanced = (np.abs(excess) <= 1e3 * _TOLERANCE * self.typical_flow).all()
+            if is_balanced and (np.abs(error) <= _TOLERANCE * state.pressure.max()).all():
                 return state
             if not (np.isfinite(error).all() and np.isfinite(by_flow).all()):
                 return None
-            matrix = sp.block_array(
-                [[sp.diags_array(by_flow), by_pressure[:, np.flatnonzero(is_free)]], [balance, None]]
-            )
+            matrix = sp.block_array([[sp.diags_array(by_flow), by_pressure[:, free]], [balance, None]])
             with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
                 step = spsolve(matrix.tocsc(), -np.append(error, excess))
             change = np.zeros(len(pressure))
-            change[is_free] = step[len(error) :]
+            change[free] = step[len(error) :]
             share = 1 / max(1, 2 * (-change / state.pressure).max())  # no pressure may fall by over half
             state = State(state.pressure + share * change, state.flow + share * step[: len(error)])
         return None
 
     def _linearised(self, state: State) -> tuple[np.ndarray, sp.csr_array, np.ndarray]:
         """The error in each branch's law, and its slopes. Those leave out how the gas's properties change."""
-        pressure, flow = state.pressure, state.flow
-        start, end, is_control = pressure[self.start], pressure[self.end], ~np.isnan(self.setting)
+        pressure, flow = state
+        start, end, is_control = pressure[self.start], pressure[self.end], self.is_control
         ratio = np.where(self.is_forward(state), self.grid.branches["ratio"].to_numpy(float), 1)
         loss, leak = self._loss(state), _LEAK / self.typical_flow
-        weight = (
-            GRAVITY * self.rise * (start + end) / 2 / self.sound_squared((start + end) / 2, self.temperature)
-        )
+        middle = (start + end) / 2
+        weight = GRAVITY * self.rise * middle / self.sound_squared(middle, self.temperature)
         error = ratio * start + self.lift(state) - loss - weight - end
         error = np.where(is_control, self.setting - pressure[self.sensed], error) - leak * flow
 

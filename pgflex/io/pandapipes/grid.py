@@ -1,8 +1,6 @@
 """A pandapipes net as nodes, branches and given flows, with absolute pressures."""
 
-from collections import Counter
 from math import inf, nan
-from typing import Any, NoReturn
 
 import networkx as nx
 import numpy as np
@@ -10,10 +8,9 @@ import pandas as pd
 
 from pgflex.case.standard import as_label
 from pgflex.constants import ATMOSPHERE
-from pgflex.errors import CaseError
+from pgflex.io.draft import Draft, Row
 from pgflex.io.pandapipes.net import Net
 
-Row = dict[str, Any]
 _ENDS = ("from_junction", "to_junction")
 # Sizes are in metres. A control holds the node `sensed` at `setting`, and any other branch senses its end.
 _BRANCH = {"length": 0.0, "diameter": 1.0, "roughness": 1e-4, "drag": 0.0, "ratio": 1.0, "curve": "",
@@ -23,12 +20,12 @@ _CONTROL_DIAMETER = 100  # mm, as pandapipes assumes for a pressure control that
 _DIFFERENT_HEIGHTS = 0.01  # m
 
 
-class Grid:
-    """`nodes`, `branches`, `offtakes` and `grids` are what an external grid reaches."""
+class Grid(Draft):
+    """The `nodes`, `branches`, `offtakes` and `grids` that an external grid reaches, and a case's draft."""
 
     def __init__(self, net: Net) -> None:
+        super().__init__(net.source)
         self.net, self._unread = net, dict(net.tables)
-        self.notes: Counter[str] = Counter()
         self._nodes: dict[str, Row] = {}
         self._branches: list[Row] = []
         self._offtakes: list[Row] = []
@@ -39,9 +36,6 @@ class Grid:
         self._add_offtakes()
         self._note_the_rest()
         self._keep_what_is_reached()
-
-    def refuse(self, message: str) -> NoReturn:
-        raise CaseError(f"{self.net.source}: {message}")
 
     def _rows(self, name: str, junctions: tuple[str, ...] = (), **defaults: float | str | None) -> list[Row]:
         """The rows in service. A default fills gaps, and a column whose default is None may have none."""
@@ -87,13 +81,12 @@ class Grid:
             self.refuse(f"{name} {row['label']}: {column} is {row[column]:g}. Give a number {limits}.")
 
     def _add_junctions(self) -> None:
-        places = {row["label"]: row for row in self._rows("junction_geodata", x=nan, y=nan)}
+        places = {row.pop("label"): row for row in self._rows("junction_geodata", x=nan, y=nan)}
         for row in self._rows("junction", pn_bar=0, tfluid_k=None, height_m=0, in_service=1):
             self._require_range("junction", row, "height_m", -5000, 9000)
             self._require_range("junction", row, "tfluid_k", 150, 500)
             # Gauge pressures are above the standard atmosphere at the junction's own height.
             air = ATMOSPHERE * (1 - 0.0065 * row["height_m"] / 288.15) ** 5.255
-            place = places.get(row["label"], {"x": nan, "y": nan})
             self._nodes[row["label"]] = {
                 "height": row["height_m"],
                 "temperature": row["tfluid_k"],
@@ -101,8 +94,7 @@ class Grid:
                 "nominal": air + row["pn_bar"],
                 "held": nan,
                 "in_service": row["in_service"] != 0,
-                "x": place["x"],
-                "y": place["y"],
+                **places.get(row["label"], {"x": nan, "y": nan}),
             }
 
     def _absolute(self, name: str, row: Row, column: str, junction: str) -> float:
@@ -148,14 +140,11 @@ class Grid:
 
     def _add_pipes_and_valves(self) -> None:
         sizes = {"inner_diameter_mm": None, "loss_coefficient": 0}
-        pipes = {
-            row["label"]: row
-            for row in self._rows("pipe", _ENDS, length_km=None, k_mm=None, sections=1, **sizes)
-        }
+        rows = self._rows("pipe", _ENDS, length_km=None, k_mm=None, sections=1, **sizes)
+        pipes = {row["label"]: row for row in rows}
         if "valve" in self._unread and "junction" not in self._unread["valve"]:  # as in earlier versions
-            self._unread["valve"] = self._unread["valve"].rename(
-                columns={"from_junction": "junction", "to_junction": "element"}
-            )
+            names = {"from_junction": "junction", "to_junction": "element"}
+            self._unread["valve"] = self._unread["valve"].rename(columns=names)
         for row in self._rows("valve", ("junction",), element=None, et="ju", opened=None, **sizes):
             start, end = row["junction"], as_label(row["element"])
             if row["et"] == "pi":
@@ -167,9 +156,8 @@ class Grid:
                     self.refuse(f"valve {row['label']} is at neither end of its pipe. Correct its junction.")
                 pipe[sides[0]] = end
             self._require_junction(f"valve {row['label']}", end)
-            self._add(
-                "valve", row["label"], self._after_loss("valve", row, start), end, is_open=row["opened"] != 0
-            )
+            start = self._after_loss("valve", row, start)
+            self._add("valve", row["label"], start, end, is_open=row["opened"] != 0)
         for row in pipes.values():
             row["loss_coefficient"] *= max(row["sections"], 1)  # pandapipes applies it in each section
             start, end = self._after_loss("pipe", row, row["from_junction"]), row["to_junction"]
@@ -247,9 +235,8 @@ class Grid:
                 self.notes["in_service=False at junctions whose branches are in service"] += 1
             elif label not in reached and node["in_service"] and " " not in label:
                 self.notes["junctions that no external grid reaches, and all that is at them"] += 1
-        self.nodes = pd.DataFrame.from_dict(
-            {label: node for label, node in self._nodes.items() if label in reached}, orient="index"
-        )
+        nodes = {label: node for label, node in self._nodes.items() if label in reached}
+        self.nodes = pd.DataFrame.from_dict(nodes, orient="index")
         branches = [row for row in self._branches if {row["start"], row["end"]} <= reached]
         self.branches = pd.DataFrame(branches, columns=["kind", "label", "start", "end", "sensed", *_BRANCH])
         offtakes = [row for row in self._offtakes if {row["node"], row["other"]} <= reached]
@@ -258,11 +245,8 @@ class Grid:
             if row["sensed"] not in reached:
                 self.refuse(f"press_control {row['label']} controls a junction that is cut off. Connect it.")
             rise = self._nodes[row["end"]]["height"] - self._nodes[row["start"]]["height"]
-            if (
-                abs(rise) > _DIFFERENT_HEIGHTS
-                and row["is_open"]
-                and row["kind"] in ("valve", "short_pipe", "compressor")
-            ):
+            is_level = row["is_open"] and row["kind"] in ("valve", "short_pipe", "compressor")  # in pgflex
+            if is_level and abs(rise) > _DIFFERENT_HEIGHTS:
                 self.notes["differences in height across valves and compressors"] += 1
         if np.ptp(self.nodes["height"].to_numpy()) > _DIFFERENT_HEIGHTS:
             self.notes["heights, unless you pass gravity=True"] = 0

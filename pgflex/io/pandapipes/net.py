@@ -1,4 +1,4 @@
-"""What pgflex needs of a pandapipes net, from the object or from its JSON file.
+"""The tables and the fluid of a pandapipes net, from the object or from its JSON file.
 
 The file names a class for each value. Those names are only compared, and nothing is imported or called.
 """
@@ -44,18 +44,11 @@ def net_of_object(net: Any) -> Net:
     name = _gas_name(source, getattr(fluid, "name", None), getattr(fluid, "fluid_type", None))
     properties = getattr(fluid, "all_properties", {})
     pumps = net.get("std_types", {}).get("pump", {})
-    return Net(
-        source,
-        {
-            key: each
-            for key, each in net.items()
-            if isinstance(each, pd.DataFrame) and _is_input(key) and len(each)
-        },
-        name,
-        {key: _own_property(properties[key]) for key in PROPERTIES if key in properties},
-        net.get("user_pf_options", {}),
-        {key: np.asarray(pump.reg_par, float) for key, pump in pumps.items() if hasattr(pump, "reg_par")},
-    )
+    frames = {key: each for key, each in net.items() if isinstance(each, pd.DataFrame)}
+    tables = {key: each for key, each in frames.items() if _is_input(key) and len(each)}
+    own = {key: _own_property(properties[key]) for key in PROPERTIES if key in properties}
+    curves = {key: np.asarray(pump.reg_par, float) for key, pump in pumps.items() if hasattr(pump, "reg_par")}
+    return Net(source, tables, name, own, net.get("user_pf_options", {}), curves)
 
 
 def _own_property(given: Any) -> Property:

@@ -1,4 +1,4 @@
-"""PyPSA's networks, with the conventions of its linear optimal power flow."""
+"""The reader of PyPSA's networks, with the conventions of its linear optimal power flow."""
 
 import os
 from dataclasses import replace
@@ -16,8 +16,8 @@ from pgflex.case.tables import standardise_with
 from pgflex.case.time import format_duration
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import CaseError
+from pgflex.io.draft import with_notes
 from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf
-from pgflex.io.notes import with_notes
 from pgflex.io.pypsa import grid
 from pgflex.io.pypsa.network import COMPONENTS, Network, from_dataset, from_object
 from pgflex.io.pypsa.plants import plants
@@ -35,19 +35,24 @@ def is_pypsa(path: Path) -> bool:
 
     try:
         with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path.resolve()) as file:
-            return "snapshots" in file.dimensions and any(
-                key.startswith("network_") for key in file.ncattrs()
-            )
+            return "snapshots" in file.dimensions and any(key[:8] == "network_" for key in file.ncattrs())
     except Exception:  # the reader of cases says what is wrong with it
         return False
 
 
 def read_pypsa(path: Path) -> xr.Dataset:
-    return _as_case(_read(path), path.name, stacklevel=5)
+    dataset = read_netcdf(path)
+    try:
+        network = from_dataset(dataset)
+    except CaseError:
+        raise
+    except (KeyError, ValueError) as error:
+        raise CaseError(f"{path} is not laid out as PyPSA writes it ({error}). Export it again.") from None
+    return _as_case(network, path.name)
 
 
 def from_pypsa(network: Any) -> xr.Dataset:
-    """The power system of a `pypsa.Network`, or of its netCDF file, as a case. A file needs no PyPSA.
+    """Read a `pypsa.Network`, or its netCDF file, as a case. A file needs no PyPSA.
 
     Capacities are the optimised ones if there are any, and else the given ones. Whatever would change the
     answer and is not modelled raises a PgflexWarning, and is listed in the attribute `not_modelled`.
@@ -58,39 +63,30 @@ def from_pypsa(network: Any) -> xr.Dataset:
         if not is_pypsa(path):
             read_netcdf(path)  # which names a file that is missing or broken
             raise CaseError(f"{path} is no PyPSA network. Read it with pgflex.load_case.")
-        case = _as_case(_read(path), path.name, stacklevel=3)
+        case = read_pypsa(path)
         return case.assign_attrs({"name": path.stem} | case.attrs)
     if not hasattr(network, "snapshot_weightings"):
         raise CaseError(
             f"from_pypsa takes a pypsa.Network or the path of its netCDF file, not {type(network).__name__}."
         )
-    return _as_case(from_object(network), "The PyPSA network", stacklevel=3)
+    return _as_case(from_object(network), "The PyPSA network")
 
 
-def _read(path: Path) -> Network:
-    dataset = read_netcdf(path)
-    try:
-        return from_dataset(dataset)
-    except CaseError:
-        raise
-    except (KeyError, ValueError) as error:
-        raise CaseError(f"{path} is not laid out as PyPSA writes it ({error}). Export it again.") from None
-
-
-def _as_case(network: Network, source: str, stacklevel: int) -> xr.Dataset:
-    notes: list[str] = []
-    network = replace(network, is_solved=network.is_solved or _has_optimised_capacities(network))
-    tables = {name: Table(network, name, notes) for name in dict.fromkeys([*COMPONENTS, *network.components])}
+def _as_case(network: Network, source: str) -> xr.Dataset:
+    tables = {name: Table(network, name) for name in dict.fromkeys([*COMPONENTS, *network.components])}
     if tables["buses"].labels.empty or network.weightings.index.empty:
         raise CaseError(f"{source} has no buses or no snapshots. Add them.")
-    step = _step(network, any(len(tables[name].labels) for name in ("storage_units", "stores")), notes)
+    step = _step(network, any(len(tables[name].labels) for name in ("storage_units", "stores")))
     snapshots = network.weightings.index
     start = snapshots[0] if isinstance(snapshots, pd.DatetimeIndex) else pd.Timestamp(DEFAULT_START)
     times = pd.date_range(start.tz_convert(None) if start.tz else start, periods=len(snapshots), freq=step)
     with np.errstate(divide="ignore", invalid="ignore"):  # the checks name a value that is not finite
         parts = _rows(tables, step / _HOUR)
-    _note_the_rest(tables, notes)
-    notes = list(dict.fromkeys(notes))
+    limits = tables["global_constraints"]
+    for label, kind in zip(limits.labels, limits.text("type", "primary_energy"), strict=True):
+        network.notes.append(f"the global constraint {label!r} on {kind}")
+    for name, other in tables.items():
+        other.note("all", np.full(len(other.labels), name == "processes" or name not in COMPONENTS))
     variables: dict = {"time": times, "base_power": grid.BASE_POWER}
     for table, rows in parts.items():
         variables |= _variables(table, rows)
@@ -101,25 +97,14 @@ def _as_case(network: Network, source: str, stacklevel: int) -> xr.Dataset:
     attrs |= {} if network.name in ("", "Unnamed Network") else {"name": network.name}
     origin = Origin(is_file=True, derived=set(variables))
     case = standardise_with(xr.Dataset(variables, attrs=attrs), [], origin)
-    return with_notes(case, source, notes, stacklevel, quiet)
+    return with_notes(case, source, list(dict.fromkeys(network.notes)), quiet)
 
 
-def _has_optimised_capacities(network: Network) -> bool:
-    return any(
-        frames.static[name].any()
-        for frames in network.components.values()
-        for name in ("p_nom_opt", "s_nom_opt", "e_nom_opt")
-        if name in frames.static
-    )
-
-
-def _step(network: Network, has_storage: bool, notes: list[str]) -> pd.Timedelta:
+def _step(network: Network, has_storage: bool) -> pd.Timedelta:
     """A snapshot lasts as long as its weighting, whatever its date. A case has one length for all steps."""
     given, snapshots = network.weightings, network.weightings.index
     used = ("stores", "objective") if has_storage else ("objective",)
-    weights = {
-        name: np.asarray(given.get(name, given.get("weightings", 1.0)), float).ravel() for name in used
-    }
+    weights = {name: np.ravel(given.get(name, given.get("weightings", 1))).astype(float) for name in used}
     is_dated = isinstance(snapshots, pd.DatetimeIndex) and len(snapshots) > 1
     spacing = np.asarray((snapshots[1:] - snapshots[:-1]) / _HOUR) if is_dated else np.array([np.nan])
     even = [each[0] for each in (*weights.values(), spacing) if np.allclose(each, each[0], rtol=1e-6, atol=0)]
@@ -132,9 +117,9 @@ def _step(network: Network, has_storage: bool, notes: list[str]) -> pd.Timedelta
     instead = f"each step lasts and counts {format_duration(step)}"
     for name, each in weights.items():
         if not np.allclose(each, step / _HOUR, rtol=1e-6, atol=0):
-            notes.append(f"the snapshot weighting {name!r} ({instead})")
+            network.notes.append(f"the snapshot weighting {name!r} ({instead})")
     if is_dated and not np.allclose(spacing, step / _HOUR, rtol=1e-6, atol=0):
-        notes.append(f"the snapshots' dates after the first ({instead})")
+        network.notes.append(f"the snapshots' dates after the first ({instead})")
     return step
 
 
@@ -167,33 +152,18 @@ def _apart(first: Rows, second: Rows, prefix: str) -> list[Rows]:
     return [first, replace(second, labels=f"{prefix} " + second.labels) if clash else second]
 
 
-def _note_the_rest(tables: dict[str, Table], notes: list[str]) -> None:
-    limits = tables["global_constraints"]
-    for label, kind in zip(limits.labels, limits.text("type", "primary_energy"), strict=True):
-        notes.append(f"the global constraint {label!r} on {kind}")
-    for name, table in tables.items():
-        if name == "processes" or name not in COMPONENTS:
-            table.note("all", np.ones(len(table.labels), dtype=bool))
-
-
 def _variables(table: str, parts: list[Rows]) -> dict[str, tuple]:
     """One table of a case. A field has times only if it changes, and a sparse one is there only if used."""
     parts = [part for part in parts if len(part.labels)]
     if not parts:
         return {}
-    variables: dict[str, tuple] = {
-        table: (table, np.concatenate([np.array(part.labels, object) for part in parts]))
-    }
+    labels = np.concatenate([np.array(part.labels, object) for part in parts])
+    variables: dict[str, tuple] = {table: (table, labels)}
     for name in dict.fromkeys(name for part in parts for name in part.fields):
         field = FIELDS[name]
         blocks = [np.atleast_2d(np.asarray(part.fields.get(name, field.default))) for part in parts]
-        steps = max(map(len, blocks))
-        values = np.hstack(
-            [
-                np.broadcast_to(block, (steps, len(part.labels)))
-                for block, part in zip(blocks, parts, strict=True)
-            ]
-        )
+        shapes = [(max(map(len, blocks)), len(part.labels)) for part in parts]
+        values = np.hstack(list(map(np.broadcast_to, blocks, shapes)))
         if not (field.sparse and _same(values, field.default)):
             variables[name] = (table, values[0]) if _same(values, values[0]) else (("time", table), values)
     return variables

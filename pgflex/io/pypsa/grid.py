@@ -19,15 +19,14 @@ _LINK_LACKS = (
 def buses(table: Table) -> Rows:
     carriers = table.text("carrier", "AC")
     others = sorted({each for each in carriers if not re.fullmatch(_ELECTRIC, each)})
-    table.note(
-        f"the carrier {', '.join(others[:5])}", np.isin(carriers, others), "their energy is counted as power"
-    )
+    named = f"the carrier {', '.join(others[:5])}"
+    table.note(named, np.isin(carriers, others), "their energy is counted as power")
     x, y = table["x"], table["y"]
     return Rows(table.labels, {"bus_x": x, "bus_y": y} if x.any() or y.any() else {})
 
 
 def lines(table: Table, places: Table) -> Rows:
-    """Power divides by reactance between AC buses, and by resistance between any others."""
+    """The rows of the lines. Power divides by reactance between AC buses, and else by resistance."""
     start, end = (_positions(table, side, places) for side in ("bus0", "bus1"))
     is_ac = places.text("carrier", "AC") == "AC"
     table.note("the mix of carriers at the ends", is_ac[start] != is_ac[end], "that of bus0 is taken")
@@ -43,11 +42,11 @@ def lines(table: Table, places: Table) -> Rows:
     has_angle = (carrier == "AC") | ((carrier == "") & is_ac[start])
     by_angle = np.where(has_angle, _flow_at_largest_angle(table, x / squared), np.inf)
     capacity = np.minimum(scaled(table["s_max_pu"], table.capacity("s_nom")), by_angle)
-    return _branches(table, impedance, capacity, 1.0, 0.0)
+    return _branches(table, impedance, capacity, line_tap=1.0, line_shift=0.0)
 
 
 def transformers(table: Table) -> Rows:
-    """The reactance is on the base of the given s_nom, even where PyPSA has chosen another capacity."""
+    """The transformers as lines. The reactance is on the base of the given s_nom, whatever PyPSA chose."""
     kind, typed = _types(table, TRANSFORMER_TYPES, TRANSFORMER_COLUMNS)
     of_type = np.sqrt(kind["vsc"] ** 2 - kind["vscr"] ** 2) / 100 / table["num_parallel"][0]
     impedance = np.where(typed, of_type, table["x"][0]) / np.where(typed, kind["s_nom"], table["s_nom"][0])
@@ -62,25 +61,14 @@ def transformers(table: Table) -> Rows:
     by_angle = np.where(shift == 0, _flow_at_largest_angle(table, impedance * tap), np.inf)
     is_rated = typed & ~(table.flag("s_nom_extendable") & table.network.is_solved)
     rating = np.where(is_rated, kind["s_nom"], table.capacity("s_nom"))
-    return _branches(table, impedance, np.minimum(scaled(table["s_max_pu"], rating), by_angle), tap, shift)
+    capacity = np.minimum(scaled(table["s_max_pu"], rating), by_angle)
+    return _branches(table, impedance, capacity, line_tap=tap, line_shift=shift)
 
 
-def _branches(
-    table: Table,
-    impedance: np.ndarray,
-    capacity: np.ndarray,
-    tap: np.ndarray | float,
-    shift: np.ndarray | float,
-) -> Rows:
-    fields = {
-        "line_from": table.text("bus0"),
-        "line_to": table.text("bus1"),
-        "line_reactance": impedance * BASE_POWER,
-        "line_capacity": capacity,
-        "line_tap": tap,
-        "line_shift": shift,
-    }
-    return Rows(table.labels, fields)
+def _branches(table: Table, impedance: np.ndarray, capacity: np.ndarray, **more: object) -> Rows:
+    ends = {"line_from": table.text("bus0"), "line_to": table.text("bus1")}
+    sizes = {"line_reactance": impedance * BASE_POWER, "line_capacity": capacity}
+    return Rows(table.labels, ends | sizes | more)
 
 
 def _flow_at_largest_angle(table: Table, reactance: np.ndarray) -> np.ndarray:
@@ -93,25 +81,20 @@ def _positions(table: Table, side: str, places: Table) -> np.ndarray:
     return found
 
 
-def _types(
-    table: Table, standard: dict, columns: tuple[str, ...]
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _types(table: Table, standard: dict, columns: tuple[str, ...]) -> tuple[dict, np.ndarray]:
     """The figures of each row's type, and whether it has one. The network's own types come first."""
     own = table.network.components.get(f"{table.name[:-1]}_types", Frames()).static
-    known = standard | dict(
-        zip(own.index, own.reindex(columns=columns, fill_value=0).to_numpy(float), strict=True)
-    )
+    figures = own.reindex(columns=columns, fill_value=0).to_numpy(float)
+    known = standard | dict(zip(own.index, figures, strict=True))
     names = table.text("type")
-    table.refuse(
-        np.array([name != "" and name not in known for name in names], dtype=bool),
-        "the type is not known. Add it to the network, or export that with export_standard_types=True.",
-    )
+    remedy = "Add it to the network, or export that with export_standard_types=True."
+    table.refuse(~np.isin(names, ["", *known]), f"the type is not known. {remedy}")
     figures = np.reshape([known.get(name, [np.nan] * len(columns)) for name in names], (-1, len(columns)))
     return dict(zip(columns, figures.T, strict=True)), names != ""
 
 
 def links(table: Table) -> list[Rows]:
-    """A link with losses that may run backwards becomes two, since PyPSA's would then make power."""
+    """The rows of the links. One with losses that may run backwards becomes two, lest it make power."""
     table.leave_out(_LINK_LACKS)
     for port in (str(name) for name in table.static if re.fullmatch(r"bus([2-9]|\d\d+)", str(name))):
         table.note(port, table.text(port) != "")

@@ -32,10 +32,15 @@ class Network:
     weightings: pd.DataFrame  # by snapshot
     components: dict[str, Frames]
     is_solved: bool
+    notes: list[str] = field(default_factory=list)  # on all that would change the answer and is left out
+
+    def __post_init__(self) -> None:
+        chosen = ("p_nom_opt", "s_nom_opt", "e_nom_opt")
+        self.is_solved |= any(each.static.filter(chosen).any(axis=None) for each in self.components.values())
 
 
 def from_dataset(dataset: xr.Dataset) -> Network:
-    """A file has `<component>_<attribute>` and `<component>_t_<attribute>`, unless all is at its default."""
+    """Read a netCDF file's `<component>_<attribute>` and `<component>_t_<attribute>`. It omits defaults."""
     _refuse_dimensions("snapshots_period" in dataset.variables, "scenario" in dataset.dims)
     names = [str(dim)[:-2] for dim in dataset.dims if re.fullmatch(r"(?!.*_(t|pw)_).+_i", str(dim))]
     components = {}
@@ -67,7 +72,7 @@ def _columns(dataset: xr.Dataset, name: str, dim: str) -> pd.DataFrame:
 
 
 def from_object(network: Any) -> Network:
-    """Not through PyPSA's export, which drops a series at its default even if the static value is not."""
+    """Read a pypsa.Network itself. Its export drops a series at the default, whatever the static value."""
     _refuse_dimensions(isinstance(network.snapshots, pd.MultiIndex), getattr(network, "has_scenarios", False))
     components = {}
     known = network.components

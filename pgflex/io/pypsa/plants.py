@@ -92,10 +92,8 @@ def _ramps(table: Table, fields: dict, size: np.ndarray, sign: np.ndarray, hours
     """PyPSA's limits are shares of p_nom for each snapshot. It takes 1 for the missing one of a pair."""
     least, rates = fields["generation_min"], []
     top = np.maximum(size, fields["generation_max"].max(axis=0))
-    for name, at_switch in (
-        ("ramp_limit_up", "ramp_limit_start_up"),
-        ("ramp_limit_down", "ramp_limit_shut_down"),
-    ):
+    for way, switch in (("up", "start_up"), ("down", "shut_down")):
+        name, at_switch = f"ramp_limit_{way}", f"ramp_limit_{switch}"
         share, jump = table[name], table[at_switch][0]
         share = table.constant(name, np.where(np.isnan(share), np.where(np.isnan(jump), inf, 1), share))
         is_limited = np.isfinite(share)
@@ -118,14 +116,11 @@ def _variable_kinds(table: Table, fields: dict) -> np.ndarray:
     kind = np.array([_kind(name) for name in names], dtype=object)
     most = fields["generation_max"]
     is_plain = (fields["generation_min"] == 0).all(axis=0) & (most >= 0).all(axis=0)
-    is_plain &= ~fields["generator_committable"] & np.isinf([fields["ramp_up"], fields["ramp_down"]]).all(
-        axis=0
-    )
+    is_plain &= ~fields["generator_committable"] & np.isinf(fields["ramp_up"]) & np.isinf(fields["ramp_down"])
     is_plain &= (fields["generation_cost_quadratic"] == 0) & (fields["generator_emissions"] == 0)
     needs_no_fuel = (fields["generation_cost"] == 0).all(axis=0) & (table["efficiency"] == 1).all(axis=0)
-    follows_weather = (most != most[0]).any(axis=0) & (
-        (kind == "hydro") | ((kind == "other") & needs_no_fuel)
-    )
+    changes = (most != most[0]).any(axis=0)
+    follows_weather = changes & ((kind == "hydro") | ((kind == "other") & needs_no_fuel))
     return np.where(is_plain & (np.isin(kind, ("wind", "solar")) | follows_weather), kind, "")
 
 

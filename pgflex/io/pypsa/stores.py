@@ -24,38 +24,27 @@ def storage_units(table: Table) -> Rows:
         "battery_spill_cost": table["spill_cost"],
         "battery_charge_cost": 0.0,
     }
-    start = table["state_of_charge_initial"][0], table.flag("cyclic_state_of_charge")
-    return Rows(
-        table.labels, fields | _shared(table, np.fmax(0, fixed), np.fmin(capacity, fixed), capacity, *start)
-    )
+    initial = np.where(table.flag("cyclic_state_of_charge"), 0, table["state_of_charge_initial"][0])
+    fields |= _shared(table, np.fmax(0, fixed), np.fmin(capacity, fixed), capacity, initial)
+    return Rows(table.labels, fields | {"battery_cyclic": table.flag("cyclic_state_of_charge")})
 
 
 def stores(table: Table, hours: float) -> Rows:
-    """A store's marginal cost is on its net output, so charging earns it back."""
+    """The stores as batteries. The marginal cost is on the net output, so charging earns it back."""
     table.leave_out(("sign", "marginal_cost_quadratic"))
     table.note("p_set", ~np.isnan(table.set_point()))
     size, fixed = table.capacity("e_nom"), table["e_set"]
     least, most = np.fmax(scaled(table["e_min_pu"], size), fixed), scaled(table["e_max_pu"], size)
     table.note("a level below zero", least < 0, "0 is the least")
-    start = table["e_initial"][0], table.flag("e_cyclic")
-    fields = _shared(table, least.clip(0), np.fmin(most, fixed), most.max(axis=0), *start)
-    fields |= {
-        "battery_power": (fields["battery_capacity"] / min(_FASTEST, hours)).clip(max=MOST_POWER),
-        "battery_charge_cost": -table["marginal_cost"],
-    }
+    initial = np.where(table.flag("e_cyclic"), 0, table["e_initial"][0])
+    fields = _shared(table, least.clip(0), np.fmin(most, fixed), most.max(axis=0), initial)
+    fields["battery_power"] = (fields["battery_capacity"] / min(_FASTEST, hours)).clip(max=MOST_POWER)
+    fields |= {"battery_charge_cost": -table["marginal_cost"], "battery_cyclic": table.flag("e_cyclic")}
     return Rows(table.labels, fields)
 
 
-def _shared(
-    table: Table,
-    least: np.ndarray,
-    most: np.ndarray,
-    size: np.ndarray,
-    initial: np.ndarray,
-    is_cyclic: np.ndarray,
-) -> dict:
+def _shared(table: Table, least: np.ndarray, most: np.ndarray, size: np.ndarray, initial: np.ndarray) -> dict:
     """PyPSA asks for no final level, and lets a store start with more than it can hold."""
-    initial = np.where(is_cyclic, 0, initial)
     capacity = np.maximum(size, initial).clip(max=_MOST_ENERGY)
     # As in a network whose capacities are yet to be chosen.
     table.note("a set level above the capacity", least > capacity, "the capacity is taken")
@@ -66,15 +55,10 @@ def _shared(
         "battery_capacity": capacity,
         "battery_initial": initial,
         "battery_final": 0.0,
-        "battery_cyclic": is_cyclic,
         "battery_level_min": np.minimum(least, capacity),
-        "battery_level_max": _limit(most, capacity),
+        # Empty for a whole row or not at all, since a longer step cannot average a limit with none.
+        "battery_level_max": np.where((most < capacity).any(axis=0), np.minimum(most, capacity), np.nan),
         "battery_standing_loss": np.where(is_first & (initial > 0), 0, table["standing_loss"]),
         "battery_discharge_cost": table["marginal_cost"],
         "battery_level_cost": table["marginal_cost_storage"],
     }
-
-
-def _limit(most: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-    """Empty for a whole row or not at all, since a longer step cannot average a limit with none."""
-    return np.where((most < capacity).any(axis=0), np.minimum(most, capacity), np.nan)

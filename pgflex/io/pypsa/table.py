@@ -45,10 +45,10 @@ class Rows:
 
 
 class Table:
-    """The active rows of a component. `notes` gets a line for all that would change the answer."""
+    """The active rows of one kind of component."""
 
-    def __init__(self, network: Network, name: str, notes: list[str]) -> None:
-        self.network, self.name, self.notes = network, name, notes
+    def __init__(self, network: Network, name: str) -> None:
+        self.network, self.name = network, name
         self.frames = network.components.get(name, Frames())
         static = self.frames.static
         if not static.index.is_unique:
@@ -60,7 +60,7 @@ class Table:
                 self.note(f"piecewise {attribute}", self.static.index.isin(labels))
 
     def __getitem__(self, attribute: str) -> np.ndarray:
-        """Over (step, row). There is one step if no row has a series."""
+        """An attribute over (step, row). There is one step if no row has a series."""
         usual = default(self.name, attribute)
         try:
             values = np.full((1, len(self.labels)), np.asarray(self.static.get(attribute, usual), float))
@@ -78,22 +78,20 @@ class Table:
 
     def text(self, attribute: str, usual: str = "") -> np.ndarray:
         column = self.static.get(attribute, pd.Series(usual, self.static.index))
-        return np.array(
-            [usual if pd.isna(each) or each == "" else str(each) for each in column], dtype=object
-        )
+        return np.array([usual if pd.isna(each) else str(each) or usual for each in column], dtype=object)
 
     def flag(self, attribute: str) -> np.ndarray:
         return self[attribute][0] != 0
 
     def constant(self, attribute: str, values: np.ndarray | None = None) -> np.ndarray:
-        """Over (row), for a field that cannot change over time."""
+        """An attribute over (row), for a field that cannot change over time."""
         values = self[attribute] if values is None else values
         changes = (values != values[0]).any(axis=0)
         self.note(f"the change over time in {attribute}", changes, "its mean is taken")
         return np.where(changes, values.mean(axis=0), values[0])
 
     def capacity(self, attribute: str) -> np.ndarray:
-        """What PyPSA chose, if it was free to and has been run."""
+        """The capacity that PyPSA chose, if it was free to and has been run, and else the given one."""
         is_free, chosen = self.flag(f"{attribute}_extendable"), self[f"{attribute}_opt"][0]
         if self.network.is_solved:
             self.note("investment", is_free, f"{attribute}_opt is taken")
@@ -103,7 +101,7 @@ class Table:
         return np.where(is_free & ~np.isnan(fixed), fixed, self[attribute][0])
 
     def set_point(self) -> np.ndarray:
-        """Before PyPSA 1.0 `p_set` was 0 unless given, so a value does not show that it was meant."""
+        """`p_set`, or NaN. Before PyPSA 1.0 it was 0 unless given, so a value need not be meant."""
         given = self["p_set"]
         if self.network.version >= (1, 0):
             return given
@@ -111,7 +109,7 @@ class Table:
         return np.full((1, len(self.labels)), nan)
 
     def finite(self, power: np.ndarray) -> np.ndarray:
-        """A case takes a larger limit for a wrong unit."""
+        """Clip `power`, since a case takes a larger limit for a wrong unit."""
         self.note(f"power beyond {MOST_POWER:,.0f} MW", np.abs(power) > MOST_POWER)
         return power.clip(-MOST_POWER, MOST_POWER)
 
@@ -122,7 +120,7 @@ class Table:
 
     def note(self, what: str, where: np.ndarray, instead: str = "") -> None:
         if named := self._named(where):
-            self.notes.append(f"{what} of {named}" + (f" ({instead})" if instead else ""))
+            self.network.notes.append(f"{what} of {named}" + (f" ({instead})" if instead else ""))
 
     def refuse(self, where: np.ndarray, complaint: str) -> None:
         if named := self._named(where):
@@ -135,5 +133,5 @@ class Table:
 
 
 def scaled(share: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-    """No share of an infinite capacity is nothing."""
+    """The share times the capacity. A share of 0 gives 0 even of an infinite one."""
     return share * np.where(share == 0, 0, capacity)
