@@ -1,36 +1,28 @@
-"""The command line. Commands import what they need when they run, to keep `--help` quick."""
+"""This is the command line. Commands import what they need when they run, to keep `--help` quick."""
 
 import sys
 import warnings
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+import pgflex
 from pgflex.cli import cases, flags, results, runs
 from pgflex.errors import CaseError, PgflexWarning, SolveError
+from pgflex.io.files import NO_ROOM
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (
-    runs.solve,
-    runs.compare,
-    runs.sweep,
-    runs.rolling,
-    results.replay,
-    results.flexibility,
-    results.report,
-    cases.cases,
-    cases.info,
-    cases.convert,
-):
-    app.command()(command)
+_RUNS = runs.solve, runs.compare, runs.sweep, runs.rolling
+_ON_RESULTS = results.replay, results.flexibility, results.report
+for command in (*_RUNS, *_ON_RESULTS, cases.cases, cases.info, cases.convert):
+    app.command()(flags.with_shared_flags(command))
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"pgflex {version('pgflex')}")
+        print(f"pgflex {pgflex.__version__}")
         raise typer.Exit
 
 
@@ -44,7 +36,7 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 1 if there is no valid schedule, 2 on bad input and 130 on Ctrl-C."""
+    """Run the command line. It exits with 1 without a valid schedule, 2 on bad input and 130 on Ctrl-C."""
     shown: set[str] = set()
 
     def show_once(message: Warning | str, *_: object, **__: object) -> None:
@@ -61,8 +53,6 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, CaseError) else 1)
         except OSError as error:  # in a library's scratch files, or in output that goes to a file
-            from pgflex.io.files import NO_ROOM
-
             if error.errno not in NO_ROOM:
                 raise
             print(f"error: Cannot write: {error}. Free some space.", file=sys.stderr)

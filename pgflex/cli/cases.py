@@ -1,63 +1,49 @@
-"""Commands that list, describe and convert cases."""
+"""These commands list, describe and convert cases."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from pgflex.cli import flags
-from pgflex.cli.output import print_json, show, wrote
+import pgflex
+from pgflex.cli.flags import Source
+from pgflex.cli.output import Json, Output
 from pgflex.errors import CaseError
 
 
-def cases(as_json: flags.Json = False) -> None:
+def cases(as_json: Json = False) -> None:
     """List the cases that have a name."""
     from pgflex.io.load import BUNDLED
     from pgflex.io.published import PUBLISHED
 
     rows = [(name, "bundled", description) for name, description in BUNDLED.items()]
     rows += [(name, "download", description) for name, (_, description) in PUBLISHED.items()]
-    if as_json:
-        print_json(
-            {"cases": [dict(zip(("name", "source", "description"), row, strict=True)) for row in rows]}
-        )
-    else:
-        print("\n".join(f"{name:<17}{source:<12}{description}" for name, source, description in rows))
+    text = "\n".join(f"{name:<17}{source:<12}{description}" for name, source, description in rows)
+    records = [dict(zip(("name", "source", "description"), row, strict=True)) for row in rows]
+    Output(as_json=as_json).say(text, cases=records)
 
 
-def info(
-    case: flags.Case,
-    read: flags.Read = None,
-    settings: flags.Set = None,
-    outages: flags.Outage = None,
-    as_json: flags.Json = False,
-) -> None:
+def info(source: Source, as_json: Json = False) -> None:
     """Check a case, or a saved result, and describe it."""
     from pgflex.io.load import is_saved_result
-    from pgflex.results.load import load_result
 
-    is_as_saved = not (read or settings or outages) and is_saved_result(case)
-    show(load_result(case) if is_as_saved else flags.load(case, read, settings, outages), as_json)
+    is_as_saved = not source.is_changed() and is_saved_result(source.case)
+    Output(as_json=as_json).show(pgflex.load_result(source.case) if is_as_saved else source.load())
 
 
 def convert(
-    case: flags.Case,
+    source: Source,
     target: Annotated[Path, Argument(help="A .nc file, a .xlsx workbook, or a folder for CSV files.")],
-    read: flags.Read = None,
-    settings: flags.Set = None,
-    outages: flags.Outage = None,
 ) -> None:
     """Write a case or a result as netCDF, a workbook or a folder of CSV files."""
-    from pgflex.io.load import is_saved_result, save_case
+    from pgflex.io.load import is_saved_result
 
+    case, output = source.case, Output(target)
     if Path(case).resolve() == target.resolve() or target.suffix:
-        flags.check_output(target, case, ".xlsx" if target.suffix.lower() == ".xlsx" else ".nc")
+        output.check(case, ".xlsx" if target.suffix.lower() == ".xlsx" else ".nc")
     if not is_saved_result(case):
-        save_case(flags.load(case, read, settings, outages), target)
-    elif read or settings or outages:
+        output.save(source.load(), pgflex.save_case)
+    elif source.is_changed():
         raise CaseError(f"{case} is a result, whose schedule would not fit a changed case. Solve that anew.")
     else:
-        from pgflex.studies.export import save_result
-
-        save_result(case, target)
-    wrote(target)
+        output.save(case, pgflex.save_result)

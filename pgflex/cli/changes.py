@@ -1,21 +1,21 @@
-"""The flags --set and --outage, which change a case once it is read."""
+"""The flags --set and --outage change a case once it is read."""
 
 import re
 
 import xarray as xr
 
+import pgflex
 from pgflex.case.schema import FIELDS, filled
 from pgflex.case.standard import standardise
 from pgflex.case.units import ROW_UNITS
 from pgflex.errors import CaseError, suggest
-from pgflex.studies.outage import outage
 
 _SETTING = re.compile(r"\s*(\w+)\s*(?::(.+?))?\s*(?:\[(.+)\])?\s*=(.*)")
 _FLAGS = {"true": True, "false": False}
 
 
 def with_setting(case: xr.Dataset, text: str) -> xr.Dataset:
-    """NAME=VALUE sets all rows, and NAME:LABEL=VALUE one. A unit in brackets may come before the sign."""
+    """Apply --set: NAME=VALUE to all rows, or NAME:LABEL=VALUE to one. A [unit] may come before the sign."""
     if not (match := _SETTING.fullmatch(text)):
         raise CaseError(f"--set is {text!r}. Write it as NAME=VALUE, or NAME:LABEL=VALUE for one row.")
     name, label, unit, value = match[1], match[2], match[3] or "", match[4].strip()
@@ -36,7 +36,7 @@ def with_setting(case: xr.Dataset, text: str) -> xr.Dataset:
 
 
 def with_outage(case: xr.Dataset, text: str) -> xr.Dataset:
-    """TABLE=LABEL, and optionally more of those, start=TIME and end=TIME, with commas between."""
+    """Apply --outage: one TABLE=LABEL or more, and optionally start=TIME and end=TIME, between commas."""
     given: dict[str, list[str]] = {}
     for part in re.split(r",(?=\s*\w+\s*=)", text):
         key, equals, value = part.partition("=")
@@ -44,4 +44,4 @@ def with_outage(case: xr.Dataset, text: str) -> xr.Dataset:
             raise CaseError(f"--outage is {text!r}. Write it as pipe=5, or as pipe=5,start=12:00,end=18:00.")
         given.setdefault(key.strip(), []).append(value.strip())
     times = {key: given.pop(key)[-1] for key in ("start", "end") if key in given}
-    return outage(case, **given, **times)
+    return pgflex.outage(case, **given, **times)

@@ -1,8 +1,9 @@
-"""Arguments that several commands share."""
+"""This module declares the arguments that several commands share."""
 
 import json
-from collections.abc import Callable
-from functools import reduce, wraps
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce, wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,95 +11,115 @@ from typing import Annotated, Any
 import xarray as xr
 from typer import Argument, Option
 
+import pgflex
+from pgflex.cli.changes import with_outage, with_setting
+from pgflex.cli.output import Output
 from pgflex.errors import CaseError
 from pgflex.options import OPTIONS
 
-Case = Annotated[
-    str, Argument(help="A name from 'pgflex cases', a .nc, .xlsx, .net, .zip, .m or .json file, or a folder.")
-]
 Result = Annotated[Path, Argument(help="A result saved by 'pgflex solve'.")]
-Output = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]
-Read = Annotated[
-    list[str] | None,
-    Option(
-        metavar="KEY=VALUE", help="An option for reading the case, such as scenario=day.scn or dayfirst=true."
-    ),
-]
-Set = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Change a variable of the case, as in carbon_price=80 or supply_max:lng=0. May repeat.",
-    ),
-]
-Outage = Annotated[
-    list[str] | None,
-    Option(
-        "--outage",
-        metavar="TABLE=LABEL",
-        help="Take a component out of service, as in pipe=5 or pipe=5,start=12:00,end=18:00. May repeat.",
-    ),
-]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default one for each core.")]
 
 
+def repeated(form: str, help: str, *names: str) -> Any:
+    """Declare a flag that takes a text of that form, and may be given several times."""
+    return Option(*names, metavar=form, help=f"{help} May be repeated.")
+
+
+_READ = "An option for reading the case, such as scenario=day.scn or dayfirst=true."
+_SET = "Change a variable of the case, as in carbon_price=80 or supply_max:lng=0."
+_OUTAGE = "Take a component out of service, as in pipe=5 or pipe=5,start=12:00,end=18:00."
+_CASE = "A name from 'pgflex cases', a .nc, .xlsx, .net, .zip, .m or .json file, or a folder."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changes:
+    """These flags say how to read a case, and how to change it."""
+
+    read: Annotated[list[str] | None, repeated("KEY=VALUE", _READ)] = None
+    settings: Annotated[list[str] | None, repeated("NAME=VALUE", _SET, "--set")] = None
+    outages: Annotated[list[str] | None, repeated("TABLE=LABEL", _OUTAGE, "--outage")] = None
+
+    def applied_to(self, case: str | Path) -> xr.Dataset:
+        loaded = reduce(with_setting, self.settings or [], pgflex.load_case(case, **_pairs(self.read)))
+        return reduce(with_outage, self.outages or [], loaded)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Changes):
+    """These arguments name a case, and change it."""
+
+    case: Annotated[str, Argument(help=_CASE)]
+
+    def load(self) -> xr.Dataset:
+        return self.applied_to(self.case)
+
+    def is_changed(self) -> bool:
+        return bool(self.read or self.settings or self.outages)
+
+
 def _pairs_flag(name: str, help: str) -> Any:
-    names = f"--{name}-options", f"--{name}-option"
-    return Annotated[list[str] | None, Option(*names, metavar="KEY=VALUE", help=f"{help} May be repeated.")]
+    return Annotated[list[str] | None, repeated("KEY=VALUE", help, f"--{name}-options", f"--{name}-option")]
 
 
-def _flag(name: str) -> Parameter:
-    option = OPTIONS[name]
-    default = True if name == "progress" else option.default
-    switch = [f"--{name}"] if default is False else []  # one that is on by default also gets --no-...
-    kind = option.kind if default is not None else option.kind | None
-    flag = (
-        _pairs_flag("solver", option.text)
-        if option.kind is dict
-        else Annotated[kind, Option(*switch, help=option.text)]
-    )
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=flag)
-
-
-def with_solve_flags(command: Callable) -> Callable:
-    """Give a command a flag for each option of `pgflex.solve` that it lacks. It gets them as `options`."""
-    own = [each for each in signature(command).parameters.values() if each.name != "options"]
-    # A command that lists its methods takes no single one.
-    names = [name for name in OPTIONS if not {name, f"{name}s"} & {each.name for each in own}]
+def _solve_flags() -> Iterator[Parameter]:
+    """One for each option of `pgflex.solve`, and two that stand for no single option."""
+    flag = partial(Parameter, kind=Parameter.KEYWORD_ONLY, default=None)
+    for name, option in OPTIONS.items():
+        default = True if name == "progress" else option.default
+        switch = [f"--{name}"] if default is False else []  # one that is on by default also gets --no-...
+        kind = option.kind if default is not None else option.kind | None
+        plain: Any = Annotated[kind, Option(*switch, help=option.text)]
+        annotation = _pairs_flag("solver", option.text) if option.kind is dict else plain
+        yield flag(name, default=default, annotation=annotation)
+    tight = Annotated[bool, Option("--tight", help="The same as --certify=tight.")]
+    yield flag("tight", default=False, annotation=tight)
     help = "An option of the method, such as mip_gap=0.001."
-    method_flag = Parameter(
-        "method_options", Parameter.KEYWORD_ONLY, default=None, annotation=_pairs_flag("method", help)
-    )
+    yield flag("method_options", annotation=_pairs_flag("method", help))
 
-    switch = Annotated[bool, Option("--tight", help="The same as --certify=tight.")]
-    tight_flag = Parameter("tight", Parameter.KEYWORD_ONLY, default=False, annotation=switch)
+
+def _options(method_options: list[str] | None, tight: bool, **options: Any) -> dict[str, Any]:
+    options |= {"certify": "tight"} if tight else {}
+    options["solver_options"] = _pairs(options["solver_options"])
+    for name, value in _pairs(method_options).items():
+        if name in (*OPTIONS, "case"):
+            raise CaseError(f"{name} is no option of a method. Give it as a flag of its own.")
+        options[name] = tuple(value) if isinstance(value, list) else value
+    return options
+
+
+vars(_options)["__signature__"] = Signature(list(_solve_flags()))
+_GROUPS: dict[str, Callable] = {"source": Source, "changes": Changes, "output": Output, "options": _options}
+
+
+def with_shared_flags(command: Callable) -> Callable:
+    """Turn each parameter named in `_GROUPS` into that group's flags. The command gets what they make."""
+    own = signature(command).parameters
+    groups = {name: dict(signature(_GROUPS[name]).parameters) for name in own if name in _GROUPS}
+    # A command's own flag goes first, and one that lists its methods takes no single one.
+    for name in own.keys() - groups.keys():
+        for flag in (name, name.removesuffix("s")):
+            groups.get("options", {}).pop(flag, None)
 
     @wraps(command)
-    def run(method_options: list[str] | None, tight: bool, **given: Any) -> None:
-        options: dict[str, Any] = {name: given.pop(name) for name in names}
-        options |= {"certify": "tight"} if tight else {}
-        options["solver_options"] = pairs(options["solver_options"])
-        for name, value in pairs(method_options).items():
-            if name in (*OPTIONS, "case"):
-                raise CaseError(f"{name} is no option of a method. Give it as a flag of its own.")
-            options[name] = tuple(value) if isinstance(value, list) else value
-        command(**given, options=options)
+    def run(**given: Any) -> None:
+        made = {name: _GROUPS[name](**{flag: given.pop(flag) for flag in groups[name]}) for name in groups}
+        command(**given, **made)
 
-    parameters = [*own, *map(_flag, names), tight_flag, method_flag]
-    vars(run)["__signature__"] = Signature(parameters)
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    order = sorted(own, key=lambda name: name == "options")  # in --help, those many flags come last
+    flags = [flag for name in order for flag in groups.get(name, {name: own[name]}).values()]
+    vars(run)["__signature__"] = Signature([flag.replace(kind=Parameter.KEYWORD_ONLY) for flag in flags])
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return run
 
 
 def with_tight_flag(arguments: list[str]) -> list[str]:
-    """--certify must still take no value, and typer has no flag whose value is optional."""
+    """Rewrite --certify=tight as --tight, since typer has no flag whose value is optional."""
     words = zip(["", *arguments], arguments, strict=False)
     return ["--tight" if "--certify=tight" in (word, f"{before}={word}") else word for before, word in words]
 
 
-def pairs(texts: list[str] | None) -> dict[str, Any]:
+def _pairs(texts: list[str] | None) -> dict[str, Any]:
     """KEY=VALUE texts as a dict. A value is JSON if it can be, and text otherwise."""
     found = {}
     for text in texts or []:
@@ -114,23 +135,3 @@ def pairs(texts: list[str] | None) -> dict[str, Any]:
 
 def split(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
-
-
-def load(
-    case: str | Path, read: list[str] | None, settings: list[str] | None, outages: list[str] | None
-) -> xr.Dataset:
-    from pgflex.cli.changes import with_outage, with_setting
-    from pgflex.io.load import load_case
-
-    loaded = reduce(with_setting, settings or [], load_case(case, **pairs(read)))
-    return reduce(with_outage, outages or [], loaded)
-
-
-def check_output(output: Path | None, source: str | Path, suffix: str = ".nc") -> None:
-    """Refuse, before any work, an output that cannot be written or that would replace the input."""
-    from pgflex.io.files import check_writable
-
-    if output is not None and output.suffix.lower() in {".nc", ".csv", ".xlsx", ".html", ".json"} - {suffix}:
-        raise CaseError(f"This command writes a {suffix} file. Name it {output.with_suffix(suffix)}.")
-    if output is not None and check_writable(output).resolve() == Path(source).expanduser().resolve():
-        raise CaseError(f"{output} is the input, and writing to it would lose that. Choose another name.")

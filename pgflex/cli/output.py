@@ -1,24 +1,62 @@
-"""What a command prints: text for a person, or with --json one object for a program."""
+"""A command prints text for a person, or with --json one object for a program, and may write a file."""
 
 import json
 import math
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from typer import Option
 
 from pgflex.case.kinds import is_result, is_sweep
+from pgflex.case.schema import tables_of
 from pgflex.errors import CaseError
+from pgflex.io.files import check_writable
+from pgflex.io.netcdf import write_netcdf
 
 _ATTRIBUTES = ("name", "method", "physics", "dt", "dx", "solver", "message", "verdict", "not_modelled")
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
+Target = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]
 
 
-def print_json(content: Any) -> None:
-    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+@dataclass(frozen=True)
+class Output:
+    """These flags say which file a command writes, and how it prints."""
+
+    path: Target = None
+    as_json: Json = False
+
+    def check(self, source: str | Path, suffix: str = ".nc") -> None:
+        """Refuse, before any work, a file that cannot be written or that would replace the input."""
+        if (path := self.path) is None:
+            return
+        if path.suffix.lower() in {".nc", ".csv", ".xlsx", ".html", ".json"} - {suffix}:
+            raise CaseError(f"This command writes a {suffix} file. Name it {path.with_suffix(suffix)}.")
+        if check_writable(path).resolve() == Path(source).expanduser().resolve():
+            raise CaseError(f"{path} is the input, and writing to it would lose that. Choose another name.")
+
+    def say(self, text: str, **content: Any) -> None:
+        """Print the text, or with --json the content."""
+        print(json.dumps(_plain(content), indent=2, allow_nan=False) if self.as_json else text)
+
+    def show(self, dataset: xr.Dataset) -> None:
+        """Describe a case, a result or a sweep, and save it."""
+        if self.as_json:
+            self.say("", **_description(dataset))
+        else:
+            print(dataset.pgflex.summary())
+        self.save(dataset)
+
+    def save(self, content: Any, write: Callable[[Any, Path], None] = write_netcdf) -> None:
+        if self.path is not None:
+            write(content, self.path)
+            print(f"wrote {self.path}", file=sys.stderr if self.as_json else sys.stdout)
 
 
 def _plain(value: Any) -> Any:
@@ -37,16 +75,7 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 
-def show(dataset: xr.Dataset, as_json: bool) -> None:
-    """A case, a result or a sweep."""
-    if as_json:
-        print_json(_description(dataset))
-    else:
-        print(dataset.pgflex.summary())
-
-
 def _description(dataset: xr.Dataset) -> dict[str, Any]:
-    from pgflex.case.schema import tables_of
     from pgflex.results import measures, summary
 
     if is_sweep(dataset):
@@ -62,15 +91,3 @@ def _description(dataset: xr.Dataset) -> dict[str, Any]:
         with suppress(CaseError):
             found["binding"] = dataset.pgflex.binding()
     return found
-
-
-def wrote(path: Path, as_json: bool = False) -> None:
-    print(f"wrote {path}", file=sys.stderr if as_json else sys.stdout)
-
-
-def save(dataset: xr.Dataset, path: Path | None, as_json: bool) -> None:
-    from pgflex.io.netcdf import write_netcdf
-
-    if path is not None:
-        write_netcdf(dataset, path)
-        wrote(path, as_json)

@@ -1,87 +1,60 @@
-"""Commands that schedule a case."""
+"""These commands schedule a case."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
 import xarray as xr
 from typer import Option
 
+import pgflex
 from pgflex.cli import flags
-from pgflex.cli.output import print_json, save, show, wrote
+from pgflex.cli.output import Output
 from pgflex.errors import CaseError, SolveError, suggest
+from pgflex.io.files import atomic
 
 
-@flags.with_solve_flags
-def solve(
-    case: flags.Case,
-    options: dict[str, Any],
-    output: flags.Output = None,
-    read: flags.Read = None,
-    settings: flags.Set = None,
-    outages: flags.Outage = None,
-    as_json: flags.Json = False,
-) -> None:
+def solve(source: flags.Source, output: Output, options: dict[str, Any]) -> None:
     """Find the cheapest schedule for a case."""
-    flags.check_output(output, case)
-    loaded = flags.load(case, read, settings, outages)
+    output.check(source.case)
+    loaded = source.load()
     from pgflex.mesh import check_mesh
 
     check_mesh(loaded, options["dt"], options["dx"])  # before the seconds that importing linopy takes
-    from pgflex import problem
-
-    result = problem.solve(loaded, **options)
-    show(result, as_json)
-    save(result, output, as_json)
+    output.show(pgflex.solve(loaded, **options))
 
 
-@flags.with_solve_flags
 def compare(
-    case: flags.Case,
+    source: flags.Source,
+    output: Output,
     options: dict[str, Any],
-    output: flags.Output = None,
     methods: Annotated[str, Option(help="Methods, separated by commas.")] = "nlp,slp,pelp",
     physics: Annotated[str, Option(help="Physics, separated by commas.")] = "dy",
     replay: Annotated[bool, Option("--replay", help="Add the verdict of a replay on a fine mesh.")] = False,
-    read: flags.Read = None,
-    settings: flags.Set = None,
-    outages: flags.Outage = None,
-    as_json: flags.Json = False,
 ) -> None:
     """Solve a case by several methods and physics, and print one table. The output is CSV."""
-    flags.check_output(output, case, ".csv")
-    from pgflex.io.files import atomic
-    from pgflex.studies import compare as study
+    output.check(source.case, ".csv")
+    from pgflex.studies.compare import as_text
 
-    table = study.compare(
-        flags.load(case, read, settings, outages),
-        flags.split(methods),
-        flags.split(physics),
-        replay=replay,
-        **options,
-    )
-    if as_json:
-        print_json({"runs": table})
-    else:
-        print(study.as_text(table))
-    if output is not None:
-        with atomic(output) as scratch:
-            table.to_csv(scratch)
-        wrote(output, as_json)
+    table = pgflex.compare(source.load(), *map(flags.split, (methods, physics)), replay=replay, **options)
+    output.say(as_text(table), runs=table)
+    output.save(table, _write_csv)
     if table["cost"].isna().all():
         raise SolveError("No run found a schedule.")
 
 
-@flags.with_solve_flags
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    with atomic(path) as scratch:
+        table.to_csv(scratch)
+
+
 def sweep(
-    case: flags.Case,
+    source: flags.Source,
+    output: Output,
     options: dict[str, Any],
-    output: flags.Output = None,
     scale: Annotated[
         list[str] | None,
-        Option(
-            metavar="VARIABLE=FACTORS",
-            help="Multiply a variable, as in wind_available=0.5,1,1.5; may be repeated.",
-        ),
+        flags.repeated("VARIABLE=FACTORS", "Multiply a variable, as in wind_available=0.5,1,1.5."),
     ] = None,
     store: Annotated[
         Path | None, Option(help="A folder that keeps each point, so that the sweep can resume.")
@@ -92,54 +65,37 @@ def sweep(
     ] = False,
     workers: flags.Workers = None,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler to use.")] = None,
-    read: flags.Read = None,
-    settings: flags.Set = None,
-    outages: flags.Outage = None,
-    as_json: flags.Json = False,
 ) -> None:
     """Solve a family of cases and settings.
 
     The case's extra dimensions are swept, and so are flags with several values, as in --physics st,dy.
     """
-    options |= {
-        name: flags.split(value)
-        for name, value in options.items()
-        if isinstance(value, str) and "," in value and name != "first_stage"
-    }
-    flags.check_output(output, case)
+    for name, value in options.items():
+        if isinstance(value, str) and "," in value and name != "first_stage":
+            options[name] = flags.split(value)
+    output.check(source.case)
     from pgflex.sweeps.pool import connect
-    from pgflex.sweeps.sweep import sweep as run
 
-    family = _scaled(flags.load(case, read, settings, outages), scale or [])
+    family = _scaled(source.load(), scale or [])
     with connect(scheduler) as client:
-        study = run(
+        study = pgflex.sweep(
             family, store=store, retry=retry, warm_start=warm_start, workers=workers, client=client, **options
         )
-    show(study, as_json)
-    save(study, output, as_json)
+    output.show(study)
     if study["cost"].isnull().all():
         raise SolveError("No point has a schedule.")
 
 
-@flags.with_solve_flags
 def rolling(
-    case: flags.Case,
+    source: flags.Source,
+    output: Output,
     options: dict[str, Any],
-    output: flags.Output = None,
     horizon: Annotated[str, Option(help="How far each window looks ahead.")] = "24h",
     step: Annotated[str, Option(help="How much of each window is kept.")] = "12h",
-    read: flags.Read = None,
-    settings: flags.Set = None,
-    outages: flags.Outage = None,
-    as_json: flags.Json = False,
 ) -> None:
     """Schedule a long horizon, one window after another."""
-    flags.check_output(output, case)
-    from pgflex.studies.rolling import rolling as run
-
-    result = run(flags.load(case, read, settings, outages), horizon, step, **options)
-    show(result, as_json)
-    save(result, output, as_json)
+    output.check(source.case)
+    output.show(pgflex.rolling(source.load(), horizon, step, **options))
 
 
 def _scaled(case: xr.Dataset, scales: list[str]) -> xr.Dataset:

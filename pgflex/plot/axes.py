@@ -1,24 +1,23 @@
-"""What all plots share."""
+"""This module holds the colours, the set-up and the scales that all plots share."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patheffects import AbstractPathEffect, withStroke
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Annotation
 
+from pgflex.case.schema import SCENARIO
 from pgflex.case.standard import as_label, as_list
-from pgflex.case.time import time_step
 from pgflex.errors import CaseError, suggest
 
-GAS, POWER, WIND, LIMIT, GREY = "#d9822b", "#2f6fb0", "#5aa469", "#c0392b", "#8a8f98"
-HALO: list[AbstractPathEffect] = [
-    withStroke(linewidth=2.5, foreground="white")
-]  # for text that crosses lines
+GAS, POWER, LIMIT, GREY = "#d9822b", "#2f6fb0", "#c0392b", "#8a8f98"
+BAND_OPACITY = 0.22
 Labels = str | Sequence[str] | None
 
 # Values that differ by less than this may differ only by the solver's tolerance.
@@ -28,7 +27,7 @@ _NOISE = {"currency/MWh": 0.1, "currency/kg": 1e-3}
 
 @contextmanager
 def plain_text() -> Iterator[None]:
-    """Labels come from users' files, so a $ in them is no formula."""
+    """Turn formulas off, since labels come from users' files and may have a $."""
     # Not rc_context: it would also undo what a notebook's backend sets as it starts, and hide later figures.
     before = mpl.rcParams["text.parse_math"]
     mpl.rcParams["text.parse_math"] = False
@@ -51,38 +50,29 @@ def require(dataset: xr.Dataset, name: str, what: str) -> None:
         raise CaseError(f"This plot needs {what}, and the Dataset has no {name!r}.")
 
 
-def chosen(dataset: xr.Dataset, table: str, labels: Labels, score: xr.DataArray, most: int = 6) -> list[str]:
-    """The given labels, or else the few with the highest score."""
+def chosen(dataset: xr.Dataset, table: str, labels: Labels, score: Any, most: int = 6) -> dict[int, str]:
+    """Choose the given labels, or else the few with the highest score. The keys are their positions."""
     known = dataset.indexes[table]
     if labels is None:
-        return list(known[np.sort(np.argsort(-score.fillna(-np.inf).values, kind="stable")[:most])])
+        return {row: known[row] for row in np.sort(np.argsort(-np.asarray(score), kind="stable")[:most])}
     wanted = [as_label(label) for label in as_list(labels)]
     if not wanted:
         raise CaseError(f"The list of labels is empty. Name a {table}, or leave the argument out.")
     for label in wanted:
         if label not in known:
             raise CaseError(f"There is no {table} {label!r}. {suggest(label, known)}")
-    return wanted
+    return {known.get_loc(label): label for label in wanted}
 
 
-def edges(dataset: xr.Dataset) -> pd.DatetimeIndex:
-    """The starts of the steps, and the end of the last."""
-    times = dataset.indexes["time"]
-    return times.append(times[-1:] + time_step(dataset))
-
-
-def closed(values: np.ndarray | xr.DataArray) -> np.ndarray:
-    """A flow lasts for its whole step, so its last value is drawn up to the end."""
-    values = np.asarray(values)
-    return np.concatenate([values, values[-1:]])
-
-
-def finish(ax: Axes, label: str, *, over_time: bool = True) -> Axes:
+def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: bool = True) -> Axes:
+    """Label the axes, and add the grid and the legend."""
     if over_time:
+        if (count := result.sizes.get(SCENARIO, 1)) > 1:
+            bands = f"range of {count} scenarios;\nlines are expected"
+            ax.fill([], [], color="black", alpha=BAND_OPACITY, lw=0, label=bands)
         locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
-        ax.xaxis.set(
-            major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator, show_offset=False)
-        )
+        formatter = mdates.ConciseDateFormatter(locator, show_offset=False)
+        ax.xaxis.set(major_locator=locator, major_formatter=formatter)
         ax.set_xlabel("time [h:min]")
         ax.margins(x=0)
     ax.set_ylabel(label)
@@ -94,38 +84,43 @@ def finish(ax: Axes, label: str, *, over_time: bool = True) -> Axes:
     return ax
 
 
-def widened(low: float, high: float, span: float) -> tuple[float, float]:
-    """The range, made at least `span` wide around its middle."""
+def write(ax: Axes, text: str, at: Any, offset: tuple, lead: float = 0, **style: Any) -> Annotation:
+    """Write text that stays legible across lines, `offset` points away. A line as wide as `lead` joins it."""
+    style = {"color": "#333333", "fontsize": 7.5, "textcoords": "offset points", "xytext": offset, **style}
+    if lead:
+        is_left, height = offset[0] < 0, 0.5 * (style.get("va") == "center")
+        line = {"arrowstyle": "-", "color": style["color"], "lw": lead, "relpos": (float(is_left), height)}
+        style |= {"ha": "right" if is_left else "left", "arrowprops": line}
+    return ax.annotate(text, at, path_effects=[withStroke(linewidth=2.5, foreground="white")], **style)
+
+
+def _widened(low: float, high: float, span: float) -> tuple[float, float]:
+    """Make the range at least `span` wide around its middle."""
     missing = max(span - (high - low), 0) / 2
     return low - missing, high + missing
 
 
-def least_span(size: float, unit: str) -> float:
-    """The narrowest scale on which solver noise in values of that size stays flat."""
+def _least_span(size: float, unit: str) -> float:
+    """Return the narrowest scale on which solver noise in values of that size stays flat."""
     return max(_NOISE_SHARE * abs(size), _NOISE.get(unit, 1e-3))
 
 
-def at_least(ax: Axes, span: float) -> None:
-    """Keep the y axis from magnifying differences far below `span`."""
+def at_least(ax: Axes, size: float, unit: str = "") -> None:
+    """Keep the y axis from magnifying the solver's noise in values of that size."""
     ax.autoscale_view()
-    low, high = ax.dataLim.intervaly
+    (low, high), span = ax.dataLim.intervaly, _least_span(size, unit)
     if np.isfinite([low, high]).all() and high - low < span:
-        ax.set_ylim(*widened(low, high, 1.1 * span))
+        ax.set_ylim(*_widened(low, high, 1.1 * span))
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def finite(values: xr.DataArray) -> xr.DataArray:
-    """With a gap for each infinite value, such as the price at a place that is cut off."""
-    return values.where(np.isfinite(values))
-
-
 def colour_range(values: np.ndarray, unit: str) -> tuple[float, float]:
-    """The ends of a colour scale, on which solver noise gets no colours of its own."""
+    """Return the ends of a colour scale, on which solver noise gets no colours of its own."""
     if unit == "% of capacity":
         return 0.0, 100.0
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
     # Pressures in a distribution grid differ by millibars, so they get a finer scale.
-    span = 1e-3 * high if unit == "bar" else least_span(max(-low, high), unit)
-    start, end = widened(low, high, span)
+    span = 1e-3 * high if unit == "bar" else _least_span(max(-low, high), unit)
+    start, end = _widened(low, high, span)
     return (0.0, end - start) if start < 0 <= low else (start, end)

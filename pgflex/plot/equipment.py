@@ -1,4 +1,4 @@
-"""How hard the plants, the lines and the compressors work."""
+"""These plots show how hard the plants, the lines and the compressors work."""
 
 import numpy as np
 import xarray as xr
@@ -7,20 +7,8 @@ from matplotlib.axes import Axes
 
 from pgflex.check.stations import Compressor
 from pgflex.errors import CaseError, require_choice
-from pgflex.plot.axes import (
-    GAS,
-    GREY,
-    POWER,
-    Labels,
-    at_least,
-    chosen,
-    closed,
-    edges,
-    finish,
-    new_axes,
-    require,
-)
-from pgflex.plot.bands import by_scenario, draw_flow, expected, explain_bands, in_each
+from pgflex.plot.axes import GAS, GREY, POWER, Labels, at_least, chosen, finish, new_axes, require
+from pgflex.plot.bands import by_scenario, closed, draw_flow, edges, expected, fill, in_each
 from pgflex.plot.limits import draw_limits
 from pgflex.results.summary import amount
 
@@ -29,48 +17,36 @@ _LANE = 0.82  # of the distance between two plants' baselines
 _NEAR = 0.8  # a compressor's limit is drawn once it has used this share of it
 
 
-def _rows(result: xr.Dataset, table: str, labels: Labels, score: np.ndarray, most: int = 6) -> dict[int, str]:
-    """The labels to draw, by their positions."""
-    found = chosen(result, table, labels, xr.DataArray(score), most)
-    return {result.indexes[table].get_loc(label): label for label in found}
-
-
 def _say_if_cut(ax: Axes, labels: Labels, shown: int, count: int, what: str) -> None:
     if labels is None and shown < count:
         ax.set_title(f"the {shown} of {count} {what}", loc="left", fontsize="small")
 
 
 def generation(result: xr.Dataset, generators: Labels = None, ax: Axes | None = None) -> Axes:
-    """Each plant's output in a lane of its own, shaded while it is on; by default the 15 that make most."""
-    require(result, "generation", "a result with generators")
+    """Plot each plant's output in a lane, shaded while it is on; by default for the 15 that make most."""
     output, capacity = by_scenario(result, "generation"), by_scenario(result, "generation_max")
-    shown = _rows(result, "generator", generators, np.abs(expected(result, output)).sum(axis=0), _MOST_PLANTS)
-    ax, times = new_axes(ax, (8, max(3.8, 1 + 0.33 * len(shown)))), edges(result)
+    energy = np.abs(expected(result, output)).sum(axis=0)
+    shown = chosen(result, "generator", generators, energy, _MOST_PLANTS)
+    ax = new_axes(ax, (8, max(3.8, 1 + 0.33 * len(shown))))
     is_out = ~by_scenario(result, "generator_in_service").astype(bool)
+    states: dict = {"out of service": (is_out, {"facecolor": "none", "edgecolor": GREY, "hatch": "////"})}
+    if "commitment" in result:
+        states["on"] = by_scenario(result, "commitment"), {"color": "#dde1e6"}
     names = []
     legend: dict[str, Artist] = {}  # one entry for each kind of mark, not for each lane
     for lane, (row, label) in enumerate(shown.items()):
         base, own = len(shown) - 1 - lane, output[..., row]
         size = max(np.nan_to_num(capacity[..., row], posinf=0).max(), np.abs(own).max())
         heights = base + _LANE * own / (size or 1)
-        is_gas = result["generator_node"].values[row] != ""
-        colour = GAS if is_gas else POWER
-        states: dict[str, tuple[np.ndarray, dict]] = {
-            "out of service": (is_out, {"facecolor": "none", "edgecolor": GREY, "hatch": "////"})
-        }
-        if "commitment" in result:
-            states["on"] = by_scenario(result, "commitment"), {"color": "#dde1e6"}
         for name, (state, style) in states.items():
             # Over scenarios, the shade is as high as the state is likely.
             if (share := expected(result, state[..., row])).any():
-                top = base + _LANE * closed(share)
-                legend[name] = ax.fill_between(times, base, top, step="post", lw=0, **style)
-        kind = "gas-fired" if is_gas else "other plant"
+                legend[name] = fill(ax, result, base, base + _LANE * share, **style)
+        kind, colour = ("gas-fired", GAS) if result["generator_node"].values[row] else ("other plant", POWER)
         if len(own) == 1:
-            legend[kind] = ax.fill_between(times, base, closed(heights[0]), step="post", color=colour, lw=0)
+            legend[kind] = fill(ax, result, base, heights[0], color=colour)
         else:
-            draw_flow(ax, result, heights, color=colour, lw=1.2)
-            legend[kind] = ax.lines[-1]
+            legend[kind] = draw_flow(ax, result, heights, color=colour, lw=1.2)
         ax.axhline(base, color=GREY, lw=0.5)
         names.append(f"{label} ({amount(size)} MW)")
     for name, artist in legend.items():
@@ -79,13 +55,12 @@ def generation(result: xr.Dataset, generators: Labels = None, ax: Axes | None = 
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(min(ax.dataLim.y0, 0), len(shown))
     _say_if_cut(ax, generators, len(shown), result.sizes["generator"], "plants that make most")
-    explain_bands(ax, result)
-    finish(ax, "output, from 0 to capacity [MW]").grid(False, axis="y")
+    finish(ax, result, "output, from 0 to capacity [MW]").grid(False, axis="y")
     return ax
 
 
 def line_loading(result: xr.Dataset) -> np.ndarray:
-    """In % of the capacity, over (scenario, time, line). It is NaN where there is no limit, or no room."""
+    """Return the flow in % of the capacity, over (scenario, time, line), or NaN without a limit or room."""
     capacity = by_scenario(result, "line_capacity")
     rated = np.where(np.isfinite(capacity) & (capacity > 0), capacity, np.nan)
     return 100 * np.abs(by_scenario(result, "line_flow")) / rated
@@ -102,12 +77,12 @@ def require_loading(result: xr.Dataset) -> None:
 
 
 def loading(result: xr.Dataset, lines: Labels = None, ax: Axes | None = None) -> Axes:
-    """The flow on lines as a share of their capacity. By default the fullest are in colour."""
+    """Plot the flow on lines as a share of their capacity. By default the fullest are in colour."""
     require_loading(result)
     values = line_loading(result)
     # Of the lines that are full at some time, those that stay so for longest come first.
     score = np.fmax.reduce(values, axis=(0, 1)).round(1) + np.nan_to_num(values).mean(axis=(0, 1)) / 1e4
-    shown = _rows(result, "line", lines, score, min(6, np.isfinite(score).sum()))
+    shown = chosen(result, "line", lines, score, min(6, np.isfinite(score).sum()))
     if unrated := [label for row, label in shown.items() if np.isnan(score[row])]:
         raise CaseError(f"Line {unrated[0]!r} has no line_capacity, so it has no loading.")
     ax = new_axes(ax)
@@ -118,12 +93,11 @@ def loading(result: xr.Dataset, lines: Labels = None, ax: Axes | None = None) ->
         draw_flow(ax, result, values[..., row], label=f"line {label}")
     ax.axhline(100, color="black", ls="--", lw=1, label="capacity", zorder=1.9)
     ax.set_ylim(bottom=0)
-    explain_bands(ax, result)
-    return finish(ax, "line loading [%]")
+    return finish(ax, result, "line loading [%]")
 
 
 def compressor_ratio(result: xr.Dataset) -> np.ndarray:
-    """Over (scenario, time, compressor), from the pressures, since a file of the first release lacks it."""
+    """Compute the ratio over (scenario, time, compressor), since a file of the first release lacks it."""
 
     def ratio(each: xr.Dataset) -> np.ndarray:
         machines = Compressor(each)
@@ -140,9 +114,8 @@ def has_power(result: xr.Dataset) -> bool:
 def compressors(
     result: xr.Dataset, quantity: str = "ratio", compressors: Labels = None, ax: Axes | None = None
 ) -> Axes:
-    """The "ratio" or the "power" of compressors, with the limits that they come near; by default of six."""
+    """Plot the "ratio" or the "power" of compressors, with the limits they come near; by default of six."""
     require_choice("quantity", quantity, ("ratio", "power"))
-    require(result, "compressor_flow", "a result with compressors")
     if quantity == "ratio":
         values, limit, idle = compressor_ratio(result), "ratio_max", 1.0
     elif has_power(result):
@@ -150,15 +123,15 @@ def compressors(
     else:
         raise CaseError("The power of compressors is not modelled. Give the case a compressor_efficiency.")
     score = np.fmax.reduce(values, axis=(0, 1))
-    shown = _rows(result, "compressor", compressors, score)
-    ax, colours = new_axes(ax), {}
+    shown = chosen(result, "compressor", compressors, score)
+    ax, room, near = new_axes(ax), by_scenario(result, limit) - idle, {}
     for row, label in shown.items():
         remark = "" if np.isfinite(score[row]) else ", closed" if quantity == "ratio" else ", not modelled"
-        colours[row] = draw_flow(ax, result, values[..., row], label=f"compressor {label}{remark}")
-    is_near = (values - idle >= _NEAR * (by_scenario(result, limit) - idle)).any(axis=(0, 1))
-    draw_limits(ax, result, limit, {row: colour for row, colour in colours.items() if is_near[row]})
+        line = draw_flow(ax, result, values[..., row], label=f"compressor {label}{remark}")
+        if (values[..., row] - idle >= _NEAR * room[..., row]).any():
+            near[row] = line.get_color()
+    draw_limits(ax, result, limit, near)
     ax.update_datalim([(0, idle)], updatex=False)
-    at_least(ax, 0.02)
+    at_least(ax, 2.0)  # a large ratio, or a small machine's power
     _say_if_cut(ax, compressors, len(shown), result.sizes["compressor"], "compressors that work hardest")
-    explain_bands(ax, result)
-    return finish(ax, "compressor ratio [1]" if quantity == "ratio" else "shaft power [MW]")
+    return finish(ax, result, "compressor ratio [1]" if quantity == "ratio" else "shaft power [MW]")

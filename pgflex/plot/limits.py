@@ -1,4 +1,4 @@
-"""Limits over time, drawn so that it is clear whose they are."""
+"""This module draws limits over time, so that it is clear whose they are."""
 
 from collections.abc import Container
 
@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from pgflex.plot.axes import HALO, closed, edges
-from pgflex.plot.bands import by_scenario
+from pgflex.plot.axes import write
+from pgflex.plot.bands import by_scenario, closed, edges
+from pgflex.results.summary import some
 
 _DASH = 3.0  # in line widths
 _MOST_NAMES = 4
@@ -22,7 +23,7 @@ def draw_limits(
     reach: float | None = None,
     broken: Container[int] = (),
 ) -> None:
-    """A limit is dashed in the colours of the rows that have it, in turn, and bears their names.
+    """Draw each limit dashed in the colours of the rows that have it, in turn, and with their names.
 
     `colours` is by the position of the row. A limit that always lies further out than `reach` is left out.
     `broken` has the rows that pass their limit.
@@ -45,20 +46,12 @@ def draw_limits(
         share, known = (number + 0.5) / len(owners), np.flatnonzero(np.isfinite(level))
         count, within = divmod(share * len(known), 1)
         step = known[int(count)]
-        more = f" and {len(rows) - _MOST_NAMES} more" if len(rows) > _MOST_NAMES else ""
         is_all = len(rows) == len(colours) > _MOST_NAMES
-        names = f"all {len(rows)} in colour" if is_all else ", ".join(labels[rows[:_MOST_NAMES]]) + more
+        names = f"all {len(rows)} in colour" if is_all else some(labels[rows].tolist(), _MOST_NAMES)
         # Where the limit is broken, the words go inside it, so that they hide none of the excess.
         is_above = (outwards > 0) != any(row in broken for row in rows)
-        ax.annotate(
-            f"{side}: {names}",
-            (times[step] + within * (times[1] - times[0]), heights[step]),
-            xytext=(0, 3 if is_above else -4),
-            textcoords="offset points",
-            ha="center",
-            va="bottom" if is_above else "top",
-            color=colours[rows[0]] if len(rows) == 1 else "#333333",
-            fontsize=7.5,
-            path_effects=HALO,
-        ).set_in_layout(False)
+        at = times[step] + within * (times[1] - times[0]), heights[step]
+        style: dict = {"ha": "center", "va": "bottom" if is_above else "top"}
+        style |= {"color": colours[rows[0]]} if len(rows) == 1 else {}
+        write(ax, f"{side}: {names}", at, (0, 3 if is_above else -4), **style).set_in_layout(False)
     ax.margins(y=0.1)

@@ -1,21 +1,22 @@
-"""The coupled network as a map."""
+"""This plot shows the coupled network as a map."""
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from pgflex.case.kinds import is_result
-from pgflex.case.schema import tables_of
 from pgflex.case.standard import standardise
 from pgflex.case.time import parse_moment
 from pgflex.errors import CaseError, require_choice
 from pgflex.plot import symbols
-from pgflex.plot.axes import colour_range, edges, finite, new_axes, require
+from pgflex.plot.axes import GAS, colour_range, new_axes, require
+from pgflex.plot.bands import edges
 from pgflex.plot.equipment import line_loading, require_loading
-from pgflex.plot.layout import LINKS, Layout, flow_in
+from pgflex.plot.positions import Positions, flow_in
 from pgflex.results.measures import measures
 
 
@@ -29,37 +30,19 @@ def _step(result: xr.Dataset, time: object) -> int | None:
     return int(steps.searchsorted(moment, side="right")) - 1
 
 
-def _flows(result: xr.Dataset, kind: str, step: int | None) -> dict[str, np.ndarray]:
-    """For each table of links, the flow in that step or else the net flow."""
-    flows = {table: flow_in(result, table) for table in LINKS[kind] if table in tables_of(result)}
-    return {
-        table: flow.values.mean(axis=0) if step is None else flow.values[step]
-        for table, flow in flows.items()
-        if flow is not None
-    }
-
-
 def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[np.ndarray, str, str]]:
     """For each table that is coloured, its values, their label and their unit."""
     require_choice("color", color, ("pressure", "flow", "loading", "price", "gap"))
-    require(
-        result,
-        {"pressure": "pressure", "gap": "relaxation_gap"}.get(color, "status"),
-        f"a result with a {color}",
-    )
+    needed = {"pressure": "pressure", "gap": "relaxation_gap"}.get(color, "status")
+    require(result, needed, f"a result with a {color}")
     if color == "gap" and time is None:
         return {"pipe": (100 * measures(result)["pipe_gap_rms"].values, "RMS relaxation gap [%]", "%")}
     found = {}
     if color == "pressure":
         found["node"] = result["pressure"], "pressure", "bar"
     if color == "gap":
-        gap = (
-            abs(result["relaxation_gap"])
-            .groupby("segment_pipe")
-            .max()
-            .sel(segment_pipe=result["pipe"].values)
-        )
-        found["pipe"] = 100 * gap, "largest relaxation gap", "%"
+        gap = abs(result["relaxation_gap"]).groupby("segment_pipe").max()
+        found["pipe"] = 100 * gap.sel(segment_pipe=result["pipe"].values), "largest relaxation gap", "%"
     for table, words in (("pipe", "gas flow"), ("line", "power flow")):
         if color == "flow" and table in result.dims and (flow := flow_in(result, table)) is not None:
             found[table] = abs(flow), words, flow.units
@@ -69,7 +52,8 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
         found["line"] = loading, "line loading", "% of capacity"
     for table, name in (("node", "gas_price"), ("bus", "power_price")):
         if color == "price" and name in result:
-            found[table] = finite(result[name]), name.replace("_", " "), result[name].units
+            price = result[name].where(np.isfinite(result[name]))  # infinite at a place that is cut off
+            found[table] = price, name.replace("_", " "), result[name].units
     step, colouring = _step(result, time), {}
     for table, (values, words, unit) in found.items():
         if step is not None:
@@ -85,7 +69,7 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
 def network(
     dataset: xr.Dataset, color: str | None = None, time: object = None, ax: Axes | None = None
 ) -> Axes:
-    """The map of a case or a result, laid out automatically where there are no coordinates.
+    """Draw the map of a case or a result, laid out automatically where there are no coordinates.
 
     `color` is "pressure", "flow", "loading", "price" or "gap", at a `time` or over the whole horizon.
     Arrows show the direction of flow.
@@ -95,26 +79,26 @@ def network(
     elif color is None:
         color = "pressure" if "pressure" in dataset else "price"
     colouring = _colouring(dataset, color, time) if color else {}
-    layout = Layout.of(dataset)
-    width, height = np.ptp(np.concatenate(list(layout.places.values())), axis=0)
+    plan = Positions(dataset)
+    width, height = plan.width, plan.height
     ax = new_axes(ax, (10, float(np.clip(9 * height / max(width, 0.1), 1, 6)) + 1.7))
     paint = {}
     for number, (table, (values, label, unit)) in enumerate(colouring.items()):
         shades = colormaps["viridis" if table in ("node", "pipe") else "plasma"].with_extremes(bad="#c9cdd3")
         scale = ScalarMappable(Normalize(*colour_range(values, unit)), shades)
         paint[table] = scale.to_rgba(values)
+        left = 0.3 if len(colouring) == 1 else 0.05 + 0.5 * number
         thickness = 0.012 * (width + 0.16) / (height + 0.16)
-        place = ax.inset_axes(
-            (0.3 if len(colouring) == 1 else 0.05 + 0.5 * number, -thickness, 0.4, thickness)
-        )
+        place = ax.inset_axes((left, -thickness, 0.4, thickness))
         ax.figure.colorbar(scale, cax=place, orientation="horizontal", label=label, format="{x:.5g}")
 
-    symbols.draw_plants(ax, layout)
-    for kind in layout.places:
-        symbols.draw_links(ax, layout, kind, paint)
-        symbols.draw_places(ax, layout, kind, paint)
+    if plants := list(plan.plants()):
+        ax.add_collection(LineCollection(plants, colors=GAS, ls=":", lw=0.9, label="gas-fired plant"))
+    for kind in plan.places:
+        symbols.draw_branches(ax, plan, kind, paint)
+        symbols.draw_places(ax, plan, kind, paint)
         if is_result(dataset):
-            symbols.draw_arrows(ax, layout, kind, _flows(dataset, kind, _step(dataset, time)), paint)
+            symbols.draw_arrows(ax, plan, kind, _step(dataset, time), paint)
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
     ax.set(xlim=(-0.06, width + 0.1), ylim=(-height / 2 - 0.08, height / 2 + 0.08))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize="small")

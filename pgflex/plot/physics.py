@@ -1,4 +1,4 @@
-"""Plots that look inside a pipe, a method or a study."""
+"""These plots look inside a pipe, a method or a study."""
 
 import numpy as np
 import xarray as xr
@@ -7,38 +7,32 @@ from matplotlib.ticker import MaxNLocator
 
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.time import time_step
-from pgflex.plot.axes import GAS, LIMIT, POWER, chosen, edges, finish, new_axes, require
-from pgflex.plot.bands import draw_flow, expected, explain_bands
+from pgflex.plot.axes import GAS, LIMIT, POWER, chosen, finish, new_axes
+from pgflex.plot.bands import draw_flow, edges, expected
 from pgflex.results import measures
 
 
 def pipe(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None) -> Axes:
-    """Pressure along a pipe over time; by default the longest."""
-    require(result, "linepack", "a result with pipes")
-    ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, result["pipe_length"], 1)
+    """Plot the pressure along a pipe over time; by default along the longest."""
+    ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, result["pipe_length"], 1).values()
     own, row = result.isel(segment=result["segment_pipe"].values == label), result.sel(pipe=label)
     pressure = np.column_stack([own["segment_pressure_from"], own["segment_pressure_to"][:, -1]])
-    share = np.linspace(0, 1, 101)
+    share, mesh = np.linspace(0, 1, 101), np.linspace(0, 1, pressure.shape[1])
     # Between two points of the mesh, friction makes the squared pressure fall evenly.
-    along = [
-        np.interp((share[1:] + share[:-1]) / 2, np.linspace(0, 1, len(p)), p**2) ** 0.5 for p in pressure
-    ]
-    cells = ax.pcolormesh(
-        edges(result), share * row["pipe_length"].item(), np.transpose(along), rasterized=True
-    )
+    along = np.transpose([np.interp((share[1:] + share[:-1]) / 2, mesh, each**2) ** 0.5 for each in pressure])
+    cells = ax.pcolormesh(edges(result), share * row["pipe_length"].item(), along, rasterized=True)
     ax.figure.colorbar(cells, ax=ax, label="pressure [bar]")
     ax.set_title(f"pipe {label}", loc="left", fontsize="medium")
-    finish(ax, f"distance from node {row['pipe_from'].item()} [km]").grid(False)
+    finish(ax, result, f"distance from node {row['pipe_from'].item()} [km]").grid(False)
     return ax
 
 
 def inertia(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None) -> Axes:
-    """Inertia against friction (A.7); by default in the pipe where inertia is largest."""
-    require(result, "linepack", "a result with pipes")
+    """Plot inertia against friction (A.7); by default in the pipe where inertia is largest."""
     terms = xr.concat([measures.inertia(each) for each in scenarios_of(result)], "scenario")
     steps = ("scenario", "time")
     score = terms["matters"].sum(steps) + abs(terms["inertia"]).max(steps) / 1e9
-    ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, score, 1)
+    ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, score, 1).values()
     terms, times = terms.sel(pipe=label), edges(result)
     draw_flow(ax, result, terms["friction"].values, color=GAS, label="friction β")
     draw_flow(ax, result, terms["inertia"].values, color=POWER, label="inertia α")
@@ -50,47 +44,31 @@ def inertia(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None)
     ax.set_yscale("symlog", linthresh=100)
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_title(f"pipe {label}", loc="left", fontsize="medium")
-    explain_bands(ax, result)
-    return finish(ax, "pressure drop [Pa/km]")
+    return finish(ax, result, "pressure drop [Pa/km]")
 
 
 def convergence(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The gap, the cost and the penalty of each slp iteration."""
-    require(result, "iteration_gap", "a result of the method slp")
+    """Plot the gap, the cost and the penalty of each slp iteration."""
     ax, number, cost = new_axes(ax), result["iteration"].values, result["iteration_cost"].values
-    ax.plot(
-        number, np.log10(result["iteration_gap"].clip(1e-16)), "o-", color=GAS, label="largest relaxation gap"
-    )
     distance = np.abs(cost[:-1] - cost[-1]) / max(abs(cost[-1]), 1e-9)
-    ax.plot(
-        number[:-1],
-        np.log10(distance.clip(1e-16)),
-        "s-",
-        color=POWER,
-        label="relative distance from final cost",
-    )
+    gap, distance = (np.log10(each.clip(1e-16)) for each in (result["iteration_gap"].values, distance))
+    ax.plot(number, gap, "o-", color=GAS, label="largest relaxation gap")
+    ax.plot(number[:-1], distance, "s-", color=POWER, label="relative distance from final cost")
     ax.plot(number, np.log10(result["iteration_penalty"]), ":", color="black", label="penalty δ")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set(major_locator=MaxNLocator(integer=True), major_formatter="1e{x:.0f}")
     ax.set_xlabel("iteration [count]")
-    return finish(ax, "size [1]", over_time=False)
+    return finish(ax, result, "size [1]", over_time=False)
 
 
 def flexibility(found: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The band within which the gas-fired plants can move, by the start of the change."""
-    require(found, "extra_power", "what pgflex.flexibility returns")
+    """Plot the band within which the gas-fired plants can move, by the start of the change."""
     ax, found = new_axes(ax), found.sortby("time")
     times, scheduled = found.indexes["time"], found["scheduled_power"]
     for direction, colour in (("up", GAS), ("down", POWER)):
         edge = scheduled + found["extra_power"].sel(direction=direction)
-        ax.fill_between(
-            times,
-            scheduled,
-            edge,
-            color=colour,
-            alpha=0.4,
-            label=f"{direction}, for {found.attrs['duration']}",
-        )
+        label = f"{direction}, for {found.attrs['duration']}"
+        ax.fill_between(times, scheduled, edge, color=colour, alpha=0.4, label=label)
     ax.plot(times, scheduled, ".-", color="black", label="schedule")
-    finish(ax, "output of the plants [MW]").set_xlabel("start of the change [h:min]")
+    finish(ax, found, "output of the plants [MW]").set_xlabel("start of the change [h:min]")
     return ax

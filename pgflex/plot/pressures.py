@@ -1,12 +1,12 @@
-"""Pressures against their limits, as planned and as replayed."""
+"""These plots show pressures against their limits, as planned and as replayed."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from pgflex.plot.axes import GREY, HALO, LIMIT, Labels, chosen, closed, edges, finish, new_axes, require
-from pgflex.plot.bands import by_scenario, draw_state, expected, explain_bands
+from pgflex.plot.axes import GREY, LIMIT, Labels, chosen, finish, new_axes, write
+from pgflex.plot.bands import by_scenario, draw_state, edges, expected, fill
 from pgflex.plot.limits import draw_limits
 from pgflex.simulator.tolerances import pressure_tolerance
 
@@ -15,8 +15,7 @@ _PALETTE = ("C0", "C1", "C2", "C4", "C5", "C9", "C6", "C8")  # without red, whic
 
 
 def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
-    """Pressures against their limits. By default the tightest nodes are in colour, and the rest in grey."""
-    require(result, "pressure", "a result with a gas network")
+    """Plot pressures against their limits. By default the tightest nodes are in colour, the rest grey."""
     shown, values = _tightest(result, nodes, 6), by_scenario(result, "pressure")
     ax = new_axes(ax)
     if nodes is None and result.sizes["node"] > len(shown):
@@ -27,13 +26,11 @@ def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -
         draw_state(ax, result, values[..., node], color=colour, label=f"node {result['node'].values[node]}")
     draw_limits(ax, result, "pressure_min", shown)
     draw_limits(ax, result, "pressure_max", shown)
-    explain_bands(ax, result)
-    return finish(ax, "pressure [bar]")
+    return finish(ax, result, "pressure [bar]")
 
 
 def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
-    """Planned against replayed pressure, by default at the three tightest nodes. What is broken is red."""
-    require(result, "planned_pressure", "what pgflex.replay returns")
+    """Plot planned against replayed pressure, by default at the three tightest nodes. Violations are red."""
     shown = _tightest(result, nodes, 3)
     ax, replayed, planned = new_axes(ax), by_scenario(result, "pressure"), result["planned_pressure"].values
     for node, colour in shown.items():
@@ -43,25 +40,20 @@ def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> 
     # A limit far from every line would squeeze the lines, and with them any violation.
     drawn = replayed[0][:, list(shown)]
     reach = max(np.ptp(drawn) / 4, _DISTINCT * drawn.max())
-    tolerance = pressure_tolerance(replayed)
-    below, above = (
-        np.flatnonzero((each > tolerance).any(axis=(0, 1))) for each in _excesses(result).values()
-    )
-    draw_limits(ax, result, "pressure_min", shown, drawn.min() - reach, below)
-    draw_limits(ax, result, "pressure_max", shown, drawn.max() + reach, above)
+    bounds = {"pressure_min": drawn.min() - reach, "pressure_max": drawn.max() + reach}
+    for (field, bound), excess in zip(bounds.items(), _excesses(result).values(), strict=True):
+        broken = np.flatnonzero((excess > pressure_tolerance(replayed)).any(axis=(0, 1)))
+        draw_limits(ax, result, field, shown, bound, broken)
     marked = _mark_violations(ax, result, list(shown))
     if (others := result.sizes.get("violation", 0) - marked) > 0:
         ax.plot([], [], " ", label=f"violations not shown: {others}")
-    return finish(ax, "pressure [bar]")
+    return finish(ax, result, "pressure [bar]")
 
 
 def _excesses(result: xr.Dataset) -> dict[str, np.ndarray]:
     """How far each pressure is beyond each limit; negative while it is within."""
-    values = by_scenario(result, "pressure")
-    return {
-        "below min": by_scenario(result, "pressure_min") - values,
-        "above max": values - by_scenario(result, "pressure_max"),
-    }
+    values, least, most = (by_scenario(result, name) for name in ("pressure", "pressure_min", "pressure_max"))
+    return {"below min": least - values, "above max": values - most}
 
 
 def _tightest(result: xr.Dataset, nodes: Labels, most: int) -> dict[int, ColorType]:
@@ -71,7 +63,7 @@ def _tightest(result: xr.Dataset, nodes: Labels, most: int) -> dict[int, ColorTy
     """
     values = by_scenario(result, "pressure").reshape(-1, result.sizes["node"])
     if nodes is not None:
-        shown = list(result.indexes["node"].get_indexer(chosen(result, "node", nodes, result["node"])))
+        shown = list(chosen(result, "node", nodes, None))
     else:
         below, above = (each.max(axis=(0, 1)) for each in _excesses(result).values())
         worst, apart = np.maximum(below, above), _DISTINCT * values.max()
@@ -101,27 +93,17 @@ def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
                 continue
             is_any, worst, count = is_any | is_broken, own.argmax(), count + 1
             ax.plot(times[1:], np.where(is_broken, line, np.nan), color=LIMIT, lw=3)
-            ax.plot(times[worst + 1], line[worst], "o", color=LIMIT, ms=5)
+            at = times[worst + 1], line[worst]
+            ax.plot(*at, "o", color=LIMIT, ms=5)
             tiers[words] += 1
             is_late, outwards = worst > len(values) / 2, 1 if words == "above max" else -1
-            ax.annotate(
-                f"node {result['node'].values[node]}: {own[worst]:.3g} bar {words}",
-                (times[worst + 1], line[worst]),
-                xytext=(-10 if is_late else 10, outwards * (10 + 11 * min(tiers[words], 3))),
-                textcoords="offset points",
-                ha="right" if is_late else "left",
-                va="center",
-                color=LIMIT,
-                fontsize="small",
-                arrowprops={"arrowstyle": "-", "color": LIMIT, "lw": 0.7, "relpos": (float(is_late), 0.5)},
-                path_effects=HALO,
-            )
+            text = f"node {result['node'].values[node]}: {own[worst]:.3g} bar {words}"
+            offset = -10 if is_late else 10, outwards * (10 + 11 * min(tiers[words], 3))
+            write(ax, text, at, offset, lead=0.7, va="center", color=LIMIT, fontsize="small")
     if count:
-        stripe: dict = {"step": "post", "transform": ax.get_xaxis_transform(), "alpha": 0.12, "lw": 0}
-        ax.fill_between(times, 0, 1.0 * closed(is_any), color=LIMIT, label="limit broken", **stripe)
+        stripe: dict = {"transform": ax.get_xaxis_transform(), "alpha": 0.12, "color": LIMIT}
+        fill(ax, result, 0, 1.0 * is_any, label="limit broken", **stripe)
         low, high = ax.dataLim.intervaly
-        under, over = (
-            (high - low) * (0.1 + 0.1 * min(tier, 3) + 0.04 * bool(tier)) for tier in tiers.values()
-        )
-        ax.set_ylim(low - under, high + over)  # with room for the words
+        under, over = (0.1 + 0.1 * min(tier, 3) + 0.04 * bool(tier) for tier in tiers.values())
+        ax.set_ylim(low - under * (high - low), high + over * (high - low))  # with room for the words
     return count

@@ -1,4 +1,4 @@
-"""The marks on the map. Their sizes follow from how crowded it is."""
+"""This module draws the marks on the map. Their sizes follow from how crowded it is."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,8 +8,8 @@ from matplotlib.colors import to_rgba
 from pgflex.case.columns import positions
 from pgflex.case.schema import tables_of
 from pgflex.components import COMPONENTS
-from pgflex.plot.axes import GAS, GREY, HALO, POWER
-from pgflex.plot.layout import Layout
+from pgflex.plot.axes import GAS, GREY, POWER, write
+from pgflex.plot.positions import BRANCHES, Positions, flow_in
 
 Paint = dict[str, np.ndarray]  # the colours of the rows, for each table that has any
 
@@ -23,63 +23,46 @@ _LABEL_ROOM = 0.25, 0.06  # the width and height that a compressor's label needs
 _CLUSTER = 0.04  # compressors that are closer than this share one label
 
 
-def _size(layout: Layout, kind: str) -> float:
+def _size(plan: Positions, kind: str) -> float:
     """The area of a marker, in square points."""
-    return float(np.clip(500 / np.sqrt(len(layout.places[kind])) - 5, 4, 80))
+    return float(np.clip(500 / np.sqrt(len(plan.places[kind])) - 5, 4, 80))
 
 
-def draw_plants(ax: Axes, layout: Layout) -> None:
-    if len(plants := layout.plants()):
-        ax.add_collection(
-            LineCollection(list(plants), colors=GAS, linestyles=":", linewidths=0.9, label="gas-fired plant")
-        )
-
-
-def draw_links(ax: Axes, layout: Layout, kind: str, paint: Paint) -> None:
-    scale = min(_size(layout, kind) / 40, 1) ** 0.3
-    for table in tables_of(layout.dataset):
+def draw_branches(ax: Axes, plan: Positions, kind: str, paint: Paint) -> None:
+    scale = min(_size(plan, kind) / 40, 1) ** 0.3
+    for table in tables_of(plan.dataset):
         component = COMPONENTS[table]
         if component.joins != kind:
             continue
         style: dict = {"linestyles": "--", "label": table} if component.symbol == "dashed" else {}
         style |= {"colors": paint.get(table, GREY), "linewidths": (3.2 if table in paint else 1.4) * scale}
-        ax.add_collection(LineCollection(list(layout.links(table)), **style))
+        ax.add_collection(LineCollection(list(plan.ends(table)), **style))
         if component.symbol == "triangle":
-            _draw_stations(ax, layout, kind, table)
+            _draw_stations(ax, plan, kind, table)
 
 
-def _draw_stations(ax: Axes, layout: Layout, kind: str, table: str) -> None:
+def _draw_stations(ax: Axes, plan: Positions, kind: str, table: str) -> None:
     """On top of all else and of one size, since a large network has few and they are what one looks for."""
-    ends = layout.links(table)
+    ends = plan.ends(table)
     middles = ends.mean(axis=1)
     style: dict = {"c": _STATION, "edgecolors": "white", "linewidths": 0.7}
     for (x, y), (across, up) in zip(middles, ends[:, 1] - ends[:, 0], strict=True):
         ax.scatter(x, y, 130, marker=(3, 0, np.degrees(np.arctan2(up, across)) - 90), zorder=6, **style)
     ax.scatter([], [], 70, marker=">", label=table, **style)
     # On a roomy map, the labels of its two nodes already say which one it is.
-    if len(layout.places[kind]) <= _MOST_LABELS or len(ends) > _MOST_NAMED:
+    if len(plan.places[kind]) <= _MOST_LABELS or len(ends) > _MOST_NAMED:
         return
     first_near = (np.linalg.norm(middles[:, None] - middles, axis=2) < _CLUSTER).argmax(axis=1)
     for first in np.unique(first_near):
         # To the left if the label would cover another station on the right.
         across, up = (middles[first_near != first] - middles[first]).T
         is_left = ((across > 0) & (across < _LABEL_ROOM[0]) & (np.abs(up) < _LABEL_ROOM[1])).any()
-        ax.annotate(
-            "\n".join(layout.dataset[table].values[first_near == first]),
-            middles[first],
-            xytext=(-16 if is_left else 16, 14),
-            ha="right" if is_left else "left",
-            textcoords="offset points",
-            color=_STATION,
-            fontsize=7.5,
-            arrowprops={"arrowstyle": "-", "color": _STATION, "lw": 0.6, "relpos": (float(is_left), 0)},
-            path_effects=HALO,
-            zorder=7,
-        )
+        names = "\n".join(plan.dataset[table].values[first_near == first])
+        write(ax, names, middles[first], (-16 if is_left else 16, 14), lead=0.6, color=_STATION, zorder=7)
 
 
-def draw_places(ax: Axes, layout: Layout, kind: str, paint: Paint) -> None:
-    dataset, places, size = layout.dataset, layout.places[kind], _size(layout, kind)
+def draw_places(ax: Axes, plan: Positions, kind: str, paint: Paint) -> None:
+    dataset, places, size = plan.dataset, plan.places[kind], _size(plan, kind)
     marker, colour, name = ("o", GAS, "gas node") if kind == "node" else ("s", POWER, "bus")
     is_roomy = len(places) <= _MOST_LABELS
     for table in tables_of(dataset):
@@ -92,28 +75,29 @@ def draw_places(ax: Axes, layout: Layout, kind: str, paint: Paint) -> None:
     x, y = places.T
     if is_roomy:
         ax.scatter(x, y, s=size, c=paint.get(kind, "white"), linewidths=1, zorder=4, **outline)
-        text: dict = {"textcoords": "offset points", "fontsize": 7.5, "color": "#333333", "zorder": 7}
         for label, place in zip(dataset[kind].values, places, strict=True):
-            ax.annotate(label, place, xytext=(5, 6), path_effects=HALO, **text)
+            write(ax, label, place, (5, 6), zorder=7)
     elif kind in paint:
         ax.scatter(x, y, s=size, c=paint[kind], marker=marker, linewidths=0, zorder=4)
-    else:  # small and beneath the links, whose colours may be what matters
+    else:  # small and beneath the branches, whose colours may be what matters
         ax.scatter(x, y, s=size / 2, c=GREY if paint else colour, marker=marker, linewidths=0, zorder=1)
     ax.scatter([], [], 45, "white", label=name, **outline)
 
 
-def draw_arrows(ax: Axes, layout: Layout, kind: str, flows: dict[str, np.ndarray], paint: Paint) -> None:
-    """An arrowhead on each link that has room for one. Where they would crowd, the largest flows get them."""
-    if not flows:
+def draw_arrows(ax: Axes, plan: Positions, kind: str, step: int | None, paint: Paint) -> None:
+    """Draw an arrowhead on each branch with room for one. Where they crowd, the largest flows get them."""
+    rows = []
+    for table in (table for table in BRANCHES[kind] if table in tables_of(plan.dataset)):
+        if (given := flow_in(plan.dataset, table)) is not None:
+            flow = given.values.mean(axis=0) if step is None else given.values[step]  # net, without a step
+            is_free = np.full(len(flow), COMPONENTS[table].symbol != "triangle")
+            colours = paint.get(table, np.tile(to_rgba(GREY), (len(flow), 1)))
+            rows.append((plan.ends(table), flow, is_free, colours))
+    if not rows:
         return
-    ends = np.concatenate([layout.links(table) for table in flows])
-    flow = np.concatenate(list(flows.values()))
-    is_free = np.concatenate(
-        [np.full(len(each), COMPONENTS[table].symbol != "triangle") for table, each in flows.items()]
-    )
-    size = _ARROW if len(layout.places[kind]) <= _MOST_LABELS else 0.65 * _ARROW
-    width = np.ptp(np.concatenate(list(layout.places.values()))[:, 0])
-    size *= max(1, width / _USUAL_WIDTH)  # a wider map is drawn smaller
+    ends, flow, is_free, colours = map(np.concatenate, zip(*rows, strict=True))
+    size = _ARROW if len(plan.places[kind]) <= _MOST_LABELS else 0.65 * _ARROW
+    size *= max(1, plan.width / _USUAL_WIDTH)  # a wider map is drawn smaller
     along, middles = (ends[:, 1] - ends[:, 0]) * np.sign(flow)[:, None], ends.mean(axis=1)
     length = np.linalg.norm(along, axis=1)
     fits = is_free & (length > 3 * size) & (np.abs(flow) > max(_STILL * np.abs(flow).max(), 1e-6))
@@ -124,8 +108,5 @@ def draw_arrows(ax: Axes, layout: Layout, kind: str, flows: dict[str, np.ndarray
     ahead = size * along[kept] / length[kept, None]
     aside, tails = ahead[:, ::-1] * [0.75, -0.75], middles[kept] - ahead
     heads = np.stack([middles[kept] + ahead, tails + aside, middles[kept] - ahead / 2, tails - aside], axis=1)
-    colours = np.concatenate(
-        [paint.get(table, np.tile(to_rgba(GREY), (len(each), 1))) for table, each in flows.items()]
-    )
     style: dict = {"facecolors": colours[kept], "linewidths": 0, "zorder": 3}
     ax.add_collection(PolyCollection(list(heads), label=f"_{kind} arrows", **style))

@@ -1,4 +1,4 @@
-"""Figures that sum up a result."""
+"""This module computes the figures that sum up a result."""
 
 import numpy as np
 import xarray as xr
@@ -27,19 +27,18 @@ def _gap(result: xr.Dataset) -> tuple[float, str, str]:
 
 
 def kinds(dataset: xr.Dataset) -> dict[str, xr.Variable]:
-    """Which rows of the table `wind_farm` are of each kind, by the name that a person sees."""
+    """Mark the rows of the table `wind_farm` that are of each kind, by the name that a person sees."""
     given = filled(dataset, "wind_farm_kind")
     present = sorted(set(given.values.ravel()), key=lambda kind: (KINDS.index(kind.split("|")[0]), kind))
     return {kind.replace("|", " and ").replace("other", "other variable"): given == kind for kind in present}
 
 
 def curtailed(result: xr.Dataset) -> dict[str, float]:
-    """The MWh that each kind of variable plant leaves unused; over scenarios, the expected ones."""
+    """Return the MWh that each kind of variable plant leaves unused; over scenarios, the expected ones."""
     if "wind" not in result:
         return {}
-    unused = (
-        filled(result, "wind_available") * filled(result, "wind_farm_in_service") - result["wind"].variable
-    )
+    available = filled(result, "wind_available") * filled(result, "wind_farm_in_service")
+    unused = available - result["wind"].variable
     if is_two_stage(result):
         unused = unused * result["scenario_probability"].variable
     hours = time_step(result).total_seconds() / SECONDS_PER_HOUR
@@ -47,19 +46,18 @@ def curtailed(result: xr.Dataset) -> dict[str, float]:
 
 
 def cost_by_part(result: xr.Dataset) -> dict[str, float]:
-    """Over scenarios, the expected one."""
+    """Return the cost of each part; over scenarios, the expected one."""
     parts = result["cost_parts"]
     return (parts @ result["scenario_probability"] if is_two_stage(result) else parts).to_series().to_dict()
 
 
 def figures(result: xr.Dataset) -> dict[str, float]:
-    """The measures that are single numbers. Over scenarios, errors are the largest and the rest expected."""
+    """Return the measures that are single numbers: over scenarios, the largest errors, the rest expected."""
     found = measures(result).drop_dims("pipe", errors="ignore")
     if is_two_stage(result):
         expected = found.weighted(result["scenario_probability"]).mean(SCENARIO, skipna=False)
-        found = expected.assign(
-            {name: each.max() for name, each in found.items() if str(name).endswith("_max")}
-        )
+        largest = {name: each.max() for name, each in found.items() if str(name).endswith("_max")}
+        found = expected.assign(largest)
     return {str(name): value.item() for name, value in found.items()}
 
 
@@ -69,19 +67,13 @@ def measures(result: xr.Dataset) -> xr.Dataset:
         return by_scenario.assign(optimality_gap=_labelled((), *_gap(result)))
     result = whole_result(result, "Measuring")
     seconds = time_step(result).total_seconds()
-    hours = seconds / SECONDS_PER_HOUR
-
-    def total(name: str) -> float:
-        return float(result[name].sum()) if name in result else 0.0
-
-    unused = (
-        "wind power not used" if set(kinds(result)) <= {"wind"} else "variable power of all kinds not used"
-    )
+    gas, power = (float(result[name].sum()) if name in result else 0.0 for name in ("gas_shed", "power_shed"))
+    source = "wind power" if set(kinds(result)) <= {"wind"} else "variable power of all kinds"
     found = {
         "optimality_gap": _gap(result),
-        "gas_shed": (total("gas_shed") * seconds, "kg", "gas demand not served"),
-        "power_shed": (total("power_shed") * hours, "MWh", "power demand not served"),
-        "wind_curtailed": (sum(curtailed(result).values(), 0.0), "MWh", unused),
+        "gas_shed": (gas * seconds, "kg", "gas demand not served"),
+        "power_shed": (power * (seconds / SECONDS_PER_HOUR), "MWh", "power demand not served"),
+        "wind_curtailed": (sum(curtailed(result).values(), 0.0), "MWh", f"{source} not used"),
     }
     gap, error, used, by_pipe = np.zeros(1), np.zeros(1), 0.0, {}
     if "pipe" in result.dims:
@@ -105,7 +97,7 @@ def measures(result: xr.Dataset) -> xr.Dataset:
 
 
 def inertia(result: xr.Dataset) -> xr.Dataset:
-    """The terms α and β of (A.7), summed over each pipe, and the steps in which α is not negligible."""
+    """Return the terms α and β of (A.7), summed over each pipe, and the steps where α is not negligible."""
     result = whole_result(result, "The inertia diagnostic")
     if "pipe" not in result.dims:
         raise CaseError("The inertia diagnostic needs a result with pipes.")
@@ -113,11 +105,9 @@ def inertia(result: xr.Dataset) -> xr.Dataset:
     alpha, beta = pipes.by_pipe(pipes.inertia()) / length, pipes.by_pipe(pipes.friction()) / length
     matters = (np.abs(alpha) > _INERTIA_PER_KM) & (np.abs(alpha) > _INERTIA_SHARE * np.abs(beta))
     dims = ("time", "pipe")
-    return xr.Dataset(
-        {
-            "inertia": _labelled(dims, alpha, "Pa/km", "pressure drop due to inertia"),
-            "friction": _labelled(dims, beta, "Pa/km", "pressure drop due to friction"),
-            "matters": _labelled(dims, matters, "1", "inertia is above 50 Pa/km and 1 % of friction"),
-        },
-        {dim: result[dim] for dim in dims},
-    )
+    terms = {
+        "inertia": _labelled(dims, alpha, "Pa/km", "pressure drop due to inertia"),
+        "friction": _labelled(dims, beta, "Pa/km", "pressure drop due to friction"),
+        "matters": _labelled(dims, matters, "1", "inertia is above 50 Pa/km and 1 % of friction"),
+    }
+    return xr.Dataset(terms, {dim: result[dim] for dim in dims})

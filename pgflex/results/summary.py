@@ -1,7 +1,9 @@
-"""A case or a result in a few lines."""
+"""This module describes a case, a result or a sweep in a few lines."""
 
 import json
+from collections.abc import Iterator
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,21 +19,20 @@ from pgflex.results.whole import check, whole_result
 
 
 class Summary(str):
-    """Text for a terminal, which a notebook shows as a table."""
+    """A summary is text for a terminal, which a notebook shows as a table."""
 
-    html = ""
+    html: str
+
+    def __new__(cls, text: str, html: str = "") -> "Summary":
+        made = super().__new__(cls, text)
+        made.html = html
+        return made
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
         return self.html
-
-    @classmethod
-    def of(cls, text: str, html: str) -> "Summary":
-        made = cls(text)
-        made.html = html
-        return made
 
 
 def summary(dataset: xr.Dataset) -> Summary:
@@ -41,20 +42,18 @@ def summary(dataset: xr.Dataset) -> Summary:
     width = max(len(name) for name, _ in rows)
     cell = '<{0} style="text-align: left; white-space: pre-wrap">{1}</{0}>'.format
     html = "".join(f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>" for name, text in rows)
-    return Summary.of("\n".join(f"{name:<{width}}  {text}" for name, text in rows), f"<table>{html}</table>")
+    return Summary("\n".join(f"{name:<{width}}  {text}" for name, text in rows), f"<table>{html}</table>")
 
 
 def summary_rows(dataset: xr.Dataset) -> list[tuple[str, str]]:
-    """Of a result or a case."""
-    return (
-        result_rows(dataset)
-        if is_result(dataset)
-        else _case_rows(standardise(dataset, allow_extra_dims=True))
-    )
+    """Return the lines of a result's or a case's summary, as (name, text)."""
+    if is_result(dataset):
+        return result_rows(dataset)
+    return _case_rows(standardise(dataset, allow_extra_dims=True))
 
 
 def points_of(study: xr.Dataset) -> pd.DataFrame:
-    """A row for each point of a sweep."""
+    """Return a table with a row for each point of a sweep."""
     points = study[["status", "cost", "solve_time", "message"]].reset_coords(drop=True)
     return (points if points["cost"].ndim else points.expand_dims(point=[1])).to_dataframe()
 
@@ -62,14 +61,13 @@ def points_of(study: xr.Dataset) -> pd.DataFrame:
 def _sweep(study: xr.Dataset) -> Summary:
     """A line for each point, and the reasons for those without a schedule."""
     table = points_of(study)
-    reasons = [
-        f"{label}: {message}" for label, message in table.loc[table["cost"].isna(), "message"].head(5).items()
-    ]
+    failed = table.loc[table["cost"].isna(), "message"]
+    reasons = [f"{label}: {message}" for label, message in failed.head(5).items()]
     shown = table.drop(columns="message").rename(columns={"solve_time": "time [s]"}).reset_index()
     formats = {"cost": amount, "time [s]": "{:.1f}".format}
     style: dict = {"index": False, "formatters": formats, "na_rep": "-", "max_rows": 60}
     notes = "".join(f"<p>{escape(reason)}</p>" for reason in reasons)
-    return Summary.of("\n".join([shown.to_string(**style), *reasons]), shown.to_html(**style) + notes)
+    return Summary("\n".join([shown.to_string(**style), *reasons]), shown.to_html(**style) + notes)
 
 
 def amount(value: float) -> str:
@@ -96,20 +94,17 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
     for field in (field for field in FIELDS.values() if field.time == "always" and field.name in case):
         parts = {field.name.replace("_", " "): case[field.name].variable}
         if field.name == "wind_available":
-            parts = {
-                f"{kind} available": case[field.name].variable * own
-                for kind, own in measures.kinds(case).items()
-            }
+            kinds = measures.kinds(case)
+            parts = {f"{kind} available": case[field.name].variable * own for kind, own in kinds.items()}
         for name, part in parts.items():
             total = part.sum(field.table).values
             rows.append((name, f"{total.min():,.1f} to {total.max():,.1f} {field.unit}"))
-    return rows + [
-        (key.replace("_", " "), case.attrs[key]) for key in ("source", "not_modelled") if key in case.attrs
-    ]
+    notes = (key for key in ("source", "not_modelled") if key in case.attrs)
+    return rows + [(key.replace("_", " "), case.attrs[key]) for key in notes]
 
 
 def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
-    """The lines of a result's summary, as (name, text)."""
+    """Return the lines of a result's summary, as (name, text)."""
     result = without_additions(result) if is_two_stage(result) else whole_result(result, "A summary")
     figures = measures.figures(result)
     settings = result.attrs
@@ -120,19 +115,18 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         ("run", ", ".join(run)),
         ("status", f"{result['status'].item()} ({settings['message']})"),
     ]
-    rows += _scenarios(result) if is_two_stage(result) else []
+    if is_two_stage(result):
+        shared = ", ".join(json.loads(settings["first_stage"])) or "the initial state"
+        spread = _spread(result["scenario_cost"].values)
+        rows.append(("scenarios", f"{result.sizes['scenario']} that share {shared}, {spread}"))
     if costs := json.loads(settings.get("costs_of_starts", "[]")):
         found = [cost for cost in costs if cost is not None]
-        spread = f"{amount(min(found))} to {amount(max(found))}"
-        rows.append(("starts", f"{len(found)} of {len(costs)} found a schedule, at costs of {spread}"))
+        rows.append(("starts", f"{len(found)} of {len(costs)} found a schedule, {_spread(found)}"))
     rows += [("verdict", settings["verdict"])] if "verdict" in settings else []
     if np.isfinite(cost := result["cost"].item()):
         rows.append(("expected cost" if is_two_stage(result) else "cost", f"{amount(cost)} currency"))
-        rows += [
-            (f"  {name.replace('_', ' ')}", amount(part))
-            for name, part in measures.cost_by_part(result).items()
-            if abs(part) > 1e-6 * abs(cost)
-        ]
+        for name, part in measures.cost_by_part(result).items():
+            rows += [(f"  {name.replace('_', ' ')}", amount(part))] if abs(part) > 1e-6 * abs(cost) else []
         if "verdict" in settings and ("first_stage" not in settings or is_two_stage(result)):
             premium = result["hold_premium"].item()
             share = 100 * premium / max(abs(cost - premium), 1e-9)
@@ -143,59 +137,40 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     shed = [f"{abs(figures['gas_shed']):,.0f} kg of gas"] if "gas_shed" in result else []
     shed += [f"{abs(figures['power_shed']):,.1f} MWh of power"] if "power_shed" in result else []
     rows += [("shedding", ", ".join(shed))] if shed else []
-    rows += [
-        (f"{kind} curtailed", f"{abs(lost):,.1f} MWh") for kind, lost in measures.curtailed(result).items()
-    ]
+    for kind, lost in measures.curtailed(result).items():
+        rows.append((f"{kind} curtailed", f"{abs(lost):,.1f} MWh"))
     if "pressure" in result:
         rows.append(("pressure", f"{result['pressure'].min():.2f} to {result['pressure'].max():.2f} bar"))
         rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))
-    return [
-        *rows,
-        *_switching(result),
-        ("physics error", _largest_error(result)),
-        *_without_price(result),
-        *_unused(result),
-        ("time", f"{result['solve_time'].item():.1f} s"),
-    ]
+    rows += [*_switching(result), ("physics error", _largest_error(result))]
+    rows += [*_without_price(result), *_unused(result)]
+    return [*rows, ("time", f"{result['solve_time'].item():.1f} s")]
 
 
-def _scenarios(result: xr.Dataset) -> list[tuple[str, str]]:
-    shared, costs = (
-        ", ".join(json.loads(result.attrs["first_stage"])) or "the initial state",
-        result["scenario_cost"],
-    )
-    spread = f"{amount(costs.min().item())} to {amount(costs.max().item())}"
-    return [("scenarios", f"{result.sizes['scenario']} that share {shared}, at costs of {spread}")]
+def _spread(costs: Any) -> str:
+    return f"at costs of {amount(min(costs))} to {amount(max(costs))}"
 
 
-def _switching(result: xr.Dataset) -> list[tuple[str, str]]:
+def _switching(result: xr.Dataset) -> Iterator[tuple[str, str]]:
     """What is ever out of service, or in another mode than active, and how many plants are on."""
-    rows = []
-    out = [
-        f"{table} {label}"
-        for table in TABLES
-        if (name := f"{table}_in_service") in result
-        for label in _ever(~result[name], table)
-    ]
-    rows += [("out of service", _some(out))] if out else []
+    tables = [table for table in TABLES if f"{table}_in_service" in result]
+    if out := [f"{each} {label}" for each in tables for label in _ever(~result[f"{each}_in_service"], each)]:
+        yield "out of service", some(out)
+    states = {table: result[f"{table}_state"] for table in STATIONS if f"{table}_state" in result}
     for mode in MODES[1:]:
-        names = [name for table in STATIONS if (name := f"{table}_state") in result]
-        found = [
-            label for name in names for label in _ever(result[name] == mode, name.removesuffix("_state"))
-        ]
-        rows += [(f"stations: {mode}", _some(found))] if found else []
+        if found := [label for table, state in states.items() for label in _ever(state == mode, table)]:
+            yield f"stations: {mode}", some(found)
     if "commitment" in result:
         count = result["commitment"].sum("generator")
-        rows.append(("plants on", f"{count.min():.0f} to {count.max():.0f} of {result.sizes['generator']}"))
-    return rows
+        yield "plants on", f"{count.min():.0f} to {count.max():.0f} of {result.sizes['generator']}"
 
 
 def _ever(condition: xr.DataArray, table: str) -> list[str]:
     return condition[table].values[condition.any(set(condition.dims) - {table}).values].tolist()
 
 
-def _some(labels: list[str]) -> str:
-    return ", ".join(labels[:5]) + (f" and {len(labels) - 5} more" if len(labels) > 5 else "")
+def some(labels: list[str], most: int = 5) -> str:
+    return ", ".join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
 
 
 def _largest_error(result: xr.Dataset) -> str:
@@ -207,14 +182,12 @@ def _largest_error(result: xr.Dataset) -> str:
     return f"{worst['error']:.2g} {worst['unit']} in {name} at {worst['where']}, {verdict}"
 
 
-def _without_price(result: xr.Dataset) -> list[tuple[str, str]]:
-    rows = []
+def _without_price(result: xr.Dataset) -> Iterator[tuple[str, str]]:
     for carrier, table in (("gas", "node"), ("power", "bus")):
         if (name := f"{carrier}_price") in result and (cut_off := result[name] == np.inf).any():
             steps = f"in {len(_ever(cut_off, 'time'))} of {result.sizes['time']} steps"
-            places = f"{table} {_some(_ever(cut_off, table))}"
-            rows.append((f"{carrier} price", f"infinite {steps}: no more can be delivered to {places}"))
-    return rows
+            places = f"{table} {some(_ever(cut_off, table))}"
+            yield f"{carrier} price", f"infinite {steps}: no more can be delivered to {places}"
 
 
 def _unused(result: xr.Dataset) -> list[tuple[str, str]]:

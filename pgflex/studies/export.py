@@ -1,4 +1,4 @@
-"""A result as tables that a colleague can read without Python."""
+"""This module writes a result as tables that a colleague can read without Python."""
 
 import os
 import re

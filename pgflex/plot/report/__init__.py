@@ -1,4 +1,4 @@
-"""A result as one HTML page that needs no network."""
+"""This package writes a result as one HTML page that needs no network."""
 
 import json
 from html import escape
@@ -11,14 +11,14 @@ from pgflex.io.files import PathLike, atomic
 from pgflex.plot.bands import whole_scenarios
 from pgflex.plot.report.figures import figures
 from pgflex.plot.report.map import map_data
-from pgflex.plot.report.tables import binding_table, statistics_table
+from pgflex.plot.report.tables import binding_table, or_reason, statistics_table
 from pgflex.plot.report.verdict import judge
 from pgflex.results.summary import result_rows
 
 
 def write_report(result: xr.Dataset, path: PathLike) -> None:
     whole = whole_scenarios(result, "A report")
-    rows = [(name, text) for name, text in result_rows(result) if name != "verdict"]
+    rows = [(escape(name), escape(text)) for name, text in result_rows(result) if name != "verdict"]
     with atomic(path) as scratch:
         verdict = judge(whole)
         page = Template(_read("page.html")).substitute(
@@ -27,11 +27,9 @@ def write_report(result: xr.Dataset, path: PathLike) -> None:
             script=_read("map.js") + _read("tables.js"),
             outcome=verdict.outcome,
             verdict=escape(verdict.text),
-            summary="".join(
-                f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in rows
-            ),
-            binding=binding_table(result),
-            statistics=statistics_table(result),
+            summary="".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in rows),
+            binding=or_reason(binding_table, result),
+            statistics=or_reason(statistics_table, result),
             figures=figures(whole, verdict.replayed),
             # No label can end the script element once "<" is escaped.
             data=json.dumps(map_data(whole), separators=(",", ":")).replace("<", "\\u003c"),

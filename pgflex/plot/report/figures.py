@@ -1,4 +1,4 @@
-"""The plots of the report, as pictures within the page."""
+"""This module draws the plots of the report, as pictures within the page."""
 
 import base64
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _LEGEND_CHARACTERS = 72  # that fit across it
 
 
 def figures(result: xr.Dataset, replayed: xr.Dataset | None) -> str:
-    """Each plot that the result has the values for."""
+    """Draw each plot that the result has the values for."""
     has_pipes, is_single = "linepack" in result, "scenario" not in result.dims
     plots: list[tuple] = [  # title, whether it applies, the plot, and its arguments
         ("Dispatch", "power_price" in result, schedule.dispatch),
@@ -47,9 +47,8 @@ def _figure(result: xr.Dataset, title: str, draw: Callable[..., Axes], *argument
             handles, labels = ax.get_legend_handles_labels()
             longest = max(len(line) for label in labels for line in label.splitlines())
             columns = max(1, min(4, _LEGEND_CHARACTERS // (longest + 6)))
-            figure.legend(
-                handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
-            )
+            style: dict = {"loc": "outside lower center", "frameon": False, "fontsize": "small"}
+            figure.legend(handles, labels, ncols=columns, **style)
         figure.savefig(image, format="png", dpi=140, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f'<figure><figcaption>{title}</figcaption><img alt="{title}" src="{source}"></figure>'

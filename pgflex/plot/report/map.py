@@ -1,4 +1,4 @@
-"""What the script of the report needs to draw the map."""
+"""This module gathers what the script of the report needs to draw the map."""
 
 import numpy as np
 import xarray as xr
@@ -7,19 +7,19 @@ from pgflex.case.schema import tables_of
 from pgflex.plot import equipment
 from pgflex.plot.axes import colour_range
 from pgflex.plot.bands import by_scenario, in_each
-from pgflex.plot.layout import LINKS, Layout, flow_in
+from pgflex.plot.positions import BRANCHES, Positions, flow_in
 
 _ON_MAP = {"node": ("pressure", "gas_price"), "bus": ("power_price",), "pipe": ("linepack",)}
 
 
 def map_data(result: xr.Dataset) -> dict:
-    layout = Layout.of(result.isel(scenario=0, missing_dims="ignore"))
-    links = [name for names in LINKS.values() for name in names if name in tables_of(result)]
-    shapes = {name: layout.links(name) for name in links} | layout.places
+    plan = Positions(result.isel(scenario=0, missing_dims="ignore"))
+    branches = [name for names in BRANCHES.values() for name in names if name in tables_of(result)]
+    shapes = {name: plan.ends(name) for name in branches} | plan.places
     return {
         "times": result.indexes["time"].strftime("%Y-%m-%d %H:%M:%S").tolist(),
         "scenarios": [str(each) for each in result["scenario"].values] if "scenario" in result.dims else [],
-        "plants": layout.plants().round(5).tolist(),
+        "plants": plan.plants().round(5).tolist(),
         "tables": [
             {
                 "kind": table,

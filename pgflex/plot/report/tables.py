@@ -1,5 +1,6 @@
-"""The tables of the report. All rows are in the page, and a script shows a few at a time."""
+"""This module writes the report's tables. All rows are in the page, and a script shows a few at a time."""
 
+from collections.abc import Callable
 from html import escape
 
 import numpy as np
@@ -13,11 +14,15 @@ from pgflex.results.statistics import statistics
 _FIRST_ROWS = 12
 
 
-def binding_table(result: xr.Dataset) -> str:
+def or_reason(write: Callable[[xr.Dataset], str], result: xr.Dataset) -> str:
     try:
-        table = binding(result)
+        return write(result)
     except CaseError as reason:
         return _note(str(reason))
+
+
+def binding_table(result: xr.Dataset) -> str:
+    table = binding(result)
     if table.empty:
         return _note("No limit binds.")
     remark = " It is empty where this method cannot tell." if table["value"].isna().any() else ""
@@ -25,10 +30,7 @@ def binding_table(result: xr.Dataset) -> str:
 
 
 def statistics_table(result: xr.Dataset) -> str:
-    try:
-        table = statistics(result)
-    except CaseError as reason:
-        return _note(str(reason))
+    table = statistics(result)
     # Beyond three decimals, an idle plant would show the solver's noise.
     return _html(table.dropna(axis="columns", how="all").round(3).reset_index(), table.attrs["units"])
 

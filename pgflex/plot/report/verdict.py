@@ -1,4 +1,4 @@
-"""Whether the schedule holds, for the top of the report."""
+"""This module finds whether the schedule holds, for the top of the report."""
 
 import warnings
 from dataclasses import dataclass
@@ -16,19 +16,23 @@ from pgflex.simulator.verdict import holds
 _MOST_STEPS = 5_000
 _MOST_VALUES = 600_000  # steps times nodes and segments
 _SEGMENT_KM = 5
+_OUTCOMES = {"Holds": "holds", "Does not hold": "breaks"}
 
 
 @dataclass(frozen=True)
 class Verdict:
     text: str
-    outcome: str = "open"  # or "holds" or "breaks"; a class in the style sheet
     replayed: xr.Dataset | None = None
+
+    @property
+    def outcome(self) -> str:
+        """The style sheet has a class of this name."""
+        return next((name for start, name in _OUTCOMES.items() if self.text.startswith(start)), "open")
 
 
 def judge(result: xr.Dataset) -> Verdict:
     if "verdict" in result.attrs:
-        text = str(result.attrs["verdict"])
-        return Verdict(text, _outcome(text))
+        return Verdict(str(result.attrs["verdict"]))
     if "pipe" not in result.dims:
         return Verdict("There are no pipes, so there is nothing for a replay to judge.")
     scenarios = scenarios_of(result)
@@ -44,23 +48,15 @@ def judge(result: xr.Dataset) -> Verdict:
             replays = [replay(each) for each in scenarios]
     except Exception as error:  # the replay is an extra, and the rest of the report is worth having
         return Verdict(f"Not replayed: {str(error).rstrip('.') or type(error).__name__}. {advice}")
-    worst = min(range(len(replays)), key=lambda number: _rank(replays[number]))
+    ranks = [(holds(each), -each["violation_size"].values.sum()) for each in replays]
+    worst = ranks.index(min(ranks))
     text, source = replays[worst].attrs["verdict"], "This report replayed the schedule."
     if "scenario" in result.dims:
         source = (
             f"This report replayed {len(replays)} scenarios, of which {sum(map(holds, replays))} hold. "
             f"That is the verdict on scenario {result['scenario'].values[worst]}."
         )
-    return Verdict(f"{text} {source}", _outcome(text), replays[worst])
-
-
-def _rank(replayed: xr.Dataset) -> tuple[bool, float]:
-    """The worst sorts first."""
-    return holds(replayed), -replayed["violation_size"].values.sum()
-
-
-def _outcome(text: str) -> str:
-    return "holds" if text.startswith("Holds") else "breaks" if text.startswith("Does not hold") else "open"
+    return Verdict(f"{text} {source}", replays[worst])
 
 
 def _is_cheap(result: xr.Dataset, scenarios: int) -> bool:
