@@ -14,12 +14,8 @@ from pgflex.case.kinds import is_simulation
 from pgflex.check import batteries, gas, generators, power, stations
 from pgflex.check.base import Check, Residual
 
-_KINDS = [
-    each
-    for module in (gas, stations, generators, power, batteries)
-    for each in vars(module).values()
-    if hasattr(each, "needs")
-]
+_MODULES = (gas, stations, generators, power, batteries)
+_KINDS = [each for module in _MODULES for each in vars(module).values() if hasattr(each, "needs")]
 _LAWS = ("momentum", "resistor_loss", "compressor_power")  # which a relaxation may miss
 _COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "carbon")  # listed even if zero
 _COST_TOLERANCE = 1e-5
@@ -34,7 +30,7 @@ def limits(result: xr.Dataset) -> Iterator[Residual]:
 
 
 def surplus(result: xr.Dataset, table: str) -> np.ndarray:
-    """What flows into each node (B.5) or bus (B.3) less what flows out, of the flows that the Dataset has."""
+    """Return what flows into each node (B.5) or bus (B.3) less what flows out, of the Dataset's flows."""
     total = np.zeros((result.sizes["time"], result.sizes[table]))
     for each in checks_of(result):
         for place, flow in each.gas() if table == "node" else each.power():
@@ -44,7 +40,7 @@ def surplus(result: xr.Dataset, table: str) -> np.ndarray:
 
 
 def cost_parts(result: xr.Dataset) -> dict[str, float]:
-    """The cost (B.1) by part."""
+    """Return the cost (B.1) by part."""
     parts = dict.fromkeys(_COST_PARTS, 0.0)
     for part, amounts in (cost for each in checks_of(result) for cost in each.all_costs()):
         parts[part] = parts.get(part, 0.0) + float(amounts.sum())
@@ -65,7 +61,7 @@ def _residuals(result: xr.Dataset) -> Iterator[Residual]:
 
 
 def largest_errors(result: xr.Dataset, is_relaxed: bool) -> pd.DataFrame:
-    """The largest error of each kind, where and when it occurs, and whether it is within tolerance."""
+    """Tabulate the largest error of each kind, its place and time, and whether it is within tolerance."""
     return tabulate(result, _residuals(result), is_relaxed)
 
 

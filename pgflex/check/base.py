@@ -1,4 +1,4 @@
-"""What the check of one component consists of."""
+"""The base class of a component's check, and the errors that it reports."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ TOLERANCES = {"bar": 1e-4, "kg/s": 1e-3, "MW": 1e-3, "MWh": 1e-3, "kg": 1.0, "1"
 
 @dataclass(frozen=True)
 class Residual:
-    """Errors over (time, table). Zero or less is a perfect fit. Without times, they belong to the end."""
+    """A check's errors over (time, table), or at the end if without times. Zero or less is a fit."""
 
     name: str
     unit: str
@@ -28,7 +28,7 @@ class Residual:
         return TOLERANCES[self.unit] if self.tolerance is None else self.tolerance
 
     def locate(self, result: xr.Dataset, flat: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """The place and the time of the errors at these positions."""
+        """Return the place and the time of the errors at these positions."""
         rows, columns = np.unravel_index(flat, np.atleast_2d(self.errors).shape)
         times = column(result, "time")[rows if self.errors.ndim == 2 else rows - 1]
         if self.table is None:
@@ -38,12 +38,12 @@ class Residual:
 
 
 def only(where: np.ndarray, name: str, unit: str, table: str, errors: np.ndarray) -> Residual:
-    """Errors that count only in some places."""
+    """Return a Residual whose errors count only in some places."""
     return Residual(name, unit, table, np.where(where, errors, -np.inf))
 
 
 def at(result: xr.Dataset, name: str, place: str, table: str = "node") -> np.ndarray:
-    """The variable `name` at the places that the variable `place` names."""
+    """Return the variable `name` at the places that the variable `place` names."""
     return column(result, name)[..., positions(result, place, table)]
 
 
@@ -66,8 +66,13 @@ class Check:
         return self.result.variables[name].values
 
     def get(self, name: str, default: float | str) -> np.ndarray:
-        """A field that a case need not have."""
+        """Return a field, or `default` if the case lacks it."""
         return self[name] if name in self.result.variables else np.array(default)
+
+    def either(self, name: str, otherwise: str) -> np.ndarray:
+        """Return a field, with another in its gaps."""
+        given = self.get(name, np.nan)
+        return np.where(np.isnan(given), self[otherwise], given)
 
     def in_service(self, table: str) -> np.ndarray:
         shape = self.result.sizes["time"], self.result.sizes[table]
@@ -90,19 +95,19 @@ class Check:
                     yield only(~applies, f"{table}_in_service", unit, table, np.abs(self[name]))
 
     def gas(self) -> Flows:
-        """What it puts into the nodes that a field names, in kg/s."""
+        """Return what the component puts into the nodes that a field names, in kg/s."""
         return ()
 
     def power(self) -> Flows:
-        """What it puts into the buses that a field names, in MW."""
+        """Return what the component puts into the buses that a field names, in MW."""
         return ()
 
     def costs(self) -> Flows:
-        """Its currency over time and its table, by part of the cost. Carbon follows from `emissions`."""
+        """Return the component's costs over time and its table, by part. Carbon follows from `emissions`."""
         return ()
 
     def emissions(self) -> np.ndarray | float:
-        """Its tonnes of CO2, over time and its table."""
+        """Return the component's tonnes of CO2, over time and its table."""
         return 0.0
 
     def all_costs(self) -> Flows:
@@ -110,28 +115,18 @@ class Check:
         if np.ndim(tonnes := self.emissions()):
             yield "carbon", tonnes * np.reshape(self["carbon_price"], (-1, 1))
 
-    def rise(self, table: str) -> np.ndarray:
-        """Of a store's level, over each step."""
-        level = self[f"{table}_level"]
-        return np.diff(
-            level, axis=0, prepend=(level[-1] if self.is_periodic else self[f"{table}_initial"])[None]
-        )
-
     def final_level(self, table: str, unit: str) -> Iterator[Residual]:
         if f"{table}_level" in self.result and not self.is_periodic:
-            least = np.where(
-                np.isnan(self[f"{table}_final"]), self[f"{table}_initial"], self[f"{table}_final"]
-            )
-            short = least - self[f"{table}_level"][-1]
+            short = self.either(f"{table}_final", f"{table}_initial") - self[f"{table}_level"][-1]
             yield only(self.in_service(table).max(axis=0), f"{table}_final", unit, table, short)
 
     def from_burning(self, gas: np.ndarray) -> np.ndarray:
-        """The tonnes of CO2 in each step, from kg/s of gas."""
+        """Return the tonnes of CO2 in each step, from kg/s of gas."""
         return self.seconds * gas * self["gas_emissions"] / 1000
 
 
 class Passage(Check):
-    """What gas passes through without staying."""
+    """The check of a component that gas passes through without staying."""
 
     table: str
 

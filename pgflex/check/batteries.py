@@ -14,17 +14,13 @@ class Battery(Check):
     needs = ("battery_level",)
     ranges = [("battery_discharge", None, "battery_power"), ("battery_level", None, "battery_capacity")]
 
-    def _or(self, name: str, otherwise: str) -> np.ndarray:
-        given = self.get(name, np.nan)
-        return np.where(np.isnan(given), self[otherwise], given)
-
     def equations(self) -> Iterator[Residual]:
         level, wraps = self["battery_level"], self.get("battery_cyclic", False) | self.is_periodic
         before = np.vstack([np.where(wraps, level[-1], self["battery_initial"]), level[:-1]])
         rise = level - before * (1 - self.get("battery_standing_loss", 0.0)) ** self.hours
         stored = (
-            self["battery_charge"] * self._or("battery_charge_efficiency", "battery_efficiency")
-            - self["battery_discharge"] / self._or("battery_discharge_efficiency", "battery_efficiency")
+            self["battery_charge"] * self.either("battery_charge_efficiency", "battery_efficiency")
+            - self["battery_discharge"] / self.either("battery_discharge_efficiency", "battery_efficiency")
             + self.get("battery_inflow", 0.0)
             - self.get("battery_spill", 0.0)
         )
@@ -44,9 +40,8 @@ class Battery(Check):
             ("battery_level_max", "MWh", level, 1),
         ):
             if name in self.result:
-                yield only(
-                    in_service & ~np.isnan(self[name]), name, unit, "battery", side * (values - self[name])
-                )
+                applies = in_service & ~np.isnan(self[name])
+                yield only(applies, name, unit, "battery", side * (values - self[name]))
         if "battery_spill" in self.result:
             spill = self["battery_spill"]
             yield Residual("battery_spill_min", "MW", "battery", -spill)

@@ -16,9 +16,8 @@ class Node(Check):
     def limits(self) -> Iterator[Residual]:
         yield from super().limits()
         if not np.isnan(held := self["pressure_fixed"]).all():
-            yield Residual(
-                "pressure_fixed", "bar", "node", np.where(np.isnan(held), 0, abs(self["pressure"] - held))
-            )
+            errors = np.where(np.isnan(held), 0, abs(self["pressure"] - held))
+            yield Residual("pressure_fixed", "bar", "node", errors)
 
     def gas(self) -> Flows:
         return [("node", self["gas_slack"])] if "gas_slack" in self.result else []
@@ -64,9 +63,8 @@ class Pipe(Check):
             yield Residual("restore_linepack", "kg", None, lost.sum(), TOLERANCES["bar"] * weight.sum())
         elif self.result.attrs["restore"] == "segment":
             of_pipe = (pipes.by_pipe(lost) / pipes.by_pipe(weight))[pipes.pipe]
-            yield Residual(
-                "restore_linepack", "bar", "segment", np.where(is_open[-1], lost / weight, of_pipe)
-            )
+            errors = np.where(is_open[-1], lost / weight, of_pipe)
+            yield Residual("restore_linepack", "bar", "segment", errors)
 
     def gas(self) -> Flows:
         pipes = Segments(self.result)
@@ -78,15 +76,10 @@ class Resistor(Passage):
 
     def equations(self) -> Iterator[Residual]:
         inlet, outlet = self.pressures()
-        shape, mean = (
-            (self["resistor_drag"], self["resistor_diameter"]),
-            (inlet + outlet) / 2 * PASCAL_PER_BAR,
-        )
-        loss = drag_loss(*shape, self["sound_speed"].item(), self["resistor_flow"], mean)
-        is_open = self.in_service("resistor")
-        yield only(
-            is_open, "resistor_loss", "bar", "resistor", np.abs(inlet - outlet - loss / PASCAL_PER_BAR)
-        )
+        shape, mean = (self["resistor_drag"], self["resistor_diameter"]), (inlet + outlet) / 2
+        loss = drag_loss(*shape, self["sound_speed"].item(), self["resistor_flow"], mean * PASCAL_PER_BAR)
+        is_open, errors = self.in_service("resistor"), np.abs(inlet - outlet - loss / PASCAL_PER_BAR)
+        yield only(is_open, "resistor_loss", "bar", "resistor", errors)
         if not is_open.all():
             yield only(~is_open, "resistor_in_service", "kg/s", "resistor", np.abs(self["resistor_flow"]))
 
@@ -108,9 +101,7 @@ class GasLoad(Check):
     ranges = [("gas_shed", None, "gas_demand")]
 
     def gas(self) -> Flows:
-        return [
-            ("gas_load_node", (self["gas_shed"] if "gas_shed" in self.result else 0) - self["gas_demand"])
-        ]
+        return [("gas_load_node", self.get("gas_shed", 0.0) - self["gas_demand"])]
 
     def costs(self) -> Flows:
         return [("gas_shedding", self.seconds * self["gas_shed_cost"] * self["gas_shed"])]
@@ -125,7 +116,9 @@ class Storage(Check):
 
     def equations(self) -> Iterator[Residual]:
         if "storage_level" in self.result:  # a simulation has only the flow
-            error = self.rise("storage") / self.seconds + self["storage_flow"]
+            level = self["storage_level"]
+            before = level[-1] if self.is_periodic else self["storage_initial"]
+            error = np.diff(level, axis=0, prepend=before[None]) / self.seconds + self["storage_flow"]
             yield Residual("storage_balance", "kg/s", "storage", np.abs(error))
 
     def limits(self) -> Iterator[Residual]:

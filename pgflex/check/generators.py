@@ -14,15 +14,13 @@ class Generator(Check):
 
     @cached_property
     def is_on(self) -> np.ndarray:
-        """A simulation has no commitment. There a plant that can be off is so while it makes nothing."""
-        is_idle = (
-            self.get("commitment", 0.0) < 0.5 if "commitment" in self.result else self["generation"] == 0
-        )
+        """Say where each plant is on. In a simulation, one that can be off is so while it makes nothing."""
+        is_idle = self["commitment"] < 0.5 if "commitment" in self.result else self["generation"] == 0
         return self.in_service("generator") & ~(is_idle & self.get("generator_committable", False))
 
     @cached_property
     def was_on(self) -> np.ndarray:
-        """In the step before. A plant without an initial_up_time was as it is in the first step."""
+        """Say where each plant was on a step before. Without initial_up_time, it was as in the first."""
         known = self.get("initial_up_time", np.nan)
         first = self.is_on[-1] if self.is_periodic else np.where(np.isnan(known), self.is_on[0], known >= 0)
         return np.vstack([first, self.is_on[:-1]])
@@ -35,21 +33,11 @@ class Generator(Check):
             yield Residual("reserve_required", "MW", None, np.abs(missing)[:, None])
 
     def limits(self) -> Iterator[Residual]:
-        output, reserve, in_service = (
-            self["generation"],
-            self.get("reserve", 0.0),
-            self.in_service("generator"),
-        )
-        yield only(
-            in_service, "generation_min", "MW", "generator", self["generation_min"] * self.is_on - output
-        )
-        yield only(
-            in_service,
-            "generation_max",
-            "MW",
-            "generator",
-            output + reserve - self["generation_max"] * self.is_on,
-        )
+        output, reserve = self["generation"], self.get("reserve", 0.0)
+        least, most = self["generation_min"] * self.is_on, self["generation_max"] * self.is_on
+        in_service = self.in_service("generator")
+        yield only(in_service, "generation_min", "MW", "generator", least - output)
+        yield only(in_service, "generation_max", "MW", "generator", output + reserve - most)
         if not in_service.all():
             yield only(~in_service, "generator_in_service", "MW", "generator", np.abs(output) + reserve)
         if "reserve" in self.result:
@@ -58,25 +46,19 @@ class Generator(Check):
             yield from self.ramps(reserve)
         if "commitment" in self.result:
             yield from self._minimum_times()
-        if "commitment_fixed" in self.result and "commitment" in self.result:
-            is_given = in_service & ~np.isnan(self["commitment_fixed"])
-            yield only(
-                is_given, "commitment_fixed", "1", "generator", np.abs(self["commitment_fixed"] - self.is_on)
-            )
+            if "commitment_fixed" in self.result:
+                errors = np.abs(self["commitment_fixed"] - self.is_on)
+                yield only(in_service & ~np.isnan(errors), "commitment_fixed", "1", "generator", errors)
 
     def ramps(self, reserve: np.ndarray) -> Iterator[Residual]:
         output, in_service = self["generation"], self.in_service("generator")
         is_free, known = self.get("generator_committable", False), self.get("initial_up_time", np.nan)
-        first = (
-            output[-1] if self.is_periodic else np.where(is_free & (known < 0), 0, self["generation_initial"])
-        )
+        first = np.where(is_free & (known < 0), 0, self["generation_initial"])
+        first = output[-1] if self.is_periodic else first
         rise, was_on = np.diff(output, axis=0, prepend=first[None]), self.was_on.copy()
         was_on[0] = np.where(np.isnan(known) & (not self.is_periodic), first > 0, was_on[0])
-        stays = (
-            in_service
-            & np.vstack([in_service[-1] | (not self.is_periodic), in_service[:-1]])
-            & ~np.isnan(rise)
-        )
+        was_in_service = np.vstack([in_service[-1] | (not self.is_periodic), in_service[:-1]])
+        stays = in_service & was_in_service & ~np.isnan(rise)
         least = np.broadcast_to(self["generation_min"], output.shape)
         least_before = np.vstack([least[-1 if self.is_periodic else 0], least[:-1]])
         up = np.maximum(self["ramp_up"] * self.hours, least * (is_free & ~was_on))
@@ -119,9 +101,8 @@ class Generator(Check):
                     rates[:, row] = _on_curve(power[given], cost[given], output[:, row])
             yield "generation", self.hours * rates * is_on
         if "commitment" in self.result:
-            paid = np.where(
-                is_on, self.get("start_cost", 0.0), self.get("stop_cost", 0.0) * self.in_service("generator")
-            )
+            stop_cost = self.get("stop_cost", 0.0) * self.in_service("generator")
+            paid = np.where(is_on, self.get("start_cost", 0.0), stop_cost)
             yield "starts_and_stops", paid * (is_on != self.was_on) * self["generator_committable"]
 
 

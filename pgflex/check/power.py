@@ -27,7 +27,7 @@ class Line(Check):
         yield Residual("line_flow", "MW", "line", np.abs(errors))
 
     def limits(self) -> Iterator[Residual]:
-        """From (B.2d), the angles at a line's ends differ by its shift, and by flow over susceptance."""
+        """Check flows and angles. By (B.2d), the ends' angles differ by shift and flow over susceptance."""
         yield from super().limits()
         for name, sign in (("line_angle_min", -1), ("line_angle_max", 1)):
             if name in self.result:
@@ -88,13 +88,10 @@ class Electrolyser(Check):
 def _line_flow_error(result: xr.Dataset) -> np.ndarray:
     """(B.2d): each flow less the one that the best-fitting angles would drive."""
     start, end = positions(result, "line_from", "bus"), positions(result, "line_to", "bus")
-    lines = np.arange(len(start))
-    shape = (len(start), result.sizes["bus"])
-    incidence = sp.csc_array(
-        (np.repeat([1.0, -1.0], len(start)), (np.tile(lines, 2), np.append(start, end))), shape
-    )
+    buses = sp.eye_array(result.sizes["bus"], format="csr")
+    incidence = sp.csc_array(buses[start] - buses[end])
     _, island = connected_components(incidence.T @ incidence, directed=False)
-    free = incidence[:, np.setdiff1d(np.arange(shape[1]), np.unique(island, return_index=True)[1])]
+    free = incidence[:, np.setdiff1d(np.arange(len(island)), np.unique(island, return_index=True)[1])]
     reactance = result["line_reactance"].values * result["line_tap"].values / result["base_power"].item()
     angle = result["line_flow"].values * reactance + np.radians(result["line_shift"].values)
     susceptance = 1 / np.maximum(np.abs(reactance), 1e-7)

@@ -1,4 +1,4 @@
-"""What the scenarios of a two-stage result must share, and its expected cost."""
+"""The check of what the scenarios of a two-stage result share, and of its expected cost."""
 
 import json
 from collections.abc import Iterator
@@ -12,15 +12,14 @@ from pgflex.check.base import Check, Residual
 
 
 def across_scenarios(scenarios: list[xr.Dataset], cost: float, is_relaxed: bool) -> pd.DataFrame:
-    """The largest error of each kind in any scenario."""
+    """Return the largest error of each kind in any scenario."""
     tables = [tabulate(scenarios[0], _common(scenarios, cost), is_relaxed)]
     for each in scenarios:
         table = largest_errors(each, is_relaxed)
         tables.insert(-1, table.assign(where=table["where"] + f", scenario {each['scenario'].item()}"))
     table = pd.concat(tables).reset_index()
-    return table.loc[
-        (table["error"] / table["tolerance"]).groupby(table["check"], sort=False).idxmax()
-    ].set_index("check")
+    worst = (table["error"] / table["tolerance"]).groupby(table["check"], sort=False).idxmax()
+    return table.loc[worst].set_index("check")
 
 
 def _common(scenarios: list[xr.Dataset], cost: float) -> Iterator[Residual]:
@@ -28,10 +27,8 @@ def _common(scenarios: list[xr.Dataset], cost: float) -> Iterator[Residual]:
     first = scenarios[0]
     for name, labels in json.loads(first.attrs["first_stage"]).items():
         table = str(first[name].dims[-1])
-        values = np.ma.array(
-            [each[name].values for each in scenarios],
-            mask=[~Check(each).in_service(table) for each in scenarios],
-        )
+        is_out = [~Check(each).in_service(table) for each in scenarios]
+        values = np.ma.array([each[name].values for each in scenarios], mask=is_out)
         spread = np.ma.filled(values.max(axis=0) - values.min(axis=0), 0)
         is_shared = labels is None or np.isin(first[table].values, labels)
         yield Residual(f"first_stage_{name}", first[name].units, table, spread * is_shared)
@@ -44,10 +41,5 @@ def _common(scenarios: list[xr.Dataset], cost: float) -> Iterator[Residual]:
                 spread = np.ptp([each[f"{table}_level"].values[-1] for each in scenarios], axis=0)
                 yield Residual(f"common_{table}_level", unit, table, spread * wraps)
     weighted = [(each["scenario_probability"] * each["cost"]).item() for each in scenarios]
-    yield Residual(
-        "expected_cost",
-        "currency",
-        None,
-        np.abs(cost - np.sum(weighted)),
-        1e-5 * np.abs(weighted).sum() + 1e-6,
-    )
+    allowed = 1e-5 * np.abs(weighted).sum() + 1e-6
+    yield Residual("expected_cost", "currency", None, np.abs(cost - np.sum(weighted)), allowed)

@@ -9,7 +9,7 @@ from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 
 
 class Segments:
-    """Arrays over (time, segment), or over segment. It shares no code with the model, which it checks."""
+    """The pipes' values over (time, segment), or over segment. They share no code with the model."""
 
     def __init__(self, result: xr.Dataset) -> None:
         self.result = result
@@ -36,25 +36,25 @@ class Segments:
         self.initial_linepack = self.mass_per_pascal * column(result, "initial_pressure") * PASCAL_PER_BAR
 
     def by_pipe(self, values: np.ndarray) -> np.ndarray:
-        """Sums over each pipe's segments."""
+        """Sum values over each pipe's segments."""
         return np.add.reduceat(values, np.flatnonzero(self.is_first), axis=-1)
 
     def packing(self) -> np.ndarray:
-        """The rise in linepack over each step, in kg."""
+        """Return the rise in linepack over each step, in kg."""
         return np.diff(self.linepack, axis=0, prepend=self.initial_linepack[None])
 
     def inertia(self) -> np.ndarray:
-        """α of (A.7), in Pa."""
+        """Return the inertia term, α of (A.7), in Pa."""
         rise = np.diff(self.flow, axis=0, prepend=column(self.result, "initial_flow")[None])
         return self.length / self.area * rise / self.seconds
 
     def friction(self) -> np.ndarray:
-        """β of (A.7), in Pa."""
+        """Return the friction term, β of (A.7), in Pa."""
         drag = column(self.result, "pipe_friction")[self.pipe] * self.length / self.diameter
         return drag_loss(drag, self.diameter, self.sound_speed, self.flow, self.pressure)
 
     def friction_error(self) -> np.ndarray:
-        """The pressure drop that friction, inertia and weight do not explain, in bar."""
+        """Return the pressure drop that friction, inertia and weight do not explain, in bar."""
         weight = self.pressure / self.sound_speed**2 * GRAVITY * self.rise
         inertia = self.inertia() if self.result.attrs["physics"] == "dy" else 0
         return (self.pressure_from - self.pressure_to - self.friction() - inertia - weight) / PASCAL_PER_BAR
@@ -63,7 +63,7 @@ class Segments:
 def drag_loss(
     drag: np.ndarray, diameter: np.ndarray, sound_speed: float, flow: np.ndarray, pressure: np.ndarray
 ) -> np.ndarray:
-    """Darcy and Weisbach's loss in Pa: the drag times half the density times the squared velocity."""
+    """Return Darcy and Weisbach's loss in Pa: drag times half the density times the squared velocity."""
     density = pressure / sound_speed**2
     velocity = flow / (density * np.pi * diameter**2 / 4)
     return drag * density * velocity * np.abs(velocity) / 2

@@ -39,11 +39,11 @@ class Station(Passage):
 
     @cached_property
     def through(self) -> np.ndarray:
-        """The flow through the machine, in the direction in which it runs."""
+        """Return the flow through the machine, in the direction in which it runs."""
         return self[f"{self.table}_flow"] * self.runs * np.where(self.state == "reverse", -1, 1)
 
     def sides(self) -> np.ndarray:
-        """The pressures at the machine's inlet and outlet."""
+        """Return the pressures at the machine's inlet and outlet."""
         pressures = np.array(self.pressures())
         return np.where(self.state == "reverse", pressures[::-1], pressures)
 
@@ -64,7 +64,7 @@ class Station(Passage):
             yield only(is_closed, f"{table}_in_service", "kg/s", table, np.abs(self[name]))
 
     def while_open(self, name: str, errors: np.ndarray) -> Residual:
-        """In a simulation a station can also shut by itself, and then its two pressures are free."""
+        """Return errors that count only while the station runs. In a simulation it can shut by itself."""
         is_shut = is_simulation(self.result) & (self.through <= 0)
         return only(self.runs & ~is_shut, name, "bar", self.table, errors)
 
@@ -95,12 +95,8 @@ class Compressor(Station):
             yield only(self.state != "closed", "compressor_ratio", "bar", "compressor", error)
         if "compressor_efficiency" in self.result:
             kappa, efficiency = self.get("heat_capacity_ratio", 1.3), self["compressor_efficiency"]
-            head = (
-                self["sound_speed"] ** 2
-                * kappa
-                / (kappa - 1)
-                * ((outlet / inlet) ** ((kappa - 1) / kappa) - 1)
-            )
+            exponent = (kappa - 1) / kappa
+            head = self["sound_speed"] ** 2 / exponent * ((outlet / inlet) ** exponent - 1)
             error = np.abs(self.shaft - self.through * head / efficiency / 1e6)
             yield only(~np.isnan(efficiency), "compressor_power", "MW", "compressor", error)
 
@@ -115,10 +111,8 @@ class Compressor(Station):
 
     def _drive(self, is_electric: bool) -> np.ndarray:
         """The MW that the drives of one kind take in."""
-        efficiency = self.get("compressor_drive_efficiency", np.nan)
-        efficiency = np.where(
-            np.isnan(efficiency), MOTOR_EFFICIENCY if is_electric else TURBINE_EFFICIENCY, efficiency
-        )
+        given = self.get("compressor_drive_efficiency", np.nan)
+        efficiency = np.where(np.isnan(given), MOTOR_EFFICIENCY if is_electric else TURBINE_EFFICIENCY, given)
         return self.shaft / efficiency * ((self["compressor_bus"] != "") == is_electric)
 
     def fuel(self) -> np.ndarray:

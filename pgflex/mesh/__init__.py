@@ -1,4 +1,4 @@
-"""Pipes into segments, profiles into steps.
+"""The mesh of a run, which divides pipes into segments and profiles into steps.
 
 A mesh is a standard case on the steps of the run. If it has gas, it also has the dimension `point`
 (the nodes, then the points in pipes) and the dimension `segment` (pipe segments, then resistors).
@@ -12,7 +12,7 @@ import xarray as xr
 
 from pgflex.case.scenarios import for_each_scenario
 from pgflex.case.schema import FIELDS, SCENARIO, TABLES, by_step
-from pgflex.case.time import Duration, format_duration, parse_duration, time_step
+from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.errors import CaseError
 from pgflex.mesh.space import add_segments, parse_length, segment_counts
 from pgflex.mesh.steps import default_step, to_steps
@@ -21,24 +21,20 @@ MAX_CELLS = 10_000_000  # steps times the number of segments, points and compone
 
 
 def make_mesh(case: xr.Dataset, dt: Duration | None, dx: str, gravity: bool = False) -> xr.Dataset:
-    """The mesh of a standard case."""
+    """Return the mesh of a standard case."""
     step, counts = check_mesh(case, dt, dx)
-    others = [
-        name for name in case.variables if name not in FIELDS and name not in ("time", SCENARIO, *TABLES)
-    ]
+    others = set(case.variables) - {*FIELDS, "time", SCENARIO, *TABLES}
     mesh = to_steps(case.drop_vars(others), step)
-    mesh.attrs.update(dt=format_duration(step), dx=dx)
+    mesh.attrs["dx"] = dx
     if "node" not in mesh.dims:
         return mesh
-    is_gated = np.concatenate(
-        [~by_step(mesh, f"{table}_in_service") for table in ("pipe", "resistor")], axis=-1
-    )
-    is_gated = is_gated.max(axis=tuple(range(is_gated.ndim - 1)))
+    is_out = np.concatenate([~by_step(mesh, f"{each}_in_service") for each in ("pipe", "resistor")], axis=-1)
+    is_gated = is_out.max(axis=tuple(range(is_out.ndim - 1)))
     return for_each_scenario(partial(add_segments, counts=counts, is_gated=is_gated, gravity=gravity), mesh)
 
 
 def check_mesh(case: xr.Dataset, dt: Duration | None, dx: str) -> tuple[pd.Timedelta, np.ndarray]:
-    """The step and each pipe's number of segments, unless they make too large a mesh."""
+    """Return the step and each pipe's number of segments, unless they make too large a mesh."""
     step = default_step(case) if dt is None else parse_duration(dt)
     counts = segment_counts(case, parse_length(dx))
     steps = case.sizes.get(SCENARIO, 1) * case.sizes["time"] * (time_step(case) / step)

@@ -1,4 +1,4 @@
-"""How much can flow through a segment, given the pressure ranges of its ends, and through a station."""
+"""Bounds on the flow through a segment, from the pressure ranges of its ends, and through a station."""
 
 import numpy as np
 import xarray as xr
@@ -13,30 +13,26 @@ _WITH_FUEL = 2.0  # times what leaves a site, since its compressors burn far les
 
 
 def flow_bounds(start: Range, end: Range, resistance: np.ndarray, incline: np.ndarray) -> dict:
-    """Bounds (B.6h) and (B.6i) in each direction, all as magnitudes.
+    """Return the bounds (B.6h) and (B.6i) in each direction, all as magnitudes.
 
     `flow_forward` is M⁺, `speed_forward` is the bound M⁺/Π⁺ on u = m/π̄, and `loss_forward` is R Γ⁺.
     """
-    forward = _one_way(start[1], end, resistance, incline)
-    backward = _one_way(end[1], start, resistance, -incline)
-    return {f"{name}_forward": value for name, value in forward.items()} | {
-        f"{name}_backward": value for name, value in backward.items()
-    }
+    forward = _one_way("forward", start[1], end, resistance, incline)
+    return forward | _one_way("backward", end[1], start, resistance, -incline)
 
 
-def _one_way(inlet: np.ndarray, outlet: Range, resistance: np.ndarray, incline: np.ndarray) -> dict:
-    def squared_speed(pressure: np.ndarray) -> np.ndarray:
-        return np.maximum(2 * (inlet - pressure) / (inlet + pressure) - incline, 0) / resistance
+def _one_way(way: str, inlet: np.ndarray, outlet: Range, resistance: np.ndarray, incline: np.ndarray) -> dict:
+    def speed(pressure: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.maximum(2 * (inlet - pressure) / (inlet + pressure) - incline, 0) / resistance)
 
     # Downhill, denser gas weighs more, so the most flows a little above zero outlet pressure.
     best = np.clip(-incline * inlet / (2 + incline), *outlet)
-    flow = np.sqrt(squared_speed(best)) * (inlet + best) / 2
-    speed = np.sqrt(squared_speed(outlet[0]))
-    return {"flow": flow, "speed": speed, "loss": resistance * flow * speed}
+    flow, fastest = speed(best) * (inlet + best) / 2, speed(outlet[0])
+    return {f"flow_{way}": flow, f"speed_{way}": fastest, f"loss_{way}": resistance * flow * fastest}
 
 
 def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset:
-    """The mesh with bounds that also hold while the gas slows down. At usual steps they are the same.
+    """Widen the mesh's bounds to hold while the gas slows down. At usual steps they stay the same.
 
     A flow above its steady bound can only fall, so the first is the highest. But u can rise as it falls,
     where the pressure falls faster.
@@ -61,7 +57,7 @@ def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset
 
 
 def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """Φ: a friction error in bar over R Γ, for the direction of the flow. It is 0 where nothing can flow."""
+    """Return Φ, a friction error in bar over R Γ for the flow's direction, or 0 where nothing can flow."""
     forward, backward = by_step(mesh, "loss_forward"), by_step(mesh, "loss_backward")
     # Rounding may leave a trace of flow in a direction that has no room for any.
     limit = np.where(((flow >= 0) & (forward > 0)) | (backward == 0), forward, -backward)
@@ -69,29 +65,26 @@ def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.nd
 
 
 def most_through_links(mesh: xr.Dataset, first_pressure: np.ndarray | None) -> np.ndarray:
-    """For each node, a bound on the flow through a station or valve there, if no gas goes round in a circle.
+    """Bound the flow through a station or valve at each node, if no gas goes round in a circle.
 
     Those join their nodes into sites. No more can cross a site than can enter it, or leave it.
     """
     nodes = mesh.sizes["node"]
-    site = parts(nodes, *link_ends(mesh))
+    site, fuelled = parts(nodes, *link_ends(mesh)), positions(mesh, "compressor_fuel_node")
 
-    def total(place: str, flows: np.ndarray) -> np.ndarray:
-        node = positions(mesh, place)
+    def total(place: str, *factors: str) -> np.ndarray:
+        node, flows = positions(mesh, place), np.prod([peak(mesh, name) for name in factors], axis=0)
         return np.bincount(site[node[node >= 0]], flows[node >= 0], nodes)
 
     swing = np.maximum(peak(mesh, "point_highest").max(), 0 if first_pressure is None else first_pressure)
     piped = np.maximum(peak(mesh, "flow_forward"), peak(mesh, "flow_backward"))
     piped = piped + peak(mesh, "capacitance") * swing / time_step(mesh).total_seconds() / 2
-    either = total("gas_load_node", peak(mesh, "gas_demand")) + total(
-        "compressor_to", peak(mesh, "compressor_flow_min")
-    )
+    either = total("gas_load_node", "gas_demand") + total("compressor_to", "compressor_flow_min")
     for side, node in (("from", "point_start"), ("to", "point_end")):
         either = either + np.bincount(site[mesh[node].values[column(mesh, f"segment_{side}")]], piped, nodes)
-    made = peak(mesh, "electrolyser_capacity") / column(mesh, "heating_value").min()
-    entering = total("supplier_node", peak(mesh, "supply_max")) + total("electrolyser_node", made)
-    entering = entering + total("storage_node", peak(mesh, "storage_withdrawal_max"))
-    leaving = total("generator_node", peak(mesh, "generation_max") * peak(mesh, "generator_fuel_rate"))
-    leaving = leaving + total("storage_node", peak(mesh, "storage_injection_max"))
-    leaving = leaving + total("compressor_fuel_node", np.full(mesh.sizes.get("compressor", 0), np.inf))
+    made = total("electrolyser_node", "electrolyser_capacity") / column(mesh, "heating_value").min()
+    entering = total("supplier_node", "supply_max") + made + total("storage_node", "storage_withdrawal_max")
+    leaving = total("generator_node", "generation_max", "generator_fuel_rate")
+    leaving = leaving + total("storage_node", "storage_injection_max")
+    leaving = np.where(np.isin(np.arange(nodes), site[fuelled[fuelled >= 0]]), np.inf, leaving)
     return np.minimum(either + entering, _WITH_FUEL * (either + leaving))[site]

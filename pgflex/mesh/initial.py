@@ -23,19 +23,19 @@ _COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
 
 @dataclass(frozen=True)
 class State:
-    """Mean pressure π̄ and mean flow m of each segment of a mesh (B.6e, B.6f)."""
+    """The mean pressure π̄ and mean flow m of each segment of a mesh (B.6e, B.6f)."""
 
     pressure: np.ndarray
     flow: np.ndarray
 
 
 def kind_of(initial: Initial) -> str:
-    """The name of a start, or "given" for a state."""
+    """Return the name of a start, or "given" for a state."""
     return initial if isinstance(initial, str) and initial in _NAMED else "given"
 
 
 def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
-    """The state that a table gives, or the last step of a result. Either may be a file."""
+    """Return the state that a table gives, or the last step of a result. Either may be a file."""
     table = load_initial(initial)
     if missing := [name for name in _COLUMNS if name not in table]:
         raise CaseError(f"The initial state lacks {', '.join(missing)}. Give it the columns {_COLUMNS}.")
@@ -47,7 +47,7 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
     other_mesh = f"Use the dx that the state was made with; this run has {mesh.attrs['dx']}."
     highest = 2 * mesh["point_max"].values.max()
     implausible = ~(np.isfinite(values).all(axis=1) & (values[:, 0] > 0) & (values[:, 0] < highest))
-    problems = [
+    mistakes = [
         f"initial state: pipe {pipe!r}, segment {segment} {complaint}"
         for keys, complaint in (
             (given[given.duplicated()], "is given twice. Remove one row."),
@@ -57,15 +57,15 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
         )
         for pipe, segment in keys[:10]
     ]
-    if problems:
-        raise CaseError(problems)
+    if mistakes:
+        raise CaseError(mistakes)
     pressure, flow = np.zeros((2, mesh.sizes["segment"]))
     pressure[: len(owner)], flow[: len(owner)] = values[given.get_indexer(wanted)].T
     return State(pressure, flow)
 
 
 def load_initial(initial: Initial) -> pd.DataFrame:
-    """An initial state as a table, from wherever it is."""
+    """Return an initial state as a table, from a table, a result or the file of either."""
     if isinstance(initial, str | os.PathLike) and Path(initial).expanduser().is_file():
         is_result = Path(initial).suffix.lower() == ".nc"
         initial = read_netcdf(initial) if is_result else read_frame(initial, _COLUMNS[:1], _COLUMNS[1:])
@@ -75,23 +75,19 @@ def load_initial(initial: Initial) -> pd.DataFrame:
         raise CaseError(
             f"initial is {initial!r}. Give {', '.join(map(repr, _NAMED))}, a result, a table or its file."
         )
-    if (
-        "segment_inflow" not in initial
-        or initial["segment_inflow"].ndim > 2
-        or 0 in initial["segment_inflow"].shape
-    ):
+    flows = initial.get("segment_inflow")
+    if flows is None or flows.ndim > 2 or not flows.size:
         raise CaseError("initial is a Dataset, but not one result with pipes. Give what solve returned.")
     last = initial.isel(time=-1, missing_dims="ignore").sortby("segment")
-    owner = last["segment_pipe"].values
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
-    flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2
-    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), pressure, flow), strict=True)))
+    return _table(last, pressure, (last["segment_inflow"] + last["segment_outflow"]).values / 2)
 
 
 def first_state(result: xr.Dataset) -> pd.DataFrame:
-    """The table of the state that a result starts from."""
-    owner, state = (
-        result["segment_pipe"].values,
-        (result[f"initial_{name}"].values for name in ("pressure", "flow")),
-    )
-    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), *state), strict=True)))
+    """Return the state that a result starts from, as a table."""
+    return _table(result, result["initial_pressure"].values, result["initial_flow"].values)
+
+
+def _table(result: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -> pd.DataFrame:
+    owner = result["segment_pipe"].values
+    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), pressure, flow), strict=True)))

@@ -1,4 +1,4 @@
-"""Pipes into segments, with the constants of their equations in bar, kg/s and seconds."""
+"""The segments of the pipes, with the constants of their equations in bar, kg/s and seconds."""
 
 import re
 
@@ -19,7 +19,7 @@ _EMPTIED = 0.01  # of the lowest limit: a pipe that is never in service may star
 
 
 def parse_length(dx: str) -> float:
-    """The longest segment in km, from "50km", "500m" or "whole"."""
+    """Read the length of the longest segment, in km, from "50km", "500m" or "whole"."""
     text = dx.strip().lower() if isinstance(dx, str) else ""
     if text == "whole":
         return np.inf
@@ -30,7 +30,7 @@ def parse_length(dx: str) -> float:
 
 
 def segment_counts(case: xr.Dataset, longest: float) -> np.ndarray:
-    """How many segments each pipe gets, as floats so that an absurd number cannot overflow."""
+    """Count each pipe's segments, as floats so that an absurd number cannot overflow."""
     return np.maximum(np.ceil(np.round(peak(case, "pipe_length") / longest, 9)), 1)
 
 
@@ -65,17 +65,14 @@ def add_segments(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray, gra
     }
     ranges = _pressure_ranges(mesh)
     lowest, highest = ranges["point_lowest"], ranges["point_highest"]
-    segments |= flow_bounds(
-        (lowest[segment_from], highest[segment_from]),
-        (lowest[segment_to], highest[segment_to]),
-        segments["resistance"],
-        segments["incline"],
-    )
-    variables = {name: ("segment", values) for name, values in segments.items()}
-    variables |= {name: ("point", values) for name, values in ranges.items()}
-    return extended(
-        mesh, variables, {"segment": pd.RangeIndex(len(length)), "point": pd.RangeIndex(len(along))}
-    )
+    at_from, at_to = ((lowest[each], highest[each]) for each in (segment_from, segment_to))
+    segments |= flow_bounds(at_from, at_to, segments["resistance"], segments["incline"])
+    numbers = {"segment": pd.RangeIndex(len(length)), "point": pd.RangeIndex(len(along))}
+    return extended(mesh, _over("segment", segments) | _over("point", ranges), numbers)
+
+
+def _over(dim: str, arrays: dict[str, np.ndarray]) -> dict[str, tuple]:
+    return {name: (dim, values) for name, values in arrays.items()}
 
 
 def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> tuple[xr.Dataset, np.ndarray]:
@@ -87,7 +84,7 @@ def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> 
     nodes, owner = np.arange(case.sizes["node"]), np.repeat(np.arange(len(counts)), counts)
     first = np.repeat(np.cumsum(counts) - counts, counts)
     rank = np.arange(len(owner)) - first
-    start, end = (each[owner] for each in link_ends(case, ("pipe", "resistor")))
+    start, end = link_ends(case, ("pipe", "resistor"))[:, owner]
     in_service = np.hstack([by_step(case, f"{table}_in_service") for table in ("pipe", "resistor")])[:, owner]
     is_gated, is_last = is_gated[owner], rank == counts[owner] - 1
     inner, inlet, outlet = map(np.flatnonzero, (rank > 0, is_gated & (rank == 0), is_gated & is_last))
@@ -103,34 +100,28 @@ def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> 
         "point_gate": np.concatenate([np.full(len(nodes) + len(inner), -1), start[inlet], end[outlet]]),
     }
     segments = {"segment_from": segment_from, "segment_to": segment_to, "segment_first": first}
-    mesh = extended(
-        case,
-        {name: ("point", values) for name, values in points.items()}
-        | {name: ("segment", values) for name, values in segments.items()}
-        | {"segment_in_service": (("time", "segment"), in_service)},
-    )
+    by_time = {"segment_in_service": (("time", "segment"), in_service)}
+    mesh = extended(case, _over("point", points) | _over("segment", segments) | by_time)
     return mesh, np.concatenate([0 * nodes, (rank / counts[owner])[inner], 0 * inlet, 0 * outlet + 1])
 
 
 def _refuse_impossible_slopes(case: xr.Dataset) -> None:
     height, length = column(case, "node_elevation"), column(case, "pipe_length") * 1e3
     rise = np.abs(height[positions(case, "pipe_to")] - height[positions(case, "pipe_from")])
-    if problems := [
+    if mistakes := [
         f"pipe {case['pipe'].values[pipe]!r} is {length[pipe]:g} m long, but its ends differ by "
         f"{rise[pipe]:g} m in height. Give pipe_length in km and node_elevation in m."
         for pipe in np.flatnonzero(rise > length + _HEIGHT_ERROR)
     ]:
-        raise CaseError(problems)
+        raise CaseError(mistakes)
 
 
 def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
     """Each point's widest limits over the horizon, and the range that its pressure can truly take."""
     nodes, start, end = mesh.sizes["node"], column(mesh, "point_start"), column(mesh, "point_end")
     low, high, held = (by_step(mesh, f"pressure_{name}") for name in ("min", "max", "fixed"))
-    lowest, highest = (
-        np.where(np.isnan(held), low, held).min(axis=0),
-        np.where(np.isnan(held), high, held).max(axis=0),
-    )
+    lowest = np.where(np.isnan(held), low, held).min(axis=0)
+    highest = np.where(np.isnan(held), high, held).max(axis=0)
     # Nodes that are always joined have one pressure. Their ranges may then rule out a flow altogether.
     group = np.unique(joined_nodes(mesh), axis=1, return_inverse=True)[1].ravel()
     floor, ceiling = np.full(nodes, -np.inf), np.full(nodes, np.inf)
@@ -138,10 +129,8 @@ def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
     np.minimum.at(ceiling, group, highest)
     floor, ceiling = floor[group], ceiling[group]
     lowest, highest = np.where(floor <= ceiling, floor, lowest), np.where(floor <= ceiling, ceiling, highest)
-    low, high = (
-        np.minimum(low[:, start], low[:, end]).min(axis=0),
-        np.maximum(high[:, start], high[:, end]).max(axis=0),
-    )
+    low = np.minimum(low[:, start], low[:, end]).min(axis=0)
+    high = np.maximum(high[:, start], high[:, end]).max(axis=0)
     is_unused = ~column(mesh, "segment_in_service").max(axis=0)[column(mesh, "point_segment")[nodes:]]
     return {
         "point_min": low,
@@ -153,12 +142,12 @@ def _pressure_ranges(mesh: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def pipe_segments(mesh: xr.Dataset) -> slice:
-    """The segments that belong to pipes, and not to resistors."""
+    """Return the segments that belong to pipes, and not to resistors."""
     return slice(0, mesh.sizes["segment"] - mesh.sizes.get("resistor", 0))
 
 
 def describe_point(mesh: xr.Dataset, point: int) -> str:
-    """The node at a point, or the pipe that it lies in."""
+    """Name the node at a point, or the pipe that it lies in."""
     if point < mesh.sizes["node"]:
         return f"node {mesh['node'].values[point]}"
     return f"pipe {mesh['segment_owner'].values[mesh['point_segment'].values[point]]}"

@@ -1,4 +1,4 @@
-"""Profiles into the steps of a run."""
+"""The steps of a run, and the case's profiles on them."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ _DEFAULT_STEP = pd.Timedelta("15min")
 
 
 def default_step(case: xr.Dataset) -> pd.Timedelta:
-    """15 minutes, or the case's step if that is longer or 15 minutes do not fit the data."""
+    """Return 15 minutes, or the case's step if that is longer or 15 minutes do not fit the data."""
     own = time_step(case)
     return _DEFAULT_STEP if own < _DEFAULT_STEP and _fits(case, _DEFAULT_STEP) else own
 
@@ -39,9 +39,8 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
             f"{format_duration(own)}. {remedy}"
         )
     times = pd.date_range(case.indexes["time"][0], periods=count * own // step, freq=step, unit="ns")
-    case = case.drop_vars(
-        [name for name in case.coords if name != "time" and "time" in case.variables[name].dims]
-    )
+    timed = [name for name in case.coords if name != "time" and "time" in case.variables[name].dims]
+    case = case.drop_vars(timed)
     variables = {}
     for name, variable in case.data_vars.variables.items():
         if "time" not in variable.dims:

@@ -1,12 +1,13 @@
-"""Which stations can hold an outlet pressure, and how a schedule sets each of them."""
+"""The rules for which stations can hold an outlet pressure, and for how a schedule sets each of them."""
+
+from functools import partial
 
 import networkx as nx
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import positions
 from pgflex.case.schema import by_step, edges
-from pgflex.mesh.topology import joined_nodes, link_ends, parts
+from pgflex.mesh.topology import for_each_state, joined_nodes, link_ends, parts
 from pgflex.simulator.stations import Settings, Stations, held_pressures
 from pgflex.simulator.tolerances import flow_tolerance
 
@@ -16,7 +17,7 @@ _IDLE = 1e-3  # of the tolerance on flows; a solver leaves such a trace in a sta
 
 
 def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -> Settings:
-    """The settings that give planned pressures, over (time, node), and flows, over both tables.
+    """Return the settings that give planned pressures, over (time, node), and flows, over both tables.
 
     A compressor holds its ratio, and a control valve its outlet pressure, wherever they can.
     """
@@ -33,9 +34,8 @@ def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -
     drop = np.maximum(planned_drop, least_drop - _ROUNDING * pressure[:, outlet])
     is_cut_short = (ratio != planned_ratio) | (drop != planned_drop)
 
-    in_circle, in_pumped_circle = _circles(
-        np.where(stations.runs, group[:, inlet], -1), group[:, outlet], is_compressor
-    )
+    ends = np.where(stations.runs, group[:, inlet], -1), group[:, outlet]
+    in_circle, in_pumped_circle = for_each_state(partial(_circles, is_compressor), *ends).swapaxes(0, 1)
     holds_flow = (
         ~stations.runs
         | (stations.field("compressor_flow_min") == stations.flow_max)
@@ -57,19 +57,19 @@ def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -
 
 
 def outlets_to_hold(mesh: xr.Dataset) -> np.ndarray:
-    """Over (time, station): the pressure of a held outlet that has no supplier to hold it, or NaN."""
+    """Return over (time, station) the pressure of a held outlet that no supplier holds, or NaN."""
     (held, has_supplier), group = held_pressures(mesh), joined_nodes(mesh)
     by_group = np.full(held.shape, np.nan)
-    for chosen, values in ((~has_supplier, held), (has_supplier, np.full(held.shape, np.nan))):
-        steps, node = np.nonzero(~np.isnan(held) & chosen)
-        by_group[steps, group[steps, node]] = values[steps, node]
+    for is_supplied in (False, True):
+        steps, node = np.nonzero(~np.isnan(held) & (has_supplier == is_supplied))
+        by_group[steps, group[steps, node]] = np.nan if is_supplied else held[steps, node]
     return np.take_along_axis(by_group, group[:, Stations(mesh).outlet], axis=1)
 
 
 def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.ndarray) -> np.ndarray:
-    """Over (time, station): whether a pipe or a held node can give whatever flow the outlet needs."""
+    """Say over (time, station) whether a pipe or a held node can give whatever flow the outlet needs."""
     inlet, outlet = (stations := Stations(mesh)).inlet, stations.outlet
-    pipe_ends, resistor_ends = (np.array(link_ends(mesh, [table])) for table in ("pipe", "resistor"))
+    pipe_ends, resistor_ends = link_ends(mesh, ["pipe"]), link_ends(mesh, ["resistor"])
 
     def is_fed(*state: np.ndarray) -> np.ndarray:
         group, held, regulating, fixed, open_pipes, open_resistors = state
@@ -87,14 +87,11 @@ def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.nd
 
     is_held = ~np.isnan(held_pressures(mesh)[0])
     in_service = (by_step(mesh, f"{table}_in_service") for table in ("pipe", "resistor"))
-    rows = list(zip(joined_nodes(mesh), is_held, holds_outlet, holds_flow, *in_service, strict=True))
-    keys = [b"".join(each.tobytes() for each in row) for row in rows]
-    found = {key: is_fed(*row) for key, row in dict(zip(keys, rows, strict=True)).items()}
-    return np.array([found[key] for key in keys])
+    return for_each_state(is_fed, joined_nodes(mesh), is_held, holds_outlet, holds_flow, *in_service)
 
 
 def _equalised(mesh: xr.Dataset, pressure: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """Exactly one pressure for nodes that lossless links join: the held one, if there is any."""
+    """Exactly one pressure for nodes that lossless passages join: the held one, if there is any."""
     held, pressure = held_pressures(mesh)[0], pressure.copy()
     steps, node = np.nonzero(~np.isnan(held))
     pressure[steps, group[steps, node]] = held[steps, node]
@@ -102,23 +99,20 @@ def _equalised(mesh: xr.Dataset, pressure: np.ndarray, group: np.ndarray) -> np.
 
 
 def _is_only_way_out(mesh: xr.Dataset) -> np.ndarray:
-    """Held nodes with one link. A compressor there holds its flow, since that holds the node's supply."""
-    ends = [positions(mesh, f"{table}_{side}") for table in edges("node") for side in ("from", "to")]
-    degree = np.bincount(np.concatenate(ends), minlength=mesh.sizes["node"])
+    """Held nodes with one passage. A compressor there holds its flow, since that holds the node's supply."""
+    degree = np.bincount(link_ends(mesh, edges("node")).ravel(), minlength=mesh.sizes["node"])
     held, has_supplier = held_pressures(mesh)
     has_lost_supply = has_supplier.any(axis=0) & ~has_supplier
     return (degree == 1) & ~np.isnan(held).any(axis=0) & ~has_lost_supply
 
 
-def _circles(start: np.ndarray, end: np.ndarray, is_compressor: np.ndarray) -> np.ndarray:
-    """Over (time, station): whether stations lead its gas straight back, and whether a compressor helps.
+def _circles(is_compressor: np.ndarray, inlet: np.ndarray, outlet: np.ndarray) -> np.ndarray:
+    """For each station: whether stations lead its gas straight back, and whether a compressor helps.
 
     A station in such a circle has no hold on its outlet pressure.
     """
-    states, state_of_step = np.unique(np.hstack([start, end]), axis=0, return_inverse=True)
-    found = np.zeros((2, len(states), len(is_compressor)), dtype=bool)
-    for number, (inlet, outlet) in enumerate(np.split(state, 2) for state in states):
-        for circle in nx.strongly_connected_components(nx.DiGraph(list(zip(inlet, outlet, strict=True)))):
-            within = np.isin(inlet, list(circle)) & np.isin(outlet, list(circle)) & (inlet != outlet)
-            found[:, number] |= np.array([within, within & (within & is_compressor).any()])
-    return found[:, state_of_step.ravel()]
+    found = np.zeros((2, len(inlet)), dtype=bool)
+    for circle in nx.strongly_connected_components(nx.DiGraph(list(zip(inlet, outlet, strict=True)))):
+        within = np.isin(inlet, list(circle)) & np.isin(outlet, list(circle)) & (inlet != outlet)
+        found |= np.array([within, within & (within & is_compressor).any()])
+    return found

@@ -9,22 +9,25 @@ import xarray as xr
 from pgflex.case.time import time_step
 from pgflex.mesh.initial import State
 from pgflex.mesh.topology import parts
-from pgflex.simulator.links import Links
+from pgflex.simulator.passages import Passages
 
 
 @dataclass(frozen=True)
 class Step:
-    """What is given in one step. Arrays are over the points."""
+    """The inputs of one step. Arrays are over the points."""
 
     number: int
     injection: np.ndarray
     held: np.ndarray  # pressures; NaN where the pressure follows
     resting: np.ndarray  # the pressure that a place keeps when nothing sets it
     before: State | None  # None for a steady state
+    # By how much the points' balances and the segments' momentum may miss, on the way from the last state.
+    excused_flow: np.ndarray | float = 0.0
+    excused_drop: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True)
-class Layout:
+class Regime:
     """The position of each station, and the parts of the network whose pressure nothing then sets."""
 
     shut: np.ndarray
@@ -35,78 +38,86 @@ class Layout:
 
 
 class Equations:
-    """The unknowns are the pressures at all points, then the segments' flows, then the links' flows."""
+    """The equations of a step. The unknowns are all pressures, then the segments' and the passages' flows."""
 
-    def __init__(self, mesh: xr.Dataset, links: Links, physics: str) -> None:
-        self.links, self.physics = links, physics
+    def __init__(self, mesh: xr.Dataset, passages: Passages, physics: str) -> None:
+        self.passages, self.physics = passages, physics
         self.points, segments = mesh.sizes["point"], mesh.sizes["segment"]
         self.flows = slice(self.points, self.points + segments)
-        self.size = self.flows.stop + len(links.inlet)
-        self.link_flows = slice(self.flows.stop, self.size)
+        self.size = self.flows.stop + len(passages.inlet)
+        self.passage_flows = slice(self.flows.stop, self.size)
         self.start, self.end = mesh.segment_from.values, mesh.segment_to.values
         seconds = time_step(mesh).total_seconds()
         stores = ~mesh.segment_in_service.values | (physics != "st")
         self.packing = mesh.capacitance.values / seconds * stores  # over (time, segment)
         self.inertia = mesh.inertance.values / seconds * (physics == "dy")
         self.resistance, self.weight = mesh.resistance.values, mesh.incline.values / 2
-        self._layouts: dict[bytes, Layout] = {}
+        self._regimes: dict[bytes, Regime] = {}
 
         i, j, point = self.start, self.end, np.arange(self.points)
-        segment, link = np.arange(self.points, self.flows.stop), np.arange(self.flows.stop, self.size)
+        segment, passage = np.arange(self.points, self.flows.stop), np.arange(self.flows.stop, self.size)
         # The rows and columns of the Jacobian's blocks, in the order of their values in `jacobian`.
         blocks = [(i, segment), (j, segment), (i, i), (i, j), (j, i), (j, j)]
         blocks += [(segment, i), (segment, j), (segment, segment)]
-        blocks += [(links.points, link[links.terms])]
-        blocks += [(link, links.outlet), (link, links.inlet), (link, link), (point, point)]
+        blocks += [(passages.points, passage[passages.terms])]
+        blocks += [(passage, passages.outlet), (passage, passages.inlet), (passage, passage), (point, point)]
         self._rows, columns = np.concatenate(blocks, axis=1)
         keys, self._entry = np.unique(columns * self.size + self._rows, return_inverse=True)
-        self._matrix = sp.csc_array(
-            (np.ones(len(keys)), (keys % self.size, keys // self.size)), shape=(self.size,) * 2
-        )
+        cells = keys % self.size, keys // self.size
+        self._matrix = sp.csc_array((np.ones(len(keys)), cells), shape=(self.size, self.size))
 
     def state(self, x: np.ndarray) -> State:
         return State((x[..., self.start] + x[..., self.end]) / 2, x[..., self.flows])
 
-    def layout(self, step: Step, shut: np.ndarray, at_target: np.ndarray) -> Layout:
-        """The same object for the same positions, so that a factorised Jacobian can be kept."""
-        links, is_held = self.links, ~np.isnan(step.held)
-        is_open = ~(shut | links.holds_flow[step.number])
-        key = b"".join(
-            [bytes([step.before is None]), *(each.tobytes() for each in (shut, is_open, at_target, is_held))]
-        )
-        if key not in self._layouts:
+    def regime(self, step: Step, shut: np.ndarray, at_target: np.ndarray) -> Regime:
+        """Return the regime of these positions: always the same object, so that its Jacobian can be kept."""
+        passages, is_held = self.passages, ~np.isnan(step.held)
+        is_open = ~(shut | passages.holds_flow[step.number])
+        key = np.concatenate([[step.before is None], shut, is_open, at_target, is_held]).tobytes()
+        if key not in self._regimes:
             tied = is_open & ~at_target
-            part = parts(
-                self.points, np.append(self.start, links.inlet[tied]), np.append(self.end, links.outlet[tied])
+            start, end = (
+                np.append(self.start, passages.inlet[tied]),
+                np.append(self.end, passages.outlet[tied]),
             )
+            part = parts(self.points, start, end)
             storing = self.start[(self.packing[step.number] > 0) & (step.before is not None)]
-            anchors = np.concatenate([np.flatnonzero(is_held), storing, links.outlet[is_open & at_target]])
+            anchors = np.concatenate([np.flatnonzero(is_held), storing, passages.outlet[is_open & at_target]])
             numbers, first = np.unique(part, return_index=True)
             adrift = first[~np.isin(numbers, part[anchors])]
             pinned = np.append(np.flatnonzero(is_held), adrift)
-            self._layouts[key] = Layout(shut, at_target, part, adrift, pinned)
-        return self._layouts[key]
+            self._regimes[key] = Regime(shut, at_target, part, adrift, pinned)
+        return self._regimes[key]
 
     def surplus(self, x: np.ndarray, step: Step, now: State) -> np.ndarray:
-        """What flows into each point less what flows out (B.5), with the mass of each segment (B.6a)."""
-        links, packing = self.links, self.packing[step.number]
+        """Return what flows into each point less what flows out (B.5), with each segment's mass (B.6a)."""
+        passages, packing = self.passages, self.packing[step.number]
         half_packed = 0.0 if step.before is None else packing * (now.pressure - step.before.pressure) / 2
         return (
             step.injection
-            + np.bincount(links.points, links.weights(x) * x[self.link_flows][links.terms], self.points)
+            + np.bincount(
+                passages.points, passages.weights(x) * x[self.passage_flows][passages.terms], self.points
+            )
             + np.bincount(self.end, now.flow - half_packed, self.points)
             - np.bincount(self.start, now.flow + half_packed, self.points)
+            - step.excused_flow
         )
 
     def momentum(self, x: np.ndarray, step: Step, now: State) -> np.ndarray:
-        """The pressure drop that weight, inertia and friction do not explain (B.6b, B.7)."""
+        """Return the pressure drop that weight, inertia and friction do not explain (B.6b, B.7)."""
         drop = (1 - self.weight) * x[self.start] - (1 + self.weight) * x[self.end]
         if step.before is not None:
             drop -= self.inertia * (now.flow - step.before.flow)
-        return drop - self.resistance * now.flow * np.abs(now.flow) / now.pressure
+        return drop - self.resistance * now.flow * np.abs(now.flow) / now.pressure - step.excused_drop
+
+    def residual(self, x: np.ndarray, step: Step, passage_terms: tuple) -> np.ndarray:
+        """Return by how much `x` misses each equation."""
+        passages, now, (a, b, c, d) = self.passages, self.state(x), passage_terms
+        passage_misses = a * x[passages.outlet] + b * x[passages.inlet] + c * x[self.passage_flows] - d
+        return np.concatenate([self.surplus(x, step, now), self.momentum(x, step, now), passage_misses])
 
     def jacobian(
-        self, x: np.ndarray, step: Step, layout: Layout, link_terms: tuple, least_flow: float
+        self, x: np.ndarray, step: Step, regime: Regime, passage_terms: tuple, least_flow: float
     ) -> sp.csc_array:
         now, moving = self.state(x), step.before is not None
         speed = now.flow / now.pressure
@@ -114,11 +125,11 @@ class Equations:
         # Friction is flat at zero flow, which would leave a loop's flow undetermined.
         by_flow = 2 * self.resistance * np.maximum(np.abs(now.flow), least_flow) / now.pressure
         one, is_pinned = np.ones(len(speed)), np.zeros(self.size, dtype=bool)
-        is_pinned[layout.pinned] = True
+        is_pinned[regime.pinned] = True
         blocks = [-one, one, *[-moving * self.packing[step.number] / 4] * 4]
         blocks += [1 - self.weight + by_pressure, -1 - self.weight + by_pressure]
         # A compressor's fuel hardly changes with the pressures, so that slope is left out.
-        blocks += [-by_flow - moving * self.inertia, self.links.weights(x), *link_terms[:3]]
+        blocks += [-by_flow - moving * self.inertia, self.passages.weights(x), *passage_terms[:3]]
         values = np.concatenate(blocks)
         values[is_pinned[self._rows[: len(values)]]] = 0
         self._matrix.data = np.bincount(self._entry, np.append(values, is_pinned[: self.points]))

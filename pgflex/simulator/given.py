@@ -13,7 +13,7 @@ from pgflex.case.columns import column, positions
 from pgflex.case.modes import allowed_modes, given_modes
 from pgflex.case.schema import by_step
 from pgflex.case.standard import as_label, standardise
-from pgflex.case.time import Duration
+from pgflex.case.time import Duration, time_step
 from pgflex.check.base import at
 from pgflex.errors import CaseError, PgflexWarning, suggest
 from pgflex.io.files import PathLike
@@ -22,7 +22,6 @@ from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import Initial, initial_state, kind_of
 from pgflex.mesh.steps import to_steps
 from pgflex.options import checked
-from pgflex.results.dataset import variable
 from pgflex.simulator.controls import has_gas_behind, outlets_to_hold
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.stations import Settings, Stations
@@ -30,9 +29,8 @@ from pgflex.simulator.verdict import with_verdict
 
 Setting: TypeAlias = float | Mapping | pd.Series | pd.DataFrame | xr.DataArray | None
 _STATIONS = {"compressor": "compressor_ratio", "control_valve": "control_valve_drop"}
-_TABLES = FLOWS | {
-    name: table for table, own in _STATIONS.items() for name in (own, f"{table}_outlet_pressure")
-}
+_TABLES = FLOWS | {name: table for table, name in _STATIONS.items()}
+_TABLES |= {f"{table}_outlet_pressure": table for table in _STATIONS}
 
 
 def simulate(
@@ -79,24 +77,19 @@ def simulate(
         "storage_flow": storage_flow,
         "electrolyser_power": electrolyser_power,
     }
-    problems: list[str] = []
+    mistakes: list[str] = []
     settings = {}
     for name in (name for name in FLOWS if name in given):
-        values = _setting(case, name, given[name], _no_choice(case, name), problems)
+        values = _setting(case, name, given[name], _no_choice(case, name), mistakes)
         settings[name] = np.where(by_step(case, f"{FLOWS[name]}_in_service"), values, 0)
-        _require_given(case, name, settings[name], problems)
-    settings |= _stations(case, given, problems)
-    if problems:
-        raise CaseError(problems)
+        _require_given(case, name, settings[name], mistakes)
+    settings |= _stations(case, given, mistakes)
+    if mistakes:
+        raise CaseError(mistakes)
     mesh = make_mesh(case, dt, dx, gravity)
-    on_case = xr.Dataset(
-        {name: (("time", _TABLES[name]), values) for name, values in settings.items()},
-        {"time": case["time"]},
-        case.attrs,
-    )
-    on_mesh = {
-        str(name): array.values for name, array in to_steps(on_case, pd.Timedelta(mesh.attrs["dt"])).items()
-    }
+    variables = {name: (("time", _TABLES[name]), values) for name, values in settings.items()}
+    averaged = to_steps(xr.Dataset(variables, {"time": case["time"]}, case.attrs), time_step(mesh))
+    on_mesh = {name: averaged[name].values for name in settings}
     flows = {name: values for name, values in on_mesh.items() if name in FLOWS and values.size}
     decisions = Decisions(flows, _station_settings(mesh, on_mesh))
     if kind_of(initial) not in ("steady", "given"):
@@ -109,9 +102,7 @@ def simulate(
     if result["status"].item() == "failed":
         warnings.warn(f"The simulation stops early: {result.attrs['message']}.", PgflexWarning, stacklevel=2)
     advice = "Change the settings, or let pgflex.solve choose them with hold=True."
-    return with_verdict(result, advice=advice).assign(
-        solve_time=variable("solve_time", time.monotonic() - began)
-    )
+    return with_verdict(result, began, advice=advice)
 
 
 def _no_choice(case: xr.Dataset, name: str) -> np.ndarray:
@@ -129,74 +120,65 @@ def _no_choice(case: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _setting(
-    case: xr.Dataset, name: str, given: Setting, default: np.ndarray | float, problems: list[str]
+    case: xr.Dataset, name: str, given: Setting, default: np.ndarray | float, mistakes: list[str]
 ) -> np.ndarray:
     table = _TABLES[name]
     labels = list(case.indexes.get(table, []))
     values = np.full((case.sizes["time"], len(labels)), default)
     if isinstance(given, xr.DataArray):
-        given = (
-            given.transpose("time", ..., missing_dims="ignore").to_pandas() if given.ndim else given.item()
-        )
+        by_time = given.transpose("time", ..., missing_dims="ignore")
+        given = by_time.to_pandas() if given.ndim else given.item()
     over_time = isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
     by_label = isinstance(given, Mapping | pd.Series | pd.DataFrame) and not over_time
     by_row: Any = given if by_label else dict.fromkeys([] if given is None else labels, given)
     for label, value in by_row.items():
+        if as_label(label) not in labels:
+            mistakes.append(f"{name} of {label!r}: there is no such {table}. {suggest(label, labels)}")
+            continue
         try:
             if isinstance(value, pd.Series) and not np.array_equal(value.index, case.indexes["time"]):
                 raise ValueError("its times are not the case's")
             values[:, labels.index(as_label(label))] = value
         except (TypeError, ValueError) as error:
-            known = as_label(label) in labels
-            remedy = (
-                f"{error}. Give numbers on the case's times."
-                if known
-                else f"there is no such {table}. {suggest(label, labels)}"
-            )
-            problems.append(f"{name} of {label!r}: {remedy}")
+            mistakes.append(f"{name} of {label!r}: {error}. Give numbers on the case's times.")
     return values
 
 
 def _require_given(
-    case: xr.Dataset, name: str, values: np.ndarray, problems: list[str], alternative: str = ""
+    case: xr.Dataset, name: str, values: np.ndarray, mistakes: list[str], alternative: str = ""
 ) -> None:
     table = _TABLES[name]
     if missing := column(case, table)[~np.isfinite(values).all(axis=0)].tolist():
-        problems.append(
+        mistakes.append(
             f"{name}{alternative} is needed for the {table} {', '.join(map(repr, missing[:10]))}. "
             f"Pass {name}={{{missing[0]!r}: ...}}."
         )
 
 
-def _stations(case: xr.Dataset, given: dict[str, Setting], problems: list[str]) -> dict[str, np.ndarray]:
+def _stations(case: xr.Dataset, given: dict[str, Setting], mistakes: list[str]) -> dict[str, np.ndarray]:
     """Each station needs its own setting or an outlet pressure, and may change between the two."""
     found: dict[str, np.ndarray] = {}
     stations, counts = Stations(case), [case.sizes.get(table, 0) for table in _STATIONS]
     held = np.full((sum(counts), case.sizes["time"]), np.nan)
     np.fmax.at(held, stations.column, np.where(stations.runs, outlets_to_hold(case), np.nan).T)
-    for (table, name), held_outlet in zip(
-        _STATIONS.items(), np.split(held.T, counts[:1], axis=1), strict=True
-    ):
+    held_outlets = dict(zip(_STATIONS, np.split(held.T, counts[:1], axis=1), strict=True))
+    for table, name in _STATIONS.items():
         modes, allowed = given_modes(case, table), allowed_modes(case, table)
-        problems += [
-            f"The {table} {label!r} has several modes, and simulate cannot choose. Give {table}_mode one."
-            for label in column(case, table)[(np.sum(list(allowed.values()), axis=0) > 1).any(axis=0)]
-        ]
+        has_choice, labels = np.sum(list(allowed.values()), axis=0) > 1, column(case, table)
         outlet_name = f"{table}_outlet_pressure"
-        own, outlet = (_setting(case, each, given[each], np.nan, problems) for each in (name, outlet_name))
+        own, outlet = (_setting(case, each, given[each], np.nan, mistakes) for each in (name, outlet_name))
         for bad, complaint in (
+            (has_choice, f"has several modes, and simulate cannot choose. Give {table}_mode one"),
             (~np.isnan(own) & ~np.isnan(outlet), f"has both {name} and {outlet_name}. Give one of them"),
             (outlet <= 0, f"needs an {outlet_name} above 0. Give it in bar, absolute"),
             (own < (1e-9 if table == "compressor" else 0), f"has a {name} that is not positive. Correct it"),
         ):
-            problems += [
-                f"The {table} {label!r} {complaint}." for label in column(case, table)[bad.any(axis=0)]
-            ]
+            mistakes += [f"The {table} {label!r} {complaint}." for label in labels[bad.any(axis=0)]]
         own = np.where(np.isnan(own) & np.isnan(outlet), _no_choice(case, name), own)
-        outlet = np.where(np.isnan(own) & np.isnan(outlet), held_outlet, outlet)
+        outlet = np.where(np.isnan(own) & np.isnan(outlet), held_outlets[table], outlet)
         is_idle = ~(modes["active"] | modes["reverse"])
         own, outlet = np.where(is_idle, table == "compressor", own), np.where(is_idle, np.nan, outlet)
-        _require_given(case, name, np.fmax(own, outlet), problems, f" or {outlet_name}")
+        _require_given(case, name, np.fmax(own, outlet), mistakes, f" or {outlet_name}")
         found |= {name: own, outlet_name: outlet}
     return found
 
@@ -226,11 +208,13 @@ def _station_settings(mesh: xr.Dataset, given: dict[str, np.ndarray]) -> Setting
 
 def _require_pressure_level(simulation: Simulation) -> None:
     """In a steady state, only a held pressure can set the level of its part of the network."""
-    mesh, links = simulation.mesh, simulation.links
-    step = simulation.step(0, simulation.injection[0], simulation.first_guess(), is_first=True)
-    layout = simulation.equations.layout(step, np.zeros_like(links.is_station), ~np.isnan(links.target[0]))
+    mesh, passages = simulation.mesh, simulation.passages
+    step = simulation.step(0, simulation.injection[0], simulation.first_guess())
+    regime = simulation.equations.regime(
+        step, np.zeros_like(passages.is_station), ~np.isnan(passages.target[0])
+    )
     piped = positions(mesh, "pipe_from")[by_step(mesh, "pipe_in_service")[0]]
-    if len(loose := piped[np.isin(layout.part[piped], layout.part[layout.adrift])]):
+    if len(loose := piped[np.isin(regime.part[piped], regime.part[regime.adrift])]):
         raise CaseError(
             f"A steady state has no pressure level around node {mesh['node'].values[loose[0]]!r}. "
             "Set pressure_fixed at a node there, or give initial= a result or a table."

@@ -14,8 +14,8 @@ from pgflex.mesh.space import describe_point
 from pgflex.mesh.topology import joined_nodes
 from pgflex.results.dataset import make_result
 from pgflex.simulator.equations import Equations, Step
-from pgflex.simulator.links import Links
 from pgflex.simulator.newton import Stepper, Stop
+from pgflex.simulator.passages import Passages
 from pgflex.simulator.stations import Settings, held_pressures
 from pgflex.simulator.tolerances import flow_tolerance, typical_flow
 
@@ -32,11 +32,11 @@ COLLAPSE = "the pressure collapses"
 
 @dataclass(frozen=True)
 class Decisions:
-    """Arrays over the mesh's steps and a table."""
+    """The decisions that a simulation follows, as arrays over the mesh's steps and a table."""
 
     flows: dict[str, np.ndarray]  # by their names in FLOWS
     stations: Settings
-    # What a schedule expects: the pressures of all points, and the flows of the segments and of all LINKS.
+    # What a schedule expects: the pressures of all points, and the flows of the segments and of all PASSAGES.
     plan: np.ndarray | None = None
 
 
@@ -51,28 +51,27 @@ class Simulation:
         inner = (0, mesh.sizes["point"] - mesh.sizes["node"])
         self.injection = np.pad(surplus(given, "node"), ((0, 0), inner))
         typical = typical_flow(given)
-        self.links = Links(mesh, decisions.stations, typical)
-        self.equations = Equations(mesh, self.links, physics)
+        self.passages = Passages(mesh, decisions.stations, typical)
+        self.equations = Equations(mesh, self.passages, physics)
         self.plan = decisions.plan
         if self.plan is not None:
-            states, through_links = np.split(self.plan, [self.equations.flows.stop], axis=1)
-            self.plan = np.hstack([states, self.links.as_planned(through_links)])
+            states, through_passages = np.split(self.plan, [self.equations.flows.stop], axis=1)
+            self.plan = np.hstack([states, self.passages.as_planned(through_passages)])
         self.held = np.pad(self._held(), ((0, 0), inner), constant_values=np.nan)
         negligible = np.pad(flow_tolerance(given), inner, mode="minimum")
         limits = mesh.point_min.values.min(), mesh.point_max.values.max()
         self.stepper = Stepper(self.equations, typical, negligible, limits)
 
     def _held(self) -> np.ndarray:
-        """Of held nodes that lossless links join, one holds all. A supplier does that, or else a station."""
+        """Of held nodes that lossless passages join, one holds all: by a supplier, or else a station."""
         held, has_supplier = held_pressures(self.mesh)
         held, group = held.copy(), joined_nodes(self.mesh)
         by_station = np.zeros(held.shape, dtype=bool)
-        steps, link = np.nonzero(~np.isnan(self.links.target) & ~self.links.holds_flow)
-        by_station[steps, group[steps, self.links.outlet[link]]] = True
+        steps, passage = np.nonzero(~np.isnan(self.passages.target) & ~self.passages.holds_flow)
+        by_station[steps, group[steps, self.passages.outlet[passage]]] = True
         taken, every = np.zeros(held.shape, dtype=bool), np.arange(len(held))
-        for node in sorted(
-            np.flatnonzero(~np.isnan(held).all(axis=0)), key=lambda node: ~has_supplier[:, node].any()
-        ):
+        ever_held = np.flatnonzero(~np.isnan(held).all(axis=0))
+        for node in sorted(ever_held, key=lambda node: ~has_supplier[:, node].any()):
             place = every, group[:, node]
             held[taken[place] | (by_station[place] & ~has_supplier[:, node]), node] = np.nan
             taken[place] |= ~np.isnan(held[:, node])
@@ -87,8 +86,8 @@ class Simulation:
         held = self.held[0][~np.isnan(self.held[0])]
         x[: equations.points] = held.max().clip(low, high) if len(held) else (low + high) / 2
         # Each set pressure is met from the start, or a search by strides could not begin from here.
-        target = self.links.target[0]
-        x[self.links.outlet[~np.isnan(target)]] = target[~np.isnan(target)]
+        target = self.passages.target[0]
+        x[self.passages.outlet[~np.isnan(target)]] = target[~np.isnan(target)]
         x[np.flatnonzero(~np.isnan(self.held[0]))] = held
         if self.start is not None:
             known = self.start.pressure > 0  # resistors have no state
@@ -105,16 +104,15 @@ class Simulation:
             guess = rows[-1] + (0 if plan is None else plan[number] - plan[number - 1])
         return guess if guess[: self.equations.points].min() > 0 else rows[-1]
 
-    def step(self, number: int, injection: np.ndarray, last: np.ndarray, is_first: bool) -> Step:
-        plan, points = self.plan, self.equations.points
-        resting = (last if plan is None else plan[number])[:points]
-        before = self.start if is_first else self.equations.state(last)
+    def step(self, number: int, injection: np.ndarray, last: np.ndarray) -> Step:
+        resting = (last if self.plan is None else self.plan[number])[: self.equations.points]
+        before = self.equations.state(last) if number else self.start
         return Step(number, injection, self.held[number], resting, before)
 
     def run(
         self, extra: np.ndarray | float = 0.0, known: np.ndarray | None = None
     ) -> tuple[np.ndarray, Stop | None]:
-        """The unknowns in each step, and why they end early, if they do.
+        """Return the unknowns in each step, and why they end early, if they do.
 
         `extra` is added to the injections. `known` holds the unknowns of steps that it does not touch.
         """
@@ -125,16 +123,16 @@ class Simulation:
         for number in range(len(rows), len(injection)):
             guess = self._guess(rows, all(is_calm[max(number - 2, 0) : number + 1])) if rows else x
             try:
-                x = self.stepper.advance(self.step(number, injection[number], x, not rows), guess, x)
+                x = self.stepper.advance(self.step(number, injection[number], x), guess, x)
             except Stop as stop:
                 return np.reshape(rows, (-1, len(x))), stop
             rows.append(x)
         return np.array(rows), None
 
     def values(self, x: np.ndarray, extra: np.ndarray | float = 0.0) -> dict[str, np.ndarray]:
-        """The variables of a result, for the unknowns of the first steps."""
+        """Return the variables of a result, for the unknowns of the first steps."""
         mesh, equations, steps = self.mesh, self.equations, len(x)
-        state, link_flow = equations.state(x), x[:, equations.link_flows]
+        state, passage_flow = equations.state(x), x[:, equations.passage_flows]
         first = state.pressure[0] if self.start is None else self.start.pressure
         half_packed = equations.packing[:steps] * np.diff(state.pressure, axis=0, prepend=first[None]) / 2
         inflow, outflow = state.flow + half_packed, state.flow - half_packed
@@ -144,9 +142,11 @@ class Simulation:
             values["segment_pressure_from"] = x[:, equations.start]
             values["segment_pressure_to"] = x[:, equations.end]
             values |= {"segment_inflow": inflow, "segment_outflow": outflow}
-        values |= self.links.variables(x, link_flow)
+        values |= self.passages.variables(x, passage_flow)
         balance = (self.injection + extra)[:steps].T
-        np.add.at(balance, self.links.points, (self.links.weights(x) * link_flow[:, self.links.terms]).T)
+        np.add.at(
+            balance, self.passages.points, (self.passages.weights(x) * passage_flow[:, self.passages.terms]).T
+        )
         np.add.at(balance, equations.end, outflow.T)
         np.subtract.at(balance, equations.start, inflow.T)
         slack = -balance.T[:, : mesh.sizes["node"]]
@@ -158,19 +158,16 @@ class Simulation:
     def _share_out(self, supply: np.ndarray, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The suppliers at a held node give what it takes to hold it, in proportion to their room."""
         node = positions(self.mesh, "supplier_node")
-        low, high, is_on = (
-            by_step(self.mesh, name)[: len(supply)]
-            for name in ("supply_min", "supply_max", "supplier_in_service")
-        )
+        names = "supply_min", "supply_max", "supplier_in_service"
+        low, high, is_on = (by_step(self.mesh, name)[: len(supply)] for name in names)
         holds = held_pressures(self.mesh)[1] & ~np.isnan(self.held[:, : slack.shape[1]])
         supplied = slack * holds[: len(slack)]
         room = np.where(supplied[:, node] > 0, high - supply, supply - low).clip(1e-9) * is_on
-        return supply + supplied[:, node] * room / (room @ (node[:, None] == node)).clip(
-            1e-9
-        ), slack - supplied
+        at_node = (room @ (node[:, None] == node)).clip(1e-9)
+        return supply + supplied[:, node] * room / at_node, slack - supplied
 
     def result(self, method: str, gravity: bool, surprised: bool = False) -> xr.Dataset:
-        """Run. If a step has no state, the result has the steps up to it, and its status is "failed".
+        """Run and return the result. If a step has no state, it has the steps up to that and is "failed".
 
         If it is `surprised` by an outage that cuts a load off, that step is kept, to show what is missing.
         """

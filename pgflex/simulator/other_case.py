@@ -1,5 +1,6 @@
 """The gas side of another case, for a replay of what really happened."""
 
+import math
 import warnings
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from pgflex.case.columns import column
 from pgflex.case.modes import allowed_modes, as_states
 from pgflex.case.schema import FIELDS, GAS_DESCRIPTION, GAS_PROPERTIES, by_step, filled
-from pgflex.case.time import format_duration, period, time_step
+from pgflex.case.time import period, time_step
 from pgflex.components import COMPONENTS
 from pgflex.components.station import STATIONS
 from pgflex.errors import CaseError, PgflexWarning
@@ -20,7 +21,7 @@ _ALSO = (*GAS_PROPERTIES, *GAS_DESCRIPTION, "generator_in_service", "electrolyse
 
 
 def with_gas_side(case: xr.Dataset, other: xr.Dataset, dt: pd.Timedelta) -> tuple[xr.Dataset, set[str]]:
-    """A schedule's case in steps of `dt` with the gas side of `other`, and the variables that differ."""
+    """Return a schedule's case in steps of `dt` with the gas side of `other`, and the names that differ."""
     other = to_steps(_same_rows(case, _same_period(case, other)), dt)
     shared = [name for name, field in FIELDS.items() if field.table in (None, *case.dims)]
     changed = {name for name in shared if name in other and not _agree(case, other, name)}
@@ -33,11 +34,8 @@ def with_gas_side(case: xr.Dataset, other: xr.Dataset, dt: pd.Timedelta) -> tupl
             stacklevel=4,
         )
     # A choice that the other case says nothing of stays open, for the schedule to settle.
-    stated = [
-        name
-        for name in gas_side
-        if FIELDS[name].table in _GAS_TABLES and not name.endswith(("_mode", "_switchable"))
-    ]
+    of_tables = [name for name in gas_side if FIELDS[name].table in _GAS_TABLES]
+    stated = [name for name in of_tables if not name.endswith(("_mode", "_switchable"))]
     fine = to_steps(case, dt).drop_dims("gas_load", errors="ignore").drop_vars(stated, errors="ignore")
     for table in ("generator", "electrolyser"):
         if (name := f"{table}_in_service") in other:
@@ -48,23 +46,18 @@ def with_gas_side(case: xr.Dataset, other: xr.Dataset, dt: pd.Timedelta) -> tupl
 
 
 def as_scheduled(case: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """The case with the modes and valve states that the schedule chose, wherever it allows those."""
+    """Return the case with the modes and valve states that the schedule chose, wherever it allows those."""
     parts, settled = case.sizes["time"] // result.sizes["time"], {}
     for table in (table for table in STATIONS if f"{table}_mode" in case):
-        state = (
-            np.repeat(result[f"{table}_state"].values, parts, axis=0)
-            if f"{table}_state" in result
-            else "active"
-        )
+        name = f"{table}_state"
+        state = np.repeat(result[name].values, parts, axis=0) if name in result else "active"
         allowed = allowed_modes(case, table)
         preferred = {mode: where * (1 + (state == mode)) for mode, where in allowed.items()}
         settled[f"{table}_mode"] = ("time", table), as_states(preferred)
     if "valve_switchable" in case:
         chosen = np.repeat(by_step(result, "valve_open"), parts, axis=0)
-        settled["valve_open"] = (
-            ("time", "valve"),
-            np.where(case["valve_switchable"], chosen, case["valve_open"]),
-        )
+        is_open = np.where(case["valve_switchable"], chosen, case["valve_open"])
+        settled["valve_open"] = ("time", "valve"), is_open
     return case.assign(settled).drop_vars("valve_switchable", errors="ignore")
 
 
@@ -75,11 +68,8 @@ def _same_period(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
             f"The other case runs from {first} to {last}, but the schedule from {start} to {end}. "
             "Give a case that covers the schedule."
         )
-    step = pd.Timedelta(
-        int(np.gcd.reduce([each.value for each in (time_step(other), start - first, end - first)]))
-    )
-    other = to_steps(other, step).assign_attrs(dt=format_duration(step))
-    return other.sel(time=slice(start, end - step))
+    step = pd.Timedelta(math.gcd(time_step(other).value, (start - first).value, (end - first).value))
+    return to_steps(other, step).sel(time=slice(start, end - step))
 
 
 def _same_rows(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
@@ -89,17 +79,11 @@ def _same_rows(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     for table in tables:
         ours, theirs = (set(each.indexes.get(table, [])) for each in (case, other))
         if odd := sorted(ours ^ theirs):
-            raise CaseError(
-                f"The other case {'lacks' if odd[0] in ours else 'adds'} {table} {odd[0]!r}. {remedy}"
-            )
+            verb = "lacks" if odd[0] in ours else "adds"
+            raise CaseError(f"The other case {verb} {table} {odd[0]!r}. {remedy}")
     other = other.sel({table: case[table].values for table in tables if table in case.dims})
-    for name, field in FIELDS.items():
-        if (
-            field.refers == "node"
-            and field.table in tables
-            and name in case
-            and not _agree(case, other, name)
-        ):
+    for name in (name for name, field in FIELDS.items() if field.refers == "node" and field.table in tables):
+        if name in case and not _agree(case, other, name):
             raise CaseError(f"The other case has another {name}. {remedy}")
     return other
 

@@ -17,7 +17,7 @@ from pgflex.io.load import case_of
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
-from pgflex.mesh.topology import LINKS
+from pgflex.mesh.topology import PASSAGES
 from pgflex.simulator.controls import planned_settings
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.other_case import as_scheduled, with_gas_side
@@ -30,7 +30,7 @@ _RAMPED += ("control_valve_drop_min", "control_valve_drop_max")
 
 @dataclass(frozen=True)
 class Past:
-    """Where the replay of an earlier part of the schedule ended."""
+    """The state in which the replay of an earlier part of the schedule ended."""
 
     schedule: xr.Dataset  # its last step
     state: State  # on the replay's mesh
@@ -38,16 +38,14 @@ class Past:
     @classmethod
     def after(cls, schedule: xr.Dataset, replayed: xr.Dataset) -> "Past":
         pipes, resistors = Segments(replayed), (0, replayed.sizes.get("resistor", 0))
-        state = State(
-            np.pad(pipes.pressure[-1] / PASCAL_PER_BAR, resistors), np.pad(pipes.flow[-1], resistors)
-        )
-        return cls(schedule.isel(time=-1), state)
+        pressure, flow = (np.pad(each[-1], resistors) for each in (pipes.pressure, pipes.flow))
+        return cls(schedule.isel(time=-1), State(pressure / PASCAL_PER_BAR, flow))
 
 
 def simulation_of(
     result: xr.Dataset, dt: Duration, dx: str, other: xr.Dataset | None = None, past: Past | None = None
 ) -> Simulation:
-    """The replay of a schedule on a mesh with the same or shorter steps, perhaps in an `other` case."""
+    """Set up a schedule's replay on a mesh with the same or shorter steps, perhaps in an `other` case."""
     parts = time_step(result) / parse_duration(dt)
     if parts % 1:
         raise CaseError(f"dt must be the schedule's step, {result.attrs['dt']}, or a whole fraction of it.")
@@ -81,8 +79,8 @@ def simulation_of(
     inner = np.where(points > 0, points, result["pressure"].values[:, mesh["point_start"].values])
     inner = inner[:, mesh.sizes["node"] :]
     flow = np.repeat(pipes.flow[:, holder], parts, axis=0)
-    links = held("resistor_flow", *(f"{table}_flow" for table in LINKS))
-    plan = np.hstack([pressure, _ramp(inner[0], inner, parts), flow, links])
+    passages = held("resistor_flow", *(f"{table}_flow" for table in PASSAGES))
+    plan = np.hstack([pressure, _ramp(inner[0], inner, parts), flow, passages])
     start = _initial_state(result, mesh) if past is None else past.state
     decisions = Decisions(flows, stations, plan)
     if other is not None:
@@ -106,9 +104,8 @@ def _step_before(result: xr.Dataset) -> xr.Dataset:
     inlet, outlet = _initial_ends(result, pipes)
     is_open = np.tile(by_step(result, "pipe_in_service")[0], 2)
     node = np.append(pipes.start[pipes.is_first], pipes.end[pipes.is_last])[is_open]
-    total = np.bincount(
-        node, np.append(inlet[pipes.is_first], outlet[pipes.is_last])[is_open], first.sizes["node"]
-    )
+    at_ends = np.append(inlet[pipes.is_first], outlet[pipes.is_last])[is_open]
+    total = np.bincount(node, at_ends, first.sizes["node"])
     count = np.bincount(node, minlength=first.sizes["node"]) * np.isnan(first["pressure_fixed"].values)
     pressure = np.where(count > 0, total / count.clip(1), first["pressure"].values)
     return first.assign(pressure=("node", pressure))

@@ -2,7 +2,6 @@
 
 import math
 import time
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from pgflex.options import RELAXED
 from pgflex.results.dataset import variable
 from pgflex.results.whole import whole_result
 from pgflex.simulator.plan import Past, simulation_of
-from pgflex.simulator.surprise import aftermath, first_surprise, has_power_outage
+from pgflex.simulator.surprise import first_surprise, has_power_outage
 from pgflex.simulator.verdict import with_verdict
 
 _STEP, _SEGMENT = pd.Timedelta("1min"), "5km"
@@ -71,12 +70,9 @@ def run_replay(
         remark += f", and the linepack ends {shortfall:,.0f} kg short" if shortfall >= 1 else ""
     if other is not None and has_power_outage(other):
         remark += ". Whether the power system withstands its outage is not judged"
-    sequel = None if surprise is None else partial(aftermath, began=surprise)
-    return with_verdict(replayed, f"{remark}.", _advice(result, other is not None), sequel).assign(
-        planned_pressure=variable("planned_pressure", planned),
-        linepack_shortfall=variable("linepack_shortfall", shortfall),
-        solve_time=variable("solve_time", time.monotonic() - began),
-    )
+    found = {"planned_pressure": planned, "linepack_shortfall": shortfall}
+    replayed = replayed.assign({name: variable(name, values) for name, values in found.items()})
+    return with_verdict(replayed, began, f"{remark}.", _advice(result, other is not None), surprise)
 
 
 def _advice(result: xr.Dataset, in_other_case: bool) -> str:

@@ -6,45 +6,38 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import positions
-from pgflex.case.modes import given_modes
 from pgflex.case.schema import FIELDS, by_step
 from pgflex.components.station import STATIONS
-from pgflex.mesh.topology import link_ends
+from pgflex.mesh.topology import in_mode, link_ends
 
 
 class Stations:
     """The compressors, the control valves, and then again those that ever run in reverse, turned round."""
 
     def __init__(self, mesh: xr.Dataset) -> None:
-        self.mesh, modes = mesh, [given_modes(mesh, table) for table in STATIONS]
-        active, reverse = (np.hstack([each[mode] for each in modes]) for mode in ("active", "reverse"))
+        self.mesh = mesh
+        active, reverse = in_mode(mesh, "active", STATIONS), in_mode(mesh, "reverse", STATIONS)
         turned = np.flatnonzero(reverse.any(axis=0))
         self.column = np.append(np.arange(active.shape[1]), turned)  # among the rows of both tables
         self.sign = np.append(np.ones(active.shape[1]), -np.ones(len(turned)))
         self.runs = np.hstack([active, reverse[:, turned]])
-        ends = np.array(link_ends(mesh, STATIONS))[:, self.column]
+        ends = link_ends(mesh, STATIONS)[:, self.column]
         self.inlet, self.outlet = np.where(self.sign > 0, ends, ends[::-1])
         self.is_compressor = self.column < mesh.sizes.get("compressor", 0)
+        self.flow_max = self.field("compressor_flow_max", "control_valve_flow_max")
 
     def field(self, *names: str, otherwise: float = 0.0) -> np.ndarray:
-        """Over (time, station): the field of its own table among `names`, if there is one."""
-        named, steps = {FIELDS[name].table: name for name in names}, self.mesh.sizes["time"]
-        values = [
-            by_step(self.mesh, named[table])
-            if table in named
-            else np.full((steps, self.mesh.sizes.get(table, 0)), otherwise)
-            for table in STATIONS
-        ]
-        return np.hstack(values)[:, self.column]
-
-    @property
-    def flow_max(self) -> np.ndarray:
-        return self.field("compressor_flow_max", "control_valve_flow_max")
+        """Return over (time, station) the field of its own table among `names`, if there is one."""
+        own = np.repeat(STATIONS, [self.mesh.sizes.get(table, 0) for table in STATIONS])
+        values = np.full((self.mesh.sizes["time"], len(own)), float(otherwise))
+        for name in names:
+            values[:, own == FIELDS[name].table] = by_step(self.mesh, name)
+        return values[:, self.column]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What the `Stations` are told, over (time, station).
+    """The settings of the `Stations`, over (time, station).
 
     A station with an `outlet` pressure holds it while it can. Otherwise it gives `ratio * inlet - drop`.
     """
@@ -57,6 +50,6 @@ class Settings:
 
 
 def held_pressures(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """Over (time, node): the held pressure or NaN, and whether a supplier is there to hold it."""
+    """Return over (time, node) the held pressure or NaN, and whether a supplier is there to hold it."""
     is_at = positions(mesh, "supplier_node")[:, None] == np.arange(mesh.sizes["node"])
     return by_step(mesh, "pressure_fixed"), by_step(mesh, "supplier_in_service") * 1.0 @ is_at > 0

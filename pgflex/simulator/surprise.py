@@ -7,24 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import positions
-from pgflex.case.modes import given_modes
 from pgflex.case.schema import FIELDS, by_step
 from pgflex.case.time import format_duration
 from pgflex.components import COMPONENTS
-from pgflex.mesh.topology import LINKS, for_each_state, link_ends, parts
+from pgflex.mesh.topology import PASSAGES, for_each_state, in_mode, link_ends, parts
 from pgflex.simulator.network import Decisions
 from pgflex.simulator.stations import Stations, held_pressures
 
 
-def _unforeseen(case: xr.Dataset, schedule: xr.Dataset, table: str) -> np.ndarray:
-    """Over the steps of `case` and a table."""
-    name, steps = f"{table}_in_service", case.sizes["time"] // schedule.sizes["time"]
-    return np.repeat(by_step(schedule, name), steps, axis=0) & ~by_step(case, name)
-
-
 def first_surprise(mesh: xr.Dataset, schedule: xr.Dataset) -> pd.Timestamp | None:
-    tables = [table for table in COMPONENTS if f"{table}_in_service" in mesh]
-    is_new = np.any([_unforeseen(mesh, schedule, table).any(axis=1) for table in tables], axis=0)
+    """Return when the first outage begins that the mesh has and the schedule has not."""
+    is_new, steps = np.zeros(mesh.sizes["time"], dtype=bool), mesh.sizes["time"] // schedule.sizes["time"]
+    for name in (f"{table}_in_service" for table in COMPONENTS if f"{table}_in_service" in mesh):
+        is_new |= (np.repeat(by_step(schedule, name), steps, axis=0) & ~by_step(mesh, name)).any(axis=1)
     return mesh.indexes["time"][is_new.argmax()] if is_new.any() else None
 
 
@@ -36,7 +31,7 @@ def has_power_outage(case: xr.Dataset) -> bool:
 def with_stranded_suppliers(
     mesh: xr.Dataset, decisions: Decisions, schedule: xr.Dataset
 ) -> tuple[xr.Dataset, Decisions]:
-    """A supplier that an outage cuts off from every pipe holds its pressure, and gives only what is taken.
+    """Let a supplier that an outage cuts off from every pipe hold its pressure and give what is taken.
 
     A held node that loses its suppliers is no longer held.
     """
@@ -54,32 +49,25 @@ def with_stranded_suppliers(
         held[takes_over, each] = decisions.plan[takes_over, each]
     follows = is_cut_off[:, Stations(mesh).inlet]
     stations = replace(decisions.stations, holds_flow=decisions.stations.holds_flow & ~follows)
-    return (
-        mesh.assign(pressure_fixed=(("time", "node"), held, FIELDS["pressure_fixed"].attrs)),
-        replace(decisions, flows=decisions.flows | {"supply": supply}, stations=stations),
-    )
+    mesh = mesh.assign(pressure_fixed=(("time", "node"), held, FIELDS["pressure_fixed"].attrs))
+    return mesh, replace(decisions, flows=decisions.flows | {"supply": supply}, stations=stations)
 
 
 def _sites(case: xr.Dataset) -> np.ndarray:
     """Over (time, node): 0 where a pipe can be reached, and else a number for each part that is cut off."""
-    pipe_ends = np.concatenate(link_ends(case, ["pipe"])) + 1
-    start, end = (each + 1 for each in link_ends(case, (*LINKS, "resistor")))
-    start, end = np.append(start, pipe_ends), np.append(end, 0 * pipe_ends)
-    is_open = [~given_modes(case, table)["closed"] for table in (*LINKS, "resistor", "pipe", "pipe")]
-    return for_each_state(
-        lambda on: parts(case.sizes["node"] + 1, start[on], end[on])[1:], np.hstack(is_open)
-    )
+    pipe_ends = link_ends(case, ["pipe"]).ravel() + 1
+    ends = np.hstack([link_ends(case, (*PASSAGES, "resistor")) + 1, [pipe_ends, 0 * pipe_ends]])
+    is_open = ~in_mode(case, "closed", (*PASSAGES, "resistor", "pipe", "pipe"))
+    return for_each_state(lambda on: parts(case.sizes["node"] + 1, *ends[:, on])[1:], is_open)
 
 
 def aftermath(table: pd.DataFrame, step: pd.Timedelta, began: pd.Timestamp) -> str:
-    """How long after an outage the first limit breaks, and where."""
+    """Say how long after an outage the first limit breaks, and where."""
     table = table.sort_values("first", kind="stable")
     after, opening = table[table["first"] >= began], f"The outage begins at {began:%Y-%m-%d %H:%M}"
     earlier = f" {len(table) - len(after)} of the violations begin before it." * (len(after) < len(table))
     if after.empty:
         return f"{opening}.{earlier}"
     first = after.iloc[0]
-    wait = first["first"] + step - began
-    return (
-        f"{opening}, and within {format_duration(wait)} {first['limit']} breaks at {first['where']}.{earlier}"
-    )
+    wait = format_duration(first["first"] + step - began)
+    return f"{opening}, and within {wait} {first['limit']} breaks at {first['where']}.{earlier}"

@@ -1,11 +1,11 @@
-"""How far a simulation may pass a limit. A trunk line gets the widest tolerances, and smaller grids less."""
+"""The tolerances of a simulation. A trunk line gets the widest, and smaller grids less."""
 
 import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, peak, positions
 from pgflex.constants import ATMOSPHERE
-from pgflex.mesh.topology import parts
+from pgflex.mesh.topology import link_ends, parts
 
 _SHARE = 1e-3  # of the gauge pressure, or of the flow
 _PRESSURES = (1e-5, 1e-3)  # bar
@@ -18,21 +18,15 @@ def pressure_tolerance(pressure: np.ndarray) -> np.ndarray:
 
 
 def flow_tolerance(run: xr.Dataset) -> np.ndarray:
-    """For each node, from the offtakes of its zone. Stations and valves divide the zones."""
-    tables = ("pipe", "short_pipe", "resistor")
-    zone = parts(
-        run.sizes["node"],
-        *(np.concatenate([positions(run, f"{table}_{side}") for table in tables]) for side in ("from", "to")),
-    )
-    offtakes = np.bincount(zone, _offtakes(run))[zone]
-    whole = typical_flow(run)
-    return np.minimum(
-        np.maximum(_SHARE * np.where(offtakes > 0, offtakes, whole), _ROUNDING * whole), _MOST_FLOW
-    )
+    """Return each node's tolerance, from the offtakes of its zone. Stations and valves divide the zones."""
+    zone = parts(run.sizes["node"], *link_ends(run, ("pipe", "short_pipe", "resistor")))
+    offtakes, whole = np.bincount(zone, _offtakes(run))[zone], typical_flow(run)
+    share = _SHARE * np.where(offtakes > 0, offtakes, whole)
+    return np.minimum(np.maximum(share, _ROUNDING * whole), _MOST_FLOW)
 
 
 def typical_flow(run: xr.Dataset) -> float:
-    """The peak offtake of the network, or if it has none, what else flows in."""
+    """Return the peak offtake of the network, or if it has none, what else flows in."""
     others = sum(peak(run, name).sum() for name in ("supply", "storage_flow", "gas_slack"))
     return float(_offtakes(run).sum() or (others if others > _ROUNDING else 1.0))
 

@@ -1,6 +1,7 @@
-"""Which limits a simulation breaks, and a few lines that say so."""
+"""The verdict on a simulation: the limits that it breaks, and a few lines that say so."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from pgflex.constants import PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.results.dataset import variable
 from pgflex.simulator.network import COLLAPSE
+from pgflex.simulator.surprise import aftermath
 from pgflex.simulator.tolerances import flow_tolerance, pressure_tolerance
 
 # The table's columns are stored as variables named violation_<column>.
@@ -33,7 +35,7 @@ _SOUND_LEEWAY = 1e-3  # of the speed of sound
 
 
 def excesses(result: xr.Dataset) -> Iterator[Residual]:
-    """Every limit, with the tolerance of a simulation."""
+    """Yield the errors of every limit, with the tolerance of a simulation."""
     flow = flow_tolerance(result)
     for limit in limits(result):
         table, tolerance = limit.table, np.array(_LEEWAY * limit.allowed)
@@ -49,36 +51,31 @@ def excesses(result: xr.Dataset) -> Iterator[Residual]:
     slack, is_held = np.abs(result["gas_slack"].values), ~np.isnan(result["pressure_fixed"].values)
     yield Residual("pressure_fixed", "kg/s", "node", slack * is_held, flow)
     yield Residual("gas_balance", "kg/s", "node", slack * ~is_held, flow)
-    for limit in speeds(result):
-        yield replace(limit, tolerance=_SOUND_LEEWAY * result["sound_speed"].item())
-
-
-def speeds(result: xr.Dataset) -> Iterator[Residual]:
-    """How much faster than sound the gas is. The equations of the pipes do not hold there."""
+    # The equations of the pipes do not hold for gas that is faster than sound.
     sound = result["sound_speed"].item()
+    for table, flux, area in _fluxes(result):
+        yield Residual("sound_speed", "m/s", table, flux * sound**2 / area - sound, _SOUND_LEEWAY * sound)
+
+
+def _fluxes(result: xr.Dataset) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """A table, its highest flows for each pascal of pressure, and its areas."""
     if "pipe" in result.dims:
         pipes = Segments(result)
-        flux = np.maximum(
-            np.abs(pipes.inflow) / pipes.pressure_from, np.abs(pipes.outflow) / pipes.pressure_to
-        )
-        yield Residual("sound_speed", "m/s", "segment", flux * sound**2 / pipes.area - sound)
+        inlet, outlet = np.abs(pipes.inflow) / pipes.pressure_from, np.abs(pipes.outflow) / pipes.pressure_to
+        yield "segment", np.maximum(inlet, outlet), pipes.area
     if "resistor" in result.dims:
         lowest = np.minimum(at(result, "pressure", "resistor_from"), at(result, "pressure", "resistor_to"))
-        area = np.pi / 4 * result["resistor_diameter"].values ** 2
         flux = np.abs(result["resistor_flow"].values) / (lowest * PASCAL_PER_BAR)
-        yield Residual("sound_speed", "m/s", "resistor", flux * sound**2 / area - sound)
+        yield "resistor", flux, np.pi / 4 * result["resistor_diameter"].values ** 2
 
 
 def with_verdict(
-    result: xr.Dataset,
-    remark: str = "",
-    advice: str = "",
-    sequel: Callable[[pd.DataFrame, pd.Timedelta], str] | None = None,
+    result: xr.Dataset, began: float, remark: str = "", advice: str = "", surprise: pd.Timestamp | None = None
 ) -> xr.Dataset:
-    """Add the violations, one for each limit and place, and the attribute `verdict`.
+    """Add the violations, the attribute `verdict`, and the time since the run `began`.
 
     The `remark` always follows the verdict, and the `advice` only if the run does not hold.
-    A `sequel` gives a second sentence from the violations and the step.
+    A `surprise` is the start of an outage that the schedule did not foresee.
     """
     table, message = _violations(result), result.attrs["message"]
     failed = result["status"].item() == "failed"
@@ -92,8 +89,8 @@ def with_verdict(
         sentences = [f"Undecided: {message}, and no limit is broken until then.", "Try another dt or dx."]
     else:
         sentences = ["Holds: no limit is broken.", remark]
-    sentences.insert(1, sequel(table, time_step(result)) if sequel else "")
-    columns = {}
+    sentences.insert(1, "" if surprise is None else aftermath(table, time_step(result), surprise))
+    columns: dict = {"solve_time": variable("solve_time", time.monotonic() - began)}
     for name, meaning in _COLUMNS.items():
         values = table[name].to_numpy(str if name in ("limit", "where", "unit") else None)
         units = {} if name in ("time", "first") else {"units": "1"}
@@ -110,20 +107,13 @@ def _violations(result: xr.Dataset) -> pd.DataFrame:
         if len(flat) or not found:
             where, times = limit.locate(result, flat)
             columns = {"limit": limit.name, "where": where, "size": limit.errors.ravel()[flat]}
-            found.append(
-                pd.DataFrame(columns | {"unit": limit.unit, "time": times, "severity": severity[flat]})
-            )
+            columns |= {"unit": limit.unit, "time": times, "severity": severity[flat]}
+            found.append(pd.DataFrame(columns))
     steps = pd.concat([frame for frame in found if len(frame)] or found)
-    by_limit = steps.sort_values("severity", ascending=False, kind="stable").groupby(
-        ["limit", "where"], sort=False, as_index=False
-    )
-    return by_limit.agg(
-        size=("size", "first"),
-        unit=("unit", "first"),
-        time=("time", "first"),
-        first=("time", "min"),
-        steps=("time", "nunique"),
-    )
+    steps = steps.sort_values("severity", ascending=False, kind="stable")
+    of_worst = {name: (name, "first") for name in ("size", "unit", "time")}
+    by_limit = steps.groupby(["limit", "where"], sort=False, as_index=False)
+    return by_limit.agg(**of_worst, first=("time", "min"), steps=("time", "nunique"))
 
 
 def _describe(table: pd.DataFrame, step: pd.Timedelta) -> str:

@@ -1,8 +1,7 @@
-"""How much more or less gas the plants could draw than a schedule says."""
+"""The study of how much more or less gas the plants could draw than a schedule says."""
 
 import warnings
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ def flexibility(
     client: Any = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """The most extra gas that gas-fired plants can draw, or leave, for `duration` from each start time.
+    """Find the most extra gas that gas-fired plants can draw, or leave, for `duration` from each start.
 
     All else is held as in `pgflex.replay`. The plants stay on or off as scheduled, and within their output
     limits and the schedule's ramp limits. Whether the power lines can carry the change is not checked.
@@ -72,16 +71,12 @@ def flexibility(
     chosen = _plants(result, plants)
     question = Question(result, chosen, int(steps), until == "horizon", dt or step, dx or result.attrs["dx"])
     possible = times[: len(times) - int(steps) + 1]
-    wanted = (
-        possible
-        if starts is None
-        else pd.DatetimeIndex([parse_moment(each, times[0]) for each in as_list(starts)])
-    )
+    moments = possible if starts is None else [parse_moment(each, times[0]) for each in as_list(starts)]
+    wanted = pd.DatetimeIndex(moments)
     if not len(wanted) or not wanted.isin(possible).all():
         raise CaseError(f"starts must be starts of steps, from {possible[0]} to {possible[-1]}.")
-    base = with_verdict(
-        simulation_of(result, question.dt, question.dx).result("replay", result.attrs["gravity"])
-    )
+    simulation = simulation_of(result, question.dt, question.dx)
+    base = with_verdict(simulation.result("replay", result.attrs["gravity"]), began=np.nan)
     if base["status"].item() == "failed":
         raise SolveError(
             f"The schedule itself fails: {base.attrs['message']}. Schedule with nlp on this mesh."
@@ -161,23 +156,20 @@ def _most(
     def change(scale: float) -> np.ndarray:
         return sign * (shares * min(scale, 1) + (room - shares) * max(scale - 1, 0))
 
-    @cache
-    def worst(scale: float) -> tuple[float, int]:
-        excess = probe.excess(change(scale))
-        return excess.max(), int(excess.argmax())
+    tried: dict[float, tuple[float, int]] = {}  # by scale: the largest excess, and its position
 
-    tried = {0.0: resting.max()}
+    def worst(scale: float) -> float:
+        if scale not in tried:
+            excess = probe.excess(change(scale)) if scale else resting
+            tried[scale] = excess.max(), int(excess.argmax())
+        return tried[scale][0]
 
-    def remember(scale: float) -> float:
-        tried[scale] = worst(scale)[0]
-        return tried[scale]
-
-    if remember(1.0) <= 0 and remember(2.0) <= 0:
+    if worst(1.0) <= 0 and worst(2.0) <= 0:
         return change(2.0), plant_limit, "the plants"
-    brentq(remember, *((0.0, 1.0) if tried[1.0] > 0 else (1.0, 2.0)), xtol=1e-5, disp=False)
-    beyond = min(scale for scale, excess in tried.items() if excess > 0)
-    within = max(scale for scale, excess in tried.items() if excess <= 0 and scale < beyond)
-    return change(within), *probe.name(worst(beyond)[1])
+    brentq(worst, *((0.0, 1.0) if worst(1.0) > 0 else (1.0, 2.0)), xtol=1e-5, disp=False)
+    beyond = min(scale for scale in tried if worst(scale) > 0)
+    within = max(scale for scale in tried if worst(scale) <= 0 and scale < beyond)
+    return change(within), *probe.name(tried[beyond][1])
 
 
 def _dataset(question: Question, times: pd.DatetimeIndex, answers: list) -> xr.Dataset:
@@ -208,10 +200,6 @@ def _dataset(question: Question, times: pd.DatetimeIndex, answers: list) -> xr.D
             "reserve_limit": ("time", np.array(limits, object), "1", "the limit that is in the way, if any"),
             "reserve_limiting_place": ("time", np.array(places, object), "1", "where it is in the way"),
         }
-    return xr.Dataset(
-        {
-            name: (on, values, {"units": unit, "long_name": meaning})
-            for name, (on, values, unit, meaning) in variables.items()
-        },
-        {"direction": list(_SIGNS), "time": times.values, "generator": plants["generator"].values},
-    )
+    coords = {"direction": list(_SIGNS), "time": times.values, "generator": plants["generator"].values}
+    labelled = {name: (*row[:2], {"units": row[2], "long_name": row[3]}) for name, row in variables.items()}
+    return xr.Dataset(labelled, coords)

@@ -1,7 +1,7 @@
-"""How much the mesh changes the answer."""
+"""The study of how much the mesh changes the answer."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,10 +46,8 @@ def mesh_study(
         raise CaseError(
             "A mesh study varies only dt and dx. Give one case, and one value for each other option."
         )
-    finest = {
-        "dt": min(study["dt"].values, key=parse_duration),
-        "dx": min(study["dx"].values, key=parse_length),
-    }
+    measures: dict[str, Callable] = {"dt": parse_duration, "dx": parse_length}
+    finest = {dim: min(study[dim].values, key=measure) for dim, measure in measures.items()}
     yardstick = study.sel(finest, drop=True)
     if not yardstick["settings"].item():
         raise SolveError(
@@ -61,10 +59,9 @@ def mesh_study(
         error = (study[name] - yardstick[name]) / np.maximum(abs(yardstick[name]), 1e-9)
         if "time" in error.dims:
             error = error.isel(time=abs(error).fillna(0).argmax("time")).drop_vars("time")
-        found[f"{name}_error"] = _labelled(error, "1", f"relative error in {name}")
-    largest = np.max(
-        [abs(error).values.reshape(*study["cost"].shape, -1).max(axis=2) for error in found.values()], axis=0
-    )
+        found[f"{name}_error"] = _labelled(error, f"relative error in {name}")
+    by_mesh = [abs(error).values.reshape(*study["cost"].shape, -1) for error in found.values()]
+    largest = np.concatenate(by_mesh, axis=2).max(axis=2)
     seconds = np.array([[parse_duration(each).total_seconds()] for each in study["dt"].values])
     cells = study["initial_pressure"].count("segment").values / seconds
     best = np.unravel_index(np.where(largest <= tolerance, cells, np.inf).argmin(), cells.shape)
@@ -73,14 +70,12 @@ def mesh_study(
         message = "No mesh but the finest meets the tolerance, so its own error is unknown. Add a finer one."
         warnings.warn(message, PgflexWarning, stacklevel=2)
     matters = inertia(point_of(study, finest))["matters"].sum("time")
-    found["error"] = _labelled(study["cost"].copy(data=largest), "1", "largest relative error")
-    found["inertia_steps"] = _labelled(matters, "1", "steps in which inertia matters")
+    found["error"] = _labelled(study["cost"].copy(data=largest), "largest relative error")
+    found["inertia_steps"] = _labelled(matters, "steps in which inertia matters")
     for dim, label in coarsest.items():
-        found[f"coarsest_{dim}"] = _labelled(
-            xr.DataArray(label), "1", f"{dim} of the coarsest mesh that will do"
-        )
+        found[f"coarsest_{dim}"] = _labelled(xr.DataArray(label), f"{dim} of the coarsest mesh that will do")
     return study[["status", "cost", "solve_time"]].assign(found)
 
 
-def _labelled(array: xr.DataArray, unit: str, meaning: str) -> xr.DataArray:
-    return array.drop_attrs(deep=False).assign_attrs(units=unit, long_name=meaning)
+def _labelled(array: xr.DataArray, meaning: str) -> xr.DataArray:
+    return array.drop_attrs(deep=False).assign_attrs(units="1", long_name=meaning)

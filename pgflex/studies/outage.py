@@ -19,7 +19,7 @@ _TABLES = [table for table in TABLES if f"{table}_in_service" in FIELDS]
 def outage(
     case: xr.Dataset | PathLike, *, start: Any = None, end: Any = None, **components: Any
 ) -> xr.Dataset:
-    """The case with components out of service, as in `outage(case, pipe="5", start="12:00", end="18:00")`.
+    """Return the case with components out of service, as in `outage(case, pipe="5", start="12:00")`.
 
     Args:
         case: A case, or anything that `load_case` takes. Its other outages stay.
@@ -38,15 +38,11 @@ def outage(
                 f"The case has no table {table!r} that can be out of service. {suggest(table, tables)}"
             )
         given = given.values if isinstance(given, xr.DataArray) else given
-        labels = [
-            as_label(each)
-            for each in (list(given) if isinstance(given, set) else np.ravel(np.array(given, object)))
-        ]
-        if unknown := [label for label in labels if label not in case.indexes[table]]:
-            raise CaseError(
-                f"The case has no {table} {unknown[0]!r}. {suggest(unknown[0], case.indexes[table])}"
-            )
-        is_out = xr.Variable(table, case.indexes[table].isin(labels))
+        labels = list(map(as_label, given if isinstance(given, set) else np.ravel(np.array(given, object))))
+        known = case.indexes[table]
+        if unknown := [label for label in labels if label not in known]:
+            raise CaseError(f"The case has no {table} {unknown[0]!r}. {suggest(unknown[0], known)}")
+        is_out = xr.Variable(table, known.isin(labels))
         name = f"{table}_in_service"
         case[name] = filled(case, name) & ~(is_out if during.all() else during & is_out)
     return standardise(case, allow_extra_dims=True, complete=False)

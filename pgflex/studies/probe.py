@@ -7,7 +7,6 @@ import xarray as xr
 
 from pgflex.case.columns import positions
 from pgflex.case.time import Duration
-from pgflex.check.base import Residual
 from pgflex.simulator.plan import simulation_of
 from pgflex.simulator.verdict import excesses
 
@@ -42,22 +41,17 @@ class Probe:
         self.rates = result["generator_fuel_rate"].values[question.plants]
         self.allowance = np.maximum(self._errors(), 0) + _WITHIN
 
-    def _limits(self) -> list[Residual]:
-        return list(excesses(self.replayed))
-
     def _errors(self) -> np.ndarray:
         """In multiples of each limit's tolerance."""
-        return np.concatenate(
-            [(limit.errors / limit.allowed)[self.watched].ravel() for limit in self._limits()]
-        ).clip(-1e12)
+        errors = [(limit.errors / limit.allowed)[self.watched].ravel() for limit in excesses(self.replayed)]
+        return np.concatenate(errors).clip(-1e12)
 
     def excess(self, change: np.ndarray) -> np.ndarray:
-        """By how much each limit is broken, with so many more MW from each plant, perhaps by step."""
+        """Return by how much each limit is broken with so many more MW from each plant, perhaps by step."""
         extra = np.zeros_like(self.simulation.injection)
         gas = np.atleast_2d(change * self.rates)
-        np.subtract.at(
-            extra[self.window].T, self.nodes, np.repeat(gas, len(extra[self.window]) // len(gas), 0).T
-        )
+        during = extra[self.window]
+        np.subtract.at(during.T, self.nodes, np.repeat(gas, len(during) // len(gas), 0).T)
         x, collapsed = self.simulation.run(extra, self.base[: self.window.start])
         if collapsed is not None:
             return np.full(len(self.allowance), _COLLAPSED)
@@ -68,8 +62,8 @@ class Probe:
         return self._errors() - self.allowance
 
     def name(self, position: int) -> tuple[str, str]:
-        """The limit at a position in `excess`, and its place."""
-        for limit in self._limits():
+        """Return the limit at a position in `excess`, and its place."""
+        for limit in excesses(self.replayed):
             if position < (size := limit.errors[self.watched].size):
                 return limit.name, limit.locate(self.replayed, np.array([position]))[0][0]
             position -= size

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Slot:
     ragged: dict[str, pd.Index] = field(default_factory=dict)  # all labels of dimensions that differ by point
 
     def fit(self, read: Callable[[str], Any]) -> np.ndarray:
-        """One point's values: held over the shared steps, at their labels, and padded to the most segments.
+        """Return one point's values, held over the shared steps, at their labels and padded with NaN.
 
         `read` gives a variable of that point by its name, or None.
         """
@@ -61,69 +62,51 @@ class Slot:
 
 
 def text_of(name: str, outcome: Failure | Mapping) -> str | None:
-    """The message, the settings, or a failure's status. A result is given by its attributes."""
+    """Return the message, the settings, or a failure's status. A result is given by its attributes."""
     if isinstance(outcome, Failure):
         return getattr(outcome, name, None)
-    return (
-        outcome["message"] if name == "message" else json.dumps(outcome, default=lambda value: value.item())
-    )
+    return outcome[name] if name == "message" else json.dumps(outcome, default=lambda value: value.item())
 
 
-def shared_layout(index: xr.Dataset, examples: list[xr.Dataset]) -> tuple[dict, list[Slot]]:
-    """The coordinates and the variables that all points get. `examples` has a result of each layout."""
+def shared_slots(index: xr.Dataset, examples: list[xr.Dataset]) -> tuple[dict, list[Slot]]:
+    """Return the coordinates and variables that all points get. `examples` has a result of each shape."""
     examples = [example.drop_dims("iteration", errors="ignore") for example in examples]
-    coords: dict = {
-        name: coord.variable
-        for example in examples
-        for name, coord in example.coords.items()
-        if name not in index.coords
-    }
+    coords: dict = {name: each.variables[name] for each in examples for name in each.coords}
+    coords = {name: coord for name, coord in coords.items() if name not in index.coords}
     if examples:
         step = pd.Timedelta(math.gcd(*(parse_duration(example.attrs["dt"]).value for example in examples)))
         count = examples[0].sizes["time"] * parse_duration(examples[0].attrs["dt"]) // step
-        coords["time"] = xr.Variable(
-            "time",
-            pd.date_range(coords["time"].values[0], periods=count, freq=step, unit="ns"),
-            coords["time"].attrs,
-        )
-    same_segments = (
-        len({tuple(example["segment_pipe"].values) for example in examples if "segment" in example.dims}) < 2
-    )
-    if not same_segments:
+        times = pd.date_range(coords["time"].values[0], periods=count, freq=step, unit="ns")
+        coords["time"] = xr.Variable("time", times, coords["time"].attrs)
+    if len({tuple(example["segment_pipe"].values) for example in examples if "segment" in example.dims}) > 1:
         del coords["segment_pipe"]
         coords["segment"] = max((example["segment"].variable for example in examples), key=len)
     ragged = _ragged(examples, set(coords) - {"time", "segment"})
-    coords |= {
-        dim: xr.Variable(dim, labels.to_numpy(object), coords[dim].attrs) for dim, labels in ragged.items()
-    }
+    for dim, labels in ragged.items():
+        coords[dim] = xr.Variable(dim, labels.to_numpy(object), coords[dim].attrs)
     sizes = {name: coord.size for name, coord in (coords | dict(index.coords)).items()}
-    if points := [example.sizes[CURVE_POINT] for example in examples if CURVE_POINT in example.dims]:
-        sizes[CURVE_POINT] = max(points)
+    sizes[CURVE_POINT] = max((example.sizes.get(CURVE_POINT, 0) for example in examples), default=0)
 
     def slot(name: str, dims: tuple, attrs: dict, dtype: type = float) -> Slot:
         own = {dim: ragged[dim] for dim in dims if dim in ragged}
         return Slot(name, dims, tuple(sizes[dim] for dim in dims), attrs, dtype, own)
 
-    slots = {
-        name: slot(name, (), {"units": "1", "long_name": meaning}, object) for name, meaning in _TEXTS.items()
-    }
+    slots = {name: slot(name, (), {"units": "1", "long_name": text}, object) for name, text in _TEXTS.items()}
     slots |= {name: slot(name, (), VARIABLES[name].attrs) for name in ("cost", "lower_bound", "solve_time")}
     for example in examples:
         for key, variable in example.variables.items():
             name, kind = str(key), object if variable.dtype.kind in "OUT" else float
-            if name not in (*index.variables, *coords) and len(variable.dims) >= len(
-                slots.get(name, variable).dims
-            ):
+            is_widest = len(variable.dims) >= len(slots.get(name, variable).dims)
+            if is_widest and name not in (*index.variables, *coords):
                 slots[name] = slot(name, variable.dims, variable.attrs, kind)
     for dim in ragged:
-        slots[_HAS + dim] = slot(
-            _HAS + dim, (dim,), {"units": "1", "long_name": f"1 if the point has the {dim}"}
-        )
+        attrs = {"units": "1", "long_name": f"1 if the point has the {dim}"}
+        slots[_HAS + dim] = slot(_HAS + dim, (dim,), attrs)
     return coords, list(slots.values())
 
 
 def stack(index: xr.Dataset, coords: dict, slots: list[Slot], gather: Callable[[Slot], Any]) -> xr.Dataset:
-    """The sweep. `gather` gives a variable at all points."""
+    """Build the sweep's Dataset. `gather` gives a variable at all points."""
     swept = index["point_key"].dims
     variables = {slot.name: ((*swept, *slot.dims), gather(slot), slot.attrs) for slot in slots}
     return index.drop_vars(["point_key", "point_layout"]).assign_coords(coords).assign(variables)
@@ -132,11 +115,7 @@ def stack(index: xr.Dataset, coords: dict, slots: list[Slot], gather: Callable[[
 def _ragged(examples: list[xr.Dataset], dims: set[str]) -> dict[str, pd.Index]:
     """All the labels of those dimensions that are not the same in all results."""
     found = {dim: [tuple(example.indexes.get(dim, ())) for example in examples] for dim in sorted(dims)}
-    return {
-        dim: pd.Index([label for each in labels for label in each]).unique()
-        for dim, labels in found.items()
-        if len(set(labels)) > 1
-    }
+    return {dim: pd.Index([*chain(*each)]).unique() for dim, each in found.items() if len(set(each)) > 1}
 
 
 def stack_in_memory(index: xr.Dataset, outcomes: dict[str, xr.Dataset | Failure]) -> xr.Dataset:
@@ -145,28 +124,26 @@ def stack_in_memory(index: xr.Dataset, outcomes: dict[str, xr.Dataset | Failure]
     def value(outcome: xr.Dataset | Failure, name: str) -> Any:
         if isinstance(outcome, Failure):
             return text_of(name, outcome)
-        return (
-            text_of(name, outcome.attrs) if name in ("message", "settings") else outcome.variables.get(name)
-        )
+        is_text = name in ("message", "settings")
+        return text_of(name, outcome.attrs) if is_text else outcome.variables.get(name)
 
     def gather(slot: Slot) -> np.ndarray:
-        return np.stack([slot.fit(partial(value, outcomes[key])) for key in keys.flat]).reshape(
-            keys.shape + slot.shape
-        )
+        fitted = [slot.fit(partial(value, outcomes[key])) for key in keys.flat]
+        return np.stack(fitted).reshape(keys.shape + slot.shape)
 
     solved = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, xr.Dataset)}
-    examples = [solved[key] for key in one_of_each_layout(index, solved)]
-    return stack(index, *shared_layout(index, examples), gather)
+    examples = [solved[key] for key in one_of_each_shape(index, solved)]
+    return stack(index, *shared_slots(index, examples), gather)
 
 
-def one_of_each_layout(index: xr.Dataset, solved: Container[str]) -> list[str]:
-    """Keys of solved points, enough to show every variable and every mesh of the sweep."""
+def one_of_each_shape(index: xr.Dataset, solved: Container[str]) -> list[str]:
+    """Return keys of solved points, enough to show every variable and every mesh of the sweep."""
     points = zip(index["point_layout"].values.flat, index["point_key"].values.flat, strict=True)
-    return list({layout: key for layout, key in points if key in solved}.values())
+    return list({shape: key for shape, key in points if key in solved}.values())
 
 
 def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
-    """One point on its own steps and segments."""
+    """Return one point of a sweep, on its own steps and segments."""
     if not is_sweep(study):
         raise CaseError("point needs what pgflex.sweep returns.")
     swept = study["status"].dims
@@ -182,20 +159,13 @@ def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
     point.attrs, horizon = attrs, attrs["steps"] * parse_duration(attrs["dt"])
     if not point.sizes.get("time") or point.sizes["time"] * time_step(point) != horizon:
         raise CaseError("point needs all the steps of a sweep. Select times afterwards.")
-    point = point.drop_vars(["settings", "message"]).isel(
-        time=slice(None, None, point.sizes["time"] // attrs["steps"])
-    )
+    own_steps = slice(None, None, point.sizes["time"] // attrs["steps"])
+    point = point.drop_vars(["settings", "message"]).isel(time=own_steps)
     if "segment_pipe" in point.data_vars:
         point = point.isel(segment=point["segment_pipe"].values != "").set_coords("segment_pipe")
     point = _own_rows(point)
-    point = point.assign(
-        {
-            name: point[name].astype(bool)
-            for name in point.data_vars
-            if name in FIELDS and FIELDS[name].is_flag
-        }
-    )
-    return point
+    flags = [name for name in point.data_vars if name in FIELDS and FIELDS[name].is_flag]
+    return point.assign({name: point[name].astype(bool) for name in flags})
 
 
 def _own_rows(point: xr.Dataset) -> xr.Dataset:

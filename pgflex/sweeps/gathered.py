@@ -33,7 +33,7 @@ def _opened(path: Path, mode: str = "r") -> Iterator[Any]:
 
 @dataclass(frozen=True)
 class Gathered:
-    """`state` is a digest of the points' files. `read` gives a variable of one point, by key and name."""
+    """The gathered file. `state` is a digest of the points' files; `read` gives one point's variable."""
 
     path: Path
     state: str
@@ -46,7 +46,7 @@ class Gathered:
         return False
 
     def write(self, slots: Sequence[Slot]) -> None:
-        """Without room for it, the sweep is still whole."""
+        """Write the file if there is room for it. The sweep is whole without it."""
         keys, count = self.keys.ravel(), _points_at_once(sum(math.prod(slot.shape) for slot in slots))
         with suppress(CaseError, RuntimeError), atomic(self.path) as scratch:
             with _opened(scratch, "w") as file:
@@ -55,27 +55,24 @@ class Gathered:
                 for slot in slots:
                     for dim in set(slot.dims) - set(file.dimensions):
                         file.createDimension(dim, slot.shape[slot.dims.index(dim)])
-                    file.createVariable(
-                        slot.name, str if slot.dtype is object else float, ("sweep point", *slot.dims)
-                    )
+                    kind = str if slot.dtype is object else float
+                    file.createVariable(slot.name, kind, ("sweep point", *slot.dims))
             for first in range(0, len(keys), count):
-                points = [
-                    [slot.fit(partial(self.read, key)) for slot in slots]
-                    for key in keys[first : first + count]
-                ]
+                readers = [partial(self.read, key) for key in keys[first : first + count]]
+                points = [[slot.fit(read) for slot in slots] for read in readers]
                 with _opened(scratch, "a") as file:
                     for slot, values in zip(slots, zip(*points, strict=True), strict=True):
                         file[slot.name][first : first + len(points)] = np.stack(values)
 
     def at(self, slot: Slot, numbers: np.ndarray) -> np.ndarray:
-        """A variable at the points with these numbers, which rise."""
+        """Read a variable at the points with these numbers, which rise."""
         with suppress(OSError, RuntimeError, AttributeError, IndexError), _opened(self.path) as file:
             if file.state == self.state and file[slot.name].shape[1:] == slot.shape:
                 return np.asarray(file[slot.name][numbers], dtype=slot.dtype)
         return np.stack([slot.fit(partial(self.read, self.keys.flat[number])) for number in numbers])
 
     def lazy(self, slot: Slot, is_current: bool) -> Any:
-        """A dask array over the sweep's dimensions and the slot's."""
+        """Return a variable as a dask array over the sweep's dimensions and the slot's."""
         import dask.array
 
         count = _points_at_once(math.prod(slot.shape)) if is_current else 1

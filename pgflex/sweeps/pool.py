@@ -10,28 +10,29 @@ import uuid
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any
 
 from pgflex.errors import CaseError, PgflexWarning, SolveError
 from pgflex.progress import progress_bar
-from pgflex.sweeps.relay import collected
 
 _PROCESS = uuid.uuid4()
+_THREAD = threading.local()
 
 
 @dataclass(frozen=True)
 class Failure:
-    """What a point gives in place of a result."""
+    """The outcome of a point that has no result."""
 
     status: str
     message: str
 
 
 def attempt(function: Callable, *arguments: Any) -> Any:
-    """The function's value, or a Failure."""
+    """Return the function's value, or a Failure."""
     try:
         return function(*arguments)
     except SolveError as error:
@@ -63,11 +64,9 @@ def run_points(
         if workers == 0:
             for key, arguments in tasks:
                 finish(key, attempt(function, *arguments))
-        elif client is not None:
-            _run_on(client, function, iter(tasks), finish)
         else:
-            with _local_client(workers, count) as local:
-                _run_on(local, function, iter(tasks), finish)
+            with _local_client(workers, count) if client is None else nullcontext(client) as pool:
+                _run_on(pool, function, iter(tasks), finish)
 
 
 def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]], finish: Callable) -> None:
@@ -79,8 +78,8 @@ def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]],
     heard: Counter[str] = Counter()
 
     def submit(arguments: tuple) -> Any:
-        # Boxed, or dask would search the arguments for tasks and collections.
-        return client.submit(_Boxed(function, arguments), pure=False)
+        # In a partial, or dask would search the arguments for tasks and collections.
+        return client.submit(partial(_pgflex_point, function, arguments, _PROCESS), pure=False)
 
     def outcome(future: Any) -> Any:
         value, messages = future.result()
@@ -116,7 +115,7 @@ def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]],
 
 @contextmanager
 def connect(address: str | None) -> Iterator[Any]:
-    """A client for the scheduler at `address`, or None."""
+    """Yield a client for the scheduler at `address`, or None."""
     if address is None:
         yield None
         return
@@ -130,18 +129,28 @@ def connect(address: str | None) -> Iterator[Any]:
         yield client
 
 
-class _Boxed:
-    __name__ = "pgflex"
+def _pgflex_point(function: Callable, arguments: tuple, sender: uuid.UUID) -> tuple[Any, list[str]]:
+    """The outcome, and pgflex's warnings if this is another process, where the user would not see them.
 
-    def __init__(self, function: Callable, arguments: tuple) -> None:
-        self.function, self.arguments, self.sender = function, arguments, _PROCESS
+    A worker may run several threads, which `warnings.catch_warnings` would mix up.
+    """
+    if sender == _PROCESS:
+        return attempt(function, *arguments), []
+    if getattr(warnings.showwarning, "func", None) is not _show:
+        warnings.showwarning = partial(_show, warnings.showwarning)
+        warnings.simplefilter("always", PgflexWarning)
+    _THREAD.messages = []
+    try:
+        return attempt(function, *arguments), _THREAD.messages
+    finally:
+        _THREAD.messages = None
 
-    def __call__(self) -> tuple[Any, list[str]]:
-        """The outcome, and the warnings that the user would not see."""
-        if self.sender == _PROCESS:
-            return attempt(self.function, *self.arguments), []
-        with collected() as messages:
-            return attempt(self.function, *self.arguments), messages
+
+def _show(usual: Any, message: Warning | str, category: type, *more: Any) -> None:
+    if getattr(_THREAD, "messages", None) is not None and issubclass(category, PgflexWarning):
+        _THREAD.messages.append(str(message))
+    else:
+        usual(message, category, *more)
 
 
 @contextmanager
@@ -150,15 +159,14 @@ def _local_client(workers: int | None, count: int) -> Iterator[Any]:
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
-    one_thread = dict.fromkeys(("OMP", "MKL", "OPENBLAS"), 1)
-    environment = {f"{name}_NUM_THREADS": value for name, value in one_thread.items()}
+    one_thread = {f"{name}_NUM_THREADS": 1 for name in ("OMP", "MKL", "OPENBLAS")}
     settings = {
         "distributed.scheduler.allowed-failures": 0,
         "distributed.scheduler.worker-ttl": None,  # a busy solver may keep a worker from answering
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "1s",  # each tick takes the interpreter from the solver
         "distributed.admin.system-monitor.interval": "5s",
-        "distributed.nanny.pre-spawn-environ": environment | {"POLARS_MAX_THREADS": 1},
+        "distributed.nanny.pre-spawn-environ": one_thread | {"POLARS_MAX_THREADS": 1},
     }
     with _unchanged_process(), dask.config.set(settings), ExitStack() as stack:
         with _interrupts_held():

@@ -14,7 +14,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike, atomic, cannot_write
 from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf, write_netcdf
-from pgflex.sweeps.assembly import one_of_each_layout, shared_layout, stack, text_of
+from pgflex.sweeps.assembly import one_of_each_shape, shared_slots, stack, text_of
 from pgflex.sweeps.gathered import Gathered
 from pgflex.sweeps.points import digest
 from pgflex.sweeps.pool import Failure
@@ -86,7 +86,7 @@ class Store:
             return _UNSOLVED
 
     def has(self, key: str, retry: bool) -> bool:
-        """Whether a point needs no solving. One whose file is damaged does."""
+        """Say whether a point needs no solving. One whose file is damaged does."""
         if self._path(key, ".nc").exists():
             return self._has_schedule(key)
         failure = self._failure(key)
@@ -126,7 +126,7 @@ class Store:
             raise CaseError(f"{path} is damaged ({error}). Run the sweep again to replace it.") from None
 
     def open(self, index: xr.Dataset, gather: bool = False) -> xr.Dataset:
-        """The sweep that `index` lists. The store's own list may be another sweep's by now."""
+        """Open the sweep that `index` lists. The store's own list may be another sweep's by now."""
         listed = index["point_key"].values.astype(str)
         sizes = self._sizes(set(listed.flat))
         # A point that ends after this stays pending, so that all variables tell the same story.
@@ -134,8 +134,8 @@ class Store:
         solved = {path.stem for path in sizes if path.suffix == ".nc"}
         state = digest([listed.tolist(), sorted((path.name, size) for path, size in sizes.items())])
         gathered = Gathered(self.folder / _GATHERED, state, keys, self._read)
-        examples = [read_netcdf(self._path(key, ".nc")) for key in one_of_each_layout(index, solved)]
-        coords, slots = shared_layout(index, examples)
+        examples = [read_netcdf(self._path(key, ".nc")) for key in one_of_each_shape(index, solved)]
+        coords, slots = shared_slots(index, examples)
         if gather and not gathered.is_current():
             gathered.write(slots)
         return stack(index, coords, slots, partial(gathered.lazy, is_current=gathered.is_current()))

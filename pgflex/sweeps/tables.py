@@ -14,7 +14,7 @@ from pgflex.sweeps.assembly import point_of
 
 
 def sweep_binding(study: xr.Dataset) -> pd.DataFrame:
-    """With a column for each dimension of the sweep in front."""
+    """Tabulate the limits that bind, with a column for each dimension of the sweep in front."""
     tables = []
     for labels, settings in _solved(study):
         table = recorded_binding(json.loads(settings))
@@ -23,7 +23,7 @@ def sweep_binding(study: xr.Dataset) -> pd.DataFrame:
 
 
 def sweep_statistics(study: xr.Dataset) -> pd.DataFrame:
-    """With a level of the index for each dimension of the sweep in front."""
+    """Tabulate the statistics, with a level of the index for each dimension of the sweep in front."""
     tables = {tuple(labels.values()): statistics(point_of(study, labels)) for labels, _ in _solved(study)}
     return pd.concat(tables, names=study["status"].dims) if study["status"].ndim else tables[()]
 

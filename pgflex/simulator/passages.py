@@ -1,4 +1,4 @@
-"""Whatever joins two points and holds no gas: short pipes, valves, stations, and the ends of a shut pipe."""
+"""Passages join two points and hold no gas: short pipes, valves, stations, and the ends of a shut pipe."""
 
 import networkx as nx
 import numpy as np
@@ -8,7 +8,7 @@ import xarray as xr
 from pgflex.case.columns import column, positions
 from pgflex.components import compressor
 from pgflex.components.station import STATIONS
-from pgflex.mesh.topology import LINKS, gates, link_ends, open_links
+from pgflex.mesh.topology import PASSAGES, gates, link_ends, open_links
 from pgflex.model.values import Case
 from pgflex.simulator.stations import Settings, Stations
 
@@ -17,24 +17,23 @@ from pgflex.simulator.stations import Settings, Stations
 _DROOP = 1e-7
 
 
-class Links:
-    """The lossless links, then the stations. Each has one equation, which its position chooses."""
+class Passages:
+    """The lossless passages, then the stations. Each has one equation, which its position chooses."""
 
     def __init__(self, mesh: xr.Dataset, settings: Settings, typical_flow: float) -> None:
         self.mesh, stations = mesh, Stations(mesh)
         carries = np.hstack(list(open_links(mesh).values()))
         lossless, (node, point, is_joined) = np.flatnonzero(carries.any(axis=0)), gates(mesh)
         carries = np.hstack([carries[:, lossless], is_joined])
-        start, end = (ends[lossless] for ends in link_ends(mesh))
+        start, end = link_ends(mesh)[:, lossless]
         self.inlet = np.concatenate([start, node, stations.inlet])
         self.outlet = np.concatenate([end, point, stations.outlet])
-        self.table = np.repeat(LINKS, [mesh.sizes.get(table, 0) for table in LINKS])
+        self.table = np.repeat(PASSAGES, [mesh.sizes.get(table, 0) for table in PASSAGES])
         rows = sp.eye_array(len(self.table), format="csr")
         turned = sp.diags_array(stations.sign) @ rows[np.isin(self.table, STATIONS)][stations.column]
-        # Over (link, row of all LINKS): the sign with which its flow counts there.
-        self._rows = sp.vstack(
-            [rows[lossless], sp.csr_array((len(node), len(self.table))), turned], format="csr"
-        )
+        # Over (passage, row of all PASSAGES): the sign with which its flow counts there.
+        of_gates = sp.csr_array((len(node), len(self.table)))
+        self._rows = sp.vstack([rows[lossless], of_gates, turned], format="csr")
 
         def after_lossless(value: float | np.ndarray, of_stations: np.ndarray) -> np.ndarray:
             shape = (*of_stations.shape[:-1], carries.shape[1])
@@ -56,19 +55,13 @@ class Links:
         case, own = Case(self.mesh), stations.column[stations.is_compressor]
         self._drives = np.flatnonzero(self.is_compressor)
         named = positions(self.mesh, "compressor_fuel_node")[own]
-        every = np.arange(len(self.inlet))
-        # The points and the links of the terms in `weights`.
-        self.points = np.concatenate(
-            [self.outlet, self.inlet, np.where(named < 0, self.inlet[self._drives], named)]
-        )
+        fuelled, every = np.where(named < 0, self.inlet[self._drives], named), np.arange(len(self.inlet))
+        # The points and the passages of the terms in `weights`.
+        self.points = np.concatenate([self.outlet, self.inlet, fuelled])
         self.terms = np.concatenate([every, every, self._drives])
-        self._weights = np.concatenate(
-            [np.ones(len(every)), -np.ones(len(every)), -case.compressor_fuel_share.array[own]]
-        )
-        self._work, self._fuel = (
-            compressor.work_per_flow(case).array[own],
-            compressor.fuel_per_power(case).array[own],
-        )
+        self._weights = np.append(np.repeat([1.0, -1.0], len(every)), -case.compressor_fuel_share.array[own])
+        self._work = compressor.work_per_flow(case).array[own]
+        self._fuel = compressor.fuel_per_power(case).array[own]
         self._exponent = 1 - 1 / case.heat_capacity_ratio.array
 
     def _power_per_flow(self, pressure: np.ndarray) -> np.ndarray:
@@ -76,7 +69,7 @@ class Links:
         return self._work * (np.abs(outlet / inlet) ** self._exponent - 1)
 
     def weights(self, pressure: np.ndarray) -> np.ndarray:
-        """What the flow of each of `terms` adds to the balance of its point."""
+        """Return what the flow of each of `terms` adds to the balance of its point."""
         if not self._work.any():
             return self._weights
         weights = np.tile(self._weights, (*pressure.shape[:-1], 1))
@@ -84,28 +77,25 @@ class Links:
         return weights
 
     def variables(self, pressure: np.ndarray, flow: np.ndarray) -> dict[str, np.ndarray]:
-        """Those of a result, over time."""
+        """Return the passages' variables for a result, over time."""
         power = np.zeros(flow.shape)
         power[:, self._drives] = flow[:, self._drives] * self._power_per_flow(pressure)
-        found = {
-            f"{table}_flow": (flow @ self._rows)[:, self.table == table]
-            for table in LINKS
-            if table in self.mesh.dims
-        }
+        flows = flow @ self._rows
+        found = {f"{table}_flow": flows[:, self.table == table] for table in PASSAGES if table in self.table}
         shaft = (power @ abs(self._rows))[:, self.table == "compressor"]
         return found | ({"compressor_power": shaft} if self._work.any() else {})
 
     def as_planned(self, flows: np.ndarray) -> np.ndarray:
-        """The links' flows, from those of the rows of all LINKS."""
+        """Return the passages' flows, from those of the rows of all PASSAGES."""
         return flows @ self._rows.T * np.where(self.holds_flow, self.flow != 0, 1)
 
-    def describe(self, link: int) -> str:
-        labels = np.concatenate([column(self.mesh, table) for table in LINKS])
-        (row,) = self._rows[[link]].indices
+    def describe(self, passage: int) -> str:
+        labels = np.concatenate([column(self.mesh, table) for table in PASSAGES])
+        (row,) = self._rows[[passage]].indices
         return f"{self.table[row]} {labels[row]!r}"
 
     def _in_loop(self, mesh: xr.Dataset) -> np.ndarray:
-        """Links that may have to agree with others on a pressure. All held pressures meet at -1."""
+        """Passages that may have to agree with others on a pressure. All held pressures meet at -1."""
         ends = list(zip(self.inlet.tolist(), self.outlet.tolist(), strict=True))
         held = np.flatnonzero(~np.isnan(np.atleast_2d(mesh.pressure_fixed.values)).all(axis=0))
         regulates = ~np.isnan(self.target).all(axis=0)
@@ -116,7 +106,7 @@ class Links:
         return np.array([frozenset(pair) not in bridges for pair in ends], dtype=bool) | (regulates & shared)
 
     def equations(self, step: int, shut: np.ndarray, at_target: np.ndarray) -> tuple[np.ndarray, ...]:
-        """a, b, c and d of `a * outlet + b * inlet + c * flow = d`, for stations in these positions."""
+        """Return a, b, c and d of `a * outlet + b * inlet + c * flow = d`, for these positions."""
         sets_pressure = ~(shut | self.holds_flow[step])
         pressure = np.where(at_target, self.target[step], -self.drop[step]) + self.droop * self.flow[step]
         return (
@@ -127,7 +117,7 @@ class Links:
         )
 
     def delivery(self, step: int, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outlet pressure of each link if gas flows, and by how much it can reach beyond its target.
+        """Return each passage's outlet pressure if gas flows, and how far it can reach beyond its target.
 
         A control valve cannot raise the pressure, and a compressor cannot lower it.
         """
