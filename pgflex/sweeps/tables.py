@@ -22,7 +22,7 @@ def sweep_table(study: xr.Dataset, recorded: Callable[[dict], pd.DataFrame]) -> 
 
 
 def sweep_statistics(study: xr.Dataset) -> pd.DataFrame:
-    """With a level of the index for each dimension of the sweep in front."""
+    """Tabulate the statistics, with a level of the index for each dimension of the sweep in front."""
     tables = {tuple(labels.values()): statistics(point_of(study, labels)) for labels, _ in _solved(study)}
     return pd.concat(tables, names=study["status"].dims) if study["status"].ndim else tables[()]
 
