@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.kinds import is_sweep
+from pgflex.log import recorded_log
 
 if TYPE_CHECKING:
     from pgflex.io.files import PathLike
@@ -56,7 +57,6 @@ class Accessor:
         The columns are `stage`, `solver`, `outcome`, `iterations` and `seconds`. A row without a solver is
         pgflex's own work, and no second counts twice. A sweep has its dimensions as further columns.
         """
-        from pgflex.results.log import recorded_log
         from pgflex.sweeps.tables import sweep_table
 
         dataset = self._dataset

@@ -1,9 +1,15 @@
 """The record of a solve: a row for each stage, and for each attempt of a solver within it."""
 
+import json
 import logging
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import pandas as pd
+
+from pgflex.errors import CaseError
 
 LOG = "pgflex_log"  # the attribute of a result that holds the rows as JSON
 LOGGER = logging.getLogger("pgflex")
@@ -37,3 +43,11 @@ class Log:
     @property
     def solver_seconds(self) -> float:
         return float(sum(row.seconds for row in self.rows if row.solver))
+
+
+def recorded_log(attrs: Mapping) -> pd.DataFrame:
+    if LOG not in attrs:
+        raise CaseError(
+            "Only a result of a solve has a log, and none from before pgflex 0.3. Solve it first."
+        )
+    return pd.DataFrame(json.loads(attrs[LOG]), columns=list(Row._fields))

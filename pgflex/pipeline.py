@@ -31,7 +31,7 @@ from pgflex.results.solution import to_result, with_additions
 from pgflex.results.two_stage import with_costs
 from pgflex.results.whole import broken_promises
 from pgflex.simulator.plan import Past
-from pgflex.solvers.warm import WarmStart
+from pgflex.solvers.call import WarmStart
 from pgflex.stages import run_stages
 
 _SOLVERS = threading.RLock()  # their libraries keep global state, so threads take turns

@@ -10,6 +10,7 @@ import pgflex
 from pgflex.cli import cases, flags, results, runs
 from pgflex.errors import CaseError, PgflexWarning, SolveError
 from pgflex.io.files import NO_ROOM
+from pgflex.log import LOGGER
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -44,6 +45,7 @@ def main(arguments: list[str] | None = None) -> None:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
+    handlers, level = list(LOGGER.handlers), LOGGER.level
     with warnings.catch_warnings():
         warnings.simplefilter("always", PgflexWarning)
         warnings.showwarning = show_once
@@ -57,3 +59,6 @@ def main(arguments: list[str] | None = None) -> None:
                 raise
             print(f"error: Cannot write: {error}. Free some space.", file=sys.stderr)
             sys.exit(2)
+        finally:  # undo --verbose, for a caller that goes on
+            LOGGER.handlers[:] = handlers
+            LOGGER.setLevel(level)

@@ -1,6 +1,7 @@
 """This module declares the arguments that several commands share."""
 
 import json
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce, wraps
@@ -15,6 +16,7 @@ import pgflex
 from pgflex.cli.changes import with_outage, with_setting
 from pgflex.cli.output import Output
 from pgflex.errors import CaseError
+from pgflex.log import LOGGER
 from pgflex.options import OPTIONS
 
 Result = Annotated[Path, Argument(help="A result saved by 'pgflex solve'.")]
@@ -63,7 +65,7 @@ def _pairs_flag(name: str, help: str) -> Any:
 
 
 def _solve_flags() -> Iterator[Parameter]:
-    """One for each option of `pgflex.solve`, and two that stand for no single option."""
+    """One for each option of `pgflex.solve`, and three that stand for no single option."""
     flag = partial(Parameter, kind=Parameter.KEYWORD_ONLY, default=None)
     for name, option in OPTIONS.items():
         default = True if name == "progress" else option.default
@@ -74,11 +76,17 @@ def _solve_flags() -> Iterator[Parameter]:
         yield flag(name, default=default, annotation=annotation)
     tight = Annotated[bool, Option("--tight", help="The same as --certify=tight.")]
     yield flag("tight", default=False, annotation=tight)
+    verbose = Annotated[bool, Option("--verbose", "-v", help="Print each stage and attempt as it ends.")]
+    yield flag("verbose", default=False, annotation=verbose)
     help = "An option of the method, such as mip_gap=0.001."
     yield flag("method_options", annotation=_pairs_flag("method", help))
 
 
-def _options(method_options: list[str] | None, tight: bool, **options: Any) -> dict[str, Any]:
+def _options(method_options: list[str] | None, tight: bool, verbose: bool, **options: Any) -> dict[str, Any]:
+    if verbose:
+        LOGGER.addHandler(logging.StreamHandler())
+        LOGGER.setLevel(logging.INFO)
+        options["progress"] = False  # its line would be torn apart
     options |= {"certify": "tight"} if tight else {}
     options["solver_options"] = _pairs(options["solver_options"])
     for name, value in _pairs(method_options).items():

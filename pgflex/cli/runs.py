@@ -20,7 +20,7 @@ def solve(source: flags.Source, output: Output, options: dict[str, Any]) -> None
     loaded = source.load()
     from pgflex.mesh import check_mesh
 
-    check_mesh(loaded, options["dt"], options["dx"])  # before the seconds that importing linopy takes
+    check_mesh(loaded, options["dt"], options["dx"])  # before the solvers are imported, which takes a second
     output.show(pgflex.solve(loaded, **options))
 
 

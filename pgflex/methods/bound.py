@@ -56,7 +56,7 @@ class Relaxation:
 
     @cached_property
     def _optimum(self) -> Solution:
-        return self.run.solve("Solving pelp", self._scaled, self.lazy)
+        return self.run.optimise("Solving pelp", self._scaled, self.lazy)
 
     def start(self) -> Solution:
         """A point at or near the optimum."""

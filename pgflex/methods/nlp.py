@@ -3,10 +3,12 @@
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.states import choose
 from pgflex.model.linear import LinearModel
+from pgflex.model.matrices import ScaledModel
 
 
 def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
     if model.has_choice and run.solver != "scip":
         return choose(model, run, solve)
     model = model.bounded()
-    return run.optimise("Solving nlp", model, model.exact_laws(), lazy=model.add_domains())
+    lazy = model.add_domains()
+    return run.optimise("Solving nlp", ScaledModel(model, model.exact_laws()), lazy)

@@ -2,11 +2,12 @@
 
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
+from pgflex.model.matrices import ScaledModel
 
 
 def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
     relaxed, lazy = relax(model)
-    return run.optimise("Solving pelp", relaxed, lazy=lazy)
+    return run.optimise("Solving pelp", ScaledModel(relaxed), lazy)
 
 
 def relax(model: LinearModel) -> tuple[LinearModel, tuple[str, ...]]:

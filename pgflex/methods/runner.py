@@ -12,16 +12,14 @@ from pgflex.algebra.expressions import Expression
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
 from pgflex.log import Log, Row
-from pgflex.model.linear import LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.progress import Report, silent
-from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.call import SolverAnswer, SolverCall, WarmStart
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
 from pgflex.solvers.presolve import fix_integers
-from pgflex.solvers.program import MatrixProgram, Nonlinear
-from pgflex.solvers.warm import WarmStart
+from pgflex.solvers.program import MatrixProgram
 
 
 @dataclass(frozen=True)
@@ -109,25 +107,9 @@ class Runner:
         return real_name(solver), answer
 
     def optimise(
-        self,
-        task: str,
-        model: LinearModel,
-        nonlinear: tuple[Nonlinear, ...] = (),
-        lazy: tuple[str, ...] = (),
-        start: np.ndarray | None = None,
-        gap: float = DEFAULT_GAP,
+        self, task: str, scaled: ScaledModel, lazy: tuple = (), start: Any = None, gap: float = DEFAULT_GAP
     ) -> Solution:
-        """Solve a model as it stands. The constraints named in `lazy` seldom bind."""
-        return self.solve(task, ScaledModel(model, nonlinear), lazy, start, gap)
-
-    def solve(
-        self,
-        task: str,
-        scaled: ScaledModel,
-        lazy: tuple[str, ...] = (),
-        start: np.ndarray | None = None,
-        gap: float = DEFAULT_GAP,
-    ) -> Solution:
+        """Solve a model as it stands, from values by label. The constraints named in `lazy` seldom bind."""
         x = None if start is None else scaled.to_columns(start)
         solver, answer = self.call(task, scaled.program, scaled.rows_of(lazy), start=x, gap=gap)
         if answer.x is not None and answer.duals is None:

@@ -67,9 +67,9 @@ def iterate(
         task, last = f"Solving slp: iteration {number}", solution
         subproblem = partial(_subproblem, model, last, misses, penalty, options.penalty_norm)
         try:
-            solution = run.optimise(task, subproblem(), lazy=lazy, start=last.values)
+            solution = run.optimise(task, subproblem(), lazy, last.values)
         except SolveError:
-            solution = run.optimise(f"{task}, elastic", subproblem(miss_price), lazy=lazy, start=last.values)
+            solution = run.optimise(f"{task}, elastic", subproblem(miss_price), lazy, last.values)
             miss_price = min(miss_price * _MISS_GROWTH, _HIGHEST_MISS_PRICE)
         solution = replace(solution, cost=model.cost(solution.values))
         if finish and number > 1 and abs(solution.cost - last.cost) <= _SETTLED * abs(solution.cost):
@@ -104,7 +104,7 @@ def _subproblem(
     penalty: float,
     norm: str,
     miss_price: float = 0.0,
-) -> LinearModel:
+) -> ScaledModel:
     """With a price for missing the tangents, the subproblem is feasible whenever pelp is."""
     model, penalty = shared.copy(), penalty * _PENALTY_UNIT
     scales = choose_scales(model.mesh, "auto")  # so that `scaling` cannot change the iterates
@@ -119,9 +119,9 @@ def _subproblem(
 
     for law, miss in misses.items():
         if miss_price:
-            charge(law.tangent, miss, miss_price * max(penalty, 1), law.unit)
+            charge(f"tangent_{law.name}", miss, miss_price * max(penalty, 1), law.unit)
         else:
-            model.require(law.tangent, miss == 0)
+            model.require(f"tangent_{law.name}", miss == 0)
     for law in model.laws:
         for number, (value, unit) in enumerate(law.steps()):
             if norm == "l1":
@@ -130,4 +130,4 @@ def _subproblem(
                 weight = penalty * scales.cost / scales.of(unit, model.seconds) ** 2
                 costs.append(weight * (value - last(value)) ** 2)
     model.add_cost(*costs)
-    return model
+    return ScaledModel(model)

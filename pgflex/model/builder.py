@@ -82,6 +82,7 @@ class Builder(Switching):
         self.gas, self.power = Balance(self.case, "point"), Balance(self.case, "bus")
         self.physics, self.ramps = options.physics, options.ramps
         self.costs: list[Expression | Square] = []
+        self._modes = {}
         self.restore = options.restore if start or mesh.sizes["time"] > 1 else "none"
         self.start_pressure = start.pressure if start else None
         self.start_flow = start.flow if start else None

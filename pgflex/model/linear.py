@@ -72,10 +72,6 @@ class Law(ABC):
     def envelope(self) -> str:
         return f"envelope_{self.name}_"
 
-    @property
-    def tangent(self) -> str:
-        return f"tangent_{self.name}"
-
     def add_bounds(self, model: "LinearModel") -> None:
         """Narrow the variables' bounds to where the law can hold."""
         return

@@ -21,10 +21,7 @@ class Switching(LinearModel):
     """The part of the builder that deals with modes. It adds nothing to a model that has no choice."""
 
     start_pressure: np.ndarray | None
-
-    @cached_property
-    def _modes(self) -> dict[str, dict[str, Switch]]:
-        return {}
+    _modes: dict[str, dict[str, Switch]]
 
     def modes(self, table: str) -> dict[str, Switch]:
         """Exactly one mode is in force. A choice holds in the steps of a block that allow the same modes."""

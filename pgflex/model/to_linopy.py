@@ -15,7 +15,7 @@ from pgflex.model.cost import Cost
 from pgflex.model.statements import Constraints, Statement, Variables
 
 
-def extend(model: linopy.Model, statements: Sequence[Statement], cost: Cost | None = None) -> linopy.Model:
+def extend(model: linopy.Model, statements: Sequence[Statement], cost: Cost) -> linopy.Model:
     """Add the statements to a linopy model, and give it this cost."""
     for part in statements:
         if isinstance(part, Constraints):
@@ -31,8 +31,7 @@ def extend(model: linopy.Model, statements: Sequence[Statement], cost: Cost | No
             old = model[part.name]
             lower, upper = _labelled(coords, *part.within(*_arrays(old.labels, old.lower, old.upper)))
             old.update(lower=lower, upper=upper)
-    if cost is not None:
-        _set_cost(model, cost)
+    _set_cost(model, cost)
     return model
 
 

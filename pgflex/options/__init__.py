@@ -10,18 +10,7 @@ from pgflex.case.time import Duration, parse_duration
 from pgflex.errors import CaseError, require_choice, require_flags, require_number, suggest
 from pgflex.mesh.initial import Initial
 from pgflex.mesh.space import parse_length
-from pgflex.options.methods import METHODS, RELAXED, Method
-
-__all__ = [
-    "METHODS",
-    "OPTIONS",
-    "RELAXED",
-    "Method",
-    "ModelOptions",
-    "Options",
-    "SolverOptions",
-    "StageOptions",
-]
+from pgflex.options.methods import METHODS, Method
 
 
 @dataclass(frozen=True)
@@ -77,48 +66,36 @@ class _Checked:
         return cls(**{each.name: given[each.name] for each in fields(cls) if each.name in given})
 
 
+# fmt: off
 @dataclass(frozen=True)
 class ModelOptions(_Checked):
     """What shapes the model."""
 
     physics: str = _option(
-        "dy", "The flow is dynamic, dynamic without inertia, or steady.", choices=("dy", "qd", "st")
-    )
+        "dy", "The flow is dynamic, dynamic without inertia, or steady.", choices=("dy", "qd", "st"))
     dt: Duration | None = _option(
-        None,
-        "The step, such as 1h. It must divide the case's step, or be a multiple that divides the "
+        None, "The step, such as 1h. It must divide the case's step, or be a multiple that divides the "
         "horizon. By default 15min, or the case's step if that is longer or 15min does not fit.",
-        check=parse_duration,
-        recorded="",
-    )
+        check=parse_duration, recorded="")
     dx: str = _option(
-        "50km", "The longest pipe segment, such as 500m. 'whole' divides no pipe.", check=parse_length
-    )
+        "50km", "The longest pipe segment, such as 500m. 'whole' divides no pipe.", check=parse_length)
     initial: Initial = _option(
-        "steady", "How the pipes start: 'steady', 'warmup', 'periodic', or as in a result, a table or a file."
-    )
+        "steady",
+        "How the pipes start: 'steady', 'warmup', 'periodic', or as in a result, a table or a file.")
     restore: str | None = _option(
-        None,
-        "The linepack to end with. By default 'total' after a steady start, and otherwise 'segment'.",
-        choices=("segment", "total", "none"),
-    )
+        None, "The linepack to end with. By default 'total' after a steady start, and otherwise 'segment'.",
+        choices=("segment", "total", "none"))
     ramps: bool = _option(False, "Apply the generators' ramp limits.", bool)
     gravity: bool = _option(False, "Apply the nodes' elevations.", bool)
     switch_every: Duration | None = _option(
-        None,
-        "How often modes and switchable valves may be chosen anew, such as 6h. By default never.",
-        check=lambda value: parse_duration(value, "switch_every"),
-        recorded="options",
-    )
+        None, "How often modes and switchable valves may be chosen anew, such as 6h. By default never.",
+        check=lambda value: parse_duration(value, "switch_every"), recorded="options")
     first_stage: Sequence[str] | Mapping[str, Any] | None = _option(
-        None,
-        "What all of the case's scenarios share: supply, commitment, generation, or generation:LABEL.",
-        check=parse_first_stage,
-        recorded="",
-    )
+        None, "What all of the case's scenarios share: supply, commitment, generation, or generation:LABEL.",
+        check=parse_first_stage, recorded="")
     scaling: str = _option(
         "auto", "How numbers are scaled for the solver: by the case's sizes, or as in the paper.",
-        choices=("auto", "per_unit"))  # fmt: skip
+        choices=("auto", "per_unit"))
 
 
 @dataclass(frozen=True)
@@ -128,21 +105,12 @@ class StageOptions(_Checked):
     method: str = _option("nlp", "How the friction law is treated.", choices=tuple(METHODS))
     hold: bool = _option(False, "Return a schedule whose default replay holds.", bool, recorded="options")
     certify: bool | str = _option(
-        False,
-        "Also compute a lower bound on the cost. 'tight' raises it until the gap is met or time is up.",
-        bool,
-        recorded="options",
-        strongest="tight",
-    )
+        False, "Also compute a lower bound on the cost. 'tight' raises it until the gap is met or time "
+        "is up.", bool, recorded="options", strongest="tight")
     starts: int = _option(
-        1,
-        "Return the best of this many local optima, from different starts.",
-        int,
-        check=_require_count,
-        recorded="options",
-    )
-    overestimator: bool = _option(
-        True, "Bound friction from above in milp and misocp.", bool, recorded="")  # fmt: skip
+        1, "Return the best of this many local optima, from different starts.", int,
+        check=_require_count, recorded="options")
+    overestimator: bool = _option(True, "Bound friction from above in milp and misocp.", bool, recorded="")
 
 
 @dataclass(frozen=True)
@@ -150,22 +118,16 @@ class SolverOptions(_Checked):
     """What every call of a solver is given."""
 
     solver: str | None = _option(
-        None,
-        "ipopt, piqp, highs, scip, or another that linopy finds. By default the best suited.",
-        recorded="",
-    )
+        None, "ipopt, piqp, highs, scip, or another that linopy finds. By default the best suited.",
+        recorded="")
     solver_options: Mapping[str, Any] | None = _option(
-        None, "The solver's own options.", dict, check=_require_mapping, recorded="options"
-    )
+        None, "The solver's own options.", dict, check=_require_mapping, recorded="options")
     time_limit: float | None = _option(
-        None,
-        "Seconds for the whole solve.",
-        float,
-        check=lambda value: require_number("time_limit", value, above=0),
-        recorded="",
-    )
+        None, "Seconds for the whole solve.", float,
+        check=lambda value: require_number("time_limit", value, above=0), recorded="")
     progress: bool | None = _option(
-        None, "Show progress. In Python, by default only in a terminal.", bool, recorded="")  # fmt: skip
+        None, "Show progress. In Python, by default only in a terminal.", bool, recorded="")
+# fmt: on
 
 
 OPTIONS: dict[str, Option] = {

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pgflex.case.kinds import is_result, is_simulation
 from pgflex.errors import CaseError
-from pgflex.options import RELAXED
+from pgflex.options.methods import RELAXED
 
 COLUMNS = {"limit": object, "where": object, "steps": int, "value": float, "unit": object}
 _IN_ENVELOPES = ("pressure_", "ratio_", "compressor_")  # limits from which a relaxation is built

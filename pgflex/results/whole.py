@@ -14,7 +14,7 @@ from pgflex.check import largest_errors
 from pgflex.check.scenarios import across_scenarios
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
-from pgflex.options import RELAXED
+from pgflex.options.methods import RELAXED
 from pgflex.results.load import as_result
 
 

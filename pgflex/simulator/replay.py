@@ -15,7 +15,7 @@ from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length
-from pgflex.options import RELAXED
+from pgflex.options.methods import RELAXED
 from pgflex.results.dataset import variable
 from pgflex.results.whole import whole_result
 from pgflex.simulator.plan import Past, simulation_of

@@ -11,11 +11,23 @@ from typing import Any, Literal
 import numpy as np
 
 from pgflex.constants import DEFAULT_GAP
+from pgflex.errors import CaseError, suggest
 from pgflex.progress import Report, silent
-from pgflex.solvers.warm import WarmStart
 
 # "limit" has a feasible point that is not shown to be optimal. "infeasible" is proven.
 Status = Literal["optimal", "locally_optimal", "limit", "infeasible", "failed"]
+Iterate = tuple[np.ndarray, ...]  # x, and the multipliers of rows, lower bounds and upper bounds
+
+
+@dataclass
+class WarmStart:
+    """Ipopt begins at `given` if that has the program's shape, and leaves its optimum in `latest`."""
+
+    given: Iterate | None = None
+    latest: Iterate | None = None
+
+    def fitting(self, columns: int, rows: int) -> Iterate | None:
+        return self.given if self.given and tuple(map(len, self.given[:2])) == (columns, rows) else None
 
 
 @dataclass(frozen=True)
@@ -71,3 +83,10 @@ def interruptible() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed.is_set():
         raise KeyboardInterrupt
+
+
+def refusal(solver: str, name: str, value: object, usual: Mapping[str, Any]) -> CaseError:
+    """The error for an option that a solver does not take. `usual` has its options' defaults."""
+    if name not in usual:
+        return CaseError(f"{solver} has no option {name!r}. {suggest(name, usual)}")
+    return CaseError(f"{solver}'s option {name} cannot be {value!r}. Give a value like {usual[name]!r}.")

@@ -7,13 +7,12 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pgflex.errors import CaseError, suggest
-from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible
+from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible, refusal
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import solve_by_tangents
 
 DUAL, PRIMAL = 1, 4  # simplex strategies. The primal keeps its point when only the objective changes
-_Status = highspy.HighsModelStatus
+_Status, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 
 
 def quiet_highs() -> highspy.Highs:
@@ -75,11 +74,9 @@ def as_lp(program: MatrixProgram) -> highspy.HighsLp:
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
     highs = quiet_highs()
+    known = {name: highs.getOptionValue(name) for name in (*dir(highs.getOptions()), *options)}
+    usual = {name: value for name, (status, value) in known.items() if status == _OK}
     for name, value in options.items():
-        status, usual = highs.getOptionValue(name)
-        if status != highspy.HighsStatus.kOk:
-            names = [name for name in dir(highs.getOptions()) if not name.startswith("_")]
-            raise CaseError(f"HiGHS has no option {name!r}. {suggest(name, names)}")
-        if not isinstance(value, str | int | float) or highs.setOptionValue(name, value) != status:
-            raise CaseError(f"HiGHS's option {name} cannot be {value!r}. Give a value like {usual!r}.")
+        if not isinstance(value, str | int | float) or highs.setOptionValue(name, value) != _OK:
+            raise refusal("HiGHS", name, value, usual)
     return dict(options)

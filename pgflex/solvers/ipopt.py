@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible
+from pgflex.solvers.call import SolverAnswer, SolverCall, WarmStart, interruptible
 from pgflex.solvers.claims import measure
 from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.duality import STATIONARY
@@ -18,7 +18,6 @@ from pgflex.solvers.installed import ipopt_package, real_name
 from pgflex.solvers.ipopt_options import QUIET, check_options, set_options, supported
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.slack import with_slack
-from pgflex.solvers.warm import WarmStart
 
 __all__ = ["check_options", "solve"]
 
@@ -50,65 +49,39 @@ _QUICK_ALGEBRA = {
     "min_refinement_steps": 0,
     "residual_ratio_max": 1e-6,
 }
+_MEHROTRA = _QUICK_ALGEBRA | {  # it has no line search, and hardly pivots
+    "mehrotra_algorithm": "yes",
+    "mu_strategy": "adaptive",
+    "least_square_init_primal": "no",
+    "bound_push": 0.5,
+    "bound_frac": 0.05,
+    "fast_step_computation": "yes",
+    "mumps_pivtol": 1e-12,
+    "perturb_always_cd": "yes",
+}
+_MONOTONE: dict[str, Any] = {"mu_strategy": "monotone"}
+_CAREFUL = {"mu_strategy": "adaptive", "bound_relax_factor": 1e-10, "honor_original_bounds": "yes"}
 
 
 @dataclass(frozen=True)
 class _Attempt:
     name: str  # in the log
     options: Mapping[str, Any]
-    convexify: bool
-    damping: float
+    convexify: bool = False
+    damping: float = 0.0
     slack_price: float = 0.0  # for missing a row, in multiples of the dearest variable's price
 
 
-# From quick to careful. The first has no line search and hardly pivots.
-_ATTEMPTS = [
-    _Attempt(
-        "",
-        _QUICK_ALGEBRA
-        | {
-            "mehrotra_algorithm": "yes",
-            "mu_strategy": "adaptive",
-            "least_square_init_primal": "no",
-            "bound_push": 0.5,
-            "bound_frac": 0.05,
-            "fast_step_computation": "yes",
-            "mumps_pivtol": 1e-12,
-            "perturb_always_cd": "yes",
-            "max_iter": 120,
-        },
-        convexify=True,
-        damping=1e-4,
-    ),
-    _Attempt(
-        "monotone",
-        _QUICK_ALGEBRA | {"mu_strategy": "monotone", "max_iter": 400},
-        convexify=True,
-        damping=1e-4,
-    ),
-    _Attempt(
-        "exact hessian",
-        {
-            "mu_strategy": "adaptive",
-            "bound_relax_factor": 1e-10,
-            "honor_original_bounds": "yes",
-            "max_iter": 1000,
-        },
-        convexify=False,
-        damping=0.0,
-    ),
+_ATTEMPTS = [  # from quick to careful
+    _Attempt("", _MEHROTRA | {"max_iter": 120}, convexify=True, damping=1e-4),
+    _Attempt("monotone", _QUICK_ALGEBRA | _MONOTONE | {"max_iter": 400}, convexify=True, damping=1e-4),
+    _Attempt("careful", _CAREFUL | {"max_iter": 1000}),
 ]
 # For dependent rows, or no interior. A price above every dual is exact, and a lower one converges better.
 # The highest is for a base that is forced to zero, where the duals have no limit. The scaling offsets it.
 _ELASTIC = [
-    _Attempt(
-        f"elastic at {price:g}",
-        {"mu_strategy": "monotone", "max_iter": 300, "obj_scaling_factor": 1e3 / price},
-        False,
-        0.0,
-        price,
-    )
-    for price in (10.0, 1e4, 1e7)
+    _Attempt(f"elastic at {p:g}", _MONOTONE | {"max_iter": 300, "obj_scaling_factor": 1e3 / p}, slack_price=p)
+    for p in (10.0, 1e4, 1e7)
 ]
 # An optimum lies on its bounds, and the next solve must be pushed well off them to move.
 _WARM = {"warm_start_init_point": "yes", "warm_start_mult_bound_push": 0.3} | {

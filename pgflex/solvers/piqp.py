@@ -15,9 +15,8 @@ import numpy as np
 import piqp
 import scipy.sparse as sp
 
-from pgflex.errors import CaseError, suggest
 from pgflex.solvers import piqp_process
-from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.call import SolverAnswer, SolverCall, refusal
 from pgflex.solvers.program import MatrixProgram
 
 _SETTINGS = {
@@ -141,15 +140,10 @@ def _stop_idle() -> None:
 
 def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
     settings = piqp.SparseSolver().settings
-    names = [name for name in dir(settings) if not name.startswith("_")]
+    usual = {name: getattr(settings, name) for name in dir(settings) if not name.startswith("_")} | _SETTINGS
     for name, value in options.items():
-        if name not in names:
-            raise CaseError(f"PIQP has no option {name!r}. {suggest(name, names)}")
         try:
             setattr(settings, name, piqp.KKTSolver.__members__[value] if name == "kkt_solver" else value)
-        except (TypeError, KeyError):
-            usual = _SETTINGS.get(name, getattr(settings, name))
-            raise CaseError(
-                f"PIQP's option {name} cannot be {value!r}. Give a value like {usual!r}."
-            ) from None
+        except (AttributeError, TypeError, KeyError):
+            raise refusal("PIQP", name, value, usual) from None
     return dict(options)

@@ -8,8 +8,7 @@ import pyscipopt
 import scipy.sparse as sp
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from pgflex.errors import CaseError, suggest
-from pgflex.solvers.call import SolverAnswer, SolverCall
+from pgflex.solvers.call import SolverAnswer, SolverCall, refusal
 from pgflex.solvers.program import Affine, MatrixProgram, Nonlinear
 
 
@@ -129,12 +128,8 @@ def check_options(options: Mapping[str, Any]) -> dict[str, Any]:
     scip = pyscipopt.Model()
     usual = scip.getParams()
     for name, value in options.items():
-        if name not in usual:
-            raise CaseError(f"SCIP has no option {name!r}. {suggest(name, usual)}")
         try:
             scip.setParam(name, value)
-        except (TypeError, ValueError):
-            raise CaseError(
-                f"SCIP's option {name} cannot be {value!r}. Give one like {usual[name]!r}."
-            ) from None
+        except (KeyError, TypeError, ValueError):
+            raise refusal("SCIP", name, value, usual) from None
     return dict(options)

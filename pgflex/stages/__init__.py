@@ -14,7 +14,7 @@ from pgflex.options import Method, StageOptions
 from pgflex.simulator.plan import Past
 from pgflex.stages.batteries import with_least_cycling
 from pgflex.stages.bound import above_its_bound, bound_beside, optimise_narrowed, with_bound
-from pgflex.stages.hold import hold
+from pgflex.stages.hold import Holder
 from pgflex.stages.prices import with_prices
 from pgflex.stages.schedule import Schedule, optimise
 from pgflex.stages.starts import best_of_starts
@@ -29,14 +29,15 @@ def run_stages(
     past: Past | None,
     priced: bool,
 ) -> Schedule:
-    """`hold` replays the `result_of` each schedule, from where the `past` ended."""
+    """Only `hold` needs the `result_of` a schedule, and the `past` of a rolling run."""
     is_tight = wanted.certify == "tight"
     first = optimise_narrowed if is_tight and model.has_pipes and not method.is_local else optimise
+    holder = partial(Holder, model, method, result_of, past)
     with bound_beside(model, run, method, wanted.certify) as begun:
         stages: list[tuple[str, Any, Callable[..., Schedule]]] = [
             ("schedule", True, partial(first, method=method)),
             ("starts", wanted.starts > 1, partial(best_of_starts, method=method, count=wanted.starts)),
-            ("hold", wanted.hold, partial(hold, whole=model, method=method, result_of=result_of, past=past)),
+            ("hold", wanted.hold, lambda plain, run: holder(run).hold(plain)),
             ("prices", priced, with_prices),
             ("batteries", "battery" in model.mesh.dims, with_least_cycling),
             ("bound", wanted.certify, partial(with_bound, method=method, is_tight=is_tight, begun=begun)),

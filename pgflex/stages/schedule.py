@@ -12,6 +12,7 @@ from pgflex.errors import PgflexWarning, SolveError
 from pgflex.methods import solve_by
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
+from pgflex.model.matrices import ScaledModel
 from pgflex.options import METHODS, Method
 from pgflex.stages.diagnosis import Diagnosis
 
@@ -102,7 +103,7 @@ def _second_opinion(model: LinearModel, run: Runner, method: Method) -> Schedule
 def _attempt(diagnosis: Diagnosis, method: Method) -> Schedule:
     model, watched = diagnosis.model, replace(diagnosis.run, is_hopeless=lambda: diagnosis.is_infeasible)
     if not model.laws:  # so all methods are the same
-        return Schedule.of(watched.optimise("Solving", model, gap=method.gap), model)
+        return Schedule.of(watched.optimise("Solving", ScaledModel(model), gap=method.gap), model)
     if not model.has_pipes:  # the other methods differ only in their friction
         method = METHODS["pelp" if method.is_relaxed else "nlp"]
     return Schedule.of(solve_by(method, model, watched), model)

@@ -11,7 +11,7 @@ from pgflex.methods import nlp, solve_by
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.options import METHODS, Method
-from pgflex.solvers.warm import WarmStart
+from pgflex.solvers.call import WarmStart
 from pgflex.stages.schedule import Schedule
 
 _PULL = 0.02  # of the cost, for missing every random pressure by its scale

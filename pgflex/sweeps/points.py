@@ -24,7 +24,7 @@ from pgflex.mesh.initial import kind_of, load_initial
 from pgflex.options import METHODS, Options, StageOptions
 from pgflex.pipeline import build_model, runner_for, solve_built
 from pgflex.results.dataset import reserved_names
-from pgflex.solvers.warm import WarmStart
+from pgflex.solvers.call import WarmStart
 from pgflex.sweeps.pool import attempt
 
 

@@ -7,6 +7,7 @@ from hand_cases import power_tables
 
 import pgflex
 from pgflex.methods.runner import Runner
+from pgflex.model.matrices import ScaledModel
 from pgflex.solvers import native
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.program import MatrixProgram
@@ -60,6 +61,6 @@ def test_linopys_own_solvers_get_the_same_program():
 def test_a_lazy_constraint_that_binds_is_added():
     problem = pgflex.build(pgflex.from_tables(**power_tables()))
     problem.model.add_constraints(problem.model["line_flow"] <= 30, name="lazy")
-    assert Runner().optimise("", problem._as_it_stands(False).linear, lazy=("lazy",)).cost == pytest.approx(
-        300 + 3500
-    )
+    assert Runner().optimise(
+        "", ScaledModel(problem._as_it_stands(False).linear), lazy=("lazy",)
+    ).cost == pytest.approx(300 + 3500)

@@ -33,16 +33,12 @@ class Diagnosis:
         run = replace(self.run.aside(), is_hopeless=lambda: self.is_infeasible)
         return Elastic(self.model, self.model.exact_laws(), run, "Looking for conflicts")
 
-    def _conflicts(self) -> pd.DataFrame:
-        """Under the true friction law if that converges, since pelp understates them."""
-        exact = self._exact.conflicts()
-        return exact if len(exact) else self._relaxed.conflicts()
-
     def explain(self, failure: SolveError) -> SolveError:
         """The error to raise after `failure`."""
         claimed = failure.status == "infeasible" or self.is_infeasible
         proven = claimed and not self._exact.breaks_nothing  # a schedule outweighs any proof
-        conflicts = self._conflicts()
+        if (conflicts := self._exact.conflicts()).empty:  # pelp understates them, so it comes second
+            conflicts = self._relaxed.conflicts()
         out_of_time = time.monotonic() >= self.run.deadline
         if proven:
             verdict = "No schedule exists: the case is proven infeasible."

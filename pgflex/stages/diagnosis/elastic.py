@@ -106,13 +106,8 @@ class Elastic:
         called = str(np.broadcast_to(names, labels.array.shape)[tuple(position)])
         when = place.pop("time", self.model.mesh.indexes["time"][-1] if is_at_end else pd.NaT)
         where = ", ".join(_place(self.model, dim, label) for dim, label in place.items()) or "the network"
-        return (
-            called,
-            where,
-            when,
-            excess / (scaled.row_scale if bound < 0 else scaled.column_scale)[entry],
-            limit.unit,
-        )
+        scale = (scaled.row_scale if bound < 0 else scaled.column_scale)[entry]
+        return called, where, when, excess / scale, limit.unit
 
 
 def _place(model: LinearModel, dim: str, label: int) -> str:

@@ -46,49 +46,39 @@ class Round:
         return _shortfall(self.verdict)[0], sum(_shortfall(each)[1] for each in self.verdicts)
 
     def describe(self) -> str:
-        count = len(self.verdicts)
-        return (
-            self.verdict.attrs["verdict"]
-            if count == 1
-            else f"Holds: no limit is broken in any of {count} scenarios."
-        )
+        if (count := len(self.verdicts)) == 1:
+            return self.verdict.attrs["verdict"]
+        return f"Holds: no limit is broken in any of {count} scenarios."
 
 
 def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
     return verdict["status"].item() == "failed", verdict["violation_size"].values.sum()
 
 
-def hold(
-    plain: Schedule,
-    run: Runner,
-    whole: LinearModel,
-    method: Method,
-    result_of: Callable[[Solution], xr.Dataset],
-    past: Past | None,
-) -> Schedule:
-    """The cheapest schedule found whose replay holds, with the verdict of that replay."""
-    holder = _Holder(whole, method, result_of, run, past)
-    best = holder.search(plain) if "pipe" in whole.mesh.dims else None
-    verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
-    attrs = {**plain.attrs, "verdict": verdict}
-    if best is None or best.solution is plain:
-        return replace(plain, attrs=attrs)
-    # Only a bound can show that no cheaper schedule holds.
-    held = replace(holder.priced(best), status="feasible", attrs=attrs, plain=plain)
-    if held.cost < plain.cost and plain.model is not whole:  # it may shed more as a last resort
-        return replace(held, model=whole, bound=np.nan)
-    return replace(held, model=plain.model, bound=plain.bound)
-
-
 @dataclass(frozen=True)
-class _Holder:
+class Holder:
+    """It replays the `result_of` each schedule of the whole `model`, from where the `past` ended."""
+
     model: LinearModel
     method: Method
     result_of: Callable[[Solution], xr.Dataset]
-    run: Runner
     past: Past | None
+    run: Runner
 
-    def search(self, plain: Schedule, may_cut: bool = True) -> Round:
+    def hold(self, plain: Schedule) -> Schedule:
+        """The cheapest schedule found whose replay holds, with the verdict of that replay."""
+        best = self._search(plain) if "pipe" in self.model.mesh.dims else None
+        verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
+        attrs = {**plain.attrs, "verdict": verdict}
+        if best is None or best.solution is plain:
+            return replace(plain, attrs=attrs)
+        # Only a bound can show that no cheaper schedule holds.
+        held = replace(self._priced(best), status="feasible", attrs=attrs, plain=plain)
+        if held.cost < plain.cost and plain.model is not self.model:  # it may shed more as a last resort
+            return replace(held, model=self.model, bound=np.nan)
+        return replace(held, model=plain.model, bound=plain.bound)
+
+    def _search(self, plain: Schedule, may_cut: bool = True) -> Round:
         whole_cost = max(abs(plain.cost), self.model.scales.cost)
         preferences = Preferences(self.model, plain, whole_cost)
         solution, margins = plain, Margins.none(self.model, whole_cost, may_cut)
@@ -119,7 +109,7 @@ class _Holder:
         if not holding and not rounds[0].holds:
             if margins.were_cut and time.monotonic() < self.run.deadline:  # some need the wide margin
                 self.run.note("starts again with wider margins for suppliers")
-                return self.search(plain, may_cut=False)
+                return self._search(plain, may_cut=False)
             raise self._failure(rounds)
         return min(holding or rounds[:1], key=lambda each: each.solution.cost)
 
@@ -163,7 +153,7 @@ class _Holder:
             return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
         return replace(solution, cost=self.model.cost(solution.values)), margins
 
-    def priced(self, best: Round) -> Schedule:
+    def _priced(self, best: Round) -> Schedule:
         """Prices come from a solve within the same margins, but with the model's own cost alone."""
         within = best.margins.kept_by(best.solution).imposed(self.model).with_choice(best.solution.values)
         try:
