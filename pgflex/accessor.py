@@ -15,13 +15,13 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("pgflex")
 class Accessor:
-    """Helpers for a case, a result or a sweep."""
+    """The methods under `Dataset.pgflex`, for a case, a result or a sweep."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     def summary(self) -> str:
-        """A case, a result or a sweep in a few lines."""
+        """Describe a case, a result or a sweep in a few lines."""
         from pgflex.results.summary import summary
 
         return summary(self._dataset)
@@ -33,13 +33,17 @@ class Accessor:
         return check(self._dataset)
 
     def measures(self) -> xr.Dataset:
-        """Relaxation gaps, linepack used, shedding, curtailment and the gap to the lower bound."""
-        from pgflex.results.measures import measures
+        """Return the relaxation gaps, linepack used, shedding, curtailment and gap to the lower bound.
 
-        return measures(self._dataset)
+        A sweep has them over its dimensions.
+        """
+        from pgflex.results.measures import measures
+        from pgflex.sweeps.tables import sweep_measures
+
+        return (sweep_measures if is_sweep(self._dataset) else measures)(self._dataset)
 
     def binding(self) -> pd.DataFrame:
-        """The limits that a schedule reaches, the most valuable first.
+        """Tabulate the limits that a schedule reaches, the most valuable first.
 
         The columns are `limit`, `where`, the number of `steps` in which it binds, its `value` and the `unit`
         of that. The value is the saving for one unit more room in all steps. A sweep has its dimensions
@@ -52,7 +56,7 @@ class Accessor:
         return sweep_table(dataset, recorded_binding) if is_sweep(dataset) else binding(dataset)
 
     def log(self) -> pd.DataFrame:
-        """A table of how the solve went, with a row for each stage and each attempt of a solver.
+        """Tabulate how the solve went, with a row for each stage and each attempt of a solver.
 
         The columns are `stage`, `solver`, `outcome`, `iterations` and `seconds`. A row without a solver is
         pgflex's own work, and no second counts twice. A sweep has its dimensions as further columns.
@@ -63,11 +67,12 @@ class Accessor:
         return sweep_table(dataset, recorded_log) if is_sweep(dataset) else recorded_log(dataset.attrs)
 
     def statistics(self) -> pd.DataFrame:
-        """By `component` and `label`, over the horizon. A sweep has its dimensions as further levels.
+        """Tabulate energy, money and emissions over the horizon, by `component` and `label`.
 
         The columns are the `energy` that it delivers or that a load takes, in MWh; its share of the `cost`;
         its `revenue` for what it delivers and its `payment` for what it draws, at the result's prices; the
         `profit` that those leave; its `emissions` in tonnes of CO2; and its mean `capacity_use`.
+        A sweep has its dimensions as further levels.
         """
         from pgflex.results.statistics import statistics
         from pgflex.sweeps.tables import sweep_statistics
@@ -75,19 +80,19 @@ class Accessor:
         return (sweep_statistics if is_sweep(self._dataset) else statistics)(self._dataset)
 
     def inertia(self) -> xr.Dataset:
-        """Inertia against friction in each pipe (A.7). Where `matters` is never true, "qd" is good enough."""
+        """Compare inertia with friction in each pipe (A.7). If `matters` is never true, "qd" will do."""
         from pgflex.results.measures import inertia
 
         return inertia(self._dataset)
 
     def violations(self) -> pd.DataFrame:
-        """The limits that a simulation or a replay breaks, the largest first."""
+        """Tabulate the limits that a simulation or a replay breaks, the largest first."""
         from pgflex.simulator.verdict import violation_table
 
         return violation_table(self._dataset)
 
     def point(self, **labels: Any) -> xr.Dataset:
-        """One point of a sweep, as the result that `solve` would return."""
+        """Return one point of a sweep, as the result that `solve` would return."""
         from pgflex.sweeps.assembly import point_of
 
         return point_of(self._dataset, labels)
@@ -100,7 +105,7 @@ class Accessor:
 
     @property
     def plot(self) -> "Plots":
-        """Plots that each take and return matplotlib axes."""
+        """The plots, each of which takes and returns matplotlib axes."""
         from pgflex.plot import Plots
 
         return Plots(self._dataset)

@@ -9,3 +9,4 @@ TURBINE_EFFICIENCY, MOTOR_EFFICIENCY = 0.35, 0.95  # of a compressor's drive, un
 WHOLE_STEPS = 1e-6  # of a step. A minimum time that passes a whole number of them by less is rounded down
 MOST_POWER = 1e6  # MW. Beyond it the unit must be wrong, so it stands for no limit where one is needed
 DEFAULT_GAP = 1e-4  # relative, within which a cost counts as optimal
+INJECTIONS = {"node": "gas_injection", "bus": "power_injection"}  # in a result: the sums of a user's terms

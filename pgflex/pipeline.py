@@ -13,10 +13,8 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column
-from pgflex.case.scenarios import parse_first_stage, standard_for
+from pgflex.case.scenarios import parse_first_stage
 from pgflex.errors import CaseError, PgflexWarning, SolveError
-from pgflex.io.files import PathLike
-from pgflex.io.load import as_case
 from pgflex.log import LOG
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State, initial_state, kind_of
@@ -24,10 +22,11 @@ from pgflex.methods.runner import Runner, Solution
 from pgflex.model.builder import formulate
 from pgflex.model.cost import Cost
 from pgflex.model.linear import LinearModel
-from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions
+from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions, function_name
 from pgflex.progress import status_line
+from pgflex.results.additions import CUSTOM_COST, cost_by_step, with_additions
 from pgflex.results.dataset import variable
-from pgflex.results.solution import to_result, with_additions
+from pgflex.results.solution import to_result
 from pgflex.results.two_stage import with_costs
 from pgflex.results.whole import broken_promises
 from pgflex.simulator.plan import Past
@@ -108,13 +107,6 @@ def _warmed_up(mesh: xr.Dataset, options: ModelOptions, run: Runner) -> State | 
     return start
 
 
-def solve_with(case: xr.Dataset | PathLike, options: Options, seam: Seam | None = None) -> xr.Dataset:
-    options.require_fit()
-    with runner_for(options.solver) as run:
-        standard = standard_for(as_case(case), options.model.first_stage)
-        return solve_built(build_model(standard, options.model, run, seam), options, run)
-
-
 def solve_built(built: Built, options: Options, run: Runner, priced: bool = True) -> xr.Dataset:
     model = built.linear
     (options := replace(options, model=model.options)).require_fit()
@@ -127,7 +119,13 @@ def solve_built(built: Built, options: Options, run: Runner, priced: bool = True
     with _SOLVERS:
         schedule = run_stages(model, run, options.method, options.stages, result_of, built.past, priced)
     attrs |= schedule.attrs
-    result = with_costs(result_of(schedule), model.cost(schedule.values) - built.own_cost(schedule.values))
+    custom = np.zeros(1)
+    if model.cost is not built.own_cost:
+        whole, own = (
+            cost_by_step(each, schedule, model.steps["time"]) for each in (model.cost, built.own_cost)
+        )
+        attrs[CUSTOM_COST] = json.dumps((custom := whole - own).tolist())
+    result = with_costs(result_of(schedule), custom.sum())
     if options.stages.hold:
         premium = max(schedule.cost - (schedule.plain or schedule).cost, 0)
         result = result.assign(hold_premium=variable("hold_premium", premium))
@@ -143,6 +141,8 @@ def _attributes(options: Options) -> dict[str, Any]:
     attrs = {name: int(value) if OPTIONS[name].kind is bool else value for name, value in attrs.items()}
     listed = {name: given[name] for name, each in OPTIONS.items() if each.recorded == "options"}
     attrs["options"] = json.dumps(listed | vars(options.method.options), default=str)
+    if options.customise is not None:
+        attrs["customise"] = function_name(options.customise)
     if options.model.first_stage is not None:
         attrs["first_stage"] = json.dumps(parse_first_stage(options.model.first_stage))
     return attrs

@@ -23,6 +23,7 @@ from pgflex.options import OPTIONS, ModelOptions, SolverOptions, StageOptions
 def test_the_signatures_are_the_declaration(function, records):
     parameters = list(inspect.signature(function).parameters.values())[1:]
     defaults = {each.name: each.default for each in parameters if each.kind is not each.VAR_KEYWORD}
+    defaults.pop("customise", None)  # a function, and so no option with a default to declare
     assert defaults == {name: value for record in records for name, value in vars(record()).items()}
 
 

@@ -8,7 +8,7 @@ from pgflex.components import COMPONENTS, TABLES
 from pgflex.components.base import CURVE_POINT, Field
 
 CASE_ATTRIBUTES = ("name", "source", "not_modelled", "dt", "pgflex_format")
-FORMAT = 2  # of cases, results and sweep stores; stored as the attribute `pgflex_format`
+FORMAT = 3  # of cases, results and sweep stores; stored as the attribute `pgflex_format`
 DEFAULT_START = "2025-01-01"  # for input that has no dates
 SCENARIO = "scenario"
 CASE_DIMS = {"time", CURVE_POINT, *TABLES}

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import runpy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce, wraps
@@ -15,7 +16,7 @@ from typer import Argument, Option
 import pgflex
 from pgflex.cli.changes import with_outage, with_setting
 from pgflex.cli.output import Output
-from pgflex.errors import CaseError
+from pgflex.errors import CaseError, suggest
 from pgflex.log import LOGGER
 from pgflex.options import OPTIONS
 
@@ -65,7 +66,7 @@ def _pairs_flag(name: str, help: str) -> Any:
 
 
 def _solve_flags() -> Iterator[Parameter]:
-    """One for each option of `pgflex.solve`, and three that stand for no single option."""
+    """One for each option of `pgflex.solve`, and some of the command line's own."""
     flag = partial(Parameter, kind=Parameter.KEYWORD_ONLY, default=None)
     for name, option in OPTIONS.items():
         default = True if name == "progress" else option.default
@@ -78,6 +79,8 @@ def _solve_flags() -> Iterator[Parameter]:
     yield flag("tight", default=False, annotation=tight)
     verbose = Annotated[bool, Option("--verbose", "-v", help="Print each stage and attempt as it ends.")]
     yield flag("verbose", default=False, annotation=verbose)
+    help = "A function in a Python file that adds to each problem, as in own.py:add_heat."
+    yield flag("customise", annotation=Annotated[str | None, Option(metavar="FILE:FUNCTION", help=help)])
     help = "An option of the method, such as mip_gap=0.001."
     yield flag("method_options", annotation=_pairs_flag("method", help))
 
@@ -88,12 +91,24 @@ def _options(method_options: list[str] | None, tight: bool, verbose: bool, **opt
         LOGGER.setLevel(logging.INFO)
         options["progress"] = False  # its line would be torn apart
     options |= {"certify": "tight"} if tight else {}
+    if text := options.pop("customise"):
+        options["customise"] = _function(text)
     options["solver_options"] = _pairs(options["solver_options"])
     for name, value in _pairs(method_options).items():
-        if name in (*OPTIONS, "case"):
+        if name in (*OPTIONS, "case", "customise"):
             raise CaseError(f"{name} is no option of a method. Give it as a flag of its own.")
         options[name] = tuple(value) if isinstance(value, list) else value
     return options
+
+
+def _function(text: str) -> Callable:
+    path, _, name = text.rpartition(":")
+    if not Path(path).is_file():
+        raise CaseError(f"--customise is {text!r}. Give a Python file and a function, as in own.py:add_heat.")
+    functions = {key: each for key, each in runpy.run_path(path).items() if callable(each)}
+    if name not in functions:
+        raise CaseError(f"{path} has no function {name!r}. {suggest(name, functions)}")
+    return functions[name]
 
 
 vars(_options)["__signature__"] = Signature(list(_solve_flags()))

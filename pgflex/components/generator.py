@@ -63,9 +63,10 @@ def equations(m: Builder, case: Case) -> None:
         m.limit("generation_min", above, "MW", is_coupled & is_free, "least_output", room=on)
         m.limit("generation_max", below, "MW", is_coupled, "headroom", room=on)
     m.power.inject(output, at="generator_bus")
-    m.burn(case.generator_fuel_rate * output, at="generator_node")
-    price = case.generation_cost + case.carbon_price * case.generator_emissions
-    m.pay(m.hours * (price * output + case.generation_cost_constant * on))
+    m.count("generator_fuel", fuel := case.generator_fuel_rate * output)
+    m.burn(fuel, at="generator_node")
+    m.emit(m.hours * case.generator_emissions * output)
+    m.pay(m.hours * (case.generation_cost * output + case.generation_cost_constant * on))
     m.pay(m.hours * case.generation_cost_quadratic * output**2)
     if m.ramps:
         _limit_ramps(m, case, output, reserve, on)

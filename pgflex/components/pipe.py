@@ -42,6 +42,9 @@ def equations(m: Builder, case: Case) -> None:
     m.gas.inject(-inflow, at="segment_from")
     m.gas.inject(outflow, at="segment_to")
     m.friction_law(case.resistance, p_from, p_to, p_mean, flow, inflow, outflow, loss)
+    if (pipes := case.coords.get("pipe")) is not None:  # a resistor holds no gas, whatever its label
+        owner = pipes.get_indexer(case.segment_owner.array)
+        m.count("linepack", (case.capacitance * p_mean).sum_at("segment", owner, pipes))
     _restore(m, case, p_mean)
 
 

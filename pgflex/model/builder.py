@@ -184,7 +184,16 @@ class Builder(Switching):
     def burn(self, gas: Expression, at: str) -> None:
         """Take gas from the network, and pay for its carbon."""
         self.gas.inject(-gas, at)
-        self.pay(gas * self.seconds * self.case.gas_emissions / 1000 * self.case.carbon_price)
+        self.emit(gas * self.seconds * self.case.gas_emissions / 1000)
+
+    def emit(self, tonnes: Expression) -> None:
+        """Count tonnes of CO2, over time and a table, and pay for them."""
+        self.count("emissions", tonnes.sum(list(tonnes.coords)[-1]))
+        self.pay(tonnes * self.case.carbon_price)
+
+    def count(self, name: str, amount: Expression) -> None:
+        """Add to a quantity that `Problem.expressions` offers."""
+        self.quantities.setdefault(name, []).append(amount)
 
     def segment_pressures(self) -> list[Expression]:
         """The pressures at both ends of each segment. Those inside pipes are new variables."""

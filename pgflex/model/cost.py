@@ -24,8 +24,10 @@ class Cost:
 
     def __call__(self, values: np.ndarray) -> float:
         """Its value, for those of the variables by label."""
-        products = values[self.first] * np.where(self.second >= 0, values[self.second], 1)
-        return float(self.coefficients @ products + self.constant)
+        return float(self.terms(values).sum() + self.constant)
+
+    def terms(self, values: np.ndarray) -> np.ndarray:
+        return self.coefficients * values[self.first] * np.where(self.second >= 0, values[self.second], 1)
 
     def plus(self, *costs: Expression | Square) -> "Cost":
         """With these costs too, summed over all their dimensions."""

@@ -54,6 +54,10 @@ class Law(ABC):
     def arguments(self) -> tuple[Expression, ...]: ...
 
     @abstractmethod
+    def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
+        """Their values in a result without scenarios."""
+
+    @abstractmethod
     def steps(self) -> list[tuple[Expression, str]]:
         """What slp moves only gradually, with its unit."""
 
@@ -97,6 +101,7 @@ class LinearModel:
         self.statements: list[Statement] = []
         self.cost, self.label_count = Cost.none(1 / self.scales.cost), 0
         self.variables: dict[str, Expression] = {}  # without those that a user added
+        self.quantities: dict[str, list[Expression]] = {}  # that a result or a user may ask for, as summands
         self.laws: list[Law] = []
         self.limits: list[Limit] = []
         self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
@@ -112,7 +117,7 @@ class LinearModel:
         """One that may be added to. Variables keep their labels."""
         other = copy.copy(self)
         other.statements, other.variables = list(self.statements), dict(self.variables)
-        other.limits = list(self.limits)
+        other.limits, other.quantities = list(self.limits), dict(self.quantities)
         return other
 
     def bounded(self) -> Self:

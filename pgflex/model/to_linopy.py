@@ -19,7 +19,7 @@ def extend(model: linopy.Model, statements: Sequence[Statement], cost: Cost) -> 
     """Add the statements to a linopy model, and give it this cost."""
     for part in statements:
         if isinstance(part, Constraints):
-            _add_constraints(model, part)
+            add_constraints(model, part)
             continue
         coords = part.variable.coords
         if isinstance(part, Variables):
@@ -35,7 +35,7 @@ def extend(model: linopy.Model, statements: Sequence[Statement], cost: Cost) -> 
     return model
 
 
-def _add_constraints(model: linopy.Model, part: Constraints) -> None:
+def add_constraints(model: linopy.Model, part: Constraints) -> None:
     coords, shape = part.rows.coords, part.applies.shape
     dims, terms = tuple(coords), (*coords, TERM_DIM)
     data = {"vars": (terms, part.rows.labels), "coeffs": (terms, part.rows.coefficients)}
@@ -66,18 +66,37 @@ def statements_of(model: linopy.Model) -> list[Statement]:
         )
     found: list[Statement] = []
     for name, each in model.variables.items():
-        labels, lower, upper, scaling = _arrays(
-            each.labels, each.labels, each.lower, each.upper, each.scaling
+        lower, upper, scaling = _arrays(each.labels, each.lower, each.upper, each.scaling)
+        found.append(
+            Variables(name, expression_of(each), lower, upper, scaling, name not in model.continuous)
         )
-        terms = labels[..., None], np.ones((*labels.shape, 1))
-        variable = Expression(_coords(each.labels), *terms, np.zeros(labels.shape))
-        found.append(Variables(name, variable, lower, upper, scaling, name not in model.continuous))
     for name, row in model.constraints.items():
         labels, sign, limit = _arrays(row.labels, row.labels, row.sign, row.rhs)
         columns, coefficients = _arrays(row.labels, row.vars, row.coeffs)
         rows = Expression(_coords(row.labels), columns, coefficients, -limit)
         found.append(Constraints(name, rows, sign, labels >= 0))
     return found
+
+
+def expression_of(given: linopy.LinearExpression | linopy.Variable) -> Expression:
+    """An entry that is absent, as after a shift or a mask, counts as zero."""
+    if isinstance(given, linopy.Variable):
+        labels = given.labels.values[..., None]
+        return Expression(_coords(given.labels), labels, np.ones(labels.shape), np.zeros(given.labels.shape))
+    labels, coefficients, constant = _arrays(given.const, given.vars, given.coeffs, given.const)
+    constant = np.where(np.isnan(constant) & (labels < 0).all(axis=-1), 0, constant)
+    return Expression(_coords(given.const), labels, np.where(labels >= 0, coefficients, 0), constant)
+
+
+def linopy_expression(given: Expression, model: linopy.Model) -> linopy.LinearExpression:
+    given, terms = given.packed(), (*given.coords, TERM_DIM)
+    labels = np.where(given.coefficients != 0, given.labels, -1)
+    data = {
+        "vars": (terms, labels),
+        "coeffs": (terms, given.coefficients),
+        "const": (terms[:-1], given.constant),
+    }
+    return linopy.LinearExpression(xr.Dataset(data, given.coords), model)
 
 
 def cost_of(model: linopy.Model, constant: float) -> Cost:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from numbers import Integral
+from textwrap import shorten
 from typing import Any, Literal, Self
 
 from pgflex.case.scenarios import parse_first_stage
@@ -145,21 +147,26 @@ class Options:
     stages: StageOptions = StageOptions()
     solver: SolverOptions = SolverOptions()
     own: Mapping[str, Any] = field(default_factory=dict)
+    customise: Callable[[Any], object] | None = None
 
     def __post_init__(self) -> None:
+        if self.customise is not None and not callable(self.customise):
+            raise CaseError(f"customise is {self.customise!r}. Give a function that takes the problem.")
         method = self.method
         for option in (each for each in self.own if not method.takes(each)):
             if owners := ", ".join(name for name, each in METHODS.items() if each.takes(option)):
                 raise CaseError(f"{option} is an option of {owners}, not of {method.name}. Leave it out.")
-            raise CaseError(
-                f"Unknown option {option!r}. {suggest(option, [*vars(method.options), *OPTIONS])}"
-            )
+            known = [*vars(method.options), *OPTIONS, "customise"]
+            raise CaseError(f"Unknown option {option!r}. {suggest(option, known)}")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """From the keyword arguments of `pgflex.solve`."""
         own = {name: value for name, value in given.items() if name not in OPTIONS}
-        return cls(ModelOptions.among(given), StageOptions.among(given), SolverOptions.among(given), own)
+        customise = own.pop("customise", None)
+        return cls(
+            ModelOptions.among(given), StageOptions.among(given), SolverOptions.among(given), own, customise
+        )
 
     @property
     def method(self) -> Method:
@@ -179,3 +186,11 @@ class Options:
             raise CaseError(
                 f"first_stage cannot use {name}, whose search grows with each scenario. Use nlp, slp or pelp."
             )
+
+
+def function_name(function: Any) -> str:
+    """A short text for a user's function, with the arguments of a partial one."""
+    if not isinstance(function, partial):
+        return getattr(function, "__name__", type(function).__name__)
+    given = [*map(str, function.args), *(f"{name}={value}" for name, value in function.keywords.items())]
+    return f"{function_name(function.func)}({', '.join(shorten(each, 40) for each in given)})"

@@ -16,6 +16,7 @@ from pgflex.results.measures import kinds
 
 Layers = dict[str, tuple[np.ndarray, str]]  # by label, the values over time and the colour
 _VARIABLE_COLOURS = {"wind": "#5aa469", "solar": "#f2cf3d", "hydro": "#8fcbea", "other variable": "#a9c97e"}
+_OWN = "#c98ba6"  # what a user injects
 _MIXED = "#7d8f3a"  # a plant of several kinds
 
 
@@ -62,6 +63,7 @@ def _power_layers(result: xr.Dataset) -> Layers:
         "batteries": (_total(result, "battery_discharge") - _total(result, "battery_charge"), "#8e6bb8"),
         "electrolysers": (-_total(result, "electrolyser_power"), "#3aa8a8"),
         "compressors": (-_of_compressors(result, Compressor.drawn), GREY),
+        "own terms": (_total(result, "power_injection"), _OWN),
         "shed": (_total(result, "power_shed"), LIMIT),
     }
     layers["losses"] = _total(result, "power_demand") - sum(values for values, _ in layers.values()), "black"
@@ -82,6 +84,7 @@ def _gas_layers(result: xr.Dataset) -> Layers:
         "gas-fired plants": (_total(result, "generation", result.get("generator_fuel_rate", 0)), GAS),
         "compressor fuel": (_of_compressors(result, Compressor.fuel), GREY),
         "into storage": (-_total(result, "storage_flow"), "#8e6bb8"),
+        "drawn by own terms": (-_total(result, "gas_injection"), _OWN),
         "shed": (_total(result, "gas_shed"), LIMIT),
     }
 

@@ -16,6 +16,7 @@ from pgflex.check.segments import Segments
 from pgflex.components import COMPONENTS
 from pgflex.components.base import Variable
 from pgflex.components.station import STATIONS
+from pgflex.constants import INJECTIONS
 from pgflex.mesh.bounds import relative_gap
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
@@ -31,6 +32,8 @@ _OF_THE_RUN = {
     "hold_premium": ("", "currency", "extra cost of a schedule that holds, with hold=True"),
     "solve_time": ("", "s", "time of the whole call"),
     "gas_slack": ("time node", "kg/s", "injection that holds a pressure, in a simulation"),
+    "gas_injection": ("time node", "kg/s", "sum of the terms given to Problem.inject"),
+    "power_injection": ("time bus", "MW", "sum of the terms given to Problem.inject"),
     "planned_pressure": ("time node", "bar", "pressure in the schedule, in a replay"),
     "linepack_shortfall": ("", "kg", "linepack missing at the end, in a replay"),
     "gas_price": ("time node", "currency/kg", "marginal cost of gas"),
@@ -50,6 +53,7 @@ VARIABLES |= {
 }
 VARIABLES["reserve_price"] = replace(VARIABLES["reserve_price"], needed_by=("reserve_required",))
 VARIABLES["scenario_cost"] = replace(VARIABLES["scenario_cost"], needed_by=("scenario_probability",))
+VARIABLES |= {name: replace(VARIABLES[name], needed_by=("Problem.inject",)) for name in INJECTIONS.values()}
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
 
 

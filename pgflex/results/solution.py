@@ -1,21 +1,19 @@
 """A method's solution as a result."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
-from pgflex.algebra.values import Values
 from pgflex.case.columns import positions
-from pgflex.case.kinds import ADDED
 from pgflex.case.modes import as_states
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
 from pgflex.components.station import STATIONS
+from pgflex.constants import INJECTIONS
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
+from pgflex.results.additions import by_label
 from pgflex.results.dataset import VARIABLES, make_result
 from pgflex.results.two_stage import joined_scenarios
 
@@ -25,6 +23,8 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
     mesh = model.mesh
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
     values |= {name: solution(each) for name, each in model.variables.items() if name in VARIABLES}
+    for name in (name for name in INJECTIONS.values() if name in model.quantities):
+        values[name] = sum(map(solution, model.quantities[name]))
     if "commitment" in values:
         values["commitment"] = values["commitment"].round() + 0.0
     values |= {f"iteration_{name}": series for name, series in solution.history.items()}
@@ -89,28 +89,5 @@ def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> n
     return np.where(is_shed, dearest, price)
 
 
-def with_additions(
-    result: xr.Dataset, solution: Solution, variables: Sequence[str], constraints: Sequence[str]
-) -> xr.Dataset:
-    """Add the values of a user's variables, and the duals of their constraints."""
-    source = solution.source
-    found: dict = {name: (source.variables[name], solution.values) for name in variables}
-    found |= {f"{name}_dual": (source.constraints[name], solution.duals) for name in constraints}
-    added = {
-        name: xr.DataArray(
-            _by_label(labels, values),
-            {dim: index.values for dim, index in labels.coords.items()},
-            attrs={"units": ADDED, "long_name": name},
-        )
-        for name, (labels, values) in found.items()
-    }
-    return result.assign(added) if added else result
-
-
 def _duals(solution: Solution, name: str) -> xr.Variable:
-    return _by_label(solution.source.constraints[name], solution.duals)
-
-
-def _by_label(labels: Values, values: np.ndarray | None) -> xr.Variable:
-    found = np.nan if values is None else values[labels.array]
-    return xr.Variable(tuple(labels.coords), np.where(labels.array >= 0, found, np.nan))
+    return by_label(solution.source.constraints[name], solution.duals)

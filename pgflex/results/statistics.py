@@ -13,12 +13,14 @@ from pgflex.case.schema import SCENARIO
 from pgflex.check import checks_of
 from pgflex.check.base import TOLERANCES, Check
 from pgflex.components import COMPONENTS
+from pgflex.constants import INJECTIONS
 from pgflex.errors import CaseError
 from pgflex.results.whole import whole_result
 
 UNITS = {"energy": "MWh"} | dict.fromkeys(("cost", "revenue", "payment", "profit"), "currency")
 UNITS |= {"emissions": "t", "capacity_use": "1"}
 _LOADS = ("gas_load", "power_load")
+_NOTHING = 1e-6  # kg/s or MW
 
 
 def statistics(result: xr.Dataset) -> pd.DataFrame:
@@ -31,12 +33,14 @@ def statistics(result: xr.Dataset) -> pd.DataFrame:
     tables = {}
     for check in checks_of(result):
         table = str(result[check.needs[0]].dims[-1]).replace("segment", "pipe")
-        if table != "node":
+        if (name := check.needs[0]) in INJECTIONS.values():
+            tables[name] = _of_table(check, table)[(np.abs(check[name]) > _NOTHING).any(axis=0)]
+        elif table != "node":
             tables[table] = _of_table(check, table)
     if "reserve" in result:
         paid = _worth(result["reserve_price"].values, result["reserve_required"].values).sum() * check.hours
         tables["reserve"] = pd.DataFrame({"payment": paid, "capacity_use": np.nan}, ["required"])
-    order = sorted(tables, key=[*COMPONENTS, "reserve"].index)
+    order = sorted(tables, key=[*COMPONENTS, *INJECTIONS.values(), "reserve"].index)
     found = pd.concat([tables[name] for name in order], keys=order, names=["component", "label"])
     found = found.reindex(columns=list(UNITS))
     if "reserve" in result:

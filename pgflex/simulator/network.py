@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import positions
-from pgflex.case.schema import by_step
+from pgflex.case.schema import FIELDS, by_step
 from pgflex.check import surplus
 from pgflex.errors import SolveError
 from pgflex.mesh.initial import State
@@ -26,6 +26,7 @@ FLOWS = {
     "generation": "generator",
     "storage_flow": "storage",
     "electrolyser_power": "electrolyser",
+    "gas_injection": "node",
 }
 COLLAPSE = "the pressure collapses"
 
@@ -44,7 +45,9 @@ class Simulation:
     def __init__(self, mesh: xr.Dataset, decisions: Decisions, physics: str, start: State | None) -> None:
         self.mesh, self.start = mesh, start
         self.flows = {
-            name: values if name == "gas_shed" else values * by_step(mesh, f"{FLOWS[name]}_in_service")
+            name: values * by_step(mesh, outage)
+            if (outage := f"{FLOWS[name]}_in_service") in FIELDS
+            else values
             for name, values in decisions.flows.items()
         }
         given = mesh.assign({name: (("time", FLOWS[name]), values) for name, values in self.flows.items()})

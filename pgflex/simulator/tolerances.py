@@ -36,4 +36,6 @@ def _offtakes(run: xr.Dataset) -> np.ndarray:
     np.add.at(offtakes, positions(run, "gas_load_node"), peak(run, "gas_demand"))
     fuel = peak(run, "generation_max") * column(run, "generator_fuel_rate")
     np.add.at(offtakes, positions(run, "generator_node"), fuel)
+    if "gas_injection" in run:
+        offtakes[:-1] -= column(run, "gas_injection").min(axis=0).clip(max=0)
     return offtakes[:-1]

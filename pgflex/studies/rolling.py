@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.effects import already_warned
+from pgflex.case.kinds import without_additions
 from pgflex.case.schema import FIELDS, filled
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, format_duration, parse_duration, time_step
@@ -21,8 +22,10 @@ from pgflex.log import LOG
 from pgflex.mesh.initial import kind_of
 from pgflex.mesh.steps import default_step, to_steps
 from pgflex.options import Options
-from pgflex.pipeline import Seam, solve_with
+from pgflex.pipeline import Seam
+from pgflex.problem import solve_with
 from pgflex.progress import progress_bar
+from pgflex.results.additions import CUSTOM_COST, joined_additions
 from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 from pgflex.results.whole import broken_promises
 from pgflex.simulator.plan import Past
@@ -43,7 +46,8 @@ def rolling(
 
     Linepack, flows, stores and generation carry over. Each window must end with the linepack that the whole
     run began with, by the rule `restore`, and with the stores at their final levels.
-    The options are those of `pgflex.solve`; `time_limit` holds for each window.
+    The options are those of `pgflex.solve`; `time_limit` holds for each window, and `customise` is
+    called for each.
     """
     began = time.monotonic()
     if options.get("first_stage") is not None:
@@ -99,7 +103,10 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Options, advance: Call
                     settings.model, initial=last if "pipe" in window.dims else "steady", restore="none"
                 )
                 result = solve_with(
-                    _carried(window, pieces[-1]), replace(settings, model=start), seam=Seam(pieces[0], past)
+                    standardise(_carried(window, without_additions(pieces[-1]))),
+                    replace(settings, model=start),
+                    seam=Seam(pieces[0], past),
+                    previous=pieces[-1],
                 )
             else:
                 result = solve_with(window, settings)
@@ -114,7 +121,7 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Options, advance: Call
         result = result.drop_dims("iteration", errors="ignore")
         pieces.append(result if window is windows[-1] else result.isel(time=slice(kept)))
         if settings.stages.hold and "pipe" in window.dims and window is not windows[-1]:
-            past = Past.after(pieces[-1], run_replay(pieces[-1], past=past))
+            past = Past.after(pieces[-1], run_replay(without_additions(pieces[-1]), past=past))
         advance()
     return pieces
 
@@ -122,7 +129,7 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Options, advance: Call
 def _held(result: xr.Dataset, plain_cost: float) -> xr.Dataset:
     """The verdict on the joined schedule, and its premium on a plain rolling run."""
     if "pipe" in result.dims:
-        replayed = run_replay(result)
+        replayed = run_replay(without_additions(result))
         if not holds(replayed):
             raise SolveError(f"Each window holds, but not the joined schedule. {replayed.attrs['verdict']}")
         result = result.assign_attrs(verdict=replayed.attrs["verdict"])
@@ -146,7 +153,9 @@ def _carried(window: xr.Dataset, piece: xr.Dataset) -> xr.Dataset:
 
 
 def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
-    pieces = [piece.drop_vars(set(piece.data_vars) - set(pieces[0].data_vars)) for piece in pieces]
+    custom = sum(sum(json.loads(each.attrs.get(CUSTOM_COST, "[]"))[: each.sizes["time"]]) for each in pieces)
+    added = joined_additions(pieces)
+    pieces = [without_additions(piece).drop_vars(added, errors="ignore") for piece in pieces]
     result = xr.concat(
         pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
     )
@@ -157,11 +166,12 @@ def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
         LOG: json.dumps([row for piece in pieces for row in json.loads(piece.attrs[LOG])]),
     }
     if len(pieces) > 1:
-        result = with_cost_parts(result)
-        for of_one_window in ("binding", "costs_of_starts"):
+        result = with_cost_parts(result, custom)
+        for of_one_window in ("binding", "costs_of_starts", CUSTOM_COST):
             result.attrs.pop(of_one_window, None)
         whole = {"status": "feasible", "cost": result["cost_parts"].sum().item(), "lower_bound": np.nan}
         result = result.assign({name: variable(name, value) for name, value in whole.items()})
+    result = result.assign(added)
     if broken := broken_promises(result):
         raise SolveError(f"The joined schedule fails the physics check: {broken}. Try another method.")
     return result

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.kinds import is_sweep
+from pgflex.case.kinds import ADDED, is_sweep
 from pgflex.case.schema import CURVE_POINT, FIELDS
 from pgflex.case.time import parse_duration, time_step
 from pgflex.errors import CaseError, suggest
@@ -68,9 +68,10 @@ def text_of(name: str, outcome: Failure | Mapping) -> str | None:
     return outcome[name] if name == "message" else json.dumps(outcome, default=lambda value: value.item())
 
 
-def shared_slots(index: xr.Dataset, examples: list[xr.Dataset]) -> tuple[dict, list[Slot]]:
-    """Return the coordinates and variables that all points get. `examples` has a result of each shape."""
-    examples = [example.drop_dims("iteration", errors="ignore") for example in examples]
+def shared_slots(index: xr.Dataset, results: Iterable[xr.Dataset]) -> tuple[dict, list[Slot]]:
+    """Return the coordinates and variables that all points get. `results` has one of each shape."""
+    trimmed = (each.drop_dims("iteration", errors="ignore") for each in results)
+    examples = list({_shape(each): each for each in trimmed}.values())
     coords: dict = {name: each.variables[name] for each in examples for name in each.coords}
     coords = {name: coord for name, coord in coords.items() if name not in index.coords}
     if examples:
@@ -96,6 +97,8 @@ def shared_slots(index: xr.Dataset, examples: list[xr.Dataset]) -> tuple[dict, l
     for example in examples:
         for key, variable in example.variables.items():
             name, kind = str(key), object if variable.dtype.kind in "OUT" else float
+            if variable.attrs.get("units") == ADDED and name in (*index.variables, *_TEXTS):
+                raise CaseError(f"The added variable {name!r} has a name that the sweep needs. Rename it.")
             is_widest = len(variable.dims) >= len(slots.get(name, variable).dims)
             if is_widest and name not in (*index.variables, *coords):
                 slots[name] = slot(name, variable.dims, variable.attrs, kind)
@@ -103,6 +106,11 @@ def shared_slots(index: xr.Dataset, examples: list[xr.Dataset]) -> tuple[dict, l
         attrs = {"units": "1", "long_name": f"1 if the point has the {dim}"}
         slots[_HAS + dim] = slot(_HAS + dim, (dim,), attrs)
     return coords, list(slots.values())
+
+
+def _shape(result: xr.Dataset) -> tuple:
+    labels = (tuple(each.values.ravel().tolist()) for each in result.coords.variables.values())
+    return *((name, each.dims, each.shape) for name, each in result.variables.items()), *labels
 
 
 def stack(index: xr.Dataset, coords: dict, slots: list[Slot], gather: Callable[[Slot], Any]) -> xr.Dataset:
@@ -176,5 +184,6 @@ def _own_rows(point: xr.Dataset) -> xr.Dataset:
     optional = [name for name, each in FIELDS.items() if each.sparse or each.curve]
     optional += [name for name, each in VARIABLES.items() if each.needed_by or each.is_text]
     optional = [name for name in optional if name in point and name != "compressor_power"]
+    optional += [str(name) for name, each in point.items() if each.attrs.get("units") == ADDED]
     is_empty = {name: (point[name].isnull() | (point[name].astype(object) == "")).all() for name in optional}
     return point.drop_vars([name for name in optional if is_empty[name]])

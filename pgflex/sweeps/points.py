@@ -2,10 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,24 +19,25 @@ from pgflex.case.scenarios import standard_for
 from pgflex.case.schema import FIELDS, FORMAT, SCENARIO
 from pgflex.case.standard import extra_dims, standardise
 from pgflex.case.time import format_duration, parse_duration, period
-from pgflex.errors import CaseError
+from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import kind_of, load_initial
-from pgflex.options import METHODS, Options, StageOptions
-from pgflex.pipeline import build_model, runner_for, solve_built
+from pgflex.options import METHODS, Options, StageOptions, function_name
+from pgflex.problem import solve_with
 from pgflex.results.dataset import reserved_names
 from pgflex.solvers.call import WarmStart
+from pgflex.sweeps.fingerprint import fingerprint
 from pgflex.sweeps.pool import attempt
 
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
     """`case` is a part of a standard case, and so is one itself."""
     given = Options.of(options | {"progress": False})
-    with already_warned(), runner_for(given.solver, warm) as run:
+    with already_warned():
         case = case if given.model.first_stage is None else standard_for(case, given.model.first_stage)
-        return solve_built(build_model(case, given.model, run), given, run)
+        return solve_with(case, given, warm=warm)
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
@@ -108,21 +112,54 @@ class Points:
             attempt(solve_point, self.anchor, self.options[key], self._anchors[key])
         return WarmStart(self._anchors[key].latest)
 
-    def index(self) -> xr.Dataset:
-        """The case without its profiles, and for each point a digest of its inputs and one of its layout."""
-        shape = [labels.size for labels in self.coords.values()]
-        keys, layouts = np.empty(shape, dtype=object), np.empty(shape, dtype=object)
-        shared = [version("pgflex"), None if self.anchor is None else digest(list(_contents(self.anchor)))]
-        for position in np.ndindex(*shape):
+    @property
+    def _functions(self) -> list[Callable]:
+        return [function for options in self.options.values() if (function := options.get("customise"))]
+
+    def require_portable(self) -> None:
+        """Refuse a function that no worker could receive."""
+        for function in self._functions:
+            try:
+                cloudpickle.dumps(function)
+            except Exception as error:
+                raise CaseError(
+                    f"customise={function_name(function)} cannot be sent to a worker ({error}). "
+                    "Let it use only what can be pickled, or give workers=0."
+                ) from None
+
+    def index(self, is_stored: bool) -> xr.Dataset:
+        """The case without its profiles, and for each point a digest of its inputs and one of its shape."""
+        sizes = [labels.size for labels in self.coords.values()]
+        keys, shapes = np.empty(sizes, dtype=object), np.empty(sizes, dtype=object)
+        known = {id(each): _fingerprint(each) if is_stored else id(each) for each in self._functions}
+        anchor = None if self.anchor is None else digest(list(_contents(self.anchor, bool(known))))
+        for position in np.ndindex(*sizes):
             case, options = self.at(position)
-            keys[position] = digest([shared, options, case.attrs.get("dt"), *_contents(case)])
+            if function := options.get("customise"):
+                options = options | {"customise": known[id(function)]}
+            inputs = [options, case.attrs.get("dt"), *_contents(case, bool(function))]
+            keys[position] = digest([[version("pgflex"), anchor], *inputs])
             which = position[self._split : self._split + self.is_named]
-            layouts[position] = digest([options, column(case, "pipe_length").tolist(), *which])
+            shape = digest([options, column(case, "pipe_length").tolist(), *which])
+            shapes[position] = keys[position] if function else shape  # it may add anything at any point
         dims = list(self.coords)
         index = (
             xr.Dataset(attrs={"pgflex_format": FORMAT}) if self.is_named else self.cases[0].drop_dims("time")
         )
-        return index.assign(point_key=(dims, keys), point_layout=(dims, layouts)).assign_coords(self.coords)
+        return index.assign(point_key=(dims, keys), point_layout=(dims, shapes)).assign_coords(self.coords)
+
+
+def _fingerprint(function: Callable) -> str:
+    try:
+        return digest(fingerprint(function))
+    except (RuntimeError, TypeError, ValueError) as error:
+        warnings.warn(
+            f"The store cannot tell whether customise={function_name(function)} has changed, so its points "
+            f"are solved anew each time ({error}). Let it use only functions, numbers and arrays.",
+            PgflexWarning,
+            stacklevel=5,
+        )
+        return str(uuid.uuid4())
 
 
 def _standard(given: xr.Dataset | PathLike) -> xr.Dataset:
@@ -155,6 +192,9 @@ def _labels(name: str, values: list) -> xr.Variable:
     def text(number: int, value: object) -> str:
         if isinstance(value, xr.Dataset | pd.DataFrame):
             return f"state {number}"
+        if callable(value):
+            is_unique = [function_name(each) for each in values].count(function_name(value)) == 1
+            return function_name(value) if is_unique else f"{function_name(value)} {number}"
         is_duration = name == "dt" and value is not None and not isinstance(value, str)
         return format_duration(parse_duration(value)) if is_duration else str(value)  # type: ignore[arg-type]
 
@@ -165,9 +205,9 @@ def _labels(name: str, values: list) -> xr.Variable:
     return xr.Variable(name, labels, {"long_name": name})
 
 
-def _contents(case: xr.Dataset) -> Iterator[tuple]:
+def _contents(case: xr.Dataset, with_own: bool) -> Iterator[tuple]:
     for name, variable in sorted(case.variables.items()):
-        if name in FIELDS or name in case.dims:
+        if name in FIELDS or name in case.dims or with_own:
             values = variable.values
             yield (
                 name,

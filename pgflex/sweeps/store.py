@@ -134,7 +134,7 @@ class Store:
         solved = {path.stem for path in sizes if path.suffix == ".nc"}
         state = digest([listed.tolist(), sorted((path.name, size) for path, size in sizes.items())])
         gathered = Gathered(self.folder / _GATHERED, state, keys, self._read)
-        examples = [read_netcdf(self._path(key, ".nc")) for key in one_of_each_shape(index, solved)]
+        examples = (read_netcdf(self._path(key, ".nc")) for key in one_of_each_shape(index, solved))
         coords, slots = shared_slots(index, examples)
         if gather and not gathered.is_current():
             gathered.write(slots)

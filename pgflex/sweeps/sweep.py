@@ -42,10 +42,12 @@ def sweep(
         workers: How many local processes; by default one for each core. 0 solves in this process.
         client: A `distributed.Client` to use in place of local processes.
         progress: Show a progress bar. By default only in a terminal or a notebook.
-        **options: Those of `pgflex.solve`.
+        **options: Those of `pgflex.solve`. `customise` may be a list of functions too.
     """
     points = Points(case, options, warm_start)
-    index = points.index()
+    if workers != 0:
+        points.require_portable()
+    index = points.index(is_stored=store is not None)
     keys = index["point_key"].values
     shelf = None if store is None else Store.begin(store, index)
     outcomes: dict[str, Any] = {}

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.errors import CaseError
+from pgflex.results.measures import measures
 from pgflex.results.statistics import statistics
 from pgflex.sweeps.assembly import point_of
 
@@ -25,6 +26,19 @@ def sweep_statistics(study: xr.Dataset) -> pd.DataFrame:
     """Tabulate the statistics, with a level of the index for each dimension of the sweep in front."""
     tables = {tuple(labels.values()): statistics(point_of(study, labels)) for labels, _ in _solved(study)}
     return pd.concat(tables, names=study["status"].dims) if study["status"].ndim else tables[()]
+
+
+def sweep_measures(study: xr.Dataset) -> xr.Dataset:
+    """Return the measures of each point, over the sweep's dimensions. A point without a schedule has NaN."""
+    status = study["status"]
+    found = [measures(point_of(study, labels)) for labels, _ in _solved(study)]
+    solved = pd.Index(np.flatnonzero(study["settings"].values != ""), name="sweep point")
+    flat = xr.concat(found, solved, data_vars="all", join="outer").reindex({solved.name: range(status.size)})
+    variables = {
+        name: ((*status.dims, *each.dims[1:]), each.values.reshape(status.shape + each.shape[1:]), each.attrs)
+        for name, each in flat.items()
+    }
+    return xr.Dataset(variables, {**status.coords, **flat.drop_dims("sweep point").coords})
 
 
 def _solved(study: xr.Dataset) -> Iterator[tuple[dict, str]]:

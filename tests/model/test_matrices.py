@@ -6,12 +6,13 @@ import linopy
 import numpy as np
 import pytest
 import xarray as xr
-from hand_cases import every_component, hourly, one_pipe
+from hand_cases import every_component, hourly, one_pipe, power_tables
 from random_cases import random_problem
 
 import pgflex
 from pgflex.case.columns import extended
 from pgflex.methods.pelp import relax
+from pgflex.methods.runner import Runner
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.matrices import ScaledModel
 from pgflex.model.to_linopy import cost_of, extend, statements_of
@@ -117,3 +118,13 @@ def test_the_quick_way_to_extend_a_dataset_equals_that_of_xarray(small):
     xr.testing.assert_identical(found, small.assign(variables).assign_coords(coords))
     found.attrs["dt"] = "changed"
     xr.testing.assert_identical(small, before)
+
+
+def test_a_variable_may_lack_time():
+    """For both hours, a MW of the cheap plant costs 45, and saves 40 in each hour that can use it."""
+    model = pgflex.build(one_pipe(**power_tables(), power_demand=hourly(d=[100, 40])))._linear.copy()
+    size = model.add_variable("size", "generator", 0, np.inf, "MW", once=True)
+    model.require("within_size", model["generation"] <= size)
+    model.add_cost(size * np.array([45.0, 0]))
+    assert list(size.coords) == ["generator"]
+    assert Runner().optimise("", ScaledModel(model))(size)[0] == pytest.approx(40, abs=1e-3)

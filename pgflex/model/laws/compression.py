@@ -6,10 +6,13 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pgflex.algebra.expressions import Expression
+from pgflex.components.compressor import work_per_flow
 from pgflex.components.station import Machine
-from pgflex.mesh.topology import places
+from pgflex.mesh.topology import link_ends, places
+from pgflex.model.coefficients import Case
 from pgflex.model.linear import Law, LinearModel, nonlinear
 from pgflex.solvers.laws import PowerOfRatio
 from pgflex.solvers.program import Nonlinear
@@ -36,6 +39,15 @@ class Compression(Law):
         return tuple(
             each.over(self.power.coords) for each in (self.work, self.machine.outlet, self.machine.inlet)
         )
+
+    def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
+        """A machine that stands still is taken at a ratio of 1."""
+        state = result["compressor_state"].values
+        start, end = (result["pressure"].values[:, each] for each in link_ends(result, ["compressor"]))
+        inlet, outlet = np.where(state == "reverse", [end, start], [start, end])
+        runs = np.isin(state, ("active", "reverse"))
+        work = work_per_flow(Case(result)).array * np.abs(result["compressor_flow"].values)
+        return [work * runs, np.where(runs, outlet, inlet), inlet]
 
     def steps(self) -> list[tuple[Expression, str]]:
         lift = self.machine.outlet - self.machine.inlet

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pgflex.algebra.expressions import Expression
+from pgflex.mesh.topology import link_ends
 from pgflex.model.linear import Law, LinearModel, nonlinear
 from pgflex.solvers.laws import SignedSquare
 from pgflex.solvers.program import Nonlinear
@@ -49,6 +51,18 @@ class Friction(Law):
     @property
     def arguments(self) -> tuple[Expression, ...]:
         return self.flow, self.mean_pressure
+
+    def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
+        flows, pressures = [], []
+        if "pipe" in result.dims:
+            flows.append((result["segment_inflow"].values + result["segment_outflow"].values) / 2)
+            pressures.append(
+                (result["segment_pressure_from"].values + result["segment_pressure_to"].values) / 2
+            )
+        if "resistor" in result.dims:
+            flows.append(result["resistor_flow"].values)
+            pressures.append(result["pressure"].values[:, link_ends(result, ["resistor"])].mean(axis=1))
+        return [np.hstack(flows), np.hstack(pressures)]
 
     def steps(self) -> list[tuple[Expression, str]]:
         return [(self.flow, "kg/s"), (self.mean_pressure, "bar")]

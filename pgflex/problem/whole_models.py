@@ -1,0 +1,77 @@
+"""A model with linear forms of its laws, which linopy can solve and write without pgflex."""
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from pgflex.case.kinds import is_two_stage
+from pgflex.case.scenarios import scenarios_of
+from pgflex.errors import CaseError
+from pgflex.io.files import PathLike
+from pgflex.methods import milp, pelp
+from pgflex.model.linear import LinearModel
+from pgflex.model.to_linopy import extend
+from pgflex.results.load import as_result
+from pgflex.results.whole import whole_result
+from pgflex.stages.schedule import has_last_resort
+
+_CONSTANT = "cost_constant"
+
+
+def relaxed(linear: LinearModel, method: str, overestimator: bool) -> LinearModel:
+    if method not in ("pelp", "milp"):
+        raise CaseError(
+            f"The method {method!r} has no relaxation that linopy can hold. Give 'pelp' or 'milp', or use "
+            "problem.linearisation(result) for the linear problem of slp."
+        )
+    is_split = method == "milp" and linear.has_pipes
+    return _sparing(milp.relax(linear, overestimator).model if is_split else pelp.relax(linear)[0], 0)
+
+
+def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel:
+    result = as_result(given)
+    parts = scenarios_of(result) if isinstance(result, xr.Dataset) and is_two_stage(result) else [result]
+    parts = [whole_result(each, "linearisation") for each in parts]
+    _require_same_mesh(linear, result, parts[0])
+    model = linear.bounded()
+    model.add_domains()
+    for law in model.laws:
+        by_scenario = zip(*(law.arguments_in(each) for each in parts), strict=True)
+        point = [np.reshape(each, law.arguments[0].constant.shape) for each in by_scenario]
+        model.require(f"tangent_{law.name}", law.missed_tangent(point) == 0)
+    return _sparing(model, result.variables.get("power_shed", 0))
+
+
+def _require_same_mesh(linear: LinearModel, result: xr.Dataset, part: xr.Dataset) -> None:
+    mesh = linear.mesh
+    dims = ("time", "node", "pipe", "resistor", "compressor", "power_load", *linear.steps)
+    odd = [dim for dim in dims if list(mesh.indexes.get(dim, ())) != list(result.indexes.get(dim, ()))]
+    if "pipe" in mesh.dims and not odd:
+        owners = mesh["segment_owner"].values[: mesh.sizes["segment"] - mesh.sizes.get("resistor", 0)]
+        odd = [] if np.array_equal(owners, part["segment_pipe"].values) else ["segment"]
+    if odd or is_two_stage(result) != ("scenario" in linear.steps):
+        raise CaseError(
+            f"The result has other labels of {[*odd, 'scenario'][0]} than the problem. Give a result of the "
+            "same case, with the same dt, dx and first_stage."
+        )
+
+
+def _sparing(model: LinearModel, shed: xr.Variable | float) -> LinearModel:
+    """One model cannot first find the least shedding, so loads of last resort get this much at most."""
+    if has_last_resort(model):
+        most = xr.DataArray(shed).transpose(*model["power_shed"].coords, missing_dims="ignore").values
+        most = model.by_step(most.clip(0), "power_load")
+        model.bound("power_shed", upper=model.case.power_shed_last_resort.choose(most, np.inf))
+    return model
+
+
+def as_linopy(linear: LinearModel, users: linopy.Model, known: int) -> linopy.Model:
+    """The user's model, whose statements are the `known` first ones, with the others and without scaling."""
+    # linopy's objective cannot hold a constant, so a fixed variable carries it.
+    constant = linear.cost.constant
+    linear.add_cost(linear.add_variable(_CONSTANT, [], constant, constant, "1", once=True))
+    model = extend(users.copy(), linear.statements[known:], linear.cost)
+    for _, variable in model.variables.items():
+        variable.scaling = 1.0
+    model.objective.scaling = 1.0
+    return model
