@@ -79,11 +79,13 @@ def build_model(case: xr.Dataset, options: ModelOptions, run: Runner, seam: Seam
     else:
         start = initial_state(options.initial, mesh) if kind == "given" else None
     run.report("Building")
-    goal = None
+    options = replace(options, initial=kind, restore=restore)
     if seam and start:
         goal = np.pad(seam.first["initial_pressure"].values, (0, mesh.sizes.get("resistor", 0)))
-        restore = seam.first.attrs["restore"]
-    linear = formulate(mesh, replace(options, initial=kind, restore=restore), start, goal)
+        linear = formulate(mesh, replace(options, restore=seam.first.attrs["restore"]), start, goal)
+        linear.options = options  # the window's result must not claim to restore its own start
+    else:
+        linear = formulate(mesh, options, start)
     return Built(linear, start, seam.past if seam else None, linear.cost)
 
 

@@ -65,7 +65,7 @@ def test_an_injection_counts_in_the_check_the_statistics_the_file_and_the_replay
     "options", [{"hold": True}, {"first_stage": ["supply"], "hold": True}, {"starts": 3}]
 )
 def test_it_holds_and_has_scenarios_as_the_built_in_one(options):
-    case = without_a_gas_plant().assign(pressure_min=("node", [30, 42.0]))
+    case = without_a_gas_plant(gas_demand=hourly(d=[40, 60, 50]), supply_cost=hourly(s=[0.1, 0.15, 0.1]))
     if "first_stage" in options:
         case["power_demand"] = case.power_demand * xr.DataArray([1, 0.8], {"scenario": ["high", "low"]})
     own = pgflex.solve(case, customise=gas_plant, **options)
