@@ -76,7 +76,7 @@ def _plain(value: Any) -> Any:
 
 
 def _description(dataset: xr.Dataset) -> dict[str, Any]:
-    from pgflex.results import measures, summary
+    from pgflex.results import measures, summary, whole
 
     if is_sweep(dataset):
         return {"points": summary.points_of(dataset)}
@@ -84,10 +84,11 @@ def _description(dataset: xr.Dataset) -> dict[str, Any]:
     found |= {"start": dataset.indexes["time"][0], "steps": dataset.sizes["time"]}
     found["components"] = {table: dataset.sizes[table] for table in tables_of(dataset)}
     if is_result(dataset):
+        own = whole.with_own_cost(dataset)
         numbers = ("status", "cost", "lower_bound", "hold_premium", "solve_time")
-        found |= {name: dataset[name].item() for name in numbers if name in dataset}
-        found |= {"cost_parts": measures.cost_by_part(dataset)} if "cost_parts" in dataset else {}
-        found["measures"] = measures.figures(dataset)
+        found |= {name: own[name].item() for name in numbers if name in own}
+        found |= {"cost_parts": measures.cost_by_part(own)} if "cost_parts" in own else {}
+        found["measures"] = measures.figures(own)
         with suppress(CaseError):
             found["binding"] = dataset.pgflex.binding()
     return found

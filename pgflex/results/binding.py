@@ -10,6 +10,7 @@ import xarray as xr
 from pgflex.case.kinds import is_result, is_simulation
 from pgflex.errors import CaseError
 from pgflex.options import RELAXED
+from pgflex.results.whole import lacks_scenarios
 
 COLUMNS = {"limit": object, "where": object, "steps": int, "value": float, "unit": object}
 _IN_ENVELOPES = ("pressure_", "ratio_", "compressor_")  # limits from which a relaxation is built
@@ -22,16 +23,23 @@ def binding(result: xr.Dataset) -> pd.DataFrame:
         raise CaseError("A simulation has no duals. For the limits that it breaks, use violations().")
     if result["status"].ndim:
         raise CaseError("binding needs one result, or a sweep. Select one first.")
-    return recorded_binding(result.attrs)
+    if result.sizes.get("time") != result.attrs.get("steps"):
+        raise CaseError("What binds is recorded for all steps together. Use binding before you select times.")
+    return recorded_binding(result.attrs, result)
 
 
-def recorded_binding(attrs: Mapping) -> pd.DataFrame:
+def recorded_binding(attrs: Mapping, dataset: xr.Dataset) -> pd.DataFrame:
+    """Read the record in the settings of a result, or of one point of a sweep."""
     if "binding" not in attrs:
         raise CaseError(
             "A rolling run has no duals for its whole horizon. Use binding on a solve of one window."
             if attrs.get("message", "").startswith("joined from")
             else "The result has no record of what binds: its solver gave no duals, or it was saved by the "
             "first release. Solve it again."
+        )
+    if "first_stage" in attrs and lacks_scenarios(dataset):
+        raise CaseError(
+            "What binds is recorded for all scenarios together. Use binding before you select a scenario."
         )
     table = pd.DataFrame(json.loads(attrs["binding"]), columns=list(COLUMNS)).astype(COLUMNS)
     if attrs["method"] in RELAXED:

@@ -10,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.kinds import is_result, is_sweep, is_two_stage, without_additions
-from pgflex.case.schema import FIELDS, TABLES
+from pgflex.case.scenarios import FIRST_STAGE
+from pgflex.case.schema import FIELDS, SCENARIO, TABLES, by_step, filled
 from pgflex.case.standard import standardise
 from pgflex.case.time import format_duration, time_step
 from pgflex.components.station import MODES, STATIONS
 from pgflex.results import measures
-from pgflex.results.whole import check, whole_result
+from pgflex.results.whole import check, whole_result, with_own_cost
 
 
 class Summary(str):
@@ -105,7 +106,11 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
 
 def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     """Return the lines of a result's summary, as (name, text)."""
-    result = without_additions(result) if is_two_stage(result) else whole_result(result, "A summary")
+    result = (
+        with_own_cost(without_additions(result))
+        if is_two_stage(result)
+        else whole_result(result, "A summary")
+    )
     figures = measures.figures(result)
     settings = result.attrs
     run = [settings["method"], _horizon(result)]
@@ -116,9 +121,8 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         ("status", f"{result['status'].item()} ({settings['message']})"),
     ]
     if is_two_stage(result):
-        shared = ", ".join(json.loads(settings["first_stage"])) or "the initial state"
         spread = _spread(result["scenario_cost"].values)
-        rows.append(("scenarios", f"{result.sizes['scenario']} that share {shared}, {spread}"))
+        rows.append(("scenarios", f"{result.sizes['scenario']} that share {_shared(result)}, {spread}"))
     if costs := json.loads(settings.get("costs_of_starts", "[]")):
         found = [cost for cost in costs if cost is not None]
         rows.append(("starts", f"{len(found)} of {len(costs)} found a schedule, {_spread(found)}"))
@@ -127,8 +131,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(("expected cost" if is_two_stage(result) else "cost", f"{amount(cost)} currency"))
         for name, part in measures.cost_by_part(result).items():
             rows += [(f"  {name.replace('_', ' ')}", amount(part))] if abs(part) > 1e-6 * abs(cost) else []
-        if "verdict" in settings and ("first_stage" not in settings or is_two_stage(result)):
-            premium = result["hold_premium"].item()
+        if "verdict" in settings and np.isfinite(premium := result["hold_premium"].item()):
             share = 100 * premium / max(abs(cost - premium), 1e-9)
             rows.append(("hold premium", f"{amount(premium)} currency, {share:.3f} % on a plain solve"))
         bound = result["lower_bound"].item()
@@ -147,30 +150,58 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     return [*rows, ("time", f"{result['solve_time'].item():.1f} s")]
 
 
+def _shared(result: xr.Dataset) -> str:
+    parts = []
+    for name, labels in json.loads(result.attrs["first_stage"]).items():
+        is_in = filled(result, f"{FIRST_STAGE[name]}_in_service")
+        is_in = is_in if labels is None else is_in[..., result.indexes[FIRST_STAGE[name]].isin(labels)]
+        parts.append(
+            name + (f" of {some(labels)}" if labels else "") + " while in service" * (not is_in.all())
+        )
+    has_state = "pipe" in result.dims and result.attrs["physics"] != "st"
+    return "; ".join(parts) or ("the initial state" if has_state else "no decision")
+
+
 def _spread(costs: Any) -> str:
     return f"at costs of {amount(min(costs))} to {amount(max(costs))}"
 
 
 def _switching(result: xr.Dataset) -> Iterator[tuple[str, str]]:
-    """What is ever out of service, or in another mode than active, and how many plants are on."""
-    tables = [table for table in TABLES if f"{table}_in_service" in result]
-    if out := [f"{each} {label}" for each in tables for label in _ever(~result[f"{each}_in_service"], each)]:
-        yield "out of service", some(out)
+    """What is out of service or in another mode than active, and when; and how many plants are on."""
+    flags = {table: ~result[name] for table in TABLES if (name := f"{table}_in_service") in result}
+    if out := [f"{table} {text}" for table, flag in flags.items() for text in _when(result, flag, table)]:
+        yield "out of service", some(out, between="; ")
     states = {table: result[f"{table}_state"] for table in STATIONS if f"{table}_state" in result}
     for mode in MODES[1:]:
-        if found := [label for table, state in states.items() for label in _ever(state == mode, table)]:
-            yield f"stations: {mode}", some(found)
+        if found := [text for table, state in states.items() for text in _when(result, state == mode, table)]:
+            yield f"stations: {mode}", some(found, between="; ")
     if "commitment" in result:
         count = result["commitment"].sum("generator")
         yield "plants on", f"{count.min():.0f} to {count.max():.0f} of {result.sizes['generator']}"
+
+
+def _when(result: xr.Dataset, condition: xr.DataArray, table: str) -> Iterator[str]:
+    """Each row that ever meets the condition, with the times, and the scenarios unless it is so in all."""
+    times, step = result.indexes["time"], time_step(result)
+    clock = "%H:%M" if times[0].date() == times[-1].date() else "%Y-%m-%d %H:%M"
+    bounds = times.append(times[-1:] + step)
+    is_met = by_step(result, condition.variable).reshape(-1, len(times), result.sizes[table])
+    for row in np.flatnonzero(is_met.any(axis=(0, 1))):
+        for steps in (each for each in np.unique(is_met[..., row], axis=0) if each.any()):
+            changes = bounds[np.diff(steps, prepend=False, append=False)].strftime(clock)
+            spans = [f"{start} to {end}" for start, end in zip(changes[::2], changes[1::2], strict=True)]
+            text = "throughout" if steps.all() else f"from {some(spans, 3)}"
+            if not (is_same := (is_met[..., row] == steps).all(axis=1)).all():
+                text += f" in scenario {some([str(each) for each in result[SCENARIO].values[is_same]])}"
+            yield f"{result[table].values[row]} {text}"
 
 
 def _ever(condition: xr.DataArray, table: str) -> list[str]:
     return condition[table].values[condition.any(set(condition.dims) - {table}).values].tolist()
 
 
-def some(labels: list[str], most: int = 5) -> str:
-    return ", ".join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
+def some(labels: list[str], most: int = 5, between: str = ", ") -> str:
+    return between.join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
 
 
 def _largest_error(result: xr.Dataset) -> str:

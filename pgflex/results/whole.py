@@ -9,7 +9,7 @@ import xarray as xr
 from pgflex.case.columns import extended, positions
 from pgflex.case.kinds import is_result, is_two_stage, without_additions
 from pgflex.case.scenarios import scenarios_of
-from pgflex.case.schema import TABLES
+from pgflex.case.schema import SCENARIO, TABLES
 from pgflex.check import largest_errors
 from pgflex.check.scenarios import across_scenarios
 from pgflex.errors import CaseError
@@ -35,10 +35,7 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         raise CaseError(f"{purpose} needs one result, not several. Select one first.")
     if is_two_stage(result):
         raise CaseError(f"{purpose} needs one scenario. Select it, as in result.isel(scenario=0).")
-    if "first_stage" in result.attrs and "scenario_cost" in result:  # a bound is on the expected cost alone
-        result = result.assign(
-            cost=result["scenario_cost"], lower_bound=result["lower_bound"].copy(data=np.nan)
-        )
+    result = with_own_cost(result)
     steps = result.sizes.get("time", 0)
     if (
         not steps
@@ -57,6 +54,29 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         result = result if (np.diff(order) > 0).all() else result.isel(segment=order)
     result = without_additions(result)
     return _in_order(result)
+
+
+def lacks_scenarios(result: xr.Dataset) -> bool:
+    """Tell whether scenarios were selected from a two-stage result, or from a sweep of such."""
+    chances = result["scenario_probability"]
+    return bool((abs(chances.sum(set(chances.dims) & {SCENARIO}) - 1) > 1e-5).any())
+
+
+def with_own_cost(result: xr.Dataset) -> xr.Dataset:
+    """Give selected scenarios their own cost. The bound and the premium are those of all, so they go."""
+    if "first_stage" not in result.attrs or "scenario_cost" not in result:
+        return result
+    chances = result["scenario_probability"]
+    if chances.ndim and not lacks_scenarios(result):
+        return result
+    chances = chances.copy(data=chances.values / chances.values.sum())
+    own = {
+        "cost": (chances * result["scenario_cost"]).values.sum(),
+        "lower_bound": np.nan,
+        "hold_premium": np.nan,
+    }
+    result = result.assign({name: result[name].copy(data=own[name]) for name in own if name in result})
+    return result.assign(scenario_probability=chances) if chances.ndim else result
 
 
 def _in_order(result: xr.Dataset) -> xr.Dataset:

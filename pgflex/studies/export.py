@@ -18,6 +18,7 @@ from pgflex.io.tables.text import read_frame
 from pgflex.io.tables.workbook import write_grids
 from pgflex.results.load import as_result
 from pgflex.results.summary import points_of, summary_rows
+from pgflex.results.whole import with_own_cost
 
 _SUMMARY, _CONTENTS, _VALUES = OF_A_RESULT
 _OVERVIEW = (_SUMMARY, _CONTENTS, "statistics", "binding", "violations", _VALUES)
@@ -61,7 +62,7 @@ def _earlier_tables(folder: Path) -> list[str]:
 
 
 def _tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
-    tables, contents = _overview(result), []
+    tables, contents, result = _overview(result), [], with_own_cost(result)
     for name, variable in result.variables.items():
         if name in result.dims or name == "settings":
             continue

@@ -17,7 +17,7 @@ def sweep_binding(study: xr.Dataset) -> pd.DataFrame:
     """With a column for each dimension of the sweep in front."""
     tables = []
     for labels, settings in _solved(study):
-        table = recorded_binding(json.loads(settings))
+        table = recorded_binding(json.loads(settings), study)
         tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
     return pd.concat(tables, ignore_index=True)
 

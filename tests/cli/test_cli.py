@@ -8,6 +8,7 @@ import time
 
 import pandas as pd
 import pytest
+import xarray as xr
 from hand_cases import hourly, one_pipe, power_tables
 
 import pgflex
@@ -74,6 +75,13 @@ def test_each_command_that_reports_can_print_json(ask):
 )
 def test_set_and_outage_change_the_case(ask, flags, cost):
     assert ask("solve case.nc --physics st", *flags)["cost"] == pytest.approx(cost)
+
+
+def test_one_scenario_has_its_own_cost_in_json(ask):
+    case = pgflex.from_tables(**power_tables())
+    case = case.assign(power_demand=case.power_demand * xr.DataArray([0.6, 1], dims="scenario"))
+    pgflex.save_result(pgflex.solve(case, first_stage=[]).isel(scenario=0), "one.nc")
+    assert ask("info one.nc")["cost"] == pytest.approx(60 * 10)
 
 
 def test_an_outage_in_a_replay_is_a_surprise(ask):

@@ -54,6 +54,25 @@ def test_netcdf_comes_back_whole(result, tmp_path):
     xr.testing.assert_identical(pgflex.load_result(tmp_path / "out.nc"), result)
 
 
+@pytest.fixture(scope="module")
+def uncertain():
+    """The scenarios cost 600, 1,000 and 200 * 10 + 50 * 50."""
+    case = pgflex.from_tables(**power_tables())
+    demand = case.power_demand * xr.DataArray([0.6, 1, 2.5], {"scenario": ["mild", "usual", "cold"]})
+    return pgflex.solve(case.assign(power_demand=demand), first_stage=[])
+
+
+@pytest.mark.parametrize(("chosen", "cost"), [("mild", 600), (["mild", "usual"], 800)])
+def test_selected_scenarios_have_their_own_cost_and_not_the_others_limits(uncertain, tmp_path, chosen, cost):
+    pgflex.save_result(uncertain.sel(scenario=chosen), tmp_path / "out")
+    single, summary = (
+        pd.read_csv(tmp_path / f"out/{name}.csv", index_col=0) for name in ("single_values", "summary")
+    )
+    assert float(single["value"]["cost"]) == pytest.approx(cost) and pd.isna(single["value"]["lower_bound"])
+    assert summary["value"].filter(regex="^(expected )?cost$").item() == f"{cost} currency"
+    assert not (tmp_path / "out/binding.csv").exists()
+
+
 def test_sweeps_scenarios_and_replays(result, tmp_path):
     case = one_pipe().assign(gas_demand=xr.DataArray([10.0, 20.0], {"scenario": ["mild", "cold"]}))
     for each in (
