@@ -1,5 +1,6 @@
 """This module holds the colours, the set-up and the scales that all plots share."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +19,7 @@ from pgflex.errors import CaseError, suggest
 
 GAS, POWER, LIMIT, GREY = "#d9822b", "#2f6fb0", "#c0392b", "#8a8f98"
 BAND_OPACITY = 0.22
+_LONGEST = 24  # characters of a label
 Labels = str | Sequence[str] | None
 
 # Values that differ by less than this may differ only by the solver's tolerance.
@@ -51,17 +53,26 @@ def require(dataset: xr.Dataset, name: str, what: str) -> None:
 
 
 def chosen(dataset: xr.Dataset, table: str, labels: Labels, score: Any, most: int = 6) -> dict[int, str]:
-    """Choose the given labels, or else the few with the highest score. The keys are their positions."""
-    known = dataset.indexes[table]
+    """Choose the given labels, or else the few with the highest score. Return their names, by position."""
+    known, names = dataset.indexes[table], names_of(dataset, table)
     if labels is None:
-        return {row: known[row] for row in np.sort(np.argsort(-np.asarray(score), kind="stable")[:most])}
+        return {row: names[row] for row in np.sort(np.argsort(-np.asarray(score), kind="stable")[:most])}
     wanted = [as_label(label) for label in as_list(labels)]
     if not wanted:
         raise CaseError(f"The list of labels is empty. Name a {table}, or leave the argument out.")
     for label in wanted:
         if label not in known:
             raise CaseError(f"There is no {table} {label!r}. {suggest(label, known)}")
-    return {known.get_loc(label): label for label in wanted}
+    return {row: names[row] for row in known.get_indexer(wanted)}
+
+
+def names_of(dataset: xr.Dataset, table: str) -> np.ndarray:
+    """Return a table's labels for a plot. A long one loses its middle, and is numbered if need be."""
+    short = [each if len(each) <= _LONGEST else f"{each[:10]}…{each[-10:]}" for each in dataset[table].values]
+    counts = Counter(short)
+    return np.array(
+        [each if counts[each] == 1 else f"{each} #{row + 1}" for row, each in enumerate(short)], object
+    )
 
 
 def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: bool = True) -> Axes:

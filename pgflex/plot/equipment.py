@@ -83,7 +83,7 @@ def loading(result: xr.Dataset, lines: Labels = None, ax: Axes | None = None) ->
     # Of the lines that are full at some time, those that stay so for longest come first.
     score = np.fmax.reduce(values, axis=(0, 1)).round(1) + np.nan_to_num(values).mean(axis=(0, 1)) / 1e4
     shown = chosen(result, "line", lines, score, min(6, np.isfinite(score).sum()))
-    if unrated := [label for row, label in shown.items() if np.isnan(score[row])]:
+    if unrated := [result["line"].values[row] for row in shown if np.isnan(score[row])]:
         raise CaseError(f"Line {unrated[0]!r} has no line_capacity, so it has no loading.")
     ax = new_axes(ax)
     if lines is None and result.sizes["line"] > len(shown):

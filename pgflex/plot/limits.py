@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from pgflex.plot.axes import write
+from pgflex.plot.axes import names_of, write
 from pgflex.plot.bands import by_scenario, closed, edges
 from pgflex.results.summary import some
 
 _DASH = 3.0  # in line widths
-_MOST_NAMES = 4
+_MOST_NAMES, _MOST_CHARACTERS = 4, 32
 
 
 def draw_limits(
@@ -30,7 +30,7 @@ def draw_limits(
     """
     side, times, limits = field[-3:], edges(result), by_scenario(result, field)
     table, outwards = "node" if field.startswith("pressure") else "compressor", 1 if side == "max" else -1
-    labels = result[table].values
+    labels = names_of(result, table)
     owners: dict[tuple, list[int]] = {}
     for row in colours:
         for level in np.unique(limits[..., row], axis=0):
@@ -46,8 +46,9 @@ def draw_limits(
         share, known = (number + 0.5) / len(owners), np.flatnonzero(np.isfinite(level))
         count, within = divmod(share * len(known), 1)
         step = known[int(count)]
+        most = _MOST_NAMES if len("".join(labels[rows[:_MOST_NAMES]])) <= _MOST_CHARACTERS else 1
         is_all = len(rows) == len(colours) > _MOST_NAMES
-        names = f"all {len(rows)} in colour" if is_all else some(labels[rows].tolist(), _MOST_NAMES)
+        names = f"all {len(rows)} in colour" if is_all else some(labels[rows].tolist(), most)
         # Where the limit is broken, the words go inside it, so that they hide none of the excess.
         is_above = (outwards > 0) != any(row in broken for row in rows)
         at = times[step] + within * (times[1] - times[0]), heights[step]

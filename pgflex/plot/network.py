@@ -20,14 +20,15 @@ from pgflex.plot.positions import Positions, flow_in
 from pgflex.results.measures import measures
 
 
-def _step(result: xr.Dataset, time: object) -> int | None:
+def _step(result: xr.Dataset, time: object, color: str | None) -> int | None:
+    """The step in which the time lies. A pressure is that at a step's end, so there the end counts to it."""
     if time is None:
         return None
-    steps = edges(result)
-    moment = parse_moment(time, steps[0])
-    if not steps[0] <= moment < steps[-1]:
-        raise CaseError(f"time is {time!r}. Give one from {steps[0]} to {steps[-2]}.")
-    return int(steps.searchsorted(moment, side="right")) - 1
+    steps, at_end = edges(result), color == "pressure"
+    moment, last = parse_moment(time, steps[0]), steps[-1 if at_end else -2]
+    if not (steps[0] <= moment < steps[-1] or moment == last):
+        raise CaseError(f"time is {time!r}. Give one from {steps[0]} to {last}.")
+    return max(int(steps.searchsorted(moment, side="left" if at_end else "right")) - 1, 0)
 
 
 def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[np.ndarray, str, str]]:
@@ -54,10 +55,11 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
         if color == "price" and name in result:
             price = result[name].where(np.isfinite(result[name]))  # infinite at a place that is cut off
             found[table] = price, name.replace("_", " "), result[name].units
-    step, colouring = _step(result, time), {}
+    step, colouring = _step(result, time, color), {}
     for table, (values, words, unit) in found.items():
         if step is not None:
-            values, label = values.isel(time=step), f"{words} [{unit}] at {edges(result)[step]:%H:%M}"
+            moment = edges(result)[step + (color == "pressure")]
+            values, label = values.isel(time=step), f"{words} [{unit}] at {moment:%H:%M}"
         elif color == "loading":  # a line that is full for one hour is congested, whatever its mean
             values, label = values.max("time"), f"highest {words} [{unit}]"
         else:
@@ -72,7 +74,7 @@ def network(
     """Draw the map of a case or a result, laid out automatically where there are no coordinates.
 
     `color` is "pressure", "flow", "loading", "price" or "gap", at a `time` or over the whole horizon.
-    Arrows show the direction of flow.
+    A pressure is that at `time` if a step ends then, and otherwise at the next end. Arrows show the flow.
     """
     if not is_result(dataset):
         dataset = standardise(dataset)
@@ -98,7 +100,7 @@ def network(
         symbols.draw_branches(ax, plan, kind, paint)
         symbols.draw_places(ax, plan, kind, paint)
         if is_result(dataset):
-            symbols.draw_arrows(ax, plan, kind, _step(dataset, time), paint)
+            symbols.draw_arrows(ax, plan, kind, _step(dataset, time, color), paint)
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
     ax.set(xlim=(-0.06, width + 0.1), ylim=(-height / 2 - 0.08, height / 2 + 0.08))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize="small")

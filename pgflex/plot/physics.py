@@ -5,25 +5,28 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pgflex.case.columns import positions
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.time import time_step
-from pgflex.plot.axes import GAS, LIMIT, POWER, chosen, finish, new_axes
+from pgflex.plot.axes import GAS, LIMIT, POWER, chosen, finish, names_of, new_axes
 from pgflex.plot.bands import draw_flow, edges, expected
 from pgflex.results import measures
 
 
 def pipe(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None) -> Axes:
     """Plot the pressure along a pipe over time; by default along the longest."""
-    ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, result["pipe_length"], 1).values()
-    own, row = result.isel(segment=result["segment_pipe"].values == label), result.sel(pipe=label)
+    ax, ((row, name),) = new_axes(ax), chosen(result, "pipe", pipe, result["pipe_length"], 1).items()
+    own = result.isel(segment=result["segment_pipe"].values == result["pipe"].values[row], pipe=row)
     pressure = np.column_stack([own["segment_pressure_from"], own["segment_pressure_to"][:, -1]])
     share, mesh = np.linspace(0, 1, 101), np.linspace(0, 1, pressure.shape[1])
     # Between two points of the mesh, friction makes the squared pressure fall evenly.
     along = np.transpose([np.interp((share[1:] + share[:-1]) / 2, mesh, each**2) ** 0.5 for each in pressure])
-    cells = ax.pcolormesh(edges(result), share * row["pipe_length"].item(), along, rasterized=True)
+    times = edges(result) + time_step(result) / 2  # a cell lies around the end of its step
+    cells = ax.pcolormesh(times, share * own["pipe_length"].item(), along, rasterized=True)
     ax.figure.colorbar(cells, ax=ax, label="pressure [bar]")
-    ax.set_title(f"pipe {label}", loc="left", fontsize="medium")
-    finish(ax, result, f"distance from node {row['pipe_from'].item()} [km]").grid(False)
+    ax.set_title(f"pipe {name}", loc="left", fontsize="medium")
+    start = names_of(result, "node")[positions(result, "pipe_from")[row]]
+    finish(ax, result, f"distance from node {start} [km]").grid(False)
     return ax
 
 
@@ -32,8 +35,8 @@ def inertia(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None)
     terms = xr.concat([measures.inertia(each) for each in scenarios_of(result)], "scenario")
     steps = ("scenario", "time")
     score = terms["matters"].sum(steps) + abs(terms["inertia"]).max(steps) / 1e9
-    ax, (label,) = new_axes(ax), chosen(result, "pipe", pipe, score, 1).values()
-    terms, times = terms.sel(pipe=label), edges(result)
+    ax, ((row, name),) = new_axes(ax), chosen(result, "pipe", pipe, score, 1).items()
+    terms, times = terms.isel(pipe=row), edges(result)
     draw_flow(ax, result, terms["friction"].values, color=GAS, label="friction β")
     draw_flow(ax, result, terms["inertia"].values, color=POWER, label="inertia α")
     ax.axhspan(-50, 50, color="black", alpha=0.08, lw=0, label="within 50 Pa/km")
@@ -43,7 +46,7 @@ def inertia(result: xr.Dataset, pipe: str | None = None, ax: Axes | None = None)
         ax.plot(middles, heights, "o", color=LIMIT, ms=4, label="inertia matters")
     ax.set_yscale("symlog", linthresh=100)
     ax.yaxis.set_major_formatter("{x:,.0f}")
-    ax.set_title(f"pipe {label}", loc="left", fontsize="medium")
+    ax.set_title(f"pipe {name}", loc="left", fontsize="medium")
     return finish(ax, result, "pressure drop [Pa/km]")
 
 

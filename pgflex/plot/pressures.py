@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from pgflex.plot.axes import GREY, LIMIT, Labels, chosen, finish, new_axes, write
+from pgflex.plot.axes import GREY, LIMIT, Labels, chosen, finish, names_of, new_axes, write
 from pgflex.plot.bands import by_scenario, draw_state, edges, expected, fill
 from pgflex.plot.limits import draw_limits
 from pgflex.simulator.tolerances import pressure_tolerance
@@ -17,13 +17,13 @@ _PALETTE = ("C0", "C1", "C2", "C4", "C5", "C9", "C6", "C8")  # without red, whic
 def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
     """Plot pressures against their limits. By default the tightest nodes are in colour, the rest grey."""
     shown, values = _tightest(result, nodes, 6), by_scenario(result, "pressure")
-    ax = new_axes(ax)
+    ax, names = new_axes(ax), names_of(result, "node")
     if nodes is None and result.sizes["node"] > len(shown):
         others = np.delete(expected(result, values), list(shown), axis=1)
         opacity = float(np.clip(15 / others.shape[1], 0.1, 0.45))
         ax.plot(edges(result)[1:], others, color=GREY, lw=0.6, alpha=opacity)
     for node, colour in shown.items():
-        draw_state(ax, result, values[..., node], color=colour, label=f"node {result['node'].values[node]}")
+        draw_state(ax, result, values[..., node], color=colour, label=f"node {names[node]}")
     draw_limits(ax, result, "pressure_min", shown)
     draw_limits(ax, result, "pressure_max", shown)
     return finish(ax, result, "pressure [bar]")
@@ -31,10 +31,10 @@ def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -
 
 def replay(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -> Axes:
     """Plot planned against replayed pressure, by default at the three tightest nodes. Violations are red."""
-    shown = _tightest(result, nodes, 3)
+    shown, names = _tightest(result, nodes, 3), names_of(result, "node")
     ax, replayed, planned = new_axes(ax), by_scenario(result, "pressure"), result["planned_pressure"].values
     for node, colour in shown.items():
-        name = f"node {result['node'].values[node]}"
+        name = f"node {names[node]}"
         draw_state(ax, result, replayed[..., node], color=colour, label=f"{name}, replayed")
         ax.plot(edges(result)[1:], planned[:, node], color=colour, lw=0.9, ls=":", label=f"{name}, planned")
     # A limit far from every line would squeeze the lines, and with them any violation.
@@ -84,7 +84,7 @@ def _tightest(result: xr.Dataset, nodes: Labels, most: int) -> dict[int, ColorTy
 def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
     """A violation may be thinner than its line, so it gets a stripe and its size in words. Counts them."""
     times, values, count = edges(result), result["pressure"].values, 0
-    is_any = np.zeros(len(values), bool)
+    is_any, names = np.zeros(len(values), bool), names_of(result, "node")
     tiers = {"below min": 0, "above max": 0}  # the words for each further node go further out
     for words, excess in _excesses(result).items():
         for node in nodes:
@@ -97,7 +97,7 @@ def _mark_violations(ax: Axes, result: xr.Dataset, nodes: list[int]) -> int:
             ax.plot(*at, "o", color=LIMIT, ms=5)
             tiers[words] += 1
             is_late, outwards = worst > len(values) / 2, 1 if words == "above max" else -1
-            text = f"node {result['node'].values[node]}: {own[worst]:.3g} bar {words}"
+            text = f"node {names[node]}: {own[worst]:.3g} bar {words}"
             offset = -10 if is_late else 10, outwards * (10 + 11 * min(tiers[words], 3))
             write(ax, text, at, offset, lead=0.7, va="center", color=LIMIT, fontsize="small")
     if count:

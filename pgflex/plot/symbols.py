@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgba
 from pgflex.case.columns import positions
 from pgflex.case.schema import tables_of
 from pgflex.components import COMPONENTS
-from pgflex.plot.axes import GAS, GREY, POWER, write
+from pgflex.plot.axes import GAS, GREY, POWER, names_of, write
 from pgflex.plot.positions import BRANCHES, Positions, flow_in
 
 Paint = dict[str, np.ndarray]  # the colours of the rows, for each table that has any
@@ -57,7 +57,7 @@ def _draw_stations(ax: Axes, plan: Positions, kind: str, table: str) -> None:
         # To the left if the label would cover another station on the right.
         across, up = (middles[first_near != first] - middles[first]).T
         is_left = ((across > 0) & (across < _LABEL_ROOM[0]) & (np.abs(up) < _LABEL_ROOM[1])).any()
-        names = "\n".join(plan.dataset[table].values[first_near == first])
+        names = "\n".join(names_of(plan.dataset, table)[first_near == first])
         write(ax, names, middles[first], (-16 if is_left else 16, 14), lead=0.6, color=_STATION, zorder=7)
 
 
@@ -75,7 +75,7 @@ def draw_places(ax: Axes, plan: Positions, kind: str, paint: Paint) -> None:
     x, y = places.T
     if is_roomy:
         ax.scatter(x, y, s=size, c=paint.get(kind, "white"), linewidths=1, zorder=4, **outline)
-        for label, place in zip(dataset[kind].values, places, strict=True):
+        for label, place in zip(names_of(dataset, kind), places, strict=True):
             write(ax, label, place, (5, 6), zorder=7)
     elif kind in paint:
         ax.scatter(x, y, s=size, c=paint[kind], marker=marker, linewidths=0, zorder=4)

@@ -2,18 +2,15 @@
 
 import html
 import json
-import os
 import re
-import select
-import shutil
 import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import unavailable
-from hand_cases import gas_tables, hourly, one_pipe, pipes, power_tables
+from browser import Browser, chromium
+from hand_cases import gas_tables, hourly, link, one_pipe, pipes, power_tables
 
 import pgflex
 from pgflex.plot import report
@@ -102,84 +99,52 @@ def test_the_tables_show_every_row_or_the_reason_for_none(page_of, steady, monke
     assert "energy</button><small>MWh</small>" in text
 
 
-def chromium(folder):
-    program = shutil.which("chromium") or unavailable("needs chromium on the PATH")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    return [program, *flags, f"--user-data-dir={folder / 'profile'}"]
+def data_of(page):
+    return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', page)[1])
 
 
-class Browser:
-    """A page on a touch screen, driven through a pipe, since a window of Chromium cannot be that narrow."""
+def series(page, name):
+    return next(each for table in data_of(page)["tables"] for each in table["series"] if each["name"] == name)
 
-    def __init__(self, folder, page, width):
-        self.command, self.address, self.width = chromium(folder), page.as_uri(), width
-        self.count, self.unread, self.session = 0, b"", {}
 
-    def __enter__(self):
-        shell = ["sh", "-c", 'exec "$@" --remote-debugging-pipe 3<&0 4>&1 >/dev/null 2>&1', "sh"]
-        self.process = subprocess.Popen(
-            [*shell, *self.command], 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-        target = self.send("Target.createTarget", url="about:blank")
-        self.session = self.send("Target.attachToTarget", **target, flatten=True)
-        screen = {"width": self.width, "height": 800, "deviceScaleFactor": 1, "mobile": self.width < 600}
-        self.send("Emulation.setDeviceMetricsOverride", **screen)
-        self.send("Emulation.setTouchEmulationEnabled", enabled=True)
-        self.send("Page.enable")
-        self.send("Page.navigate", url=self.address)
-        self.ask("new Promise(done => document.readyState === 'complete' ? done() : onload = () => done())")
-        return self
+def test_an_extreme_step_and_noise_stay_off_the_scale(page_of):
+    result = pgflex.solve(pgflex.from_tables(**power_tables(), power_demand=hourly(d=[100] * 6)))
+    price = [[9000, 9000], [20, 30], [20, 24], [3e-5, 40], [20, 20], [20, 25]]
+    flow = result.line_flow.copy(data=[[100], [0.004], [-0.004], [0.02], [100], [100]])
+    page = page_of(result.assign(power_price=result.power_price.copy(data=price), line_flow=flow))
+    assert series(page, "power_price")["range"][1] == 40
+    assert series(page, "power_price")["values"][0][::3] == [[9000, 9000], [0, 40]]
+    assert series(page, "line_flow")["values"][0][:4] == [[100], [0], [0], [0.02]]
 
-    def __exit__(self, *_):
-        self.process.stdin.close()  # on which Chromium ends
-        self.process.wait(30)
-        self.process.stdout.close()
 
-    def send(self, method, **arguments):
-        self.count += 1
-        message = {"id": self.count, "method": method, "params": arguments} | self.session
-        self.process.stdin.write(json.dumps(message).encode() + b"\0")
-        while True:
-            while b"\0" not in self.unread:
-                assert select.select([self.process.stdout], [], [], 90)[0], "Chromium does not answer"
-                assert (more := self.process.stdout.read(1 << 20)), "Chromium has ended"
-                self.unread += more
-            text, self.unread = self.unread.split(b"\0", 1)
-            if (answer := json.loads(text)).get("id") == self.count:
-                assert "result" in answer, answer
-                return answer["result"]
+def test_an_idle_plant_shows_no_noise(page_of):
+    result = pgflex.solve(pgflex.from_tables(**power_tables(demand=2e4, generation_max=3e4)))
+    page = page_of(result.assign(generation=result.generation + 0.004))
+    assert ["generator", "dear", "0", "0"] in [row[:4] for row in cells(section(page, "statistics"))]
 
-    def ask(self, script):
-        answer = self.send("Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True)
-        assert "exceptionDetails" not in answer, answer
-        return answer["result"].get("value")
 
-    def settle(self):
-        self.ask("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+def test_a_ratio_is_valued_for_a_hundredth(page_of, monkeypatch):
+    """The inlet is held at 60 bar, so 0.01 more gives 0.6 bar more at the outlet."""
+    monkeypatch.setattr(verdict, "_is_cheap", lambda *_: False)
+    given = gas_tables("abc", 400.0) | {"compressor": link("compressor", "ab", ratio_max=1.1)}
+    result = pgflex.solve(pgflex.from_tables(**given, pipe=pipes("bc")), "st")
+    per_bar = (
+        result.pgflex.binding().set_index("limit")["value"]["pressure_min"] * 66 / 30
+    )  # p_in dp_in = p dp
+    (row,) = (row for row in cells(section(page_of(result), "binding")) if row[0] == "ratio_max")
+    assert (float(row[3].replace(",", "")), row[4]) == (
+        pytest.approx(0.6 * per_bar, rel=1e-3),
+        "currency/0.01",
+    )
 
-    def middle(self, selector):
-        """Where that element is on the screen, with the map in view."""
-        self.ask("map.scrollIntoView({block: 'center'})")
-        self.settle()
-        box = self.ask(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
-        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
-    def touch(self, phase, *points):
-        fingers = [{"x": x, "y": y, "id": number} for number, (x, y) in enumerate(points)]
-        self.send("Input.dispatchTouchEvent", type=phase, touchPoints=fingers)
-
-    def tap(self, x, y):
-        self.touch("touchStart", (x, y))
-        self.touch("touchEnd")
-        self.settle()
-
-    def pinch(self, x, y, start, end):
-        for number, reach in enumerate(np.linspace(start, end, 5)):
-            self.touch("touchMove" if number else "touchStart", (x - reach, y), (x + reach, y))
-            self.settle()
-        self.touch("touchEnd")
+def test_a_violation_leads_to_its_place_and_a_collapse_is_one(page_of, steady):
+    assert 'id="violations"' not in page_of(steady)
+    drained = pgflex.replay(steady, "5min", "25km", case=one_pipe(150.0, supply_max=40.0))
+    page = page_of(drained)
+    places = {each["cells"]["limit"]: each["place"] for each in data_of(page)["violations"]}
+    assert places["collapse"] == ["node", "b"] and places["supply_max"] == ["node", "a"]
+    assert cells(section(page, "violations"))[0][:2] == ["collapse", "node b"]
 
 
 @pytest.mark.slow
@@ -232,6 +197,18 @@ def test_the_report_on_a_phone(day, tmp_path):
         page.ask("all('th').find(head => head.textContent.startsWith('energy')).click()")
         shown = "all('tbody tr:not([hidden])').map(row => row.cells[1].textContent)"
         assert page.ask(shown) == list(day.generation.sum("time").to_series().sort_values().index[::-1])
+        page.ask("all('input')[0].value = 'plant'; all('input')[0].oninput()")
+        assert set(page.ask(shown)) == {*day.generator.values, *day.wind_farm.values}
+
+        # Scrolled to either end, a table shows what names a row and its unit.
+        page.ask(
+            "var seen = cell => (box => box.left >= 0 && box.right <= 375)(cell.getBoundingClientRect())"
+        )
+        for left in (0, 1000):
+            page.ask(f"document.querySelectorAll('.scroll').forEach(box => box.scrollLeft = {left})")
+            assert page.ask("all('tr:not([hidden]) > :nth-child(-n+2)').every(seen)")
+            assert page.ask("[...byId('binding').querySelectorAll('td:last-child')].every(seen)")
+        assert page.ask("all('.scroll')[0].scrollLeft") > 0
 
 
 @pytest.mark.slow
@@ -248,5 +225,5 @@ def test_the_report_in_a_browser(tmp_path):
     page = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
     tip = html.unescape(re.search(r'<div id="tip"[^>]*>(.*?)</div>', page, re.DOTALL)[1])
     assert tip.startswith(f"node {NASTY}\npressure: {result.pressure[1, 1].item():.3f}".rstrip("0"))
-    assert '<output id="clock">2025-01-01 01:00:00</output>' in page
+    assert '<output id="clock">2025-01-01 02:00</output>' in page
     assert "<img src=" not in page and "<title>run" not in page

@@ -11,8 +11,9 @@ from pgflex.io.files import PathLike, atomic
 from pgflex.plot.bands import whole_scenarios
 from pgflex.plot.report.figures import figures
 from pgflex.plot.report.map import map_data
-from pgflex.plot.report.tables import binding_table, or_reason, statistics_table
+from pgflex.plot.report.tables import binding_table, or_reason, statistics_table, violations_table
 from pgflex.plot.report.verdict import judge
+from pgflex.plot.report.violations import violations
 from pgflex.results.summary import result_rows
 
 
@@ -21,18 +22,21 @@ def write_report(result: xr.Dataset, path: PathLike) -> None:
     rows = [(escape(name), escape(text)) for name, text in result_rows(result) if name != "verdict"]
     with atomic(path) as scratch:
         verdict = judge(whole)
+        broken = list(violations(whole, verdict.replays))
+        data = map_data(whole) | {"violations": broken}
         page = Template(_read("page.html")).substitute(
             title=escape(str(whole.attrs.get("name", "Schedule"))),
             style=_read("page.css"),
-            script=_read("map.js") + _read("tables.js"),
+            script="".join(_read(f"{name}.js") for name in ("map", "controls", "tables")),
             outcome=verdict.outcome,
             verdict=escape(verdict.text),
             summary="".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in rows),
+            violations=violations_table(broken),
             binding=or_reason(binding_table, result),
             statistics=or_reason(statistics_table, result),
-            figures=figures(whole, verdict.replayed),
+            figures=figures(whole, verdict.worst),
             # No label can end the script element once "<" is escaped.
-            data=json.dumps(map_data(whole), separators=(",", ":")).replace("<", "\\u003c"),
+            data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         )
         scratch.write_text(page, encoding="utf-8")
 

@@ -33,7 +33,6 @@ def figures(result: xr.Dataset, replayed: xr.Dataset | None) -> str:
         ("Inertia and friction", has_pipes, physics.inertia),
         ("Convergence", "iteration_gap" in result, physics.convergence),
     ]
-    replayed = result if "planned_pressure" in result else replayed
     first = "" if replayed is None else _figure(replayed, "Planned and replayed pressure", pressures.replay)
     return first + "".join(_figure(result, title, *plot) for title, applies, *plot in plots if applies)
 

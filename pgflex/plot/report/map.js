@@ -2,14 +2,16 @@
 const byId = id => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const [map, step, colour, scenario, tip] = ["map", "step", "colour", "scenario", "tip"].map(byId);
-const GREY = "#9aa1ab", STATION = "#e0218a", MOST_ZOOM = 500, MARGIN = 24, FINGER = 22;
+const GREY = "#9aa1ab", STATION = "#e0218a", GAS = "#d9822b", MOST_ZOOM = 500, MARGIN = 24, FINGER = 22;
 
 const words = name => name.replaceAll("_", " ");
 const shade = share => "hsl(" + (265 - 215 * share) + " 65% " + (32 + 25 * share) + "%)";
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const range = values => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 const isPlace = table => table.kind === "node" || table.kind === "bus";
+const nameOf = (table, index) => (table.kind === "generator" ? "gas-fired plant" : words(table.kind)) + " " + table.labels[index];
 const valueOf = (series, index) => series.values[scenario.value || 0][step.value][index];
+const sizes = (series, when) => series.values[scenario.value || 0][when].map(value => typeof value !== "number" ? NaN : series.isFlow ? Math.abs(value) : value);
 const points = data.tables.filter(isPlace).flatMap(table => table.shapes);
 const isCrowded = points.length > 100;
 const [left, right] = range(points.map(p => p[0])), [bottom, top_] = range(points.map(p => p[1]));
@@ -22,20 +24,27 @@ const add = (parent, tag, attributes = {}) => set(parent.appendChild(document.cr
 
 // What is on the map
 
-const [linkLayer, arrowLayer, placeLayer, stationLayer, labelLayer] = [0, 1, 2, 3, 4].map(() => add(map, "g"));
-const plants = data.plants.map(ends => ({ends, line: add(linkLayer, "line", {stroke: "#d9822b", "stroke-dasharray": "2 3"})}));
+const [ringLayer, lineLayer, arrowLayer, placeLayer, stationLayer, labelLayer] = [0, 1, 2, 3, 4, 5].map(() => add(map, "g"));
 const items = data.tables.flatMap(table => table.shapes.map((shape, index) => {
-  const item = {table, index, ends: isPlace(table) ? [shape, shape] : shape};
+  const item = {table, index, violations: [], ends: isPlace(table) ? [shape, shape] : shape};
   if (isPlace(table)) item.marker = add(placeLayer, "path");
-  else item.line = add(linkLayer, "line");
+  else item.line = add(lineLayer, "line");
   if (table.kind === "compressor") item.marker = add(stationLayer, "path", {d: "M8 0L-5 6.5V-6.5Z"});
+  else if (table.kind === "generator") set(item.line, {"stroke-dasharray": "2 3"});
   else if (item.line) item.arrow = add(arrowLayer, "path", {class: "arrow"});
   const element = item.marker ?? item.line;
   element.dataset.kind = table.kind;
-  element.onpointermove = event => { if (!event.buttons) pick(item, event); };
-  element.onpointerleave = event => { if (event.pointerType === "mouse") pick(null); };
+  element.onpointermove = event => { if (!event.buttons) pick(item, within(event)); };
   return item;
 }));
+const itemAt = (kind, label) => items.find(({table, index}) => table.kind === kind && table.labels[index] === label);
+for (const violation of data.violations) {
+  const item = violation.item = violation.place && itemAt(...violation.place);
+  if (!item) continue;
+  item.violations.push(violation);
+  item.ring ??= add(ringLayer, "circle", {class: "broken"});
+}
+const brokenAt = item => item.violations.filter(each => each.scenario === Number(scenario.value));
 const named = [...items.filter(item => item.table.kind === "compressor"), ...items.filter(item => isPlace(item.table))];
 
 const choices = [...data.tables.filter(isPlace), ...data.tables.filter(table => !isPlace(table))]
@@ -58,7 +67,6 @@ function place() {
   [view.x, view.y] = [keepWithin(view.x, left, right), keepWithin(view.y, bottom, top_)];
   const r = view.radius = clamp(0.15 * view.scale / Math.sqrt(points.length), isCrowded ? 2 : 3, 7);
   const outlines = {node: `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`, bus: `M${-r} ${-r}H${r}V${r}H${-r}Z`};
-  for (const plant of plants) set(plant.line, between(plant.ends.map(toPixels)));
   for (const item of items) {
     const [a, b] = item.pixels = item.ends.map(toPixels);
     item.middle = [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
@@ -66,7 +74,7 @@ function place() {
     const transform = `translate(${item.middle}) rotate(${Math.atan2(b[1] - a[1], b[0] - a[0]) * 180 / Math.PI})`;
     if (item.line) set(item.line, between(item.pixels));
     else set(item.marker, {d: outlines[item.table.kind]});
-    set(item.marker ?? item.arrow, {transform});
+    for (const mark of [item.marker, item.arrow, item.ring]) mark?.setAttribute("transform", transform);
   }
   map.classList.toggle("zoomed", view.zoom > 1);
   label();
@@ -93,14 +101,18 @@ function label() {
 }
 
 function paint() {
-  const {table: chosen, series} = choices[colour.value], [low, high] = series.range, r = view.radius;
-  for (const {table, index, marker, line, arrow, length} of items) {
+  const {table: chosen, series} = choices[colour.value], r = view.radius;
+  // The scale is that of the usual steps, and widens for a step with extreme prices.
+  const [low, high] = range([...series.range, ...sizes(series, step.value).filter(Number.isFinite)]);
+  for (const item of items) {
+    const {table, index, marker, line, arrow, ring, length} = item;
+    if (ring) set(ring, {r: brokenAt(item).length ? r + 7 : 0});
     const value = table === chosen ? valueOf(series, index) : null;
     const share = ((series.isFlow ? Math.abs(value) : value) - low) / (high - low || 1);
     const own = typeof value === "number" ? shade(clamp(share, 0, 1)) : null;
     // The outline of a small marker would hide its colour.
     if (!line) set(marker, {fill: own ?? (r < 4 ? GREY : "white"), stroke: r < 4 ? "none" : "#5d646d"});
-    else set(line, {stroke: own ?? GREY, "stroke-width": own ? Math.max(2.5, r / 1.8) : Math.max(1, r / 4)});
+    else set(line, {stroke: own ?? (table.kind === "generator" ? GAS : GREY), "stroke-width": own ? Math.max(2.5, r / 1.8) : Math.max(1, r / 4)});
     if (line && marker) set(marker, {fill: own ?? STATION, stroke: own ? STATION : "white"});
     if (arrow) {
       const flows = table.series.find(each => each.isFlow), flow = flows ? valueOf(flows, index) : 0;
@@ -109,38 +121,47 @@ function paint() {
       set(arrow, {d: shows ? `M${size} 0L${-size} ${0.8 * size}L${-size / 2} 0L${-size} ${-0.8 * size}Z` : "", fill: own ?? GREY});
     }
   }
-  byId("clock").textContent = data.times[step.value];
   byId("low").textContent = low;
   byId("high").textContent = high + " " + series.unit;
-  if (picked) tip.textContent = describe(picked);
+  if (picked) tip.textContent = describeAll(picked);
 }
 
 // Values under the pointer
 
 let picked = null;
 
-function describe({table, index}) {
+function describe(item) {
+  const {table, index} = item;
   const lines = table.series.map(series => {
     const value = valueOf(series, index);
     return words(series.name) + ": " + value + (typeof value === "number" ? " " + series.unit : "");
   });
-  return [words(table.kind) + " " + table.labels[index], ...lines].join("\n");
+  const broken = brokenAt(item).map(({cells}) => `in the replay: ${words(cells.limit)} at ${cells.where}${cells["by up to"] && " is broken by " + cells["by up to"]}, ${cells.worst}`);
+  return [nameOf(table, index), ...lines, ...broken].join("\n");
 }
 
-function pick(item, event) {
+// Plants or pipes that join the same two places hide each other, so the tip has them all.
+function describeAll(item) {
+  const key = ({ends}) => ends.map(String).sort().join(), own = key(item);
+  const others = items.filter(other => other !== item && String(other.middle) === String(item.middle) && key(other) === own);
+  return [item, ...others].map(describe).join("\n\n");
+}
+
+function pick(item, at = item?.middle) {
   map.querySelector(".picked")?.classList.remove("picked");
   picked = item;
   tip.hidden = !item;
   if (!item) return;
   (item.marker ?? item.line).classList.add("picked");
-  tip.textContent = describe(item);
-  tip.style.left = clamp(event.clientX + 14, 0, document.documentElement.clientWidth - tip.offsetWidth - 4) + "px";
-  tip.style.top = Math.max(0, event.clientY - tip.offsetHeight - 14) + "px";  // above, where no finger hides it
+  tip.textContent = describeAll(item);
+  const box = map.getBoundingClientRect(), [x, y] = [box.left + at[0], box.top + at[1]], above = y - tip.offsetHeight - 14;
+  tip.style.left = scrollX + clamp(x + 14, 0, document.documentElement.clientWidth - tip.offsetWidth - 4) + "px";
+  tip.style.top = scrollY + (above < 0 ? y + 20 : above) + "px";  // above, where no finger hides it
 }
 
 // A finger is wider than a marker, so a tap picks what is nearest, and a marker before a line.
-function nearest([x, y]) {
-  let best = null, least = FINGER;
+function nearest([x, y], least = FINGER) {
+  let best = null;
   for (const item of items) {
     const [a, b] = item.marker ? [item.middle, item.middle] : item.pixels, [across, up] = [b[0] - a[0], b[1] - a[1]];
     const share = clamp(((x - a[0]) * across + (y - a[1]) * up) / (across ** 2 + up ** 2 || 1), 0, 1);
@@ -187,7 +208,9 @@ addEventListener("pointermove", event => {
   move(before.spread ? after.spread / before.spread : 1, before.middle, after.middle);
 });
 for (const name of ["pointerup", "pointercancel"]) addEventListener(name, event => fingers.delete(event.pointerId));
-map.onclick = event => { if (travelled < 10) pick(nearest(within(event)), event); };
+map.onclick = event => { if (travelled < 10) pick(nearest(within(event)), within(event)); };
+map.onpointermove = event => { if (event.target === map && !event.buttons) pick(nearest(within(event), 15), within(event)); };
+map.onpointerleave = event => { if (event.pointerType === "mouse") pick(null); };
 map.ondblclick = event => move(2, within(event));
 map.addEventListener("wheel", event => {
   if (!event.ctrlKey && !event.metaKey) return;  // the wheel alone scrolls the page
@@ -198,11 +221,7 @@ byId("closer").onclick = () => move(2);
 byId("further").onclick = () => move(0.5);
 byId("whole").onclick = () => move(0);
 byId("names").onchange = label;
-addEventListener("scroll", () => pick(null));
-addEventListener("resize", place);
+addEventListener("resize", () => move(1));
 
 byId("ramp").style.background = "linear-gradient(to right," + [0, .2, .4, .6, .8, 1].map(shade) + ")";
 map.style.aspectRatio = clamp((right - left) / (top_ - bottom) || 1, 1, 3);
-step.max = data.times.length - 1;
-step.oninput = colour.onchange = scenario.onchange = paint;
-place();

@@ -1,31 +1,50 @@
 """This module gathers what the script of the report needs to draw the map."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from pgflex.case.schema import tables_of
 from pgflex.plot import equipment
 from pgflex.plot.axes import colour_range
-from pgflex.plot.bands import by_scenario, in_each
+from pgflex.plot.bands import by_scenario, edges, in_each
 from pgflex.plot.positions import BRANCHES, Positions, flow_in
 
-_ON_MAP = {"node": ("pressure", "gas_price"), "bus": ("power_price",), "pipe": ("linepack",)}
+_ON_MAP: dict[str, tuple[str, ...]] = {
+    "node": ("pressure", "gas_price"),
+    "bus": ("power_price",),
+    "pipe": ("linepack",),
+}
+_ON_MAP |= {"generator": ("generation",)}
+_DECIMALS = {"currency/MWh": 2, "currency/kg": 4, "% of capacity": 1}  # any more would be the solver's noise
+_NOISE_SHARE, _MOST_NOISE = 1e-4, 0.01  # of the largest flow in that unit; in MW or kg/s
 
 
 def map_data(result: xr.Dataset) -> dict:
     plan = Positions(result.isel(scenario=0, missing_dims="ignore"))
     branches = [name for names in BRANCHES.values() for name in names if name in tables_of(result)]
     shapes = {name: plan.ends(name) for name in branches} | plan.places
+    rows: dict[str, Any] = dict.fromkeys(shapes, slice(None))
+    if len(plants := plan.plants()):
+        shapes["generator"], rows["generator"] = plants, plan.dataset["generator_node"].values != ""
+    found = {table: _values(result, table) for table in shapes}
+    noise = dict.fromkeys(("MW", "kg/s"), 0.0)
+    for values, unit in (each for table in found.values() for each in table.values() if each[1] in noise):
+        noise[unit] = max(noise[unit], min(_NOISE_SHARE * _largest(values), _MOST_NOISE))
+    times = edges(result)
     return {
-        "times": result.indexes["time"].strftime("%Y-%m-%d %H:%M:%S").tolist(),
+        "times": times.strftime("%Y-%m-%d %H:%M:%S" if any(times.second) else "%Y-%m-%d %H:%M").tolist(),
         "scenarios": [str(each) for each in result["scenario"].values] if "scenario" in result.dims else [],
-        "plants": plan.plants().round(5).tolist(),
         "tables": [
             {
                 "kind": table,
-                "labels": result[table].values.tolist(),
+                "labels": result[table].values[rows[table]].tolist(),
                 "shapes": points.round(5).tolist(),
-                "series": [_series(name, *each) for name, each in _values(result, table).items()],
+                "series": [
+                    _series(name, values[..., rows[table]], unit, noise.get(unit, 0))
+                    for name, (values, unit) in found[table].items()
+                ],
             }
             for table, points in shapes.items()
         ],
@@ -49,17 +68,33 @@ def _values(result: xr.Dataset, table: str) -> dict[str, tuple[np.ndarray, str]]
     return found
 
 
-def _series(name: str, values: np.ndarray, unit: str) -> dict:
-    """To five digits of the largest value. JSON has neither NaN nor infinity, so those become words."""
-    is_flow, known = name.endswith("_flow"), np.where(np.isfinite(values), values, 0)
-    digits = max(4 - int(np.log10(max(np.abs(known).max(), 0.1)) // 1), 0)
-    rounded = (known.round(digits) + 0.0).astype(object)
-    rounded[np.isnan(values)], rounded[np.isinf(values)] = "unknown", "infinite"
-    ends = colour_range(np.abs(values) if is_flow else values, unit)
-    return {
-        "name": name,
-        "unit": unit,
-        "isFlow": is_flow,
-        "range": [round(end, digits) for end in ends],
-        "values": rounded.tolist(),
-    }
+def _largest(values: np.ndarray) -> float:
+    return np.abs(values[np.isfinite(values)]).max(initial=0)
+
+
+def decimals(values: np.ndarray) -> int:
+    """Count the decimals that give the largest value five digits."""
+    return max(4 - int(np.log10(max(_largest(values), 0.1)) // 1), 0)
+
+
+def _usual(prices: np.ndarray) -> np.ndarray:
+    """The steps whose prices lie near those of most steps. A steady first step often has extreme ones."""
+    known = np.ma.masked_invalid(prices)
+    lows, highs = known.min(axis=(0, 2)), known.max(axis=(0, 2))
+    if (count := lows.count()) < 2:
+        return prices
+    spare = -(-count // 10) if count > 2 else 0
+    low, high = np.sort(lows.compressed())[spare], np.sort(highs.compressed())[-1 - spare]
+    reach = 1.5 * (high - low)
+    return prices[:, ((lows >= low - reach) & (highs <= high + reach)).filled(False)]
+
+
+def _series(name: str, values: np.ndarray, unit: str, noise: float) -> dict:
+    """JSON has neither NaN nor infinity, so those become words."""
+    is_flow, digits = name.endswith("_flow"), _DECIMALS.get(unit, decimals(values))
+    values = np.where(np.abs(values) < noise, 0, values).round(digits) + 0.0
+    shown = values.astype(object)
+    shown[np.isnan(values)], shown[np.isinf(values)] = "unknown", "infinite"
+    scaled = np.abs(values) if is_flow else _usual(values) if name.endswith("_price") else values
+    ends = [round(end, digits) for end in colour_range(scaled, unit)]
+    return {"name": name, "unit": unit, "isFlow": is_flow, "range": ends, "values": shown.tolist()}

@@ -1,11 +1,20 @@
 
+// The filter also finds a table's rows by the words that people use for them.
+const ALSO = {generator: "power plants", "wind farm": "power plants", compressor: "stations", "control valve": "stations", storage: "stores", battery: "stores"};
+
 // Each table shows a few rows at a time, of those that match its filter.
 for (const box of document.querySelectorAll(".table")) {
   const [filter, body, count, more] = ["input", "tbody", "output", ".more"].map(part => box.querySelector(part));
   const plain = text => text.toLowerCase().replaceAll("_", " ");
   const rows = [...body.rows].map(element => {
     const cells = [...element.cells].map(cell => cell.textContent);
-    return {element, cells, text: plain([...element.querySelectorAll("td:not(.number)")].map(cell => cell.textContent).join(" "))};
+    const texts = [...element.querySelectorAll("td:not(.number)")].map(cell => plain(cell.textContent));
+    for (const cell of element.querySelectorAll("td:not(.number)")) {  // a narrow column breaks after _ and /
+      const holder = cell.firstElementChild ?? cell;
+      holder.replaceChildren(...holder.textContent.match(/[^_/]*[_/]?/g).flatMap(part => [part, document.createElement("wbr")]));
+    }
+    const others = Object.keys(ALSO).filter(kind => texts.some(text => (text + " ").startsWith(kind + " "))).map(kind => ALSO[kind]);
+    return {element, cells, text: [...texts, ...others].join(" ")};
   });
   let most = Number(box.dataset.rows);
 

@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.errors import CaseError
+from pgflex.plot.report.map import decimals
 from pgflex.results.binding import binding
 from pgflex.results.statistics import statistics
 
 _FIRST_ROWS = 12
+_RATIO_STEP = 0.01
 
 
 def or_reason(write: Callable[[xr.Dataset], str], result: xr.Dataset) -> str:
@@ -26,13 +28,31 @@ def binding_table(result: xr.Dataset) -> str:
     if table.empty:
         return _note("No limit binds.")
     remark = " It is empty where this method cannot tell." if table["value"].isna().any() else ""
+    if (is_ratio := table["limit"].isin(["ratio_min", "ratio_max"])).any():  # a whole 1.0 is out of all reach
+        table.loc[is_ratio, "value"] *= _RATIO_STEP
+        table.loc[is_ratio, "unit"] = f"currency/{_RATIO_STEP}"
+        table = table.sort_values("value", ascending=False, kind="stable")
+        remark = f" For a ratio, it is that for {_RATIO_STEP} more.{remark}"
     return _note(f"The value is the saving for one unit more room in all steps.{remark}") + _html(table, {})
 
 
 def statistics_table(result: xr.Dataset) -> str:
     table = statistics(result)
-    # Beyond three decimals, an idle plant would show the solver's noise.
-    return _html(table.dropna(axis="columns", how="all").round(3).reset_index(), table.attrs["units"])
+    units, table = table.attrs["units"], table.dropna(axis="columns", how="all")
+    # Beyond five digits of the largest amount in its unit, an idle plant would show the solver's noise.
+    alike = {name: table[[each for each in table if units[each] == units[name]]].values for name in table}
+    table = table.round({name: min(decimals(values), 3) for name, values in alike.items()}).reset_index()
+    if "scenario" in table:  # the first two columns and the last stay in view
+        table["scenario"] = table.pop("scenario").astype(str)
+    return _html(table, units)
+
+
+def violations_table(violations: list[dict]) -> str:
+    if not violations:
+        return ""
+    note = _note("These are broken in the replay, and have red rings on the map. Choose a row to go there.")
+    table = _html(pd.DataFrame([each["cells"] for each in violations]).astype({"minutes": float}), {})
+    return f'<section id="violations"><h2>Violations</h2>{note}{table}</section>'
 
 
 def _note(text: str) -> str:
@@ -54,7 +74,7 @@ def _html(table: pd.DataFrame, units: dict[str, str]) -> str:
     )
     return (
         f'<div class="table" data-rows="{_FIRST_ROWS}">'
-        '<input type="search" placeholder="Filter" aria-label="filter the rows">'
+        '<input type="search" autocomplete="off" placeholder="Filter" aria-label="filter the rows">'
         f'<div class="scroll"><table><thead><tr>{"".join(heads)}</tr></thead>'
         f"<tbody>{rows}</tbody></table></div>"
         '<p><output></output> <button class="more">Show more</button></p></div>'

@@ -1,7 +1,8 @@
 """This module finds whether the schedule holds, for the top of the report."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,8 @@ _OUTCOMES = {"Holds": "holds", "Does not hold": "breaks"}
 @dataclass(frozen=True)
 class Verdict:
     text: str
-    replayed: xr.Dataset | None = None
+    replays: Sequence[xr.Dataset] = ()  # one for each scenario
+    worst: xr.Dataset | None = None
 
     @property
     def outcome(self) -> str:
@@ -31,8 +33,15 @@ class Verdict:
 
 
 def judge(result: xr.Dataset) -> Verdict:
-    if "verdict" in result.attrs:
-        return Verdict(str(result.attrs["verdict"]))
+    if "violation_limit" in result:
+        return Verdict(result.attrs["verdict"], [result], result if "planned_pressure" in result else None)
+    if "verdict" not in result.attrs:
+        return _by_replay(result)
+    own = Verdict(str(result.attrs["verdict"]))
+    return replace(_by_replay(result), text=own.text) if own.outcome == "breaks" else own
+
+
+def _by_replay(result: xr.Dataset) -> Verdict:
     if "pipe" not in result.dims:
         return Verdict("There are no pipes, so there is nothing for a replay to judge.")
     scenarios = scenarios_of(result)
@@ -56,7 +65,7 @@ def judge(result: xr.Dataset) -> Verdict:
             f"This report replayed {len(replays)} scenarios, of which {sum(map(holds, replays))} hold. "
             f"That is the verdict on scenario {result['scenario'].values[worst]}."
         )
-    return Verdict(f"{text} {source}", replays[worst])
+    return Verdict(f"{text} {source}", replays, replays[worst])
 
 
 def _is_cheap(result: xr.Dataset, scenarios: int) -> bool:

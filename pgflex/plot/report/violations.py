@@ -1,0 +1,52 @@
+"""This module lists what the replays of a report break, each with its place and its step on the map."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pgflex.case.time import time_step
+from pgflex.components import COMPONENTS
+from pgflex.simulator.network import COLLAPSE
+from pgflex.simulator.verdict import violation_table
+
+
+def violations(result: xr.Dataset, replays: Sequence[xr.Dataset]) -> Iterator[dict]:
+    """Give each violation's `cells` in the table, and the `scenario`, `step` and `place` that it leads to."""
+    for scenario, replayed in enumerate(replays):
+        step = time_step(replayed)
+        clock = "%H:%M:%S" if step.seconds % 60 else "%H:%M"
+        for row in _rows(replayed):
+            cells = {
+                "limit": row["limit"],
+                "where": row["where"],
+                "by up to": f"{row['size']:.3g} {row['unit']}" if "size" in row else "",
+                "worst": f"{row['time']:%Y-%m-%d {clock}} to {row['time'] + step:{clock}}",
+                "begins": f"{row['first']:%Y-%m-%d {clock}}",
+                "minutes": row["steps"] * step.total_seconds() / 60 if "steps" in row else None,
+            }
+            cells |= {"scenario": str(result["scenario"].values[scenario])} if len(replays) > 1 else {}
+            shown = int(np.searchsorted(result.indexes["time"], row["time"], side="right")) - 1
+            yield {"cells": cells, "scenario": scenario, "step": shown, "place": _place(result, row["where"])}
+
+
+def _rows(replayed: xr.Dataset) -> Iterator[dict]:
+    """A collapse comes first. It need not break any limit."""
+    if found := re.fullmatch(f"(?s){COLLAPSE} at (.*) in the step from (.*)", replayed.attrs["message"]):
+        yield {"limit": "collapse", "where": found[1]} | dict.fromkeys(
+            ("time", "first"), pd.Timestamp(found[2])
+        )
+    yield from violation_table(replayed).to_dict("records")
+
+
+def _place(result: xr.Dataset, where: str) -> tuple[str, str] | None:
+    """The table and the label on the map. What is not drawn, such as a supplier, is at its node or bus."""
+    table, _, label = where.partition(" ")
+    if table not in COMPONENTS or label not in result.indexes[table]:
+        return None
+    field = COMPONENTS[table].fields[0]
+    if COMPONENTS[table].joins or not field.refers:
+        return table, label
+    return field.refers, result[field.name].sel({table: label}).values.item(0)
