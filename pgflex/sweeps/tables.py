@@ -1,29 +1,28 @@
 """The tables of a result, for all points of a sweep."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pgflex.errors import CaseError
-from pgflex.results.binding import recorded_binding
 from pgflex.results.statistics import statistics
 from pgflex.sweeps.assembly import point_of
 
 
-def sweep_binding(study: xr.Dataset) -> pd.DataFrame:
-    """With a column for each dimension of the sweep in front."""
+def sweep_table(study: xr.Dataset, recorded: Callable[[dict], pd.DataFrame]) -> pd.DataFrame:
+    """A table that each point records, with a column for each dimension of the sweep in front."""
     tables = []
     for labels, settings in _solved(study):
-        table = recorded_binding(json.loads(settings), study)
+        table = recorded(json.loads(settings))
         tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
     return pd.concat(tables, ignore_index=True)
 
 
 def sweep_statistics(study: xr.Dataset) -> pd.DataFrame:
-    """With a level of the index for each dimension of the sweep in front."""
+    """Tabulate the statistics, with a level of the index for each dimension of the sweep in front."""
     tables = {tuple(labels.values()): statistics(point_of(study, labels)) for labels, _ in _solved(study)}
     return pd.concat(tables, names=study["status"].dims) if study["status"].ndim else tables[()]
 

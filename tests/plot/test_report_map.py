@@ -17,7 +17,7 @@ DEMAND = [20, 55, 30]  # kg/s in the cold scenario, of which 5 go to the plants
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
-    """Two plants burn gas from b. In the cold scenario, the steady schedule is far from the dynamic physics."""
+    """Two plants burn gas from b. When it is cold, the pressure there is lowest in the second hour."""
     plants = {
         "generator_bus": "a",
         "generator_node": "b",
