@@ -1,5 +1,6 @@
 """The helpers under `Dataset.pgflex`. They import on use, to keep `import pgflex` light."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -52,8 +53,8 @@ class Accessor:
         from pgflex.results.binding import binding, recorded_binding
         from pgflex.sweeps.tables import sweep_table
 
-        dataset = self._dataset
-        return sweep_table(dataset, recorded_binding) if is_sweep(dataset) else binding(dataset)
+        dataset, recorded = self._dataset, partial(recorded_binding, dataset=self._dataset)
+        return sweep_table(dataset, recorded) if is_sweep(dataset) else binding(dataset)
 
     def log(self) -> pd.DataFrame:
         """Tabulate how the solve went, with a row for each stage and each attempt of a solver.
