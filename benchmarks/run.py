@@ -14,6 +14,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLA
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from answers import certificates, commitment, holding, methods, tight
+from building import building
 from measuring import warm_up
 from peers import pandapipes, pypsa
 from seeded import claims, holding_random, reliability, tight_random
@@ -27,6 +28,7 @@ SECTIONS = {
         speed,
         bounds,
         variants,
+        building,
         pypsa,
         pandapipes,
         methods,

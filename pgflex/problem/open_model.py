@@ -143,24 +143,29 @@ class Problem:
         self.model.remove_constraints(name)
         add_constraints(self.model, replace(own, rows=rows.packed()))
 
-    def relaxation(self, method: str = "pelp", *, overestimator: bool = True) -> linopy.Model:
+    def relaxation(
+        self, method: str = "pelp", *, overestimator: bool = True, quadratic: bool = False
+    ) -> linopy.Model:
         """Return the whole linopy model of "pelp" or "milp", with your additions, to solve or write.
 
         It is a copy, in the units of `model`. Its objective is the whole cost: the fixed variable
-        `cost_constant` holds the constant. Loads that are shed only as a last resort are not shed.
+        `cost_constant` holds the constant. Squared costs become linear ones that are lower by about a
+        millionth of the cost, unless `quadratic`. Loads that are shed only as a last resort are not shed.
         """
         require_flags(overestimator=overestimator)
         linear = self._as_it_stands().linear
-        return as_linopy(relaxed(linear, method, overestimator), self.model, len(linear.statements))
+        return as_linopy(
+            relaxed(linear, method, overestimator), self.model, len(linear.statements), quadratic
+        )
 
-    def linearisation(self, result: xr.Dataset | PathLike) -> linopy.Model:
+    def linearisation(self, result: xr.Dataset | PathLike, *, quadratic: bool = False) -> linopy.Model:
         """Return the whole linopy model with each law replaced by its tangent at a schedule.
 
         That is the linear problem of "slp", without its penalty on the step. It is like a `relaxation`, but
         gives no bound. Loads of last resort are shed at most as in the schedule.
         """
         linear = self._as_it_stands().linear
-        return as_linopy(linearised(linear, result), self.model, len(linear.statements))
+        return as_linopy(linearised(linear, result), self.model, len(linear.statements), quadratic)
 
     def solve(
         self,

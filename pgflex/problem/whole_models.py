@@ -6,11 +6,12 @@ import xarray as xr
 
 from pgflex.case.kinds import is_two_stage
 from pgflex.case.scenarios import scenarios_of
-from pgflex.errors import CaseError
+from pgflex.errors import CaseError, require_flags
 from pgflex.io.files import PathLike
 from pgflex.methods import milp, pelp
 from pgflex.model.linear import LinearModel
 from pgflex.model.to_linopy import extend
+from pgflex.problem.squares import flatten_squares
 from pgflex.results.load import as_result
 from pgflex.results.whole import whole_result
 from pgflex.stages.schedule import has_last_resort
@@ -65,8 +66,11 @@ def _sparing(model: LinearModel, shed: xr.Variable | float) -> LinearModel:
     return model
 
 
-def as_linopy(linear: LinearModel, users: linopy.Model, known: int) -> linopy.Model:
+def as_linopy(linear: LinearModel, users: linopy.Model, known: int, quadratic: bool) -> linopy.Model:
     """The user's model, whose statements are the `known` first ones, with the others and without scaling."""
+    require_flags(quadratic=quadratic)
+    if not quadratic:
+        flatten_squares(linear)
     # linopy's objective cannot hold a constant, so a fixed variable carries it.
     constant = linear.cost.constant
     linear.add_cost(linear.add_variable(_CONSTANT, [], constant, constant, "1", once=True))

@@ -6,7 +6,7 @@ import pytest
 
 import pgflex
 
-FORMAT_1, FORMAT_2 = (Path(__file__).parents[1] / "data" / f"format-{number}" for number in (1, 2))
+FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parents[1] / "data" / f"format-{k}" for k in (1, 2, 3))
 
 
 def test_files_of_format_1_open_whole():
@@ -49,3 +49,14 @@ def test_a_result_with_the_sparse_fields_of_format_2_opens_whole():
     assert result.pgflex.binding()["value"].max() == pytest.approx(0.5 * 950, rel=1e-3)
     again = pgflex.solve(result, "st", first_stage=["commitment"])
     assert again.cost.item() == pytest.approx(result.cost.item(), rel=1e-5)
+
+
+def test_files_of_format_3_open_whole():
+    """A user's terms draw 5 kg/s more, and give 10 MW for 4 a MWh."""
+    assert pgflex.solve(FORMAT_3 / "case.nc").cost.item() == pytest.approx(2 * (360 * 20 + 1000), rel=1e-5)
+    stored = pgflex.open_sweep(FORMAT_3 / "store").pgflex.point(physics="st")
+    for result in (pgflex.load_result(FORMAT_3 / "result.nc"), stored):
+        assert result.cost.item() == pytest.approx(2 * (360 * 25 + 900 + 40), rel=1e-5)
+        assert result.pgflex.check()["ok"].all()
+        assert result.bought.values == pytest.approx([10, 10], abs=1e-3)
+        assert result.pgflex.log()["stage"].iloc[-1] == "check"

@@ -2,9 +2,10 @@
 
 import highspy
 import linopy
+import numpy as np
 import pytest
 import xarray as xr
-from hand_cases import every_component, hourly, one_pipe, power_tables
+from hand_cases import every_component, hourly, one_pipe, power_tables, weymouth
 
 import pgflex
 
@@ -33,8 +34,8 @@ def test_pelp_has_its_own_cost_in_linopy_and_in_a_file(small, tmp_path):
     highs.readModel(str(tmp_path / "pelp.lp"))
     highs.run()
     assert [optimum(model), highs.getObjectiveValue()] == pytest.approx([own.cost.item()] * 2, rel=1e-5)
-    assert model["cost_constant"].solution.item() == pytest.approx(1234)
-    assert model["bought"].solution.values == pytest.approx(own.bought.values, abs=1e-3)
+    assert problem.relaxation(quadratic=True)["cost_constant"].lower.item() == pytest.approx(1234)
+    assert model["bought"].solution.values == pytest.approx(own.bought.values, abs=0.05)
     assert max(highs.getLp().col_upper_[:12]) == small.pressure_max.max()  # so the file is in bar
     assert "cost_constant" not in problem.model.variables
 
@@ -45,12 +46,20 @@ def test_a_relaxation_has_every_law_and_integer(method):
     assert optimum(problem.relaxation(method)) == pytest.approx(problem.solve(method).cost.item(), rel=2e-4)
 
 
-def test_the_tangent_at_a_flow_gives_the_hand_calculation():
-    """With p² falling by K m², the tangent at 50 kg/s is exact there, and allows more than the law beyond."""
-    at = pgflex.solve(one_pipe(), "st")
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_squared_costs_are_kept_or_met_from_below(quadratic):
+    """10 a + 0.3 a² + 50 (100 - a) is least at a = 200 / 3."""
+    case = pgflex.from_tables(**power_tables(generation_cost_quadratic=[0.3, 0], generation_min=[7, 0]))
+    model, by_hand = pgflex.build(case).relaxation(quadratic=quadratic), 5000 - 4000 / 3
+    assert model.objective.is_quadratic == quadratic
+    assert by_hand * (1 - 2e-6) <= optimum(model) <= by_hand * (1 + 1e-9)
+
+
+def test_the_tangent_at_a_flow_is_exact_there():
+    at, outlet = pgflex.solve(one_pipe(), "st"), np.sqrt(60**2 - weymouth(50, 0.5) * 50**2)
     model = pgflex.build(one_pipe(), physics="st").linearisation(at)
     assert optimum(model) == pytest.approx(3600 * 50 * 0.1)
-    assert model["pressure"].solution.values == pytest.approx(at.pressure.values, abs=1e-4)
+    assert model["pressure"].solution.values == pytest.approx(np.array([[60, outlet]]), abs=1e-4)
 
 
 @pytest.mark.parametrize("scenarios", [False, True])
