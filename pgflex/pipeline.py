@@ -5,7 +5,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +31,7 @@ from pgflex.results.two_stage import with_costs
 from pgflex.results.whole import broken_promises
 from pgflex.simulator.plan import Past
 from pgflex.solvers.call import WarmStart
+from pgflex.solvers.highs import release_threads
 from pgflex.stages import run_stages
 
 _SOLVERS = threading.RLock()  # their libraries keep global state, so threads take turns
@@ -118,7 +119,8 @@ def solve_built(built: Built, options: Options, run: Runner, priced: bool = True
     def result_of(solution: Solution) -> xr.Dataset:
         return to_result(model, solution, built.start, attrs)
 
-    with _SOLVERS:
+    with _SOLVERS, ExitStack() as afterwards:
+        afterwards.callback(release_threads)  # for the user's own use of HiGHS
         schedule = run_stages(model, run, options.method, options.stages, result_of, built.past, priced)
     attrs |= schedule.attrs
     custom = np.zeros(1)

@@ -21,6 +21,11 @@ def quiet_highs() -> highspy.Highs:
     return highs
 
 
+def release_threads() -> None:
+    """The first run in a thread fixes the number of HiGHS's threads, and one that asks for another fails."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
 def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     """HiGHS has no mixed-integer QP, and its continuous one stalls, so squared costs become tangent cuts."""
     if program.quadratic.nnz:
@@ -36,6 +41,8 @@ def _solve_linear(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         options["objective_target"] = call.bound + call.search_gap * abs(call.bound)
     for name, value in {**options, **call.options}.items():
         highs.setOptionValue(name, value)
+    if "threads" in call.options:
+        release_threads()
     highs.passModel(as_lp(program))
     if mixed and call.start is not None and not np.isnan(call.start).any():
         highs.setSolution(len(call.start), np.arange(len(call.start), dtype=np.int32), call.start)

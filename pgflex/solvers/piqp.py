@@ -100,6 +100,7 @@ def _run_apart(arguments: tuple, call: SolverCall) -> dict[str, Any]:
 def _start() -> subprocess.Popen:
     """Linux ends the process with the thread that started it, so that thread must outlive it."""
     started: Future[subprocess.Popen] = Future()
+    folders = [each for each in sys.path if each and isinstance(each, str)]  # Python passes over the rest
 
     def keep() -> None:
         try:
@@ -107,7 +108,7 @@ def _start() -> subprocess.Popen:
                 [sys.executable, "-P", piqp_process.__file__],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(folders)},
             )
         except Exception as error:
             started.set_exception(error)

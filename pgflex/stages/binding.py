@@ -16,9 +16,7 @@ from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.worth import Sides
 
-_FLOORS = [
-    name for name, each in FIELDS.items() if name.endswith("_min") and each.unit in ("kg/s", "MW", "MWh")
-]
+_AMOUNTS = ("kg/s", "MW", "MWh")
 _NOISE = 1e-6  # of a step's typical cost, for a typical change
 
 
@@ -101,10 +99,16 @@ class Binding:
                         yield *texts, times, side[cells], room[cells]
 
     def _room(self, called: str, limit: Limit) -> Any:
-        """How far a row moves for one unit of its limit. Nothing can run backwards past a limit of zero."""
+        """How far a row moves for one unit of its limit.
+
+        Nothing can run backwards past a floor of zero, and what never has any capacity is as good as absent.
+        """
         room = self.solution(Expression.of(limit.room)).round(6)
-        is_floor = called in _FLOORS and not limit.is_users
-        return room * (by_step(self.model.mesh, called) != 0) if is_floor else room
+        field = FIELDS.get(called)
+        if limit.is_users or field is None or field.table is None or field.unit not in _AMOUNTS:
+            return room
+        is_set = by_step(self.model.mesh, called) != 0
+        return room * (is_set if called.endswith("_min") else is_set.any(axis=-2, keepdims=True))
 
     def _places(self, name: str, labels: Any, called: str, room: np.ndarray, side: np.ndarray) -> Iterator:
         """The entries that have room, with their places and their steps."""

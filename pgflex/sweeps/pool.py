@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import resource_tracker
+from multiprocessing import current_process, resource_tracker
 from typing import Any
 
 from pgflex.errors import CaseError, PgflexWarning, SolveError
@@ -41,6 +41,11 @@ def attempt(function: Callable, *arguments: Any) -> Any:
         return Failure("failed", f"{type(error).__name__}: {error}")
 
 
+def runs_here(workers: int | None, client: Any) -> bool:
+    """Say whether the points run in this process. A worker of another pool may start no processes."""
+    return workers == 0 or (client is None and current_process().daemon)
+
+
 def run_points(
     function: Callable,
     tasks: Iterable[tuple[Any, tuple]],
@@ -61,15 +66,17 @@ def run_points(
             keep(key, outcome)
             advance()
 
-        if workers == 0:
+        if runs_here(workers, client):
             for key, arguments in tasks:
                 finish(key, attempt(function, *arguments))
         else:
             with _local_client(workers, count) if client is None else nullcontext(client) as pool:
-                _run_on(pool, function, iter(tasks), finish)
+                _run_on(pool, function, iter(tasks), finish, may_grow=client is not None)
 
 
-def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]], finish: Callable) -> None:
+def _run_on(
+    client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]], finish: Callable, may_grow: bool
+) -> None:
     from distributed import KilledWorker, as_completed
 
     running: dict = {}
@@ -88,7 +95,9 @@ def _run_on(client: Any, function: Callable, tasks: Iterator[tuple[Any, tuple]],
 
     def fill() -> None:
         # Few tasks at a time keep the memory flat, and no more are in danger when a worker dies.
-        room = max(sum(client.nthreads().values()), 1) - len(running)
+        # But an adaptive cluster grows only while it sees tasks waiting.
+        threads = max(sum(client.nthreads().values()), 1)
+        room = (2 * threads + 2 if may_grow else threads) - len(running)
         for task in itertools.islice(tasks, max(room, 0)):
             running[future := submit(task[1])] = task
             ended.add(future)

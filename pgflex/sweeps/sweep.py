@@ -11,7 +11,7 @@ from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.sweeps.assembly import stack_in_memory
 from pgflex.sweeps.points import Points, solve_point
-from pgflex.sweeps.pool import Failure, run_points
+from pgflex.sweeps.pool import Failure, run_points, runs_here
 from pgflex.sweeps.store import Store
 
 
@@ -45,7 +45,7 @@ def sweep(
         **options: Those of `pgflex.solve`. `customise` may be a list of functions too.
     """
     points = Points(case, options, warm_start)
-    if workers != 0:
+    if not runs_here(workers, client):
         points.require_portable()
     index = points.index(is_stored=store is not None)
     keys = index["point_key"].values

@@ -1,5 +1,8 @@
 """The solvers, their scaling and their limits."""
 
+import sys
+
+import highspy
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -64,3 +67,27 @@ def test_a_lazy_constraint_that_binds_is_added():
     assert Runner().optimise(
         "", ScaledModel(problem._as_it_stands(False).linear), lazy=("lazy",)
     ).cost == pytest.approx(300 + 3500)
+
+
+def test_highs_may_have_other_numbers_of_threads_before_and_after():
+    def users_own(threads):
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", threads)
+        highs.minimize(highs.addVariable(1, 2))
+        return highs.getModelStatus()
+
+    highspy.Highs.resetGlobalScheduler(True)
+    assert users_own(2) == highspy.HighsModelStatus.kOptimal
+    result = pgflex.solve(pgflex.from_tables(**power_tables()), solver="highs", solver_options={"threads": 1})
+    assert result.cost.item() == pytest.approx(1000)
+    assert users_own(3) == highspy.HighsModelStatus.kOptimal
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_piqps_process_starts_whatever_is_in_the_path(monkeypatch, tmp_path):
+    piqp = pytest.importorskip("pgflex.solvers.piqp")
+    piqp._stop_idle()
+    monkeypatch.setattr(piqp, "_ENTRIES_IN_PROCESS", 0)
+    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path, b"bytes"])
+    assert pgflex.solve(pgflex.from_tables(**power_tables())).cost.item() == pytest.approx(1000)

@@ -157,3 +157,13 @@ def test_what_has_no_duals_says_so(day, small):
     ):
         with pytest.raises(pgflex.CaseError, match=reason):
             dataset.pgflex.binding()
+
+
+def test_a_plant_that_never_has_any_capacity_is_not_listed():
+    plants = {"generation_max": hourly(cheap=[0, 0], dear=[200, 200])}
+    for most, steps in (([0, 0], []), ([0, 30], [2])):
+        plants["generation_max"]["cheap"] = most
+        tables = power_tables()
+        del tables["generator"]["generation_max"]
+        table = pgflex.solve(pgflex.from_tables(**tables, **plants)).pgflex.binding()
+        assert table.query("limit == 'generation_max'")["steps"].tolist() == steps

@@ -45,3 +45,37 @@ def test_a_solver_that_gives_up_proves_nothing(small):
     with pytest.raises(pgflex.SolveError, match="gave up.*may exist") as caught:
         pgflex.solve(small, dt="4h", solver_options={"max_iter": 2})
     assert caught.value.status == "failed"
+
+
+def slow_plant(demand, **fields):
+    plants = {"generator_committable": [True, False], "generation_min": [60, 0]} | fields
+    return pgflex.from_tables(**power_tables(**plants), power_demand=hourly(d=demand))
+
+
+@pytest.mark.parametrize(
+    ("fields", "demand", "broken", "named"),
+    [
+        ({"commitment_fixed": [1, None]}, [100, 20], {"generation_min": 40}, "commitment_fixed"),
+        (
+            {"initial_up_time": [1, None], "min_up_time": [3, 0]},
+            [100, 20],
+            {"generation_min": 40},
+            "min_up_time",
+        ),
+        # Half on, it could fall to 55 MW. Whole, it can neither stop nor run.
+        (
+            {"ramp_down": 40, "generation_initial": [100, None]},
+            [55, 100],
+            {"generation_min": 5, "ramp_down": 5},
+            "ramp_down",
+        ),
+    ],
+)
+def test_a_conflict_of_commitment_names_only_fields_that_were_given(fields, demand, broken, named):
+    with pytest.raises(pgflex.SolveError, match="proven infeasible") as caught:
+        pgflex.solve(slow_plant(demand, **fields), ramps=True)
+    conflicts = caught.value.conflicts
+    assert conflicts.query("excess > 0").set_index("limit")["excess"].to_dict() == pytest.approx(
+        broken, rel=1e-3
+    )
+    assert named in set(conflicts["limit"]) <= {*fields, "generation_min", "generation_max"}

@@ -152,3 +152,16 @@ def test_a_small_supplier_at_a_held_node_is_kept_off_both_limits():
 def test_random_problems_hold(seed):
     case, options = random_problem(seed, largest=10)
     assert_holds(pgflex.solve(case, hold=True, **options | {"physics": "dy"}))
+
+
+@slow
+@pytest.mark.parametrize("mode", ["active", "reverse"])
+def test_a_compressor_returns_from_an_outage_within_its_ratio(mode):
+    """It holds its flow from the start of the step, so the pipe may not have sagged below the field."""
+    station = link("compressor", "ab" if mode == "active" else "ba", ratio_max=1.2, compressor_mode=mode)
+    tables = gas_tables("abc") | {"compressor": station, "pipe": pipes("bc", diameter=0.6)}
+    case = pgflex.from_tables(**tables, gas_demand=hourly(d=[20] * 6)).assign(pressure_max=75.0)
+    case = pgflex.outage(case, compressor=case.compressor.item(), start="01:00", end="03:00")
+    held = pgflex.solve(case, hold=True)
+    assert_holds(held)
+    assert pgflex.solve(case).pressure[2, 1] < 59 and held.pressure[2, 1] > 60 - 1e-3

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import warnings
+from types import SimpleNamespace
 
 import netCDF4
 import numpy as np
@@ -314,3 +315,19 @@ def test_warnings_in_workers_reach_the_user_once():
     assert [str(each.message) for each in heard if each.category is pgflex.PgflexWarning] == [
         "At 3 points: Something was assumed."
     ]
+
+
+def test_a_sweep_inside_a_worker_of_another_pool_solves_there(monkeypatch, solved):
+    monkeypatch.setattr(pool, "current_process", lambda: SimpleNamespace(daemon=True))
+    study = pgflex.sweep(one_pipe(), physics=["st", "dy"])
+    assert study.cost.values == pytest.approx([18_000] * 2) and len(solved) == 2
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_sees_work_waiting():
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+        adaptive = cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="10ms")
+        pgflex.sweep(family(xr.DataArray(np.linspace(0.5, 1, 16), dims="scale")), client=client)
+        assert max(action.get("n", 0) for _, action in adaptive.log) == 3

@@ -12,6 +12,8 @@ from pgflex.methods.runner import Runner
 from pgflex.model.linear import LinearModel
 from pgflex.stages.diagnosis.elastic import Elastic
 
+_SEARCH = 20.0  # seconds
+
 
 class Diagnosis:
     def __init__(self, model: LinearModel, run: Runner) -> None:
@@ -39,6 +41,11 @@ class Diagnosis:
         proven = claimed and not self._exact.breaks_nothing  # a schedule outweighs any proof
         if (conflicts := self._exact.conflicts()).empty:  # pelp understates them, so it comes second
             conflicts = self._relaxed.conflicts()
+        if conflicts.empty and self.model.has_choice:  # only whole states may be in conflict
+            run = replace(self.run.aside(), deadline=min(self.run.deadline, time.monotonic() + _SEARCH))
+            conflicts = Elastic(
+                pelp.relax(self.model)[0], (), run, "Looking among whole states", True
+            ).conflicts()
         out_of_time = time.monotonic() >= self.run.deadline
         if proven:
             verdict = "No schedule exists: the case is proven infeasible."

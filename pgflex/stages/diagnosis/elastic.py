@@ -7,38 +7,68 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from pgflex.algebra.values import Coords, Values
+from pgflex.case.schema import FIELDS
 from pgflex.constants import DEFAULT_GAP
 from pgflex.mesh.space import describe_point
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.duality import infeasibility, without_cost
-from pgflex.solvers.program import MatrixProgram, Nonlinear
+from pgflex.solvers.program import MatrixProgram, Nonlinear, row_scale
 from pgflex.solvers.slack import with_slack
 
 # Constraints that are no limits give way last. They must, as for an injection that has nowhere to go.
 _OTHER_UNITS = {"gas_balance": "kg/s", "power_balance": "MW"}
 _OTHER_PRICE = 50.0
 _ONE_WAY_PRICE = 5.0  # a limit of zero says that something cannot run backwards, so others give way first
+_LOGIC_PRICE = 1e3  # half a state means nothing, though it would free half of a plant's output
 _PUSHING = 1e-3  # the dual from which a limit counts as the other side of a conflict
 _NOTICEABLE = 1e-5
 _COLUMNS = ["limit", "where", "time", "excess", "unit"]
 
 
 class Elastic:
-    """The schedule that breaks the limits least."""
+    """The schedule that breaks the limits least. Its integers may be fractions, unless `whole`."""
 
-    def __init__(self, model: LinearModel, nonlinear: tuple[Nonlinear, ...], run: Runner, task: str) -> None:
+    def __init__(
+        self,
+        model: LinearModel,
+        nonlinear: tuple[Nonlinear, ...],
+        run: Runner,
+        task: str,
+        whole: bool = False,
+    ) -> None:
         self.model, self.scaled = model, ScaledModel(model, nonlinear)
         self.limits = {(each.name, each.is_row): each for each in model.limits if each.may_conflict}
-        program = self._bounds_as_rows()
-        limits = self.scaled.rows_of(tuple(name for name, is_row in self.limits if is_row))
-        self.is_limit = np.append(limits, np.ones(len(self.low) + len(self.high), dtype=bool))
-        one_way = (program.row_lower == 0) & (np.arange(len(self.is_limit)) >= len(limits))
-        program, self.slack = with_slack(
-            program, np.where(self.is_limit, np.where(one_way, _ONE_WAY_PRICE, 1), _OTHER_PRICE)
-        )
-        _, self.answer = run.in_stage("diagnosis").call(task, program)
+        program, is_integer = self._bounds_as_rows(), self.scaled.program.integer
+        labels = [
+            each.array[self._is_given(self.limits[name, True], each.coords)]
+            for name, each in self.scaled.constraints.items()
+            if (name, True) in self.limits
+        ]
+        is_bound = np.arange(len(program.row_lower)) >= len(self.scaled.row_labels)
+        self.is_limit = is_bound.copy()
+        self.is_limit[~is_bound] = np.isin(self.scaled.row_labels, np.concatenate([[], *labels]))
+        price = np.where(is_bound & (program.row_lower == 0), _ONE_WAY_PRICE, 1)
+        price = np.where(self.is_limit, price, _OTHER_PRICE)
+        # A binary's large coefficient has shrunk its row, which would make the limit cheap to break.
+        is_switched = abs(program.rows) @ is_integer > 0
+        price = price * np.where(is_switched, row_scale(program.rows[:, ~is_integer]), 1)
+        is_logic = is_switched & (is_bound | ~self.is_limit)
+        program = replace(program, integer=is_integer & whole)
+        program, self.slack = with_slack(program, np.where(is_logic, _LOGIC_PRICE, price))
+        run = run.in_stage("diagnosis")
+        _, self.answer = run.call(task, program)
+        if whole and self.answer.x is not None:
+            self.answer = run.price(program, self.answer.x)
+
+    def _is_given(self, limit: Limit, coords: Coords) -> np.ndarray:
+        """Where a field is left out, its row only defines something, as a minimum time of 0 does a start."""
+        field = None if limit.is_users else FIELDS.get(str(limit.below))
+        if field is None or not field.sparse or field.default != 0:
+            return Values.of(True, {}).over(coords)
+        return (getattr(self.model.case, field.name) != 0).over(coords)
 
     @cached_property
     def must_give_way(self) -> bool:
@@ -67,11 +97,13 @@ class Elastic:
         lower, upper = program.lower.copy(), program.upper.copy()
         for name in (name for name, is_row in self.limits if not is_row):
             own = self.scaled.columns_of((name,))
+            if program.integer[own].any():  # only a binary that is held is at a limit
+                own &= lower == upper
             soft |= own
             lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
         self.low, self.high = (np.flatnonzero(soft & np.isfinite(b)) for b in (program.lower, program.upper))
         identity, unlimited = sp.eye_array(width, format="csr"), np.full(width, np.inf)
-        free = replace(without_cost(program), lower=lower, upper=upper, integer=np.zeros_like(soft))
+        free = replace(without_cost(program), lower=lower, upper=upper)
         free = free.plus_rows(identity[self.low], program.lower[self.low], unlimited[self.low])
         return free.plus_rows(identity[self.high], -unlimited[self.high], program.upper[self.high])
 

@@ -138,7 +138,7 @@ class Holder:
     ) -> tuple[Schedule, Margins]:
         """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
         last = rounds[-1].solution
-        model = preferences.imposed(margins.imposed(self.model), last, len(rounds))
+        model = preferences.imposed(margins.imposed(), last, len(rounds))
         attempts = [model.with_choice(last.values), *[model] * (model.has_choice and not margins.are_soft)]
         part = f"Holding: round {len(rounds) + 1}" + ", soft margins" * margins.are_soft
         for attempt in attempts:
@@ -155,7 +155,7 @@ class Holder:
 
     def _priced(self, best: Round) -> Schedule:
         """Prices come from a solve within the same margins, but with the model's own cost alone."""
-        within = best.margins.kept_by(best.solution).imposed(self.model).with_choice(best.solution.values)
+        within = best.margins.kept_by(best.solution).imposed().with_choice(best.solution.values)
         try:
             priced = optimise(within, self.run.within("Pricing"), self.method, explain=False)
         except SolveError:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.expressions import Expression
+from pgflex.components.station import STATIONS
 from pgflex.methods.runner import Solution
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.simulator.verdict import holds
@@ -58,6 +59,7 @@ class Margin:
 
 @dataclass(frozen=True)
 class Margins:
+    model: LinearModel
     by_limit: dict[str, Margin]
     whole_cost: float
     are_soft: bool = False  # whether they may be passed at a price
@@ -72,18 +74,30 @@ class Margins:
             for limit in model.limits
             for name, value in limit.excesses.items()
         }
-        return cls(blank, whole_cost, may_cut=may_cut)
+        return cls(model, blank, whole_cost, may_cut=may_cut)
 
     def learn(self, solution: Solution, plans: list[xr.Dataset], replays: list[xr.Dataset]) -> "Margins":
         """The margins after each scenario's replay, by how far it overshoots its plan."""
-        by_scenario = [dict(overshoots(*pair)) for pair in zip(plans, replays, strict=True)]
+        margins, early = dict(self.by_limit), {}
+        for name, each in margins.items():
+            value = each.declared.excesses[name]
+            if each.declared.unit == "bar" and (table := list(value.coords)[-1]) in STATIONS:
+                value, starts = _before_a_start(self.model, solution, value, table)
+                margins[name] = replace(each, value=value)
+                early[name] = np.where(starts, solution(value), np.nan).reshape(
+                    len(plans), *starts.shape[-2:]
+                )
+        by_scenario = [
+            dict(overshoots(plan, replayed, {name: each[number] for name, each in early.items()}))
+            for number, (plan, replayed) in enumerate(zip(plans, replays, strict=True))
+        ]
         found = {
             name: Overshoot.stacked([each[name] for each in by_scenario], self.by_limit[name].size.shape)
             for name in by_scenario[0]
             if name in self.by_limit
         }
         by_limit = {
-            name: self.by_limit[name].after(solution, each, name in _FORESEEN, all(map(holds, replays)))
+            name: margins[name].after(solution, each, name in _FORESEEN, all(map(holds, replays)))
             for name, each in found.items()
         }
         were_cut = self.were_cut
@@ -103,8 +117,8 @@ class Margins:
         }
         return replace(self, by_limit=by_limit, are_soft=False) if self.are_soft else self
 
-    def imposed(self, model: LinearModel) -> LinearModel:
-        model = model.copy()
+    def imposed(self) -> LinearModel:
+        model = self.model.copy()
         for name, margin in self.by_limit.items():
             if not (applies := margin.size > 0).any():
                 continue
@@ -119,3 +133,17 @@ class Margins:
             model.require(rows, value <= ceiling, where=applies)
             model.limits.append(Limit(rows, name, name, unit, room=margin.declared.room, may_conflict=False))
         return model
+
+
+def _before_a_start(
+    model: LinearModel, solution: Solution, value: Expression, table: str
+) -> tuple[Expression, np.ndarray]:
+    """A station starts at the pressures of the step before. There, take its next limit at those pressures."""
+    modes, times = model.states[table], model.steps["time"]
+    following = np.roll(np.arange(len(times)), -1)
+    runs_next = solution((modes["active"] + modes["reverse"]).take("time", following, times)) > 0.5
+    starts = runs_next & (solution(modes["closed"]) > 0.5) & model.has_previous.array[following, None]
+    earlier = np.append(np.arange(model.label_count), -1)
+    earlier[model["pressure"].labels] = model["pressure"].previous().labels
+    ahead = value.take("time", following, times)
+    return (value * ~starts + replace(ahead, labels=earlier[ahead.labels]) * starts).packed(), starts

@@ -37,7 +37,8 @@ class Overshoot:
         return (self.excess > self.tolerance) & self.is_free
 
 
-def overshoots(plan: xr.Dataset, replayed: xr.Dataset) -> Iterator[tuple[str, Overshoot]]:
+def overshoots(plan: xr.Dataset, replayed: xr.Dataset, early: dict) -> Iterator[tuple[str, Overshoot]]:
+    """`early` has, by limit, the plan's excess in the steps before a station starts, and else NaN."""
     planned = {limit.name: limit.errors for limit in limits(plan) if limit.table != "segment"}
     found = list(excesses(replayed))
     inner = {limit.name: limit for limit in found if limit.table == "segment"}
@@ -52,7 +53,7 @@ def overshoots(plan: xr.Dataset, replayed: xr.Dataset) -> Iterator[tuple[str, Ov
         missing = (0, shape[0] * shape[1] - len(errors)), (0, 0)
         fine = np.pad(errors, missing, constant_values=-np.inf).clip(-_FAR).reshape(shape)
         tolerance = np.pad(np.broadcast_to(limit.allowed, errors.shape), missing, "edge").reshape(shape)
-        own = planned[limit.name].clip(-_FAR)
+        own = np.fmax(planned[limit.name], early.get(limit.name, np.nan)).clip(-_FAR)
         if limit.unit == "bar":
             excess, size = _around_states(fine, own, plan.attrs["initial"] == "periodic")
         else:  # a flow lasts through its step
