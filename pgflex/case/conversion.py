@@ -1,15 +1,31 @@
 """Put the variables of a case into the schema's units. Those of the gas trade need the case's gas."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from pgflex.case.effects import warn
-from pgflex.case.gas import Values, default, derive_gas, gas_of, is_plausible
+from pgflex.case.gas import Values, default, derive_emissions, derive_gas, gas_of, is_plausible
 from pgflex.case.origin import Origin
 from pgflex.case.schema import FIELDS, Field
-from pgflex.case.units import ROW_UNITS, TradeUnit, accepted_units, convert, trade_hint, trade_unit
+from pgflex.case.units import (
+    ROW_UNITS,
+    TradeUnit,
+    accepted_units,
+    convert,
+    is_usually_gross,
+    trade_hint,
+    trade_unit,
+)
+from pgflex.components import COMPONENTS
+from pgflex.errors import PgflexWarning
+
+# What each of pgflex's own variables says of itself. xarray hands that on to whatever is worked out from it.
+_DECLARED = [*FIELDS.values(), *(each for component in COMPONENTS.values() for each in component.variables)]
+_OWN_ATTRIBUTES = {(each.unit, each.meaning) for each in _DECLARED}
+_OWN_ATTRIBUTES.add(("currency/MWh", "marginal cost of power"))  # a result's price
 
 
 def to_schema_units(variables: Values, case: xr.Dataset, problems: list[str], origin: Origin) -> None:
@@ -23,6 +39,9 @@ def to_schema_units(variables: Values, case: xr.Dataset, problems: list[str], or
         variables[name] = xr.Variable(new.dims, np.array(new.values), old.attrs)
         chosen, values = (each.set_dims(new.sizes).values for each in (rows, given[name]))
         origin.note_conversion(name, unit, values[chosen], new.values[chosen])
+        # A conversion happens only once, so `already_warned` must not silence these.
+        if doubt := _doubt(name, unit, case):
+            warnings.warn(f"{name} is converted from {unit}. {doubt}", PgflexWarning, stacklevel=4)
 
     for name, unit, rows in stated:
         field = FIELDS[name]
@@ -34,6 +53,7 @@ def to_schema_units(variables: Values, case: xr.Dataset, problems: list[str], or
                 replace(name, unit, rows, given[name].copy(data=values))
             except KeyError:
                 remedy = f"Give one of: {', '.join(accepted_units(field.unit))}.{trade_hint(field.unit)}"
+                remedy = _doubt(name, unit, case) or remedy
                 problems.append(f"{name}: the unit {unit!r} is not known for it. {remedy}")
                 del variables[name]
     derive_gas(variables, case.variables, origin)
@@ -42,6 +62,23 @@ def to_schema_units(variables: Values, case: xr.Dataset, problems: list[str], or
     for name, unit, rows, trade in of_trade:  # in the order of the schema, so the heating value comes first
         if name in variables:
             replace(name, unit, rows, given[name] * _size(trade, variables, density))
+    derive_emissions(variables, case.variables)
+
+
+def _doubt(name: str, unit: str, case: xr.Dataset) -> str:
+    """Why a stated unit may not be what the user means, with the remedy. Empty if there is no doubt."""
+    field, meaning = FIELDS[name], str(case.variables[name].attrs.get("long_name"))
+    if (unit, meaning) in _OWN_ATTRIBUTES:
+        return (
+            f"xarray handed that unit on from {meaning!r}. If the values are in {field.unit}, assign them "
+            "with .drop_attrs(). To state a unit, add .assign_attrs(units=...) after that."
+        )
+    if is_usually_gross(unit) and trade_unit(unit, field.unit):
+        return (
+            "That is read by the net heating value, but the gas trade means the gross one, about 11 % more. "
+            f"Write '{unit} HHV' for gross, or '{unit} LHV' for net."
+        )
+    return ""
 
 
 def _stated_units(case: xr.Dataset, field: Field) -> Iterator[tuple[str, xr.Variable]]:
@@ -69,7 +106,7 @@ def _usable(name: str, value: xr.Variable) -> xr.Variable:
 
 
 def _normal_density(variables: Values, needed_by: str) -> xr.Variable:
-    if "normal_density" in variables:
+    if "normal_density" in variables and variables["normal_density"].notnull().all():
         return _usable("normal_density", variables["normal_density"])
     if (gas := gas_of(variables)) is None:
         return xr.Variable((), 1.0)  # the checks will refuse the case

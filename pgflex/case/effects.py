@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.kinds import is_result
+from pgflex.case.real_gas import likely_emissions
 from pgflex.case.schema import CASE_DIMS, FIELDS, GAS_DESCRIPTION, GAS_PROPERTIES, filled
 from pgflex.constants import ATMOSPHERE
 from pgflex.errors import PgflexWarning
@@ -17,6 +18,7 @@ from pgflex.errors import PgflexWarning
 _SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
 # A single number, and the table that it acts on.
 _NEEDS = dict.fromkeys((*GAS_PROPERTIES, *GAS_DESCRIPTION), "node") | {"base_power": "bus"}
+_MOST_BURNT = 20  # MW of gas for each MW: an efficiency of 5 %
 
 
 @contextmanager
@@ -39,7 +41,8 @@ def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
     """Warn of a standard case's idle or unlikely values. One that is not `complete` may yet gain tables."""
     if _SILENT.get() or is_result(case):  # a result holds its schedule beside its case
         return
-    for find in (_unknown, _idle, _unlikely, _dearer_than_shedding, *([_idle_carbon] if complete else [])):
+    finders = [_unknown, _idle, _unlikely, _dearer_than_shedding, _unlikely_efficiency]
+    for find in [*finders, _carbon] if complete else finders:
         for message in find(case):
             warn(message, stacklevel=4)
 
@@ -80,7 +83,7 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
             yield f"{name} has no effect, since no plant is generator_committable. Set that, or drop {name}."
 
 
-def _idle_carbon(case: xr.Dataset) -> Iterator[str]:
+def _carbon(case: xr.Dataset) -> Iterator[str]:
     burners = ("generator_fuel_rate", "compressor_fuel_share", "compressor_efficiency")
     burns = any(_is_set(case, name) for name in burners)
     emits = _is_set(case, "generator_emissions") or (burns and np.any(case.get("gas_emissions", 0)))
@@ -89,9 +92,19 @@ def _idle_carbon(case: xr.Dataset) -> Iterator[str]:
             "carbon_price has no effect, since nothing in the case emits CO2. "
             "Give generator_emissions, or plants or compressors that burn the network's gas."
         )
-    is_derived = any(name in case for name in GAS_DESCRIPTION)
-    if "node" in case.dims and _is_set(case, "gas_emissions") and not burns and not is_derived:
+    if "node" not in case.dims or "heating_value" not in case or "gas_emissions" not in case:
+        return
+    stated, likely = case.variables["gas_emissions"], likely_emissions(case.variables["heating_value"])
+    is_derived = any(name in case for name in GAS_DESCRIPTION) or (stated == likely).all()
+    if _is_set(case, "gas_emissions") and not burns and not is_derived:
         yield "gas_emissions has no effect, since no plant or compressor burns gas. Add one or drop it."
+    is_stale = (stated == FIELDS["gas_emissions"].default) & (stated != likely)
+    if burns and "gas_composition" not in case and (where := _first(is_stale)) is not None:
+        heat, fitting = _at(where, case.variables["heating_value"], likely)
+        yield (
+            f"gas_emissions is the default, but a gas of {heat:.4g} MJ/kg emits about {fitting:.3g} kg/kg. "
+            "Set it, or change the gas with pgflex.with_gas."
+        )
 
 
 def _unlikely(case: xr.Dataset) -> Iterator[str]:
@@ -109,15 +122,38 @@ def _dearer_than_shedding(case: xr.Dataset) -> Iterator[str]:
     price, shedding = case.variables["supply_cost"], case.variables["gas_shed_cost"]
     shedding = shedding.reduce(np.max, "gas_load")
     # The checks refuse an infinite price and a negative cost of shedding.
-    if (dearer := (price > shedding) & (price < np.inf) & (shedding >= 0)).values.any():
-        where = dict(zip(dearer.dims, np.argwhere(dearer.values)[0], strict=True))
-        cost, limit = (each.isel(where, missing_dims="ignore").values for each in (price, shedding))
+    if where := _first((price > shedding) & (price < np.inf) & (shedding >= 0)):
+        cost, limit = _at(where, price, shedding)
         yield (
             f"supplier {case['supplier'].values[where['supplier']]!r}: supply_cost comes to {cost:.4g} "
             f"currency/kg, above the gas_shed_cost of {limit:.4g}, so shedding is cheaper than its gas. "
             "If the price is for a MWh or an MMBtu, state that unit, as in 'supply_cost [EUR/MWh]'. "
             "Otherwise raise gas_shed_cost."
         )
+
+
+def _unlikely_efficiency(case: xr.Dataset) -> Iterator[str]:
+    if "generator_fuel_rate" not in case or "heating_value" not in case or "node" not in case.dims:
+        return
+    rate = case.variables["generator_fuel_rate"]
+    burnt = rate * case.variables["heating_value"]  # MW of gas for each MW
+    if where := _first((burnt > 0) & (burnt < np.inf) & ((burnt < 1 - 1e-9) | (burnt > _MOST_BURNT))):
+        given, heat = _at(where, rate, burnt)
+        yield (
+            f"generator {case['generator'].values[where['generator']]!r}: a generator_fuel_rate of "
+            f"{given:.4g} kg/s/MW is an efficiency of {1 / heat:,.1%}, which no plant has. "
+            "Correct it, or state its unit, as in 'generator_fuel_rate [MWh/MWh]'."
+        )
+
+
+def _first(marked: xr.Variable) -> dict | None:
+    """The position of the first value that is true."""
+    found = np.argwhere(marked.values)
+    return dict(zip(marked.dims, found[0], strict=True)) if len(found) else None
+
+
+def _at(where: dict, *variables: xr.Variable) -> list[float]:
+    return [each.isel(where, missing_dims="ignore").item() for each in variables]
 
 
 def _is_set(case: xr.Dataset, name: str) -> bool:

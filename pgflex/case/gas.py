@@ -140,6 +140,14 @@ def derive_gas(variables: Values, given: Collection, origin: Origin) -> None:
             origin.derived.add(name)
 
 
+def derive_emissions(variables: Values, given: Collection) -> None:
+    """Fit the emissions to the heating value, in place, where a case says no more of its gas."""
+    is_open = "gas_emissions" not in given and not is_described(variables)
+    if is_open and "heating_value" in variables and "pressure_min" in variables:
+        likely = real_gas.likely_emissions(variables["heating_value"])
+        variables["gas_emissions"] = xr.Variable(likely.dims, likely.values, FIELDS["gas_emissions"].attrs)
+
+
 def _drop(variables: Values, names: list[str], reason: str, remedy: str) -> None:
     warn(
         f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} no effect, since {reason}. "

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from pgflex.case.schema import FIELDS
 from pgflex.case.species import SPECIES, Species, shares_of
 from pgflex.constants import ATMOSPHERE, PASCAL_PER_BAR
 
@@ -18,6 +19,7 @@ GAS_CONSTANT = 8314.46  # J/(kmol K)
 FREEZING = 273.15  # K. With one atmosphere, the normal state
 _CONDENSATION = 44.013  # kJ/mol, of water at 25 °C
 _WARM = 50.0  # K above freezing, where a species has its second heat capacity
+_SAME_GAS = 0.03  # relative. An estimate of the emissions is no better, so the default holds within it
 # Within these, the speed of sound is within 2 % of CoolProp's.
 _TEMPERATURES, _MOST_PRESSURE, _MOST_HEAVY, _MOST_LIQUID = (263.15, 333.15), 100.0, 0.15, 0.02
 
@@ -94,6 +96,17 @@ def normal_volume(gas: Mixture) -> Any:
     """Return the volume of one kmol in the normal state, in Nm³."""
     ideal = GAS_CONSTANT * FREEZING / (ATMOSPHERE * PASCAL_PER_BAR)
     return ideal * compressibility(gas, FREEZING, ATMOSPHERE)
+
+
+def likely_emissions(heating_value: xr.Variable) -> xr.Variable:
+    """Estimate the kg of CO2 from a kg of gas of which only the lower heating value is known.
+
+    A lean gas is taken for the default one with nitrogen, and one richer than methane for that with hydrogen.
+    """
+    heat, usual = (np.float64(FIELDS[name].default) for name in ("heating_value", "gas_emissions"))
+    methane, hydrogen = (gas.lower_heat / gas.molar_mass for gas in (METHANE, HYDROGEN))
+    estimate = np.interp(heating_value.values, [0, heat, methane, hydrogen], [0, usual, usual, 0])
+    return xr.Variable(heating_value.dims, np.where(abs(estimate / usual - 1) > _SAME_GAS, estimate, usual))
 
 
 def beyond_range(gas: Mixture, temperature: Any, pressure: Any) -> Iterator[str]:

@@ -15,7 +15,16 @@ from pgflex.case.effects import warn_of_no_effect
 from pgflex.case.friction import derive_friction
 from pgflex.case.origin import Origin
 from pgflex.case.rounding import snap_to_limits
-from pgflex.case.schema import CASE_DIMS, CURVE_POINT, DEFAULT_START, FIELDS, FORMAT, TABLES, Field
+from pgflex.case.schema import (
+    CASE_DIMS,
+    CURVE_POINT,
+    DEFAULT_START,
+    FIELDS,
+    FORMAT,
+    GAS_DESCRIPTION,
+    TABLES,
+    Field,
+)
 from pgflex.case.species import composition_text
 from pgflex.case.time import format_duration, is_even, round_times, time_step
 from pgflex.errors import CaseError, suggest
@@ -50,6 +59,7 @@ def standardise(
             "and select with case.sel."
         )
 
+    case = _with_gaps_filled(case)
     problems: list[str] = []
     origin = deepcopy(origin) or Origin()
     coords = {"time": _time(case, problems)}
@@ -82,6 +92,22 @@ def standardise(
     if standard.sizes["time"] > 1:  # so that one step, once selected, still knows its length
         standard.attrs["dt"] = format_duration(time_step(standard))
     return standard.drop_vars("pipe_roughness") if "pipe_roughness" in variables else standard
+
+
+def _with_gaps_filled(case: xr.Dataset) -> xr.Dataset:
+    """`xarray.concat` leaves a field empty in the cases that lack it, where it is at its default."""
+    if set(case.coords) <= CASE_DIMS and set(case.dims) <= CASE_DIMS:  # no family, nor one picked from it
+        return case
+    filled = {}
+    for name, field in FIELDS.items():
+        if field.sparse and name in case.variables and name != "scenario_probability":
+            given = case.variables[name]
+            if (is_absent := given.isnull().all(CASE_DIMS & set(given.dims))).any():
+                filled[name] = given.astype(object).where(~is_absent, field.default)
+    # Only some of the gases are described. The model needs no more than their properties, which all have.
+    if "sound_speed" in case and {"gas_composition", "molar_mass"} & set(filled):
+        return case.assign(filled).drop_vars(GAS_DESCRIPTION, errors="ignore")
+    return case.assign(filled) if filled else case
 
 
 def extra_dims(case: xr.Dataset) -> list[str]:

@@ -56,7 +56,7 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
     for header, given in tables.items():
         name, unit = split_unit(header)
         if header in TABLES:
-            case.update(_table(name, pd.DataFrame(given), problems))
+            case.update(_table(name, as_frame(name, given), problems))
         elif name in units:
             problems.append(f"{name} is given twice. Keep one.")
         elif name == "gas_composition" and not isinstance(given, xr.DataArray):
@@ -70,17 +70,25 @@ def assemble(tables: Mapping) -> tuple[xr.Dataset, list[str]]:
         elif header != CURVE_TABLE:
             problems.append(f"{header!r} is no table or variable. {suggest(name, [*TABLES, *FIELDS])}")
     case.update(singles)
-    case.update({name: case[name].assign_attrs(units=units[name]) for name in singles if units.get(name)})
+    for name in filter(units.get, singles):
+        case[name] = case[name].drop_attrs(deep=False).assign_attrs(units=units[name])
     if "pipe_friction" in case and "pipe_roughness" not in case:
         case["pipe_friction"] = case["pipe_friction"].fillna(FIELDS["pipe_friction"].default)
     if CURVE_TABLE in tables:
-        case.update(_curves(case, pd.DataFrame(tables[CURVE_TABLE]), problems))
+        case.update(_curves(case, as_frame(CURVE_TABLE, tables[CURVE_TABLE]), problems))
     return attach_profiles(case, profiles, problems, units), problems
+
+
+def as_frame(table: str, given: object) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise CaseError(f"{table} is no table ({error}). Give a DataFrame, or a dict of columns.") from None
 
 
 def split_unit(header: object) -> tuple[str, str]:
     """Split a header such as "gas_demand [MW]" into its name and its unit."""
-    match = re.fullmatch(r"(.*)\[(.+)\]", as_label(header))
+    match = re.fullmatch(r"(.*)\[(.+)\]", as_label(header), re.DOTALL)
     return (match[1].strip(), match[2].strip()) if match else (as_label(header), "")
 
 
@@ -204,24 +212,24 @@ def _fill_columns(
     case: xr.Dataset, field: Field, profile: pd.DataFrame, unit: str, problems: list[str]
 ) -> xr.Variable:
     labels = case[field.table].values
-    values = np.empty((len(profile), len(labels)), dtype=object)
-    default = np.nan if field.default is None else field.default
-    values[:] = case[field.name].values if field.name in case else default
+    old = case.variables.get(field.name, xr.Variable((), np.nan if field.default is None else field.default))
+    sizes = {dim: size for dim, size in old.sizes.items() if dim not in ("time", field.table)}
+    sizes |= {"time": len(profile), field.table: len(labels)}
+    values = old.set_dims(sizes).values.astype(object)
     units = np.full(len(labels), "", dtype=object)
-    units[:] = case[field.name].attrs.get(ROW_UNITS, "") if field.name in case else ""
+    units[:] = old.attrs.get(ROW_UNITS, "")
     # A header may be in another letter case, unless that is all that tells two labels apart.
     counts = Counter(label.casefold() for label in labels)
     spelled = {label.casefold(): label for label in labels if counts[label.casefold()] == 1}
     cells = profile.astype(object).where(profile.notna(), np.nan).to_numpy()
-    seen = set()
+    unset = {label: row for row, label in enumerate(labels)}
     for index, header in enumerate(map(as_label, profile.columns)):
         # A label may itself end in brackets.
         label, own_unit = (header, "") if header.casefold() in counts else split_unit(header)
         label = spelled.get(label.casefold(), label)
-        if label not in labels or label in seen:
+        if (row := unset.pop(label, None)) is None:
             fault = f"the column {label!r} is no {field.table}, or is repeated"
             problems.append(f"{field.name}: {fault}. {suggest(label, labels)}")
-        seen.add(label)
-        values[:, labels == label] = cells[:, [index]]
-        units[labels == label] = own_unit or unit
-    return xr.Variable(("time", field.table), values, {ROW_UNITS: units})
+        else:
+            values[..., row], units[row] = cells[:, index], own_unit or unit
+    return xr.Variable(tuple(sizes), values, {ROW_UNITS: units})

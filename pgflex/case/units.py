@@ -96,6 +96,11 @@ def trade_unit(unit: str, target: str) -> TradeUnit | None:
     return found if marked and marked[2] else found._replace(ratio=0)
 
 
+def is_usually_gross(unit: str) -> bool:
+    """Tell whether a unit is one that the trade counts by the higher heating value, and has no mark."""
+    return bool(re.search("mmbtu|dth|therm", _spelled(unit))) and not _HEATING_VALUE.fullmatch(_spelled(unit))
+
+
 @cache
 def _spelled_trade(target: str) -> dict[str, TradeUnit]:
     return {_spelled(name): unit for name, unit in _TRADE.get(target, {}).items()}

@@ -1,9 +1,11 @@
 """Guards for every file that pgflex reads or writes."""
 
 import errno
+import math
 import os
+import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,6 +34,16 @@ def cannot_write(path: Path, error: OSError, remedy: str = "") -> CaseError:
     if error.errno in NO_ROOM or not remedy:
         remedy = "Free some space or choose another path."
     return CaseError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
+
+
+def check_texts(values: Iterable, kind: str, forbidden: str = "", longest: float = math.inf) -> None:
+    """Refuse text that a `kind` of file would change. `forbidden` adds to the characters that none holds."""
+    pattern = re.compile(rf"[\0\ud800-\udfff{forbidden}]")
+    for text in dict.fromkeys(str(value) for value in values if isinstance(value, str)):
+        if found := pattern.search(text):
+            raise CaseError(f"Cannot write {text!r}: {kind} has no character {found[0]!r}. Rename it.")
+        if len(text) > longest:
+            raise CaseError(f"Cannot write {text[:40]!r}...: a cell has {longest:,} characters. Shorten it.")
 
 
 def _flush(path: Path) -> None:

@@ -1,6 +1,7 @@
 """Read and write cases and results as netCDF."""
 
 import threading
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from pgflex.case.standard import check_format
 from pgflex.case.time import round_times
 from pgflex.errors import CaseError
-from pgflex.io.files import PathLike, atomic
+from pgflex.io.files import PathLike, atomic, check_texts
 
 MAX_NETCDF_BYTES = 4 * 2**30  # once unpacked
 # The netCDF library crashes if two threads are in it, and xarray's own lock does not cover all its calls.
@@ -102,6 +103,8 @@ def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
     lazy = {name: each for name, each in dataset.variables.items() if each.chunks is not None}
     # Text cannot be written in pieces, and xarray would warn of that.
     dataset = dataset.assign({name: each.compute() for name, each in lazy.items() if each.dtype == object})
+    texts = [each.values.flat for each in dataset.variables.values() if each.dtype.kind in "OUT"]
+    check_texts(chain(*texts, dataset.attrs.values()), "netCDF")
     # Reading the points of a lazy sweep takes the lock too, so dask's threads would wait for ever.
     with atomic(path) as scratch, NETCDF_LOCK, dask.config.set({"scheduler": "synchronous"} if lazy else {}):
         try:

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.combine import on_common_times
-from pgflex.case.effects import already_warned
+from pgflex.case.effects import already_warned, warn
 from pgflex.case.schema import CURVE_POINT, FIELDS, TABLES, Field, fields_of
 from pgflex.case.standard import standardise
-from pgflex.case.tables import CURVE_TABLE, Profile, assemble, split_unit, standardise_with
+from pgflex.case.tables import CURVE_TABLE, Profile, as_frame, assemble, split_unit, standardise_with
 from pgflex.case.units import ROW_UNITS
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
@@ -51,21 +51,27 @@ def add(case: xr.Dataset | PathLike, **tables: pd.DataFrame | pd.Series | Mappin
             raise CaseError(f"There is a {table} {taken[0]!r} already. Give the new one another label.")
     fields = [field for table in grown for field in fields_of(table)]
     joined = {field.name: _joined(field, case, new) for field in fields if field.name in {*case, *new}}
-    rest = case.drop_vars(joined, errors="ignore").reindex({table: labels[table].values for table in grown})
-    return standardise_with(rest.assign(joined), problems)
+    coords = {table: labels[table].values for table in grown}
+    rest = case.drop_vars(joined, errors="ignore").reindex(coords)
+    return standardise_with(rest.assign_coords(coords).assign(joined), problems)
 
 
 def _frame(case: xr.Dataset, table: str, given: Any) -> pd.DataFrame:
     """Single values are one row. Rows without labels get the next free numbers."""
     is_row = isinstance(given, Mapping | pd.Series)
     is_one = is_row and not any(pd.api.types.is_list_like(value) for _, value in given.items())
-    try:
-        frame = pd.DataFrame([dict(given)] if is_one else given)
-    except (TypeError, ValueError) as error:
-        raise CaseError(f"{table} is no table ({error}). Give a DataFrame, or a dict of columns.") from None
-    if table not in frame and isinstance(frame.index, pd.RangeIndex):
-        taken = case.indexes.get(table, [])
-        frame.index = list(islice((n for n in map(str, count(len(taken))) if n not in taken), len(frame)))
+    frame = as_frame(table, [dict(given)] if is_one else given)
+    if table in frame:
+        return frame
+    if is_one and (name := getattr(given, "name", None)) is not None:  # as from frame.loc[name]
+        frame.index = pd.RangeIndex(name, name + 1) if isinstance(name, int | np.integer) else [name]
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+        taken, own = case.indexes.get(table, []), list(map(str, frame.index))
+        is_default = frame.index.equals(pd.RangeIndex(len(frame)))
+        if is_default or set(own) & set(taken):  # such as the positions of rows picked from a longer table
+            frame.index = list(islice((n for n in map(str, count(len(taken))) if n not in taken), len(frame)))
+            if not is_default:
+                warn(f"{table}: the labels {own} are not free, so the new rows get {list(frame.index)}.")
     return frame
 
 

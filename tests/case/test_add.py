@@ -21,6 +21,37 @@ def test_a_new_plant_takes_the_defaults_and_runs(power):
     xr.testing.assert_identical(grown.isel(generator=[0, 1]), power)
 
 
+PLANTS = pd.DataFrame({"generator_bus": "a", "generation_max": [30, 40]})
+
+
+@pytest.mark.parametrize(
+    ("given", "labels"),
+    [
+        (PLANTS, ["2", "3"]),
+        (PLANTS.set_axis(range(101, 103)), ["101", "102"]),
+        (PLANTS.set_axis(range(20, 0, -10)), ["20", "10"]),
+        (PLANTS.rename_axis("generator"), ["0", "1"]),
+        (PLANTS.set_axis(["gt", "st"]).loc["st"], ["st"]),
+        (PLANTS.set_axis([101, 102]).loc[102], ["102"]),
+        (PLANTS.iloc[0], ["2"]),
+    ],
+)
+def test_the_index_gives_the_labels_unless_it_is_the_default(power, given, labels):
+    assert pgflex.add(power, generator=given).generator.values.tolist() == ["cheap", "dear", *labels]
+
+
+def test_positions_that_are_taken_give_way_with_a_warning(power):
+    with pytest.warns(pgflex.PgflexWarning, match=r"\['1'\] are not free.*\['2'\]"):
+        grown = pgflex.add(power.assign_coords(generator=["0", "1"]), generator=PLANTS.iloc[1:])
+    assert grown.generation_max.sel(generator="2") == 40
+
+
+def test_the_first_rows_of_a_table_keep_their_labels():
+    grown = pgflex.add(one_pipe(), **power_tables())
+    assert grown.bus.values.tolist() == ["a", "b"]
+    assert grown.generation_cost.to_series().to_dict() == {"cheap": 10, "dear": 50}
+
+
 def test_a_new_table_with_a_finer_profile(power):
     wind = pd.DataFrame({"w": [0.0, 0, 100, 0]}, pd.date_range("2025-01-01", periods=4, freq="30min"))
     grown = pgflex.add(power, wind_farm={"wind_farm": ["w"], "wind_farm_bus": "b"}, wind_available=wind)

@@ -148,3 +148,12 @@ def test_couple_names_every_bad_plant():
         pgflex.CaseError, match="(?s)no generator 'ghost'.*efficiency 45.*generator_node is 'z'"
     ):
         pgflex.couple(one_pipe(), pgflex.from_tables(**power_tables()), plants)
+
+
+@pytest.mark.parametrize(
+    "size",
+    [{"hours": 10**8}, {"hours": 10**5, "step": "1s"}, {"nodes": 10**9}, {"hours": 3e6, "step": "1000h"}],
+)
+def test_a_synthetic_case_beyond_memory_or_the_calendar_is_refused(size):
+    with pytest.raises(pgflex.CaseError, match="too large.*fewer hours"):
+        pgflex.synthetic_case(**size)

@@ -29,6 +29,37 @@ def test_a_drive_that_draws_no_power():
         one_pipe(**power_tables(), compressor=link("compressor", "ab", ratio_max=2, compressor_bus="a"))
 
 
+@pytest.mark.parametrize(("rate", "efficiency"), [(0.001, "2,000.0%"), (0.0199, "100.5%"), (1.6, "1.2%")])
+def test_a_fuel_rate_that_no_plant_has(rate, efficiency):
+    gas, power = one_pipe(heating_value=50), pgflex.from_tables(**power_tables())
+    plant = {"generator": ["dear"], "node": "b"}
+    with pytest.warns(pgflex.PgflexWarning, match=f"'dear': a generator_fuel_rate.* {efficiency}"):
+        pgflex.couple(gas, power, plant | {"fuel_rate": rate})
+    assert pgflex.couple(gas, power, plant | {"efficiency": 1}).generator_fuel_rate[1] == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize(
+    ("heating_value", "emissions"),
+    [
+        (38, 2.13),  # by its composition, with 14 % of nitrogen
+        (48, 2.75),
+        (57.85, 2.44),  # methane with as many moles of hydrogen: 44.01 kg of CO2 from 18.06
+        (120, 0),
+    ],
+)
+def test_emissions_follow_a_heating_value_that_stands_alone(heating_value, emissions):
+    case = one_pipe(heating_value=heating_value)
+    assert case.gas_emissions.item() == pytest.approx(emissions, abs=0.01)
+    assert case.pgflex.summary()  # with no warning that they have no effect
+    assert one_pipe(heating_value=heating_value, gas_emissions=1).gas_emissions == 1
+
+
+def test_emissions_left_behind_by_a_new_heating_value():
+    case = one_pipe(**power_tables(generator_node="b", generator_fuel_rate=0.05))
+    with pytest.warns(pgflex.PgflexWarning, match="gas_emissions is the default.* 38 MJ/kg.* 2.13"):
+        case.assign(heating_value=38).pgflex.summary()
+
+
 @pytest.mark.slow
 def test_results_notes_and_leftover_coordinates_are_no_mistakes(small, day):
     scale = xr.DataArray(

@@ -42,7 +42,7 @@ def folder(path, **changes):
         ("gas_demand", "1000 Nm^3 / h", 45, 10),
         ("supply_cost", "EUR/MWh", 36, 0.5),
         ("supply_cost", "€/MWh gross", 36, 0.55),
-        ("supply_cost", "$/MMBtu", 10.55056, 0.5),
+        ("supply_cost", "$/MMBtu LHV", 10.55056, 0.5),
         ("supply_cost", "currency/Nm3", 0.4, 0.5),
         ("supply_cost_quadratic", "EUR/MWh/MW", 0.036, 0.025),  # 500 MW cost 9000 an hour, or 2.5 a second
         ("storage_capacity", "GWh", 1, 72_000),
@@ -59,6 +59,53 @@ def test_a_unit_in_python_and_in_netcdf(tmp_path, name, unit, value, expected):
     assert one_pipe(**tables, **{f"{name} [{unit}]": value})[name].values == pytest.approx(expected)
     one_pipe(**tables).assign({name: ((), value, {"units": unit})}).to_netcdf(tmp_path / "case.nc")
     assert pgflex.load_case(tmp_path / "case.nc")[name].values == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "value", "net"),
+    [
+        ("supply_cost", "$/MMBtu", 10.55056, 0.5),
+        ("gas_demand", "dth/h", 3600, 1055.056 / 50),
+        ("storage_capacity", "therm", 500, 1055.056),
+        ("generator_fuel_rate", "MMBtu/MWh", 7.2, 0.002 * 1055.056 / 50),
+    ],
+)
+def test_an_unmarked_unit_of_the_gross_trade_is_net_and_warns(tmp_path, name, unit, value, net):
+    tables = power_tables(generator_node="b", generator_fuel_rate=0.05) | GAS
+    tables["storage"] = STORE | {"storage_capacity": 1}
+    stated = one_pipe(**tables).assign({name: ((), value, {"units": unit})})
+    stated.to_netcdf(tmp_path / "case.nc")
+    for read in (
+        lambda: one_pipe(**tables, **{f"{name} [{unit}]": value}),
+        lambda: pgflex.load_case(tmp_path / "case.nc"),
+        lambda: pgflex.add(stated, bus={"bus": "c"}),
+    ):
+        with pytest.warns(pgflex.PgflexWarning, match=f"{name}.*gross.* HHV'"):
+            assert read()[name].values == pytest.approx(net)
+
+
+def test_a_unit_that_xarray_handed_on_is_named():
+    case = one_pipe(**power_tables(demand=500), **GAS)
+    demand = (0.02 * case.power_demand.sum("power_load")).assign_attrs(case.power_demand.attrs)
+
+    def read(**values):
+        return pgflex.with_profiles(case.assign(values)).gas_demand.item()
+
+    with pytest.warns(
+        pgflex.PgflexWarning, match="gas_demand is converted from MW.*'power demand'.*drop_attrs"
+    ):
+        assert read(gas_demand=demand) == pytest.approx(10 / 50)
+    assert read(gas_demand=demand.drop_attrs()) == pytest.approx(10)
+    assert read(gas_demand=demand.drop_attrs().assign_attrs(units="MW")) == pytest.approx(10 / 50)
+    assert one_pipe(**GAS, **{"gas_demand [MW]": demand}).gas_demand.item() == pytest.approx(10 / 50)
+    with pytest.raises(pgflex.CaseError, match="ramp_up.*'highest output'.*drop_attrs"):
+        read(ramp_up=case.generation_max)
+
+
+def test_an_empty_normal_density_counts_as_none():
+    with pytest.warns(pgflex.PgflexWarning, match="neither gas_composition nor normal_density"):
+        case = one_pipe(normal_density=np.nan, sound_speed=365, **{"gas_demand [Nm³/s]": 1})
+    assert case.gas_demand.item() == pytest.approx(0.717, rel=0.03)  # methane, whose speed of sound this is
 
 
 def test_plain_tables(tmp_path):

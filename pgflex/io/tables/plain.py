@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable
 from difflib import get_close_matches
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from pgflex.case.origin import Origin
 from pgflex.case.schema import CASE_ATTRIBUTES, CASE_DIMS, CURVE_POINT, FIELDS, TABLES, fields_of
 from pgflex.case.species import COMPOSITION_COLUMNS, shares_of
 from pgflex.case.standard import check_format
-from pgflex.case.tables import CURVE_COLUMNS, CURVE_TABLE, assemble, standardise_with
+from pgflex.case.tables import CURVE_COLUMNS, CURVE_TABLE, assemble, split_unit, standardise_with
 from pgflex.case.units import trade_hint, trade_unit
 from pgflex.errors import CaseError, suggest
-from pgflex.io.files import atomic_folder, files_in
+from pgflex.io.files import atomic_folder, check_texts, files_in
 from pgflex.io.tables.names import match_names, warn_of_other_formats
 from pgflex.io.tables.sheet import Dialect, Sheet, escape, fold
 from pgflex.io.tables.text import read_csv
@@ -61,7 +62,8 @@ def _read(place: Path, titles: list[str], sheet_of: Callable[[str, list[str]], S
     for name in (name for name in NAMES if name in found):
         if name in _PROFILES or name == "time":
             sheet = sheet_of(found[name], ["time"])
-            tables[name] = _profile(sheet, name, origin)
+            table = FIELDS[name].table if name in FIELDS else None
+            tables[name] = _profile(sheet, name, set(tables[table][table] if table in tables else []), origin)
         elif name == _COMPOSITION:
             sheet = sheet_of(found[name], COMPOSITION_COLUMNS)
             if name in tables:
@@ -94,11 +96,18 @@ def _read(place: Path, titles: list[str], sheet_of: Callable[[str, list[str]], S
 
 
 def _table(sheet: Sheet, keys: list[str], variables: list[str], origin: Origin) -> pd.DataFrame:
-    sheet.take_units(name for name in variables if not FIELDS[name].is_text)
+    sheet.take_units(filter(_is_number, variables))
     _check_headers(sheet, [*keys, *variables])
     columns = {key: sheet.labels(key) for key in keys if key in sheet or len(keys) == 1}
-    columns |= dict(_column(sheet, name, name, origin) for name in variables if name in sheet)
+    # Text comes first, so that a label such as 1,5 does not pass for a sign of the decimal mark.
+    for name in sorted((name for name in variables if name in sheet), key=_is_number):
+        unit, values = _column(sheet, name, name, sheet.unit(name), origin)
+        columns[name + unit] = values
     return pd.DataFrame(columns)
+
+
+def _is_number(name: str) -> bool:
+    return not FIELDS[name].is_text
 
 
 def _composition(sheet: Sheet) -> pd.Series | str:
@@ -118,28 +127,35 @@ def _check_headers(sheet: Sheet, known: list[str]) -> None:
                 warn(f"{message} It is left out.")
 
 
-def _column(sheet: Sheet, header: str, name: str, origin: Origin) -> tuple[str, np.ndarray]:
-    """A header for `assemble`, and the values. It keeps a unit that depends on the gas."""
-    field, title = FIELDS[name], sheet.title(header)
+def _column(sheet: Sheet, header: str, name: str, unit: str, origin: Origin) -> tuple[str, np.ndarray]:
+    """The end of a header for `assemble`, and the values. It keeps a unit that depends on the gas."""
+    field = FIELDS[name]
     if field.is_text:
-        return title, sheet.labels(header)
-    if trade_unit(unit := sheet.unit(header), field.unit):
-        return f"{title} [{unit}]", sheet.variable(header, field, "", origin)
-    return title, sheet.variable(header, field, unit, origin, trade_hint(field.unit))
+        return "", sheet.labels(header)
+    if trade_unit(unit, field.unit):
+        return f" [{unit}]", sheet.variable(header, field, "", origin)
+    return "", sheet.variable(header, field, unit, origin, trade_hint(field.unit))
 
 
-def _profile(sheet: Sheet, name: str, origin: Origin) -> pd.DataFrame:
-    headers = [header for header in sheet.headers if header and fold(header) != "time"]
-    headers = [header for header in headers if not header.startswith("# ")]
+def _profile(sheet: Sheet, name: str, labels: set[str], origin: Origin) -> pd.DataFrame:
+    """A header that names one of the table's `labels` is data, even if it looks like a note or the time."""
+    titles = {header: split_unit(header)[0] for header in sheet.headers if header}
+    whole = {header for header, title in titles.items() if header in labels and title not in labels}
+    titles |= {header: header for header in whole}  # whose brackets hold no unit
+    others = {header for header in titles if fold(header) == "time" or header.startswith("# ")}
+    headers = [each for each in titles if each not in others or (titles[each] in labels and each != "time")]
     sheet.take_units(["time"] if name in FIELDS and FIELDS[name].is_text else [*headers, "time"])
     times = sheet.times("time")
     if name == "time" and headers:
         warn(f"{sheet.name}: the column {headers[0]!r} has no effect. Give each profile its own table.")
     if name in FIELDS and not headers:
         warn(f"{sheet.name} has only times. Add a column of values.")
-    columns = [_column(sheet, header, name, origin) for header in dict.fromkeys(headers) if name in FIELDS]
-    frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), index=times)
-    return frame.set_axis([title for title, _ in columns], axis=1)  # two titles may be the same
+    names, columns = [], []
+    for header in headers if name in FIELDS else []:
+        unit, values = _column(sheet, header, name, "" if header in whole else sheet.unit(header), origin)
+        names.append(titles[header] + unit)
+        columns.append(values)
+    return pd.DataFrame(dict(enumerate(columns)), index=times).set_axis(names, axis=1)  # two may be the same
 
 
 def _settings(sheet: Sheet, frame: pd.DataFrame, tables: dict) -> dict:
@@ -183,7 +199,23 @@ def to_grids(case: xr.Dataset) -> dict[str, list[list]]:
         tables[CURVE_TABLE] = points.reset_index()[CURVE_COLUMNS].rename(columns=_header)
     if not set(tables) & set(_PROFILES):
         tables["time"] = times
-    return {name: as_grid(pd.DataFrame(tables[name])) for name in NAMES if name in tables}
+    grids = {name: as_grid(pd.DataFrame(tables[name])) for name in NAMES if name in tables}
+    for table in (table for table in TABLES if table in grids):
+        _check_labels(table, case[table].values.tolist(), grids[table])
+    return grids
+
+
+def _check_labels(table: str, labels: list[str], grid: list[list]) -> None:
+    """Refuse a label that the reader would tidy, or take for the start of a row of units or totals."""
+    sheet = Sheet(table, grid, [table], Dialect(), ",")
+    sheet.take_units(filter(_is_number, (field.name for field in fields_of(table))))
+    lost = [label for label, read in zip_longest(labels, sheet.labels(table)) if label != read]
+    if lost or sheet.problems:  # totals stand last
+        label = (lost or labels[-1:])[0]
+        raise CaseError(
+            f"{table} {label!r} would not be read back. The reader tidies accents and invisible characters, "
+            "and passes over rows that look like units, totals or a code fence. Rename it, or save as netCDF."
+        )
 
 
 def as_grid(frame: pd.DataFrame) -> list[list]:
@@ -208,6 +240,7 @@ def _cell(value: object) -> object:
 def write_csv_folder(grids: dict[str, list[list]], folder: Path, replaceable: list[str]) -> None:
     with atomic_folder(folder, {f"{name}.csv" for name in replaceable}) as scratch:
         for name, grid in grids.items():
+            check_texts(chain(*grid), "a CSV file", r"\r", csv.field_size_limit())
             # With the mark, Excel too reads the file as UTF-8.
             plain = all(cell.isascii() for row in grid for cell in row if isinstance(cell, str))
             encoding = "utf-8" if plain else "utf-8-sig"

@@ -3,7 +3,6 @@
 import datetime
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,7 +24,7 @@ _EMPTY = {"", "nan", "na", "n/a", "null", "none", "-"}
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "-inf": -np.inf}
 _STATES = _WORDS | dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0)
 _STATES |= dict.fromkeys(["false", "no", "closed", "falsch", "faux"], 0.0)
-_HEADER_WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
+_HEADER_WITH_UNIT = re.compile(r"(.*)\[([^\[]*)\]", re.DOTALL)
 _MAX_TITLE_ROWS = 50
 _NO_UNIT = {"", "-", "–", "—", "unit", "units"}
 
@@ -48,7 +47,7 @@ def fold(name: object) -> str:
     """Return a header or a file name without its unit, letter case and stray spaces."""
     text = _clean(name)
     with_unit = _HEADER_WITH_UNIT.fullmatch(text)
-    return re.sub(r"[\s_-]+", "_", (with_unit[1] if with_unit else text).casefold())
+    return re.sub(r"[\s_-]+", "_", (with_unit[1].rstrip() if with_unit else text).casefold())
 
 
 def _clean(cell: object) -> str:
@@ -112,13 +111,16 @@ class Sheet:
         self.headers = [_unescape(_clean(cell)) for cell in rows[top]]
         self._above = rows[top - 1] if top else []
         self._units: dict[int, str] = {}
+        self._texts: set[int] = set()  # the columns that were read as labels
         self._rows = {
             number: [*row, *[None] * (len(self.headers) - len(row))]
             for number, row in enumerate(rows[top + 1 :], start=top + 2)
             if any(_clean(cell).strip("`") for cell in row)
         }
-        for header, count in Counter(self.headers).items():
-            if header and count > 1:
+        self._places: dict[str, list[int]] = {}
+        for index, header in enumerate(self.headers):
+            self._places.setdefault(header, []).append(index)
+            if header and len(self._places[header]) == 2:
                 self.problems.append(f"{name}: the column {header!r} stands twice. Remove or rename one.")
         for number, row in self._rows.items():
             unnamed = (cell for header, cell in zip_longest(self.headers, row) if not header)
@@ -147,7 +149,7 @@ class Sheet:
         return bool(self._find(column))
 
     def _find(self, column: str) -> list[int]:
-        exact = [index for index, header in enumerate(self.headers) if header == column]
+        exact = self._places.get(column)
         return exact or [index for index, header in enumerate(self.headers) if fold(header) == fold(column)]
 
     def take_units(self, columns: Iterable[str]) -> None:
@@ -163,11 +165,6 @@ class Sheet:
             if _are_units(cells, numeric):
                 self._units = dict(enumerate(map(_as_unit, cells)))
                 del self._rows[number]
-
-    def title(self, column: str) -> str:
-        """Return a header without its unit."""
-        with_unit = _HEADER_WITH_UNIT.fullmatch(column)
-        return column[: column.rindex("[")] if with_unit and with_unit[2] else column
 
     def unit(self, column: str, default: str = "") -> str:
         """Return the unit in square brackets after a header, or else that in the row of units."""
@@ -189,6 +186,7 @@ class Sheet:
 
     def labels(self, column: str) -> np.ndarray:
         """Read a column as text, so that 007 and NA stay what they are."""
+        self._texts.update(self._find(column))
         return np.array([_unescape(_clean(cell)) for cell in self._cells(column).values()], dtype=object)
 
     def numbers(self, column: str, unit: str = "") -> np.ndarray:
@@ -245,7 +243,8 @@ class Sheet:
 
     @cached_property
     def _decimals(self) -> str:
-        cells = [cell.strip() for row in self._rows.values() for cell in row if isinstance(cell, str)]
+        others = (cell for row in self._rows.values() for at, cell in enumerate(row) if at not in self._texts)
+        cells = [cell.strip() for cell in others if isinstance(cell, str)]
         return self.dialect.decimal or possible_decimals(cells, self.separator)
 
     def times(self, column: str, unit: str = "") -> pd.DatetimeIndex:

@@ -57,16 +57,20 @@ def read_csv(path: Path, headers: Collection[str], dialect: Dialect) -> Sheet:
     """Read the table whose header row has most of `headers`, whichever separator it uses."""
     text = read_text(path, dialect.encoding)
     wanted = {fold(name) for name in headers}
-    candidates = []
+    candidates, failure = [], None
     for separator in ",;\t|":
         try:
             lines = io.StringIO(text, newline=None)
             rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise CaseError(f"{path} is not a CSV file ({error}). Check its quotes.") from None
+        except csv.Error as error:  # with the wrong separator, a long row is one cell beyond the limit
+            rows, failure = [], error
         row, hits = find_header(rows, wanted)
-        candidates.append((hits, len(rows[row]) if hits else 0, separator, rows))
-    _, _, separator, rows = max(candidates, key=lambda candidate: candidate[:2])
+        # Another separator may stand in a label, but then not in the row below too.
+        widths = [len(each) for each in rows[row : row + 2]] if hits else [0]
+        candidates.append(((hits, min(widths), widths[0]), separator, rows))
+    (hits, *_), separator, rows = max(candidates, key=lambda candidate: candidate[0])
+    if failure and not hits:
+        raise CaseError(f"{path} is not a CSV file ({failure}). Check its quotes.")
     return Sheet(path.name, rows, headers, dialect, separator)
 
 

@@ -6,14 +6,16 @@ import traceback
 import zipfile
 from contextlib import suppress
 from io import BytesIO
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from pgflex.errors import CaseError
-from pgflex.io.files import MAX_FILE_BYTES, atomic, read_bytes
+from pgflex.io.files import MAX_FILE_BYTES, atomic, check_texts, read_bytes
 from pgflex.io.tables.numbers import Percent
 
 _MAX_CELLS = 20_000_000
+_LONGEST_TEXT = 32_767  # openpyxl cuts off the rest
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # the parts of a number format that do not change the number
 _LONGEST_CLOCK = 366  # days. A date this close to a workbook's epoch is a time of day that ran past midnight
@@ -108,6 +110,7 @@ def write_grids(grids: dict[str, list[list]], path: Path) -> None:
     for name, grid in grids.items():
         if len(grid) > 2**20 or len(grid[0]) > 2**14:
             raise CaseError(f"{name} has more rows or columns than a sheet can hold. Save as CSV or netCDF.")
+        check_texts(chain(*grid), "a workbook", r"\x01-\x08\x0b-\x1f\ufffe\uffff", _LONGEST_TEXT)
         sheet = book.create_sheet(name)
         for row in grid:
             sheet.append(row)
