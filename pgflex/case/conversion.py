@@ -23,8 +23,8 @@ from pgflex.components import COMPONENTS
 from pgflex.errors import PgflexWarning
 
 # What each of pgflex's own variables says of itself. xarray hands that on to whatever is worked out from it.
-_DECLARED = [*FIELDS.values(), *(each for component in COMPONENTS.values() for each in component.variables)]
-_OWN_ATTRIBUTES = {(each.unit, each.meaning) for each in _DECLARED}
+_OWN_ATTRIBUTES = {(field.unit, field.meaning) for field in FIELDS.values()}
+_OWN_ATTRIBUTES |= {(each.unit, each.meaning) for table in COMPONENTS.values() for each in table.variables}
 _OWN_ATTRIBUTES.add(("currency/MWh", "marginal cost of power"))  # a result's price
 
 

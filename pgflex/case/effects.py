@@ -153,7 +153,7 @@ def _first(marked: xr.Variable) -> dict | None:
 
 
 def _at(where: dict, *variables: xr.Variable) -> list[float]:
-    return [each.isel(where, missing_dims="ignore").item() for each in variables]
+    return [each.isel(where, missing_dims="ignore").values.item() for each in variables]
 
 
 def _is_set(case: xr.Dataset, name: str) -> bool:
