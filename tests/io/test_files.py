@@ -255,10 +255,10 @@ def test_foreign_files(tmp_path, name):
 
 
 def test_a_newer_format_is_refused(small, folder, tmp_path):
-    small.assign_attrs(pgflex_format=3).to_netcdf(tmp_path / "new.nc")
-    (folder / "case.csv").write_text("pgflex_format\n3\n")
+    small.assign_attrs(pgflex_format=99).to_netcdf(tmp_path / "new.nc")
+    (folder / "case.csv").write_text("pgflex_format\n99\n")
     for source in (tmp_path / "new.nc", folder):
-        with pytest.raises(pgflex.CaseError, match="format 3.*Upgrade"):
+        with pytest.raises(pgflex.CaseError, match="format 99.*Upgrade"):
             pgflex.load_case(source)
 
 

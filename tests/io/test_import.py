@@ -185,7 +185,7 @@ def test_damaged_files_give_a_case_or_a_case_error(request, tmp_path, kind, roun
         target.write_bytes(mutated(original, rng))
         try:
             with warnings.catch_warnings(action="ignore"):
-                assert pgflex.load_case(source, **options).attrs["pgflex_format"] == 2
+                assert pgflex.load_case(source, **options).attrs["pgflex_format"] == 3
         except pgflex.CaseError:
             refused += 1
         target.write_bytes(original)
