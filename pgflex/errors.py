@@ -9,7 +9,7 @@ import pandas as pd
 
 
 class CaseError(ValueError):
-    """Bad input. `problems` holds one message for each problem found."""
+    """The error for bad input. `problems` holds one message for each problem found."""
 
     def __init__(self, problems: str | Iterable[str]) -> None:
         self.problems = [problems] if isinstance(problems, str) else list(problems)
@@ -22,7 +22,7 @@ class CaseError(ValueError):
 
 
 class SolveError(RuntimeError):
-    """A run ended without a valid schedule.
+    """The error for a run that ended without a valid schedule.
 
     `status` is "infeasible" where it is proven that none exists, and "failed" where the solver gave up.
     `conflicts` is a table of the limits that stand in the way, if any were found.
@@ -35,7 +35,7 @@ class SolveError(RuntimeError):
 
 
 class PgflexWarning(UserWarning):
-    """Something was assumed, left out or could not be confirmed."""
+    """The warning that something was assumed, left out or could not be confirmed."""
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -90,7 +90,7 @@ def _typical_price(mesh: xr.Dataset, output: str, demand: float) -> float:
 
 
 def per_unit_bases(case: xr.Dataset, dt: Duration = "15min", dx: str = "50km") -> dict[str, float]:
-    """The bases of the paper's per-unit system for the gas network, (C.6) to (C.8).
+    """Return the bases of the paper's per-unit system for the gas network, (C.6) to (C.8).
 
     The keys are length (m), time (s), pressure (Pa), area (m²), speed (m/s), flow (kg/s),
     friction (kg²/s²/Pa), power (MW), fuel_rate (kg/s/MW) and cost (currency).
