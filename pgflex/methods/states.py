@@ -1,0 +1,219 @@
+"""Modes and commitment for a local method: choose them in a relaxation, fix them, solve."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pgflex.components.station import STATIONS
+from pgflex.constants import DEFAULT_GAP
+from pgflex.errors import SolveError
+from pgflex.methods.pelp import relax
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
+from pgflex.model.translation import scale_model
+from pgflex.solvers.call import SolverAnswer
+from pgflex.solvers.claims import allowance
+from pgflex.solvers.duality import without_cost
+from pgflex.solvers.integers import continuous, decisions, linearised, rins_neighbourhood, with_no_good_cuts
+from pgflex.solvers.presolve import fix_integers
+from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.tangents import Tangents, is_separable
+
+Solve = Callable[[LinearModel, Runner], Solution]
+
+# Without a time limit: seconds, or on a large problem multiples of the time that the continuous pelp takes.
+_BUDGET, _BUDGET_IN_SOLVES = 50.0, 25
+_PERSISTENCE = 4  # times the budget, while there is no schedule at all
+_ONE_SOLVE, _ONE_SEARCH = 0.5, 0.3  # of the budget, so that one hard choice or neighbourhood cannot take all
+_FEW_PLANES = 2500  # of more, a search keeps only those that have a price or were broken
+_PRICED, _BROKEN = 1e-4, 1e-2  # in scaled units
+# Choices in a row that may gain nothing. Among few decisions, that is enough to try all that could win.
+_FEW_DECISIONS, _PATIENCE_WITH_FEW, _PATIENCE = 24, 64, 3
+_NEARBY_GAP = 2e-4
+_GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search would hardly raise the bound
+# The neighbourhoods here do the work of these heuristics, in a fraction of the time.
+_HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+
+
+def choose(model: LinearModel, run: Runner, method: Solve) -> Solution:
+    """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
+    search = _Search(model, run.in_stage("states"), method)
+    search.try_the_plain_modes()
+    search.round_off()
+    search.try_the_relaxations_best()
+    search.improve()
+    search.try_others()
+    search.run.note(f"tried {len(search.tried)} of the choices")
+    return search.outcome()
+
+
+class _Search:
+    """Points, costs and bounds are in the units of the scaled programs, which all have the same columns."""
+
+    def __init__(self, model: LinearModel, run: Runner, method: Solve) -> None:
+        self.model, self.run, self.method, self.began = model, run, method, time.monotonic()
+        relaxed, lazy = relax(model)
+        self.exact, self.scaled = (
+            scale_model(model.bounded(), model.exact_laws()).program,
+            scale_model(relaxed),
+        )
+        self.pelp = self.scaled.program
+        self.is_plane = self.scaled.rows_of(
+            tuple(name for name in self.scaled.constraints if name.startswith("envelope_"))
+        )
+        _, answer = run.aside().call(
+            "Relaxing the integers", continuous(self.pelp), self.scaled.rows_of(lazy)
+        )
+        if answer.x is None:
+            raise SolveError(answer.message, answer.status)
+        self.fractional, self.bound = answer.x, answer.bound
+        self.is_large, self.kept = False, np.ones_like(self.is_plane)
+        if self.is_plane.sum() > _FEW_PLANES and answer.duals is not None:
+            self.is_large, self.kept = True, ~self.is_plane | (np.abs(answer.duals) > _PRICED)
+        usual = max(_BUDGET, _BUDGET_IN_SOLVES * (time.monotonic() - self.began))
+        self.budget = usual if np.isinf(run.deadline) else run.deadline - self.began
+        self.tried: list[np.ndarray] = []
+        self.best: Solution | None = None
+        self.best_choice: np.ndarray | None = None  # the point of the relaxation that led to it
+        self.failure = SolveError("the time limit was reached")
+        self.longest, self.physics_adds = 0.0, 0.0
+
+    @property
+    def x(self) -> np.ndarray | None:
+        return None if self.best is None else self.scaled.to_columns(self.best.values)
+
+    @property
+    def seconds_left(self) -> float:
+        """Once there is a schedule, time is kept back for one more solve."""
+        end = min(self.began + self.budget * (_PERSISTENCE if self.best is None else 1), self.run.deadline)
+        return end - time.monotonic() - 1.5 * self.longest
+
+    def _could_gain(self, bound: float) -> bool:
+        """Whether a choice whose cost is at least `bound` could be better than the best."""
+        return (x := self.x) is None or self.pelp.objective(x) - bound > allowance(self.pelp, x)
+
+    @property
+    def goes_on(self) -> bool:
+        return self.seconds_left > 0 and self._could_gain(self.bound)
+
+    def _search(
+        self, program: MatrixProgram, gap: float, share: float, start: np.ndarray | None
+    ) -> SolverAnswer:
+        """Squared costs become tangents once, which keeps the bound valid."""
+        seconds = min(share * self.budget, self.seconds_left * (0.8 if self.best is None else 1))
+        run = replace(self.run.aside(), deadline=time.monotonic() + seconds)
+        if not is_separable(program):
+            return run.call("Choosing the integers", program, start=start, gap=gap)[1]
+        cuts, near = Tangents(program), self.fractional if self.x is None else self.x
+        cuts.add_evenly(5)
+        cuts.add_near(near)
+        run, start = (
+            replace(run, solver="highs", solver_options=_HIGHS),
+            None if start is None else cuts.extended(start),
+        )
+        _, answer = run.call("Choosing the integers", cuts.program, start=start, gap=gap)
+        return replace(answer, x=None if answer.x is None else answer.x[: cuts.width])
+
+    def _try(self, x: np.ndarray | None) -> bool:
+        """Solve the true physics with the integers of `x`. Returns whether that paid."""
+        if x is None or any(
+            np.array_equal(*np.round([x, each])[:, self.pelp.integer]) for each in self.tried
+        ):
+            return False
+        self.tried.append(x)
+        began, aside = time.monotonic(), self.run.aside()
+        run = replace(
+            self.run.within(f"Choice {len(self.tried)}"),
+            deadline=min(self.run.deadline, began + self.budget * (_ONE_SOLVE if self.best else 1)),
+            is_hopeless=lambda: _is_infeasible(fix_integers(self.pelp, x), aside),
+        )
+        try:
+            found = self.method(self.model.with_choice(self.scaled.to_labels @ x), run)
+        except SolveError as error:
+            self.failure = error
+            return False
+        self.longest = max(self.longest, time.monotonic() - began)
+        cost = found.cost * self.scaled.objective_scale
+        has_paid = self._could_gain(cost)
+        if self.best is None or found.cost < self.best.cost:
+            self.best, self.best_choice = found, x
+            self.physics_adds = (cost - self.pelp.objective(x)) / max(abs(cost), 1e-9)
+        return has_paid
+
+    def try_the_plain_modes(self) -> None:
+        """Open valves and active stations. In a large network, the relaxation's choices seldom work."""
+        wanted = np.full(self.scaled.to_labels.shape[0], np.nan)
+        for table, modes in self.model.states.items():
+            plain = modes["active" if table in STATIONS else "bypass"]
+            wanted[plain.labels[(plain.labels >= 0) & (plain.coefficients != 0)]] = 1
+        is_wanted = self.scaled.to_columns(wanted) == 1
+        if is_wanted.any():
+            program = replace(self.pelp, lower=np.where(is_wanted, 1, self.pelp.lower))
+            self._try(self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None).x)
+
+    def round_off(self) -> None:
+        """On a large problem, first search only among the integers that are fractional in the relaxation."""
+        if self.is_large:
+            nearby = rins_neighbourhood(
+                self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional
+            )
+            self._try(self._search(nearby, _NEARBY_GAP, _ONE_SEARCH, None).x)
+
+    def try_the_relaxations_best(self) -> None:
+        """This search is over all choices, so it gives the bound."""
+        if self.best is not None and not self.goes_on:
+            return
+        gap = max(DEFAULT_GAP / 2, _GAP_SHARE * min(self.physics_adds, 0.01))
+        start = self.best_choice
+        answer = self._search(self.pelp.with_rows(self.kept), gap, 1 - _ONE_SEARCH, start)
+        if answer.status == "infeasible" and self.best is None:
+            raise SolveError(answer.message, "infeasible")
+        self.bound = max(self.bound, answer.bound)
+        self._try(answer.x)
+
+    def improve(self) -> None:
+        """RINS with the laws' tangents at the best schedule, which know what the gas is truly worth."""
+        while self.goes_on and (x := self.x) is not None:
+            program = linearised(self.exact, x)
+            if decisions(program) > _FEW_DECISIONS:
+                _, relaxed = self.run.aside().call("Relaxing the integers", continuous(program), start=x)
+                program = program if relaxed.x is None else rins_neighbourhood(program, x, relaxed.x)
+            if not self._try(self._search(program, _NEARBY_GAP, _ONE_SEARCH, x).x):
+                break
+
+    def try_others(self) -> None:
+        """Try the relaxation's next best choices, by no-good cuts, until none can win or they stop paying."""
+        is_small = decisions(self.pelp) <= _FEW_DECISIONS
+        patience = left = _PATIENCE_WITH_FEW if is_small else 0 if self.is_large else _PATIENCE
+        while self.goes_on and self.tried and (left > 0 or self.best is None):
+            self.kept |= self.is_plane & (self.pelp.row_excess(self.tried[-1]) > _BROKEN)
+            count, others = len(self.tried), with_no_good_cuts(self.pelp.with_rows(self.kept), self.tried)
+            answer = self._search(others, DEFAULT_GAP if is_small else _NEARBY_GAP, _ONE_SEARCH, None)
+            if not self._could_gain(answer.bound):
+                break
+            left = patience if self._try(answer.x) else left - 1
+            if len(self.tried) == count:
+                break
+            if left == patience and not is_small:
+                self.improve()
+
+    def outcome(self) -> Solution:
+        count = f"{len(self.tried)} choice{'s' * (len(self.tried) != 1)} of the integers"
+        if self.best is None:
+            raise SolveError(f"{self.failure}, after {count}")
+        bound = self.bound / self.scaled.objective_scale
+        return replace(
+            self.best,
+            status="feasible" if self._could_gain(self.bound) else "optimal",
+            message=f"{self.best.message}; the best of {count}",
+            bound=bound if np.isfinite(bound) else np.nan,
+        )
+
+
+def _is_infeasible(program: MatrixProgram, run: Runner) -> bool:
+    return (
+        replace(run, solver="highs").call("Checking feasibility", without_cost(program))[1].status
+        == "infeasible"
+    )

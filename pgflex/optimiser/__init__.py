@@ -1,1 +1,0 @@
-"""What surrounds any method: last resorts, the bound, prices and batteries."""

@@ -1,0 +1,190 @@
+"""The stage that makes a schedule hold: replay, keep away from the limits that broke, and solve again."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from pgflex.case.scenarios import scenarios_of
+from pgflex.errors import SolveError
+from pgflex.methods.runner import Runner, Solution
+from pgflex.model.linear import LinearModel
+from pgflex.options import Method
+from pgflex.simulator.plan import Past
+from pgflex.simulator.replay import run_replay
+from pgflex.simulator.verdict import holds, violation_table
+from pgflex.stages.hold.calm import Preferences
+from pgflex.stages.hold.margins import Margins
+from pgflex.stages.schedule import Schedule, optimise
+
+_MAX_ROUNDS = 25
+_PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to shrink the breaches to this
+_TRIMMING_ROUNDS = 4  # after the first schedule that holds
+_WORTH_TRIMMING = 1e-3  # of the cost; a smaller premium is left as it is
+_LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a replay
+
+
+@dataclass(frozen=True)
+class Round:
+    solution: Schedule  # with the model's own cost
+    margins: Margins  # within which it was found
+    verdicts: list[xr.Dataset]  # the status, the violations and the attributes of each scenario's replay
+
+    @property
+    def holds(self) -> bool:
+        return all(map(holds, self.verdicts))
+
+    @property
+    def verdict(self) -> xr.Dataset:
+        return max(self.verdicts, key=_shortfall)
+
+    @property
+    def shortfall(self) -> tuple[bool, float]:
+        """For comparing rounds that do not hold."""
+        return _shortfall(self.verdict)[0], sum(_shortfall(each)[1] for each in self.verdicts)
+
+    def describe(self) -> str:
+        count = len(self.verdicts)
+        return (
+            self.verdict.attrs["verdict"]
+            if count == 1
+            else f"Holds: no limit is broken in any of {count} scenarios."
+        )
+
+
+def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
+    return verdict["status"].item() == "failed", verdict["violation_size"].values.sum()
+
+
+def hold(
+    plain: Schedule,
+    run: Runner,
+    whole: LinearModel,
+    method: Method,
+    result_of: Callable[[Solution], xr.Dataset],
+    past: Past | None,
+) -> Schedule:
+    """The cheapest schedule found whose replay holds, with the verdict of that replay."""
+    holder = _Holder(whole, method, result_of, run, past)
+    best = holder.search(plain) if "pipe" in whole.mesh.dims else None
+    verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
+    attrs = {**plain.attrs, "verdict": verdict}
+    if best is None or best.solution is plain:
+        return replace(plain, attrs=attrs)
+    # Only a bound can show that no cheaper schedule holds.
+    held = replace(holder.priced(best), status="feasible", attrs=attrs, plain=plain)
+    if held.cost < plain.cost and plain.model is not whole:  # it may shed more as a last resort
+        return replace(held, model=whole, bound=np.nan)
+    return replace(held, model=plain.model, bound=plain.bound)
+
+
+@dataclass(frozen=True)
+class _Holder:
+    model: LinearModel
+    method: Method
+    result_of: Callable[[Solution], xr.Dataset]
+    run: Runner
+    past: Past | None
+
+    def search(self, plain: Schedule, may_cut: bool = True) -> Round:
+        whole_cost = max(abs(plain.cost), self.model.scales.cost)
+        preferences = Preferences(self.model, plain, whole_cost)
+        solution, margins = plain, Margins.none(self.model, whole_cost, may_cut)
+        rounds: list[Round] = []
+        for number in range(1, _MAX_ROUNDS + 1):
+            began = time.monotonic()
+            self.run.report(f"Replaying: round {number}")
+            plans = scenarios_of(self.result_of(solution))
+            replays = [self._replay(plan) for plan in plans]
+            rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
+            self.run.note(f"{'holds' if rounds[-1].holds else 'breaks limits'}: replay of round {number}")
+            if number == 1 and rounds[0].holds and not preferences.would_calm:
+                break
+            if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
+                break
+            margins = margins.learn(solution, plans, replays)
+            if not (margins.may_mend or rounds[-1].holds):
+                break
+            try:
+                solution, margins = self._solve_within(margins, preferences, rounds)
+            except SolveError:
+                break
+            costs = [each.solution.cost for each in rounds[1:] if each.holds]
+            if costs and (min(costs) - solution.cost < _LEAST_GAIN * whole_cost or self._is_late(began)):
+                break
+        # The plain schedule may swing for no gain, so it is the last choice.
+        holding = [each for each in rounds[1:] if each.holds]
+        if not holding and not rounds[0].holds:
+            if margins.were_cut and time.monotonic() < self.run.deadline:  # some need the wide margin
+                self.run.note("starts again with wider margins for suppliers")
+                return self.search(plain, may_cut=False)
+            raise self._failure(rounds)
+        return min(holding or rounds[:1], key=lambda each: each.solution.cost)
+
+    def _replay(self, plan: xr.Dataset) -> xr.Dataset:
+        try:
+            return run_replay(plan, past=self.past)
+        except SolveError as error:
+            raise SolveError(f"The schedule cannot be made to hold, as its replay fails. {error}") from None
+
+    def _is_late(self, began: float) -> bool:
+        """Whether the time that is left is needed for the prices."""
+        now = time.monotonic()
+        return now + 2 * (now - began) > self.run.deadline
+
+    @staticmethod
+    def _is_done(rounds: list[Round], cheap_enough: float) -> bool:
+        holding = [number for number, each in enumerate(rounds) if number and each.holds]
+        if holding:
+            costs = [rounds[number].solution.cost for number in holding]
+            return min(costs) <= cheap_enough or len(rounds) - holding[0] > _TRIMMING_ROUNDS
+        sizes = [each.shortfall[1] for each in rounds if each.margins.are_soft]
+        return len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > _PROGRESS * min(sizes[:-_PATIENCE])
+
+    def _solve_within(
+        self, margins: Margins, preferences: Preferences, rounds: list[Round]
+    ) -> tuple[Schedule, Margins]:
+        """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
+        last = rounds[-1].solution
+        model = preferences.imposed(margins.imposed(self.model), last, len(rounds))
+        attempts = [model.with_choice(last.values), *[model] * (model.has_choice and not margins.are_soft)]
+        part = f"Holding: round {len(rounds) + 1}" + ", soft margins" * margins.are_soft
+        for attempt in attempts:
+            run = self.run.within(part + ", integers anew" * attempt.has_choice)
+            try:
+                solution = optimise(attempt, run, self.method, explain=False)
+                break
+            except SolveError:
+                if margins.are_soft:
+                    raise
+        else:
+            return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
+        return replace(solution, cost=self.model.cost(solution.values)), margins
+
+    def priced(self, best: Round) -> Schedule:
+        """Prices come from a solve within the same margins, but with the model's own cost alone."""
+        within = best.margins.kept_by(best.solution).imposed(self.model).with_choice(best.solution.values)
+        try:
+            priced = optimise(within, self.run.within("Pricing"), self.method, explain=False)
+        except SolveError:
+            return replace(best.solution, duals=None, history={})
+        return replace(best.solution, duals=None, history=priced.history, priced_by=priced)
+
+    def _failure(self, rounds: list[Round]) -> SolveError:
+        nearest = min(rounds, key=lambda each: each.shortfall).verdict
+        table = violation_table(nearest).rename(columns={"size": "excess"})
+        lines = [
+            f"  - {row.limit} at {row.where}: by {row.excess:.3g} {row.unit} at {row.time:%Y-%m-%d %H:%M}"
+            for row in table[:6].itertuples()
+        ]
+        lines += [f"  - {nearest.attrs['message']}"] if nearest["status"] == "failed" else []
+        if time.monotonic() >= self.run.deadline:
+            reason, remedy = "within the time limit", "Allow more time."
+        else:
+            reason = f"in {len(rounds)} round{'s' * (len(rounds) > 1)}"
+            remedy = "Widen these limits, or solve with physics='dy' and a shorter dt and dx."
+        opening = f"No schedule that holds was found {reason}. In the replay of the nearest, these break:"
+        conflicts = table[["limit", "where", "time", "excess", "unit"]]
+        return SolveError("\n".join([opening, *lines, remedy]), conflicts=conflicts)
