@@ -21,7 +21,7 @@ def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
     """One message for each problem, with its table, label, value and remedy."""
     faults: list[_Fault] = []
     for field in FIELDS.values():
-        if field.name in case.variables and not (field.is_flag or field.choices):
+        if field.name in case.variables and (field.refers or not (field.is_flag or field.is_text)):
             faults += _check_references(case, field) if field.refers else _check_numbers(case, field)
     faults += _check_pairs(case, origin)
     problems = [*_check_time(case), *_check_labels(case)]

@@ -25,7 +25,7 @@ _FAMILIES: list[dict[str, float]] = [
     {"kg": 1, "t": 1e3, "kt": 1e6},
     {"m/s": 1, "m s-1": 1},
     {"MJ/kg": 1, "kWh/kg": 3.6},
-    {"degree": 1, "degrees": 1, "deg": 1, "rad": 180 / np.pi},
+    {"degree": 1, "degrees": 1, "deg": 1, "°": 1, "degrees_north": 1, "degrees_east": 1, "rad": 180 / np.pi},
     {"currency/kg": 1, "currency/t": 1e-3},
     {"currency/MWh": 1, "currency/kWh": 1e3},
     {"t/MWh": 1, "kg/MWh": 1e-3},

@@ -44,7 +44,7 @@ class Field:
 
     @property
     def is_text(self) -> bool:
-        return bool(self.refers or self.choices)
+        return bool(self.refers) or isinstance(self.default, str)
 
     @property
     def attrs(self) -> dict[str, str]:

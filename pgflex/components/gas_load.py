@@ -9,6 +9,7 @@ FIELDS = [
     place("gas_load_node", "node", "node that it draws from"),
     Field("gas_demand", "kg/s", None, "gas demand", time="always", sign="any"),
     Field("gas_shed_cost", "currency/kg", 10.0, "cost of gas not served"),
+    Field("gas_shed_last_resort", "1", False, "shed only if nothing else is feasible", sparse=True),
 ]
 VARIABLES = [Variable("gas_shed", "kg/s", "gas demand not served")]
 

@@ -30,6 +30,7 @@ FIELDS = [
     Field("ramp_down", "MW/h", inf, "fastest fall in output, used with ramps=True"),
     Field("generation_initial", "MW", nan, "output before the first step, used with ramps=True", sign="any"),
     in_service("generator"),
+    Field("generator_carrier", "1", "", "its kind or fuel, as in PyPSA; only for selecting", sparse=True),
     *commitment.FIELDS,
 ]  # fmt: skip
 VARIABLES = [

@@ -15,6 +15,8 @@ FIELDS = [
     Field("node_elevation", "m", 0.0, "height, used with gravity=True", sign="any", plausible=(-5000, 9000)),
     Field("node_x", "1", nan, "horizontal position on the map", sign="any"),
     Field("node_y", "1", nan, "vertical position on the map", sign="any"),
+    Field("node_longitude", "degree", nan, "to the east; only for coupling", sign="any", sparse=True),
+    Field("node_latitude", "degree", nan, "to the north; only for coupling", sign="any", sparse=True),
 ]  # fmt: skip
 VARIABLES = [Variable("pressure", "bar", "absolute pressure")]
 RULES = [Rule("pressure_fixed", "pressure_min", lambda a, b: a < b, "below pressure_min. Widen the range.")]

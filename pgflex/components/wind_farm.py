@@ -11,6 +11,7 @@ FIELDS = [
     in_service("wind_farm"),
     Field("wind_farm_kind", "1", "wind", "what drives it, for summaries and plots", choices=KINDS,
           sparse=True),
+    Field("wind_farm_carrier", "1", "", "its carrier in PyPSA; only for selecting", sparse=True),
     Field("wind_cost", "currency/MWh", 0.0, "cost of the power used", time="optional", sign="any",
           sparse=True),
 ]  # fmt: skip

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
+import pandas as pd
 import xarray as xr
 
 from pgflex.case.origin import Origin
@@ -42,12 +43,23 @@ class Draft:
     def add_load(self, label: str, node: str, demand: float, shed_cost: float | None = None) -> Row:
         return self.add("gas_load", label, gas_load_node=node, gas_demand=demand, gas_shed_cost=shed_cost)
 
+    def raise_zero_pressures(self) -> None:
+        """Files write a lowest pressure of 0 for no limit, but the friction law divides by the pressure."""
+        for row in (row for row in self.tables["node"] if row["pressure_min"] == 0):
+            row["pressure_min"] = min(1.0, row["pressure_max"] / 2, row.get("pressure_fixed", 2.0) / 2)
+            self.notes["lowest pressures of 0, which become 1 bar, or half of a pressure below 2 bar"] += 1
+
     def counted_notes(self) -> list[str]:
         return [f"{note} ({count})" if count else note for note, count in self.notes.items()]
 
     def case(self, gas: Mapping, origin: Origin | None = None, **coords: object) -> xr.Dataset:
         """The checked case of these rows and the `gas`."""
-        case, more = assemble({**{name: rows for name, rows in self.tables.items() if rows}, **gas})
+        tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
+        for table in tables.values():  # a sparse field is there only if it is used
+            for name in [name for name in table if name in FIELDS and FIELDS[name].sparse]:
+                if table[name].isna().all():
+                    del table[name]
+        case, more = assemble({**tables, **gas})
         origin = origin or Origin(is_file=True, derived=set(FIELDS))
         return standardise_with(case.assign_coords(coords), self.problems + more, origin)
 

@@ -82,8 +82,7 @@ def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> n
     cost = np.where(mesh[f"{carrier}_demand"].values >= 0, mesh[f"{carrier}_shed_cost"].values, -np.inf)
     dearest, is_spared = np.full(price.shape, -np.inf), np.zeros(price.shape[1], dtype=bool)
     np.maximum.at(dearest.T, place, cost.T)
-    if carrier == "power":
-        is_spared[place[mesh["power_shed_last_resort"].values]] = True
+    is_spared[place[filled(mesh, f"{carrier}_shed_last_resort").values]] = True
     is_shed = np.isfinite(dearest) & (price > dearest) & (np.isinf(price) | ~is_spared)
     return np.where(is_shed, dearest, price)
 

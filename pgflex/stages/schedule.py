@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,29 +39,43 @@ def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = Tr
     if not has_last_resort(model):
         return _solve(model, run, method, explain)
     strict = Diagnosis(model.copy(), run.within("Without last resorts"))
-    strict.model.bound("power_shed", upper=model.case.power_shed_last_resort.choose(0, np.inf))
+    for carrier, is_spared in _last_resorts(model).items():
+        strict.model.bound(f"{carrier}_shed", upper=is_spared.choose(0, np.inf))
     try:
         return _attempt(strict, method)
     except SolveError as failure:
         if failure.status != "infeasible" and not strict.is_infeasible:
-            message = f"No schedule was found without shedding power ({failure}), but one may exist."
+            spared = " or ".join(_last_resorts(model))
+            message = f"No schedule was found without shedding {spared} ({failure}), but one may exist."
             warnings.warn(message, PgflexWarning, stacklevel=2)
     return _shed_least(model, run, method, explain)
 
 
 def has_last_resort(model: LinearModel) -> bool:
-    return bool(model.case.power_shed_last_resort.array.any())
+    return bool(_last_resorts(model))
+
+
+def _last_resorts(model: LinearModel) -> dict:
+    """For power and for gas, the loads that are shed only if nothing else is feasible, if there are any."""
+    flags = {carrier: getattr(model.case, f"{carrier}_shed_last_resort") for carrier in ("power", "gas")}
+    return {carrier: each for carrier, each in flags.items() if each.array.any()}
 
 
 def _shed_least(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:
-    shed = (model["power_shed"] * model.case.power_shed_last_resort).sum("power_load").sum("time")
+    spared, heat = _last_resorts(model), model.case.heating_value
+    in_megawatts = {"power": (1, model.scales.power), "gas": (heat, model.scales.flow * heat.array.max())}
+    scale = max(in_megawatts[carrier][1] for carrier in spared)
+    shed: Any = sum(
+        (model[f"{carrier}_shed"] * flags * in_megawatts[carrier][0]).sum(f"{carrier}_load").sum("time")
+        for carrier, flags in spared.items()
+    )
     if SCENARIO in shed.coords:
         shed = (shed * model.case.scenario_probability).sum(SCENARIO)
     cheapest = _solve(model, run.within("With last resorts"), method, explain)
     sparing = model.copy()
-    sparing.add_cost(shed * model.scales.cost / model.scales.power, alone=True)
+    sparing.add_cost(shed * model.scales.cost / scale, alone=True)
     allowed = float(_solve(sparing, run.within("Shedding least"), method, explain)(shed))
-    allowed += _SHEDDING_ROOM * (allowed + model.scales.power)
+    allowed += _SHEDDING_ROOM * (allowed + scale)
     if cheapest(shed) <= allowed:
         return cheapest
     limited = model.copy()

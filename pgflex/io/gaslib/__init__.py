@@ -1,4 +1,4 @@
-"""The reader of GasLib networks (.net), with an optional nomination (.scn), or a zip archive of them."""
+"""The reader of GasLib networks (.net) and nominations (.scn), as files, a folder or a zip archive."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,8 +14,10 @@ from pgflex.case.schema import DEFAULT_START, FIELDS
 from pgflex.errors import CaseError, require_choice, require_flags, require_number, suggest
 from pgflex.io.draft import with_notes
 from pgflex.io.files import PathLike
-from pgflex.io.gaslib.files import Document, read_documents
+from pgflex.io.gaslib.files import Document, is_gaslib_folder, read_documents
 from pgflex.io.gaslib.network import LEFT_OUT, Network, add_connection, add_node
+
+__all__ = ["is_gaslib_folder", "read_gaslib"]
 
 _NOTES_ON_ENTRIES = {
     "free": ["nominated entry flows, without entries='exact'"],
@@ -52,7 +54,7 @@ def read_gaslib(
     sources = [node for node in nodes if node.tag == "source"]
     if not sources:
         raise CaseError(f"{document.name} has no source, and so no gas properties. Add one.")
-    flows = {} if nomination is None else _nomination(network, nomination)
+    flows = {} if nomination is None else _nomination(network, nomination, nodes)
     network.density = float(np.mean([network.value(source, "normDensity", "kg/m³") for source in sources]))
     for node in nodes:
         _add_load(network, node, flows)
@@ -66,6 +68,7 @@ def read_gaslib(
     for label in closed - set(valves):
         network.problems.append(f"closed_valves: there is no valve {label!r}. {suggest(label, valves)}")
 
+    network.raise_zero_pressures()
     gas = _gas_properties(network, sources) | ({} if sound_speed is None else {"sound_speed": sound_speed})
     notes = network.counted_notes()
     if len({row["node_elevation"] for row in network.nodes.values()}) > 1:
@@ -78,27 +81,34 @@ def read_gaslib(
     return with_notes(network.case(gas, origin, time=times), path.name, notes)
 
 
-def _nomination(network: Network, document: Document) -> _Flows:
+def _nomination(network: Network, document: Document, nodes: list[Element]) -> _Flows:
     """Apply a scenario's pressure limits, and return its flows."""
     scenarios = document.root.findall("scenario")
     if len(scenarios) != 1:
         raise CaseError(f"{document.name} has {len(scenarios)} scenarios. Give a file with one.")
-    flows = {}
+    flows, kinds = {}, {node.get("id"): node.tag for node in nodes}
     for node in scenarios[0].findall("node"):
         label = node.get("id", "")
         if label not in network.nodes:
             network.problems.append(
                 f"{document.name}: the network has no node {label!r}. Use the scenario's own network."
             )
-        for pressure in node.findall("pressure"):
-            value, bound = network.read(node, pressure, "bar"), pressure.get("bound")
-            network.narrow(label, 0 if bound == "upper" else value, np.inf if bound == "lower" else value)
-        if given := [(flow.get("bound"), network.read(node, flow, "m³/s")) for flow in node.findall("flow")]:
-            least = max((value for bound, value in given if bound != "upper"), default=0.0)
-            most = min((value for bound, value in given if bound != "lower"), default=np.inf)
-            flows[label] = (-most, -least) if node.get("type") == "exit" else (least, most)
-        others = {each.tag for each in node} - {"flow", "pressure"}
-        network.notes.update({LEFT_OUT.get(tag, tag) for tag in others})
+        network.narrow(label, *network.bounds(node, "pressure", "bar"))
+        given = next((name for name in ("flow", "power") if node.find(name) is not None), None)
+        network.notes.update({LEFT_OUT.get(e.tag, e.tag) for e in node if e.tag not in (given, "pressure")})
+        if given is None:
+            continue
+        least, most = network.bounds(node, given, "m³/s" if given == "flow" else "MW")
+        if given == "power":  # by the gross heating value of the case's one gas
+            heat = np.mean([network.value(e, "calorificValue", "MJ/m³") for e in nodes if e.tag == "source"])
+            with np.errstate(all="ignore"):  # the checks name whatever is not finite
+                least, most = least / heat, most / heat
+        kind = node.get("type", {"sink": "exit", "source": "entry"}.get(kinds.get(label, "")))
+        if kind not in ("entry", "exit") or label in flows or least > most:
+            network.complain(node, f"{document.name} must give it one range, and the type entry or exit.")
+        flows[label] = (-most, -least) if kind == "exit" else (least, most)
+    omitted = [label for label, kind in kinds.items() if kind == "sink" and label not in flows]
+    network.notes.update(["the demand of sinks without a nominated flow, which is 0"] * len(omitted))
     for other in scenarios[0]:
         if other.tag not in _DESCRIPTIVE:
             tags = [each.tag for each in other if "value" in each.attrib] or [other.tag]
@@ -113,7 +123,7 @@ def _add_load(network: Network, node: Element, flows: _Flows) -> None:
     nominated = max((end for end in (least, most) if np.isfinite(end)), key=abs, default=np.nan)
     if node.tag == "sink" or (least < 0 if node.tag == "source" else nominated != 0):
         network.add_load(label, label, -nominated * network.density + 0.0)
-        network.notes.update(["ranges of exit flows, which take their upper end"] * (least < most))
+        network.notes.update(["ranges of exit flows, which take their upper end"] * bool(least < most))
 
 
 def _add_supplier(network: Network, source: Element, flows: _Flows, entries: str, cost: float) -> None:
@@ -121,6 +131,7 @@ def _add_supplier(network: Network, source: Element, flows: _Flows, entries: str
     least, most = 0.0, network.value(source, "flowMax", "m³/s")
     if entries != "free":
         low, high = np.maximum(flows.get(label, (0.0, 0.0)), 0)
+        network.notes.update(["sources without a nominated flow, which give none"] * (label not in flows))
         if low > most:
             network.complain(source, "the nomination is above its flowMax. Lower the one or raise the other.")
         least, most = low if entries == "exact" else 0.0, min(most, high)

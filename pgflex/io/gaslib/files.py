@@ -1,4 +1,4 @@
-"""GasLib's XML, from plain files or a zip archive. An archive is only ever unpacked in memory."""
+"""GasLib's XML, from files, a folder or a zip archive. An archive is only ever unpacked in memory."""
 
 import io
 import os
@@ -14,7 +14,8 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from pgflex.errors import CaseError, suggest
 from pgflex.io import files
-from pgflex.io.files import PathLike, read_bytes
+from pgflex.io.files import PathLike, files_in, read_bytes
+from pgflex.io.tables.study import is_study
 from pgflex.io.tables.text import read_text
 
 _OTHER_CONTENTS = {
@@ -36,21 +37,62 @@ class Document(NamedTuple):
     root: Element
 
 
+def is_gaslib_folder(folder: Path) -> bool:
+    """Whether a folder has a GasLib network, and no table of nodes or buses that makes it another case."""
+    has_tables = any(re.fullmatch(r"nodes?|bus(s|s?es)?", name) for name in files_in(folder))
+    return bool(_files(folder, "*", ".net")) and not has_tables and not is_study(folder)
+
+
+def _files(folder: Path, pattern: str, suffix: str) -> list[Path]:
+    found = (path for path in folder.glob(pattern) if path.suffix.lower() == suffix)
+    return sorted(path for path in found if not path.name.startswith("."))
+
+
 def read_documents(path: Path, scenario: PathLike | None) -> tuple[Document, Document | None]:
-    """Read the network and its nomination. A `scenario` that is no file is looked for in the archive."""
+    """Read a network and its nomination. A `scenario` that is no file is looked for in the folder or archive."""
     if not isinstance(scenario, str | os.PathLike | None):
         raise CaseError(f"scenario is {scenario!r}. Give the path or the name of a .scn file.")
     outside = None if scenario is None else Path(scenario).expanduser()
-    if path.suffix.lower() != ".zip":
+    if not path.is_dir() and path.suffix.lower() != ".zip":
         return _from_file(path, "network"), _from_file(outside, "boundaryValue") if outside else None
-    archive = _Archive(path)
-    network = archive.network()
+    bundle = _Folder(path) if path.is_dir() else _Archive(path)
+    if len(found := bundle.names(".net")) > 1:
+        examples = f"such as {found[0]} and {found[1]}"
+        raise CaseError(f"{path} has {len(found)} networks, {examples}. {bundle.remedy}")
+    network = bundle.read(found[0], "network")
     if outside and os.path.isfile(outside):  # noqa: PTH113 (it does not raise for a name that is too long)
         return network, _from_file(outside, "boundaryValue")
-    return network, archive.nomination(outside)
+    name = _nomination(path, bundle.names(".scn"), outside)
+    return network, bundle.read(name, "boundaryValue") if name else None
+
+
+def _nomination(path: Path, every: list[PurePosixPath], wanted: Path | None) -> PurePosixPath | None:
+    """The nomination whose name ends as `wanted` does, or else the only one."""
+    parts = wanted.parts if wanted else ()
+    found = [name for name in every if name.parts[len(name.parts) - len(parts) :] == parts]
+    if len(found) == 1 or (wanted is None and not found):
+        return next(iter(found), None)
+    choices = suggest(wanted, map(str, every)) if every else "Check the path."
+    if not found:
+        raise CaseError(f"There is no file {wanted}, nor such a nomination in {path}. {choices}")
+    raise CaseError(f"{path} has {len(found)} nominations. Name one with scenario=. {choices}")
+
+
+class _Folder(NamedTuple):
+    path: Path
+    remedy: str = "Give one of them."
+
+    def names(self, suffix: str) -> list[PurePosixPath]:
+        found = _files(self.path, "*" if suffix == ".net" else "**/*", suffix)
+        return [PurePosixPath(each.relative_to(self.path).as_posix()) for each in found]
+
+    def read(self, name: PurePosixPath, expected: str) -> Document:
+        return _from_file(self.path / name, expected)
 
 
 class _Archive:
+    remedy = "Unpack it, and give one of them."
+
     def __init__(self, path: Path) -> None:
         data = read_bytes(path)
         try:
@@ -60,37 +102,14 @@ class _Archive:
         named = ((PurePosixPath(each.filename.replace("\\", "/")), each) for each in self.zip.infolist())
         # macOS adds a hidden twin of each file.
         self.members = [(name, each) for name, each in named if each.file_size and name.name[:1] != "."]
-
-    def _with_suffix(self, suffix: str) -> list[tuple[PurePosixPath, zipfile.ZipInfo]]:
-        return [(name, member) for name, member in self.members if name.suffix.lower() == suffix]
-
-    def network(self) -> Document:
-        found = self._with_suffix(".net")
-        if not found:
+        if not self.names(".net"):
             raise CaseError(
-                f"{self.path} is {self._kind()}, and has no GasLib network (.net). "
+                f"{path} is {self._kind()}, and has no GasLib network (.net). "
                 "Only GasLib is read from an archive. Unpack any other case, and give its file or folder."
             )
-        if len(found) > 1:
-            raise CaseError(
-                f"{self.path} has {len(found)} networks, such as {found[0][0]} and {found[1][0]}. "
-                "Unpack it, and give one of them."
-            )
-        return self._document(found[0][1], "network")
 
-    def nomination(self, wanted: Path | None) -> Document | None:
-        """Read the nomination whose name ends as `wanted` does, or else the only one."""
-        every = self._with_suffix(".scn")
-        parts = wanted.parts if wanted else ()
-        found = [member for name, member in every if name.parts[len(name.parts) - len(parts) :] == parts]
-        if len(found) == 1:
-            return self._document(found[0], "boundaryValue")
-        if wanted is None and not found:
-            return None
-        choices = suggest(wanted, [str(name) for name, _ in every]) if every else "Check the path."
-        if not found:
-            raise CaseError(f"There is no file {wanted}, nor such a nomination in {self.path}. {choices}")
-        raise CaseError(f"{self.path} has {len(found)} nominations. Name one with scenario=. {choices}")
+    def names(self, suffix: str) -> list[PurePosixPath]:
+        return [name for name, _ in self.members if name.suffix.lower() == suffix]
 
     def _kind(self) -> str:
         if any(str(name) == "xl/workbook.xml" for name, _ in self.members):
@@ -99,10 +118,11 @@ class _Archive:
             return "an empty archive"
         suffixes = Counter(name.suffix.lower() for name, _ in self.members)
         suffix = max(suffixes, key=lambda each: (each in _OTHER_CONTENTS, suffixes[each]))
-        example = self._with_suffix(suffix)[0][0]
+        example = self.names(suffix)[0]
         return f"an archive of {_OTHER_CONTENTS.get(suffix, 'other files')}, such as {str(example)!r}"
 
-    def _document(self, member: zipfile.ZipInfo, expected: str) -> Document:
+    def read(self, inner: PurePosixPath, expected: str) -> Document:
+        member = dict(self.members)[inner]
         name = f"{member.filename} in {self.path}"
         if member.file_size > files.MAX_FILE_BYTES:
             raise CaseError(

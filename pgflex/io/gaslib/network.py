@@ -63,6 +63,16 @@ class Network(Draft):
             self.complain(element, f"{child.tag} is {text!r} with the unit {given!r}. {remedy}")
             return np.nan
 
+    def bounds(self, element: Element, name: str, unit: str) -> tuple[float, float]:
+        """The range that a nomination's children of this name leave."""
+        low, high = [], []
+        for child in element.findall(name):
+            value, bound = self.read(element, child, unit), child.get("bound", "both")
+            if bound not in ("lower", "upper", "both"):
+                self.complain(element, f"{name} has the bound {bound!r}. Give lower, upper or both.")
+            low, high = low + [value] * (bound != "upper"), high + [value] * (bound != "lower")
+        return max(low, default=0.0), min(high, default=np.inf)
+
     def narrow(self, node: str | None, low: float = 0.0, high: float = np.inf) -> None:
         if row := self.nodes.get(node or ""):
             row["pressure_min"] = max(row["pressure_min"], low)
@@ -73,13 +83,15 @@ def add_node(network: Network, node: Element) -> None:
     network.nodes[node.get("id", "")] = network.add(
         "node",
         node.get("id", ""),
-        # GasLib writes 0 for no limit, and the friction law divides by the pressure.
-        pressure_min=network.value(node, "pressureMin", "bar") or 1.0,
+        pressure_min=network.value(node, "pressureMin", "bar"),
         pressure_max=network.value(node, "pressureMax", "bar"),
         node_elevation=network.value(node, "height", "m", 0.0),
         node_x=node.get("x"),
         node_y=node.get("y"),
+        node_longitude=node.get("geoWGS84Long") or None,
+        node_latitude=node.get("geoWGS84Lat") or None,
     )
+    network.notes.update(f"{child.tag} of nodes" for child in node if child.tag.startswith("power"))
 
 
 def add_connection(network: Network, arc: Element, is_open: bool, choose_states: bool, drive: Row) -> None:

@@ -44,6 +44,8 @@ def read_matgas(
     file = MatgasFile(parse(read_text(path), str(path)), str(path))
     if sound_speed is None and not file.states_sound_speed and file.compressibility != 1:
         file.notes["mgc.compressibility_factor, which GasModels leaves out of the speed of sound too"] = 0
+    if sound_speed is None and not file.states_sound_speed and file.assumed:
+        file.notes[f"the speed of sound, which takes GasModels' default {' and '.join(file.assumed)}"] = 0
     sound_speed = sound_speed or file.sound_speed
     add_nodes(file)
     add_trade(file, supply_cost)

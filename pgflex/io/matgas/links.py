@@ -22,16 +22,18 @@ def add_nodes(file: MatgasFile) -> None:
         file.add(
             "node",
             row["id"],
-            # Files write 0 for no limit, and the friction law divides by the pressure.
-            pressure_min=low[row["id"]] or 1.0,
+            pressure_min=low[row["id"]],
             pressure_max=high[row["id"]],
             pressure_fixed=row["p_nominal"] if row["junction_type"] else nan,
             node_elevation=row["elevation"],
             node_x=row["lon"],
             node_y=row["lat"],
+            node_longitude=row["lon"],
+            node_latitude=row["lat"],
         )
         if row["junction_type"] and not row["p_nominal"] > 0:
             file.refuse(f"junction {row['id']} is a slack, but has no p_nominal above 0. Give it one.")
+    file.raise_zero_pressures()
     if len({row["elevation"] for row in file.rows["junction"]}) > 1:
         file.notes["heights, unless you pass gravity=True"] = 0
 

@@ -104,6 +104,8 @@ class MatgasFile(Draft):
         molar_mass = self._number("gas_molar_mass", _MOLAR_MASS_OF_AIR * self.specific_gravity)
         self.compressibility = self._number("compressibility_factor", 1.0)
         self.states_sound_speed = "sound_speed" in fields
+        self.assumed = ["temperature"] * ("temperature" not in fields)
+        self.assumed += ["molar mass"] * {"gas_molar_mass", "gas_specific_gravity"}.isdisjoint(fields)
         ideal = sqrt(self.gas_constant * self.temperature / molar_mass)
         self.sound_speed = self._number("sound_speed", ideal)
         self._factors = self._unit_factors()

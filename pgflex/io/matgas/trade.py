@@ -38,9 +38,11 @@ def add_trade(file: MatgasFile, supply_cost: float) -> None:
                 file.notes["negative bids, which count as 0"] += 1
     prices = [row["supply_cost"] for row in file.tables["supplier"]]
     prices += [row["gas_shed_cost"] for row in file.tables["gas_load"]]
-    last_resort = max(usual_bid, _FIRM_MARKUP * max(prices, default=0))
+    # No price keeps a firm load ahead of every bid, since a kg at the far end may displace thousands.
+    has_bids = len(firm) < len(file.tables["gas_load"])
     for load in firm:
-        load["gas_shed_cost"] = last_resort
+        load["gas_shed_cost"] = max(usual_bid, _FIRM_MARKUP * max(prices))
+        load["gas_shed_last_resort"] = has_bids or None
 
 
 def _range(file: MatgasFile, kind: str, row: Row, stem: str) -> tuple[float, float]:

@@ -19,10 +19,12 @@ from pgflex.errors import CaseError
 from pgflex.io.draft import with_notes
 from pgflex.io.netcdf import NETCDF_LOCK, read_netcdf
 from pgflex.io.pypsa import grid
+from pgflex.io.pypsa.folder import from_folder, is_pypsa_folder
 from pgflex.io.pypsa.network import COMPONENTS, Network, from_dataset, from_object
 from pgflex.io.pypsa.plants import plants
 from pgflex.io.pypsa.stores import storage_units, stores
 from pgflex.io.pypsa.table import Rows, Table
+from pgflex.io.tables.sheet import Dialect
 
 _KNOWN_VERSION = (1, 4)  # whose conventions these are
 _HOUR = pd.Timedelta("1h")
@@ -30,14 +32,20 @@ _MOST_HOURS = 100 * 8766  # a century, which dates can still hold
 
 
 def is_pypsa(path: Path) -> bool:
-    """Whether PyPSA wrote this netCDF file. Only its header is read."""
+    """Whether PyPSA wrote this netCDF file, or this folder of CSV files. Only a header is read."""
     import netCDF4
 
     try:
+        if path.is_dir():
+            return is_pypsa_folder(path)
         with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path.resolve()) as file:
             return "snapshots" in file.dimensions and any(key[:8] == "network_" for key in file.ncattrs())
     except Exception:  # the reader of cases says what is wrong with it
         return False
+
+
+def read_folder(folder: Path, dialect: Dialect) -> xr.Dataset:
+    return _as_case(from_folder(folder, dialect), folder.resolve().name)
 
 
 def read_pypsa(path: Path) -> xr.Dataset:
@@ -52,7 +60,7 @@ def read_pypsa(path: Path) -> xr.Dataset:
 
 
 def from_pypsa(network: Any) -> xr.Dataset:
-    """Read a `pypsa.Network`, or its netCDF file, as a case. A file needs no PyPSA.
+    """Read a `pypsa.Network`, its netCDF file or its folder of CSV files as a case. Files need no PyPSA.
 
     Capacities are the optimised ones if there are any, and else the given ones. Whatever would change the
     answer and is not modelled raises a PgflexWarning, and is listed in the attribute `not_modelled`.
@@ -61,9 +69,10 @@ def from_pypsa(network: Any) -> xr.Dataset:
     if isinstance(network, str | os.PathLike):
         path = Path(network).expanduser()
         if not is_pypsa(path):
-            read_netcdf(path)  # which names a file that is missing or broken
+            if not path.is_dir():
+                read_netcdf(path)  # which names a file that is missing or broken
             raise CaseError(f"{path} is no PyPSA network. Read it with pgflex.load_case.")
-        case = read_pypsa(path)
+        case = read_folder(path, Dialect()) if path.is_dir() else read_pypsa(path)
         return case.assign_attrs({"name": path.stem} | case.attrs)
     if not hasattr(network, "snapshot_weightings"):
         raise CaseError(
@@ -134,10 +143,12 @@ def _rows(tables: dict[str, Table], hours: float) -> dict[str, list[Rows]]:
         "power_shed_last_resort": True,
         "power_shed_cost": 100 * dearest,
     }
-    lines = grid.lines(tables["lines"], tables["buses"])
+    buses, branches = tables["buses"], (tables["lines"], tables["transformers"])
+    is_ac = grid.ac_buses(buses, *branches)
+    lines, transformers = grid.lines(branches[0], buses, is_ac), grid.transformers(branches[1], buses, is_ac)
     return {
-        "bus": [grid.buses(tables["buses"])],
-        "line": _apart(lines, grid.transformers(tables["transformers"]), "transformer"),
+        "bus": [grid.buses(buses)],
+        "line": _apart(lines, transformers, "transformer"),
         "link": grid.links(tables["links"]),
         "generator": [generators],
         "wind_farm": [variable],

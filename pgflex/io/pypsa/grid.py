@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import DisjointSet
 
 from pgflex.io.pypsa.network import Frames
 from pgflex.io.pypsa.table import Rows, Table, scaled
 from pgflex.io.pypsa.types import LINE_COLUMNS, LINE_TYPES, TRANSFORMER_COLUMNS, TRANSFORMER_TYPES
 
 BASE_POWER = 100.0  # MW. PyPSA's own base is 1 MVA
-_ELECTRIC = r"(?i)ac|dc|.*(electric|voltage|battery).*"
+_ELECTRIC = r"(?i)|ac|dc|.*(electric|voltage|battery).*"
 _LINK_LACKS = (
     "marginal_cost_quadratic", "committable", "maintainable", "ramp_limit_up", "ramp_limit_down", "delay",
 )  # fmt: skip
@@ -25,31 +26,51 @@ def buses(table: Table) -> Rows:
     return Rows(table.labels, {"bus_x": x, "bus_y": y} if x.any() or y.any() else {})
 
 
-def lines(table: Table, places: Table) -> Rows:
-    """The rows of the lines. Power divides by reactance between AC buses, and else by resistance."""
-    start, end = (_positions(table, side, places) for side in ("bus0", "bus1"))
-    is_ac = places.text("carrier", "AC") == "AC"
-    table.note("the mix of carriers at the ends", is_ac[start] != is_ac[end], "that of bus0 is taken")
+def ac_buses(places: Table, *branches: Table) -> np.ndarray:
+    """Where power divides by reactance, and not by resistance: in islands whose first bus is "AC"."""
+    is_ac, islands = places.text("carrier", "AC") == "AC", DisjointSet(range(len(places.labels)))
+    for table in branches:
+        start, end = (_positions(table, side, places) for side in ("bus0", "bus1"))
+        instead = "that of the island's first bus is taken"
+        table.note("the mix of carriers at the ends", is_ac[start] != is_ac[end], instead)
+        for pair in zip(start.tolist(), end.tolist(), strict=True):
+            islands.merge(*pair)
+    for island in islands.subsets():
+        is_ac[list(island)] = is_ac[min(island)]
+    return is_ac
+
+
+def _impedance(table: Table, r: np.ndarray, x: np.ndarray, is_ac: np.ndarray) -> np.ndarray:
+    why = "as their buses' carrier is not 'AC', the resistance divides the power, and that is 0"
+    table.note("the reactance", ~is_ac & (r == 0) & (x != 0), why)
+    return np.where(is_ac, x, r)
+
+
+def lines(table: Table, places: Table, is_ac: np.ndarray) -> Rows:
+    """The rows of the lines, with their impedances on the base of bus0's voltage."""
+    start = _positions(table, "bus0", places)
     kind, typed = _types(table, LINE_TYPES, LINE_COLUMNS)
     length = table["length"][0] / table["num_parallel"][0]
     r, x = (np.where(typed, kind[f"{part}_per_length"] * length, table[part][0]) for part in "rx")
     squared = places["v_nom"][0][start] ** 2
-    impedance = np.where(is_ac[start], x, r) / squared
+    impedance = _impedance(table, r, x, is_ac[start]) / squared
     table.refuse(
         ~np.isfinite(impedance), "the impedance is not finite. Check num_parallel and the bus's v_nom."
     )
     carrier = table.text("carrier")
-    has_angle = (carrier == "AC") | ((carrier == "") & is_ac[start])
+    has_angle = (carrier == "AC") | ((carrier == "") & (places.text("carrier", "AC")[start] == "AC"))
     by_angle = np.where(has_angle, _flow_at_largest_angle(table, x / squared), np.inf)
     capacity = np.minimum(scaled(table["s_max_pu"], table.capacity("s_nom")), by_angle)
     return _branches(table, impedance, capacity, line_tap=1.0, line_shift=0.0)
 
 
-def transformers(table: Table) -> Rows:
+def transformers(table: Table, places: Table, is_ac: np.ndarray) -> Rows:
     """The transformers as lines. The reactance is on the base of the given s_nom, whatever PyPSA chose."""
     kind, typed = _types(table, TRANSFORMER_TYPES, TRANSFORMER_COLUMNS)
-    of_type = np.sqrt(kind["vsc"] ** 2 - kind["vscr"] ** 2) / 100 / table["num_parallel"][0]
-    impedance = np.where(typed, of_type, table["x"][0]) / np.where(typed, kind["s_nom"], table["s_nom"][0])
+    of_type = {"r": kind["vscr"], "x": np.sqrt(kind["vsc"] ** 2 - kind["vscr"] ** 2)}
+    r, x = (np.where(typed, of_type[key] / 100 / table["num_parallel"][0], table[key][0]) for key in "rx")
+    base = np.where(typed, kind["s_nom"], table["s_nom"][0])
+    impedance = _impedance(table, r, x, is_ac[_positions(table, "bus0", places)]) / base
     table.refuse(~np.isfinite(impedance), "the reactance is not finite. Give s_nom and num_parallel above 0.")
     taps = table["tap_position"][0] - kind["tap_neutral"]
     tap = np.where(typed, 1 + taps * kind["tap_step"] / 100, table["tap_ratio"][0])
@@ -58,7 +79,7 @@ def transformers(table: Table) -> Rows:
     is_chosen = table["phase_shift_min"] < table["phase_shift_max"]
     table.note("the choice of phase_shift", is_chosen, "the given one is taken")
     table.note("v_ang_max beside a phase_shift", np.isfinite(table["v_ang_max"]) & (shift != 0))
-    by_angle = np.where(shift == 0, _flow_at_largest_angle(table, impedance * tap), np.inf)
+    by_angle = np.where(shift == 0, _flow_at_largest_angle(table, x / base * tap), np.inf)
     is_rated = typed & ~(table.flag("s_nom_extendable") & table.network.is_solved)
     rating = np.where(is_rated, kind["s_nom"], table.capacity("s_nom"))
     capacity = np.minimum(scaled(table["s_max_pu"], rating), by_angle)

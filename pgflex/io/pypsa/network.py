@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ COMPONENTS = (
     "buses", "carriers", "lines", "line_types", "transformers", "transformer_types", "links", "loads",
     "generators", "storage_units", "stores", "global_constraints", "processes",
 )  # fmt: skip
-_WITHOUT_EFFECT = ("shapes", "sub_networks", "shunt_impedances")  # on PyPSA's own optimisation
+WITHOUT_EFFECT = ("shapes", "sub_networks", "shunt_impedances")  # on PyPSA's own optimisation
 
 
 @dataclass
@@ -31,20 +32,21 @@ class Network:
     version: tuple[int, ...]
     weightings: pd.DataFrame  # by snapshot
     components: dict[str, Frames]
-    is_solved: bool
+    has_objective: bool
     notes: list[str] = field(default_factory=list)  # on all that would change the answer and is left out
 
-    def __post_init__(self) -> None:
-        chosen = ("p_nom_opt", "s_nom_opt", "e_nom_opt")
-        self.is_solved |= any(each.static.filter(chosen).any(axis=None) for each in self.components.values())
+    @cached_property
+    def is_solved(self) -> bool:
+        chosen = [each.static.filter(regex="^[pse]_nom_opt$") for each in self.components.values()]
+        return self.has_objective or any(each.any(axis=None) for each in chosen)
 
 
 def from_dataset(dataset: xr.Dataset) -> Network:
     """Read a netCDF file's `<component>_<attribute>` and `<component>_t_<attribute>`. It omits defaults."""
-    _refuse_dimensions("snapshots_period" in dataset.variables, "scenario" in dataset.dims)
+    refuse_dimensions("snapshots_period" in dataset.variables, "scenario" in dataset.dims)
     names = [str(dim)[:-2] for dim in dataset.dims if re.fullmatch(r"(?!.*_(t|pw)_).+_i", str(dim))]
     components = {}
-    for name in (name for name in names if name not in _WITHOUT_EFFECT):
+    for name in (name for name in names if name not in WITHOUT_EFFECT):
         components[name] = frames = Frames(_columns(dataset, name, f"{name}_i"))
         for key in map(str, dataset.data_vars):
             if key.startswith(f"{name}_t_"):
@@ -55,7 +57,7 @@ def from_dataset(dataset: xr.Dataset) -> Network:
     snapshots = _columns(dataset, "snapshots", "snapshots")
     return Network(
         str(dataset.attrs.get("network_name", "")),
-        _version(dataset.attrs.get("network_pypsa_version")),
+        version_of(dataset.attrs.get("network_pypsa_version")),
         snapshots.set_index("snapshot") if "snapshot" in snapshots else snapshots,
         components,
         any(key in dataset.attrs for key in ("network__objective", "network_objective")),
@@ -73,33 +75,42 @@ def _columns(dataset: xr.Dataset, name: str, dim: str) -> pd.DataFrame:
 
 def from_object(network: Any) -> Network:
     """Read a pypsa.Network itself. Its export drops a series at the default, whatever the static value."""
-    _refuse_dimensions(isinstance(network.snapshots, pd.MultiIndex), getattr(network, "has_scenarios", False))
+    refuse_dimensions(isinstance(network.snapshots, pd.MultiIndex), getattr(network, "has_scenarios", False))
     components = {}
     known = network.components
-    for name in sorted({known[kind]["list_name"] for kind in network.all_components} - set(_WITHOUT_EFFECT)):
+    for name in sorted({known[kind]["list_name"] for kind in network.all_components} - set(WITHOUT_EFFECT)):
         table = getattr(network, name)
         is_frame = isinstance(table, pd.DataFrame)  # PyPSA has an option that makes it an object
         series = getattr(network, f"{name}_t", {}) if is_frame else table.dynamic
         curves = getattr(known[name], "piecewise", {}) if hasattr(network, "c") else {}
         components[name] = Frames(
             table if is_frame else table.static,
-            {key: each for key, each in series.items() if not each.empty},
+            {key: _by_date(each, network, name, key) for key, each in series.items() if not each.empty},
             {key: each.columns.unique("name") for key, each in curves.items() if not each.empty},
         )
     return Network(
         str(network.name or ""),
-        _version(network.pypsa_version),
-        network.snapshot_weightings,
+        version_of(network.pypsa_version),
+        _by_date(network.snapshot_weightings, network, "snapshots", "weightings"),
         components,
         getattr(network, "is_solved", False),
     )
 
 
-def _version(text: object) -> tuple[int, ...]:
+def _by_date(series: pd.DataFrame, network: Any, name: str, attribute: str) -> pd.DataFrame:
+    """PyPSA looks a series up by its snapshots, whatever its order."""
+    if series.index.equals(network.snapshots):
+        return series
+    if not (series.index.is_unique and network.snapshots.isin(series.index).all()):
+        raise CaseError(f"PyPSA's {name}: {attribute} lacks or repeats a snapshot. Give it each one once.")
+    return series.reindex(network.snapshots)
+
+
+def version_of(text: object) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", str(text))[:2])) or (0, 0)
 
 
-def _refuse_dimensions(has_periods: bool, has_scenarios: bool) -> None:
+def refuse_dimensions(has_periods: bool, has_scenarios: bool) -> None:
     if has_periods:
         raise CaseError(
             "The PyPSA network has investment periods, and pgflex does not plan investment. Give a network "

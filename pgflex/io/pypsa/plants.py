@@ -29,6 +29,7 @@ def plants(table: Table, carriers: Table, hours: float) -> tuple[Rows, Rows]:
     most = table.finite(np.where(sign > 0, high, low))
     fields = {
         "generator_bus": table.text("bus"),
+        "generator_carrier": table.text("carrier"),
         "generation_cost": table["marginal_cost"] / sign,
         "generation_cost_quadratic": table.constant("marginal_cost_quadratic") / sign**2,
         "generator_emissions": _emissions(table, carriers, sign),
@@ -40,6 +41,7 @@ def plants(table: Table, carriers: Table, hours: float) -> tuple[Rows, Rows]:
         "wind_farm_bus": fields["generator_bus"],
         "wind_available": fields["generation_max"],
         "wind_farm_kind": kind,
+        "wind_farm_carrier": fields["generator_carrier"],
         "wind_cost": fields["generation_cost"],
     }
     return Rows(table.labels, fields).only(kind == ""), Rows(table.labels, variable).only(kind != "")

@@ -53,8 +53,9 @@ class Table:
         static = self.frames.static
         if not static.index.is_unique:
             raise CaseError(f"Two of PyPSA's {name} have the same name. Give each its own.")
-        self.static = static[static["active"].astype(bool)] if "active" in static else static
-        self.labels = self.static.index.astype(str)
+        self.static, self.labels = static, static.index.astype(str)
+        is_active = self.flag("active")
+        self.static, self.labels = static[is_active], self.labels[is_active]
         for attribute, labels in self.frames.piecewise.items():
             if attribute != "capital_cost":
                 self.note(f"piecewise {attribute}", self.static.index.isin(labels))
@@ -78,7 +79,7 @@ class Table:
 
     def text(self, attribute: str, usual: str = "") -> np.ndarray:
         column = self.static.get(attribute, pd.Series(usual, self.static.index))
-        return np.array([usual if pd.isna(each) else str(each) or usual for each in column], dtype=object)
+        return np.array([usual if pd.isna(each) else str(each) for each in column], dtype=object)
 
     def flag(self, attribute: str) -> np.ndarray:
         return self[attribute][0] != 0
