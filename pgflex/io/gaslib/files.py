@@ -49,7 +49,7 @@ def _files(folder: Path, pattern: str, suffix: str) -> list[Path]:
 
 
 def read_documents(path: Path, scenario: PathLike | None) -> tuple[Document, Document | None]:
-    """Read a network and its nomination. A `scenario` that is no file is looked for in the folder or archive."""
+    """Read a network and its nomination. A `scenario` that is no file is sought in the folder or zip."""
     if not isinstance(scenario, str | os.PathLike | None):
         raise CaseError(f"scenario is {scenario!r}. Give the path or the name of a .scn file.")
     outside = None if scenario is None else Path(scenario).expanduser()
