@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import column
 from pgflex.case.schema import by_step, filled
 from pgflex.components.station import MODES, STATIONS
 
@@ -34,6 +35,28 @@ def given_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
     allowed = allowed_modes(case, table)
     is_given = np.sum(list(allowed.values()), axis=0) == 1
     return {mode: where & is_given for mode, where in allowed.items()}
+
+
+def tied_control_valves(case: xr.Dataset) -> np.ndarray:
+    """Return which control valves lose pressure while active, though open ways round them tie their ends."""
+
+    def ends(table: str) -> np.ndarray:
+        return np.transpose([column(case, f"{table}_{side}") for side in ("from", "to")])
+
+    def ever(name: str) -> np.ndarray:
+        values = filled(case, name).values
+        return values.any(axis=tuple(range(values.ndim - 1)))
+
+    loses = ever("control_valve_pressure_loss_in") | ever("control_valve_pressure_loss_out")
+    if not loses.any():
+        return loses
+    import networkx as nx  # it is slow to import, and reading a case seldom needs it
+
+    level = np.vstack([ends("valve")[ever("valve_open")], *map(ends, ("pipe", "resistor", "short_pipe"))])
+    # An edge leads to a pressure that is no higher, but for friction. So a circle leaves no room for a loss.
+    edges = np.vstack([level, level[:, ::-1], ends("control_valve"), ends("compressor")[:, ::-1]])
+    circle = nx.condensation(nx.DiGraph(edges.tolist())).graph["mapping"]
+    return loses & [circle[start] == circle[end] for start, end in ends("control_valve")]
 
 
 def as_states(modes: dict[str, np.ndarray]) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pgflex.case.modes import tied_control_valves
 from pgflex.components.station import STATIONS
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
@@ -147,6 +148,9 @@ class _Search:
         wanted = np.full(self.scaled.to_labels.shape[0], np.nan)
         for table, modes in self.model.states.items():
             plain = modes["active" if table in STATIONS else "bypass"]
+            if table == "control_valve":
+                is_tied = self.model.values(tied_control_valves(self.model.mesh), table)
+                plain = plain * ~is_tied + modes["bypass"] * is_tied
             wanted[plain.labels[(plain.labels >= 0) & (plain.coefficients != 0)]] = 1
         is_wanted = self.scaled.to_columns(wanted) == 1
         if is_wanted.any():

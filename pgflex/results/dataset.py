@@ -103,7 +103,10 @@ def _of_stations(mesh: xr.Dataset, values: dict[str, Any]) -> dict[str, np.ndarr
     if "compressor" in mesh.dims:
         start, end = (values["pressure"][:, ends] for ends in link_ends(mesh, ["compressor"]))
         state, has_law = found["compressor_state"], filled(mesh, "compressor_efficiency").notnull().values
-        ratio = np.where(state == "reverse", start / end, end / start)
+        inlet, outlet = np.where(state == "reverse", (end, start), (start, end))
+        before, after = (filled(mesh, f"compressor_pressure_loss_{side}").values for side in ("in", "out"))
+        runs = (state == "active") | (state == "reverse")
+        ratio = (outlet + after * runs) / (inlet - before * runs)
         found["compressor_ratio"] = np.where(state == "closed", np.nan, ratio)
         found["compressor_power"] = np.where(has_law, values.get("compressor_power", 0), np.nan * ratio)
     return found

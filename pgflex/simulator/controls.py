@@ -25,8 +25,10 @@ def planned_settings(mesh: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -
     inlet, outlet, is_compressor = stations.inlet, stations.outlet, stations.is_compressor
     flow = flow[:, stations.column] * stations.sign
     pressure = _equalised(mesh, pressure, group)
-    planned_ratio = np.where(is_compressor, pressure[:, outlet] / pressure[:, inlet], 1)
-    planned_drop = np.where(is_compressor, 0, pressure[:, inlet] - pressure[:, outlet])
+    before = pressure[:, inlet] - stations.loss("in") * stations.runs
+    after = pressure[:, outlet] + stations.loss("out") * stations.runs
+    planned_ratio = np.where(is_compressor, after / before, 1)
+    planned_drop = np.where(is_compressor, 0, before - after)
     least_ratio, most_ratio = (stations.field(f"ratio_{end}", otherwise=1) for end in ("min", "max"))
     least_drop, most_drop = (stations.field(f"control_valve_drop_{end}") for end in ("min", "max"))
     # While a valve's switch works its way through, the pressures may ask more than a station can do.

@@ -41,7 +41,8 @@ class Passages:
 
         self.is_station = after_lossless(False, np.ones(len(stations.inlet), dtype=bool))
         self.is_compressor = after_lossless(False, stations.is_compressor)
-        self.ratio, self.drop = after_lossless(1.0, settings.ratio), after_lossless(0.0, settings.drop)
+        drop = settings.drop + settings.ratio * stations.loss("in") + stations.loss("out")
+        self.ratio, self.drop = after_lossless(1.0, settings.ratio), after_lossless(0.0, drop)
         self.target = after_lossless(np.nan, np.where(stations.runs, settings.outlet, np.nan))
         self.flow = after_lossless(0.0, settings.flow * stations.runs)
         self.holds_flow = after_lossless(~carries, settings.holds_flow | ~stations.runs)
@@ -62,11 +63,13 @@ class Passages:
         self._weights = np.append(np.repeat([1.0, -1.0], len(every)), -case.compressor_fuel_share.array[own])
         self._work = compressor.work_per_flow(case).array[own]
         self._fuel = compressor.fuel_per_power(case).array[own]
+        self._losses = [stations.loss(side)[stations.is_compressor] for side in ("in", "out")]
         self._exponent = 1 - 1 / case.heat_capacity_ratio.array
 
     def _power_per_flow(self, pressure: np.ndarray) -> np.ndarray:
         inlet, outlet = (pressure[..., ends[self._drives]] for ends in (self.inlet, self.outlet))
-        return self._work * (np.abs(outlet / inlet) ** self._exponent - 1)
+        ratio = (outlet + self._losses[1]) / (inlet - self._losses[0])
+        return self._work * (np.abs(ratio) ** self._exponent - 1)
 
     def weights(self, pressure: np.ndarray) -> np.ndarray:
         """Return what the flow of each of `terms` adds to the balance of its point."""

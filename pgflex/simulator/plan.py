@@ -11,6 +11,7 @@ from pgflex.case.schema import by_step
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.check.segments import Segments, drag_loss
+from pgflex.components.station import END_LIMITS
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.io.load import case_of
@@ -25,7 +26,7 @@ from pgflex.simulator.surprise import with_stranded_suppliers
 
 # Limits on pressures hold at the ends of steps, and move with the settings in between.
 _RAMPED: tuple[str, ...] = ("pressure_fixed", "pressure_min", "pressure_max", "ratio_min", "ratio_max")
-_RAMPED += ("control_valve_drop_min", "control_valve_drop_max")
+_RAMPED += ("control_valve_drop_min", "control_valve_drop_max", *END_LIMITS)
 
 
 @dataclass(frozen=True)

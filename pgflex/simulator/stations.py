@@ -26,6 +26,10 @@ class Stations:
         self.is_compressor = self.column < mesh.sizes.get("compressor", 0)
         self.flow_max = self.field("compressor_flow_max", "control_valve_flow_max")
 
+    def loss(self, side: str) -> np.ndarray:
+        """Return over (station) the pressure that is lost on the side "in" or "out" of the machine."""
+        return self.field(*(f"{table}_pressure_loss_{side}" for table in STATIONS))[0]
+
     def field(self, *names: str, otherwise: float = 0.0) -> np.ndarray:
         """Return over (time, station) the field of its own table among `names`, if there is one."""
         own = np.repeat(STATIONS, [self.mesh.sizes.get(table, 0) for table in STATIONS])
@@ -39,7 +43,8 @@ class Stations:
 class Settings:
     """The settings of the `Stations`, over (time, station).
 
-    A station with an `outlet` pressure holds it while it can. Otherwise it gives `ratio * inlet - drop`.
+    A station with an `outlet` pressure holds it while it can. Otherwise its machine, which lies
+    inside the station's losses, gives `ratio * inlet - drop`.
     """
 
     ratio: np.ndarray

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.modes import tied_control_valves
 from pgflex.case.origin import Origin
 from pgflex.case.real_gas import isothermal_sound_speed
 from pgflex.case.schema import DEFAULT_START, FIELDS
@@ -78,7 +79,12 @@ def read_gaslib(
     origin = Origin(is_file=True, derived=set(FIELDS) - {"supply_cost", *drive})
     origin.unread = {name for name in origin.derived if network.problems and not FIELDS[name].refers}
     times = pd.date_range(DEFAULT_START, periods=int(hours), freq="h")
-    return with_notes(network.case(gas, origin, time=times), path.name, notes)
+    case = network.case(gas, origin, time=times)
+    if not choose_states and (is_tied := tied_control_valves(case)).any():
+        modes = np.where(is_tied, "bypass", "active").astype(object)
+        case["control_valve_mode"] = "control_valve", modes, FIELDS["control_valve_mode"].attrs
+        notes.append(f"control valves with a loss and a way round them, which are bypassed ({is_tied.sum()})")
+    return with_notes(case, path.name, notes)
 
 
 def _nomination(network: Network, document: Document, nodes: list[Element]) -> _Flows:

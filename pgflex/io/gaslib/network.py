@@ -13,10 +13,8 @@ from pgflex.io.draft import Draft, Row
 _UNSTATED = {"m³/s": "1000m_cube_per_hour"} | {unit: unit for unit in ("kg/m³", "kg/kmol", "MJ/m³", "K", "1")}
 LEFT_OUT = {
     "pressureLoss": "fixed pressure losses of resistors, which are read as short pipes",
-    "pressureLossIn": "pressure losses inside stations",
-    "pressureLossOut": "pressure losses inside stations",
-    "dragFactorIn": "pressure losses inside stations",
-    "dragFactorOut": "pressure losses inside stations",
+    "dragFactorIn": "the drag inside stations",
+    "dragFactorOut": "the drag inside stations",
     "heatTransferCoefficient": "heat transfer",
     "soilTemperature": "heat transfer",
     "ambientTemperature": "heat transfer",
@@ -24,11 +22,16 @@ LEFT_OUT = {
     "contractPressureMin": "contract pressures",
     "contractPressureMax": "contract pressures",
 }
+_AT_STATIONS = {
+    "inlet_pressure_min": "pressureInMin",
+    "outlet_pressure_max": "pressureOutMax",
+    "pressure_loss_in": "pressureLossIn",
+    "pressure_loss_out": "pressureLossOut",
+}
 # What a connection may have that is read, or that a note on its whole kind covers. Any other is named.
 _KNOWN = {
     "flowMin", "flowMax", "length", "diameter", "roughness", "pressureMax", "dragFactor", "diameterIn",
-    "diameterOut", "pressureInMin", "pressureOutMax", "pressureDifferentialMin", "pressureDifferentialMax",
-    "path",
+    "diameterOut", "pressureDifferentialMin", "pressureDifferentialMax", "path", *_AT_STATIONS.values(),
 }  # fmt: skip
 
 
@@ -57,7 +60,8 @@ class Network(Draft):
             if not np.isfinite(value):
                 raise ValueError(text)
             stated = given or (unit if child.tag == "height" else _UNSTATED[unit])
-            return float(convert(np.array(value), stated, unit, "Differential" in child.tag))
+            is_difference = "Differential" in child.tag or "Loss" in child.tag
+            return float(convert(np.array(value), stated, unit, is_difference))
         except (ValueError, KeyError):
             remedy = f"Give a number, and a unit that converts to {unit}."
             self.complain(element, f"{child.tag} is {text!r} with the unit {given!r}. {remedy}")
@@ -103,10 +107,11 @@ def add_connection(network: Network, arc: Element, is_open: bool, choose_states:
     def chosen(name: str, choice: object) -> dict:
         return {name: choice} if choose_states else {}
 
+    def station(table: str) -> dict:
+        given = {f"{table}_{name}": tag for name, tag in _AT_STATIONS.items() if arc.find(tag) is not None}
+        return {name: value(tag, "bar") for name, tag in given.items()} | chosen(f"{table}_mode", _modes(arc))
+
     network.notes.update(_left_out(arc, choose_states))
-    if arc.tag in ("compressorStation", "controlValve"):
-        network.narrow(start, low=value("pressureInMin", "bar", 0.0))
-        network.narrow(end, high=value("pressureOutMax", "bar", np.inf))
     if arc.tag == "pipe":
         diameter, roughness = value("diameter", "m"), value("roughness", "m")
         if roughness <= 0:
@@ -130,7 +135,7 @@ def add_connection(network: Network, arc: Element, is_open: bool, choose_states:
             control_valve_drop_min=value("pressureDifferentialMin", "bar", 0.0),
             control_valve_drop_max=value("pressureDifferentialMax", "bar", np.inf),
             control_valve_flow_max=value("flowMax", "m³/s", np.inf) * network.density,
-            **chosen("control_valve_mode", _modes(arc)),
+            **station("control_valve"),
         )
     elif arc.tag == "compressorStation":
         add(
@@ -139,7 +144,7 @@ def add_connection(network: Network, arc: Element, is_open: bool, choose_states:
             compressor_flow_max=value("flowMax", "m³/s", np.inf) * network.density,
             **drive,
             compressor_fuel_node=arc.get("fuelGasVertex", ""),
-            **chosen("compressor_mode", _modes(arc)),
+            **station("compressor"),
         )
     else:
         network.complain(arc, "this kind of connection is not known. Replace it.")
@@ -158,7 +163,6 @@ def _left_out(arc: Element, choose_states: bool) -> list[str]:
     if arc.tag not in ("compressorStation", "controlValve"):
         notes.append("flow and differential limits of passive links")
     elif choose_states:
-        notes.append("the lapse of a station's pressure limits while it is not active")
         notes += ["flow limits of bypasses"] * ("bypass" in _modes(arc))
     else:
         notes.append("closed and bypass modes of stations, without choose_states")

@@ -102,4 +102,7 @@ def _inlet_range(model: LinearModel) -> tuple[Any, Any]:
     lowest, highest = (
         [each.take(end, index) for end in ends] for each in (case.point_lowest, case.point_highest)
     )
-    return np.minimum(*lowest), np.maximum(*highest)
+    low = np.minimum(*lowest)
+    # The loss may take all of a low limit, but the machine must still reach the outlet's.
+    behind_loss = np.maximum(low - case.compressor_pressure_loss_in, low / np.maximum(case.ratio_max, 1))
+    return behind_loss, np.maximum(*highest)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.expressions import Expression
+from pgflex.components.station import END_LIMITS
 from pgflex.methods.runner import Solution
 from pgflex.model.linear import Limit, LinearModel
 from pgflex.simulator.verdict import holds
@@ -20,7 +21,7 @@ _WIDEST = 0.48
 _TRIM = 0.8  # of the margin that a replay did not need
 _BREACH_PRICE = 1e3  # of a step's cost, for passing a margin by a typical value. That is above any shedding
 # These get a margin before they break, or the optimum would move onto them next.
-_FORESEEN = ("pressure_min", "pressure_max", "ratio_min", "ratio_max")
+_FORESEEN = ("pressure_min", "pressure_max", "ratio_min", "ratio_max", *END_LIMITS)
 
 
 @dataclass(frozen=True)
