@@ -72,3 +72,19 @@ def station_problem(seed):
     if rng.random() < 0.4:
         case["pressure_fixed"][0] = 60.0
     return case
+
+
+def with_station_ends(case, seed):
+    """The case with losses, pressure limits and power at its stations. Each may shut, to stay feasible."""
+    rng = np.random.default_rng(seed)
+    for table in (table for table in ("compressor", "control_valve") if table in case.dims):
+        choices = {
+            "mode": ["active|closed", "active|closed|bypass", "active|closed|reverse"],
+            "inlet_pressure_min": [0, 45, 55],
+            "outlet_pressure_max": [np.inf, 50, 60],
+            "pressure_loss_in": [0, 0.5, 2],
+            "pressure_loss_out": [0, 0.5, 2],
+        } | ({"efficiency": [np.nan, 0.8]} if table == "compressor" else {})
+        for name, values in choices.items():
+            case = case.assign({f"{table}_{name}": (table, rng.choice(values, case.sizes[table]))})
+    return case

@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import re
 import struct
 import zipfile
 from pathlib import Path
@@ -179,3 +180,81 @@ def test_gaslib_582_serves_its_nominated_entries(shared):
     assert result.gas_shed.sum() < 1e-3
     assert result.pgflex.check()["ok"].all()
     assert case.heating_value < 50.0  # pure methane's, and this gas has nitrogen
+
+
+def test_a_folder_is_read_like_an_archive(tmp_path):
+    (tmp_path / "days").mkdir()
+    for name, text in {"v.net": NET, "days/cold.scn": SCN, "plants.csv": "generator,node"}.items():
+        (tmp_path / name).write_text(text)
+    assert pgflex.load_case(tmp_path, entries="exact").supply_min.item() == pytest.approx(50)
+    (tmp_path / "warm.scn").write_text(SCN.replace('"90"', '"45"'))
+    assert pgflex.load_case(tmp_path, scenario="warm.scn").gas_demand.sum() == pytest.approx(40)
+    with pytest.raises(pgflex.CaseError, match="2 nominations"):
+        pgflex.load_case(tmp_path)
+    (tmp_path / "w.net").write_text(NET)
+    with pytest.raises(pgflex.CaseError, match="2 networks"):
+        pgflex.load_case(tmp_path)
+
+
+def test_tables_beside_a_network_stay_the_case(tmp_path, small):
+    pgflex.save_case(small, tmp_path / "case")
+    (tmp_path / "case/v.net").write_text(NET)
+    assert pgflex.load_case(tmp_path / "case").sizes["bus"] == 4
+
+
+def nominated(*nodes):
+    return f"<boundaryValue><scenario>{''.join(nodes)}</scenario></boundaryValue>"
+
+
+def test_a_nomination_by_power_counts_the_gross_heating_value(tmp_path):
+    gross = float(ElementTree.fromstring(NET).find(".//{*}calorificValue").get("value"))
+    entry = '<node type="entry" id="border"><power bound="upper" unit="kW" value="2e6"/></node>'
+    town = '<node id="town"><power bound="both" unit="MW" value="1000"/></node>'
+    case = valley(tmp_path, scn=nominated(entry, town), entries="at_most")
+    assert case.gas_demand.sel(gas_load="town").item() == pytest.approx(1000 / gross * 0.8)
+    assert case.supply_max.item() == pytest.approx(2000 / gross * 0.8)
+    assert "sinks without a nominated flow" in case.not_modelled
+
+
+@pytest.mark.parametrize(
+    ("nodes", "message"),
+    [
+        ('<node type="Exit" id="town"><flow value="1"/></node>', "the type entry or exit"),
+        ('<node type="exit" id="town"><flow value="1"/></node>' * 2, "one range"),
+        ('<node type="exit" id="town"><flow bound="max" value="1"/></node>', "the bound 'max'"),
+    ],
+)
+def test_a_doubtful_nomination_is_refused(tmp_path, nodes, message):
+    with pytest.raises(pgflex.CaseError, match=message):
+        valley(tmp_path, scn=nominated(nodes))
+
+
+def test_a_lowest_pressure_of_zero_is_raised_only_if_nothing_else_limits_it(tmp_path):
+    net = re.sub(r"<pressureMin [^>]*>", '<pressureMin unit="bar" value="0"/>', NET)
+    scn = nominated('<node id="town"><pressure bound="lower" unit="bar" value="0.5"/></node>')
+    case = valley(tmp_path, net, scn)
+    assert case.pressure_min.sel(node=["town", "mill"]).values.tolist() == [0.5, 1]
+    assert "lowest pressures of 0" in case.not_modelled
+
+
+def test_coordinates_and_the_ends_of_stations_are_kept(tmp_path):
+    net = NET.replace('id="town"', 'id="town" geoWGS84Long="6.5" geoWGS84Lat="51.25"')
+    net = net.replace("<pressureOutMax", '<pressureLossIn unit="barg" value="0.8"/><pressureOutMax')
+    case = valley(tmp_path, net)
+    assert case[["node_longitude", "node_latitude"]].sel(node="town").to_array().values.tolist() == [
+        6.5,
+        51.25,
+    ]
+    assert (case.compressor_pressure_loss_in.item(), case.compressor_outlet_pressure_max.item()) == (0.8, 68)
+    assert case.pressure_max.sel(node="station") > 68
+    assert "node_latitude" not in valley(tmp_path)
+
+
+def test_a_control_valve_with_a_loss_is_bypassed_while_a_valve_beside_it_is_open(tmp_path):
+    ends, loss = 'from="town" to="far"', '<pressureLossOut unit="bar" value="1"/>'
+    far = '<innode id="far"><pressureMin unit="bar" value="9"/><pressureMax unit="bar" value="70"/></innode>'
+    both = f'<valve id="v" {ends}/><controlValve id="c" {ends}>{loss}</controlValve>'
+    net = NET.replace("<innode", far + "<innode").replace("<compressorSt", both + "<compressorSt")
+    case = valley(tmp_path, net)
+    assert case.control_valve_mode.item() == "bypass" and "which are bypassed (1)" in case.not_modelled
+    assert "control_valve_mode" not in valley(tmp_path, net, closed_valves="v")

@@ -256,3 +256,24 @@ def test_telling_matgas_from_other_files(tmp_path):
     assert not any(map(is_matgas, [DATA / "valley.m", tmp_path / "remark.m", tmp_path / "none.m", tmp_path]))
     with warnings.catch_warnings(action="error"):
         xr.testing.assert_equal(pgflex.load_case(tmp_path / "wide.m"), pgflex.load_case(DATA / "ridge.m"))
+
+
+def test_a_firm_delivery_comes_before_any_bid(load):
+    case = load(
+        f"""{HEAD}mgc.junction = [1 4e6 5e6 5e6 1 1; 2 4e6 5e6 5e6 0 1; 3 4e6 5e6 5e6 0 1];
+        mgc.pipe = [1 1 2 0.8 10000 0.01 4e6 5e6 1; 2 2 3 0.2 50000 0.01 4e6 5e6 1];
+        mgc.receipt = [1 1 0 500 0 1 1 0.3];
+        mgc.delivery = [1 3 0 5 5 0 1 0; 2 2 0 300 0 1 1 1];"""
+    )
+    main, spur = (0.01 * km * 1e3 * 350**2 / (d * (pi * d**2 / 4) ** 2) for km, d in ((10, 0.8), (50, 0.2)))
+    served = (case.gas_demand - pgflex.solve(case, "st").gas_shed).values[0]
+    assert served == pytest.approx([5, sqrt((9e12 - spur * 5**2) / main) - 5], rel=1e-4)
+    # Where the pipes cannot carry all of it, it gets what they can.
+    result = pgflex.solve(case.assign(gas_demand=10 * case.gas_demand), "st")
+    assert 50 - result.gas_shed[0, 0].item() == pytest.approx(sqrt(9e12 / (main + spur)), rel=1e-3)
+
+
+def test_a_lowest_pressure_of_zero_and_an_assumed_gas_are_named(load_noting):
+    text = PAIR.replace("2 10e5 70e5", "2 0 1.5e5")
+    assert load_noting(text, "lowest pressures of 0").pressure_min.values == pytest.approx([30, 0.75])
+    load_noting(PAIR.replace("sound_speed = 350", "temperature = 280"), "default molar mass")

@@ -1,6 +1,7 @@
 """PyPSA's files, without PyPSA. These are written by hand in its layout."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -142,3 +143,99 @@ def test_an_imported_case_is_saved_as_tables(tmp_path):
     case = pgflex.from_pypsa(HILLS)
     pgflex.save_case(case, tmp_path / "hills")
     xr.testing.assert_allclose(pgflex.load_case(tmp_path / "hills"), case)
+
+
+RING = {"i": ["ab", "bc", "ac"], "bus0": list("aba"), "bus1": list("bcc"), "s_nom": [200, 200, 50]}
+
+
+# Of the cheap power, line ac takes 2/3 by the reactances, and 1/3 by the resistances. PyPSA 1.4 agrees.
+@pytest.mark.filterwarnings("ignore:.*mix of carriers")
+@pytest.mark.parametrize(("carriers", "cheap"), [("", 150), (["", "AC", "AC"], 150), (["AC", "", ""], 75)])
+def test_the_first_bus_of_an_island_decides_how_power_divides(read, carriers, cheap):
+    case = read(
+        buses={"i": list("abc"), "carrier": carriers},
+        lines=RING | {"r": [1, 1, 4]},
+        links={"p_nom": 0},
+        loads={"bus": "c", "p_set": 200},
+        generators={"bus": ["a", "c"]},
+    )
+    assert pgflex.solve(case).generation.values[0] == pytest.approx([cheap, 200 - cheap], abs=1e-3)
+
+
+def test_a_reactance_that_does_not_count_is_named(read):
+    transformers = {"i": ["t"], "bus0": "a", "bus1": "b", "x": 0.1, "r": 0.02, "s_nom": 50}
+    with pytest.warns(pgflex.PgflexWarning, match="the reactance of lines 'l' .*carrier is not 'AC'"):
+        case = read(buses={"carrier": "electricity"}, transformers=transformers)
+    assert case.line_reactance.values == pytest.approx([0, 0.02 * 100 / 50])
+
+
+def test_carriers_are_kept_through_coupling_and_files(read, tmp_path):
+    case = read(generators={"carrier": ["onwind", "CCGT"]})
+    plants = {"generator": ["dear"], "node": ["town"], "efficiency": [0.5]}
+    with pytest.warns(pgflex.PgflexWarning):
+        case = pgflex.couple(pgflex.load_case(HILLS.with_name("valley.net")), case, plants)
+    for name in ("case.nc", "tables"):
+        pgflex.save_case(case, tmp_path / name)
+        again = pgflex.load_case(tmp_path / name)
+        assert (again.generator_carrier.item(), again.wind_farm_carrier.item()) == ("CCGT", "onwind")
+
+
+def test_series_of_an_object_go_by_their_dates():
+    times = NETWORK["snapshots"]["snapshot"]
+    network = SimpleNamespace(
+        name="", pypsa_version="1.4.0", snapshots=times, all_components=["buses", "loads"]
+    )
+    network.components = {kind: {"list_name": kind} for kind in network.all_components}
+    network.snapshot_weightings = pd.DataFrame({"objective": 1.0}, times)
+    network.buses, network.loads = pd.DataFrame(index=["a"]), pd.DataFrame({"bus": "a"}, ["d"])
+    network.loads_t = {"p_set": pd.DataFrame({"d": [2.0, 1.0]}, times[::-1])}
+    assert pgflex.from_pypsa(network).power_demand.values.ravel().tolist() == [1, 2]
+    network.loads_t = {"p_set": pd.DataFrame({"d": [2.0, 1.0]})}
+    with pytest.raises(pgflex.CaseError, match="p_set lacks or repeats a snapshot"):
+        pgflex.from_pypsa(network)
+
+
+FOLDER = {
+    "snapshots": ",snapshot,objective\n0,2030-01-01 00:00:00,1\n1,2030-01-01 01:00:00,1\n",
+    "buses": "name,v_nom,carrier\n007,220.0,\nNA,220.0,\n",
+    "lines": "name,bus0,bus1,x,s_nom\nl,007,NA,10.0,120.5\n",
+    "generators": "name,bus,p_nom,marginal_cost,p_max_pu,active\n"
+    "cheap,007,500,10,,True\ndear,NA,500,50,0.9,True\nold,NA,500,1,1,False\n",
+    "loads": "name,bus\nd,NA\n",
+    "loads-p_set": ",d\n0,100.0\n1,150.0\n",
+}
+
+
+def folder(path, change=str, **files):
+    for name, text in (FOLDER | files).items():
+        (path / f"{name}.csv").write_text(change(text))
+    return path
+
+
+@pytest.mark.parametrize("change", [str, lambda text: text.replace(",", ";").replace(".", ",")])
+def test_a_folder_of_csv_files_is_solved_as_by_hand(tmp_path, change):
+    case = pgflex.load_case(folder(tmp_path, change))
+    assert case.identical(pgflex.from_pypsa(tmp_path)) and case.time[0] == pd.Timestamp("2030-01-01")
+    assert pgflex.solve(case).cost.item() == pytest.approx(220.5 * 10 + 29.5 * 50, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"loads-p_set": ",d\n0,100\n"}, "one row for each snapshot"),
+        ({"loads-p_set": ",d\n1,100\n0,150\n"}, "in the order of snapshots.csv"),
+        ({"loads-p_set": ",d\n0,100\n1,much\n"}, "p_set is not all numbers"),
+        ({"loads": "name,bus\nd,NA,5\n"}, "does not fit the header"),
+        ({"loads": "bus,name\nNA,d\n"}, "labels in the first column"),
+        ({"snapshots": ",snapshot,objective\n0,0,one\n1,1,1\n"}, "snapshots.csv"),
+        ({"snapshots": ",period,timestep\n0,2030,0\n1,2040,0\n"}, "investment periods"),
+    ],
+)
+def test_a_fault_in_a_folder_is_named(tmp_path, files, message):
+    with pytest.raises(pgflex.CaseError, match=message):
+        pgflex.load_case(folder(tmp_path, **files))
+
+
+def test_what_a_folder_has_in_vain_is_named(tmp_path):
+    with pytest.warns(pgflex.PgflexWarning, match="the file store.csv.*'D' in loads-p_set.csv"):
+        pgflex.load_case(folder(tmp_path, store="name\ns\n", **{"loads-p_set": ",D\n0,1\n1,1\n"}))

@@ -51,9 +51,11 @@ def test_storage_hvdc_with_the_capacities_and_the_carbon_price_that_pypsa_finds(
 def test_random_networks_have_pypsas_cost_and_prices(pypsa, tmp_path):
     network = islands(pypsa, dispatch, range(6), hours=0.5)
     network.export_to_netcdf(tmp_path / "random.nc")
+    network.export_to_csv_folder(tmp_path / "random")
     with pytest.warns(pgflex.PgflexWarning, match=ONLY_RAMPS):
         case = pgflex.from_pypsa(network)
         assert case.equals(pgflex.from_pypsa(tmp_path / "random.nc"))
+        assert case.equals(pgflex.from_pypsa(tmp_path / "random"))
     optimise(network)
     result = pgflex.solve(case, ramps=True)
     assert result.cost.item() == pytest.approx(network.objective, rel=1e-6)

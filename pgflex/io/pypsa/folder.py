@@ -72,9 +72,10 @@ def from_folder(folder: Path, dialect: Dialect) -> Network:
 def _dated(steps: pd.DataFrame, dialect: Dialect) -> pd.DataFrame:
     """The weightings by date. PyPSA's snapshots may also be numbers or words."""
     labels = list(steps.get("snapshot", steps.index))
-    if not any(re.search(r"\d[-/.:]\w+[-/.:]\d", label) for label in labels):
-        return steps.set_axis(labels)
     try:
+        steps = steps.filter(["objective", "stores", "weightings"]).astype(float)
+        if not any(re.search(r"\d[-/. ]\w+[-/. ]\d", label) for label in labels):
+            return steps.set_axis(labels)
         return steps.set_axis(parse_times(dict(enumerate(labels, 2)), dialect.dayfirst, dialect.timezone))
     except ValueError as error:
         raise CaseError(f"snapshots.csv: {error}") from None
