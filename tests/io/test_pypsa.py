@@ -200,7 +200,7 @@ FOLDER = {
     "buses": "name,v_nom,carrier\n007,220.0,\nNA,220.0,\n",
     "lines": "name,bus0,bus1,x,s_nom\nl,007,NA,10.0,120.5\n",
     "generators": "name,bus,p_nom,marginal_cost,p_max_pu,active\n"
-    "cheap,007,500,10,,True\ndear,NA,500,50,0.9,True\nold,NA,500,1,1,False\n",
+    "cheap,007,500,10,1,True\ndear,NA,500,50,0.9,True\nold,NA,500,1,1,False\n",
     "loads": "name,bus\nd,NA\n",
     "loads-p_set": ",d\n0,100.0\n1,150.0\n",
 }
@@ -226,7 +226,9 @@ def test_a_folder_of_csv_files_is_solved_as_by_hand(tmp_path, change):
         ({"loads-p_set": ",d\n1,100\n0,150\n"}, "in the order of snapshots.csv"),
         ({"loads-p_set": ",d\n0,100\n1,much\n"}, "p_set is not all numbers"),
         ({"loads": "name,bus\nd,NA,5\n"}, "does not fit the header"),
-        ({"loads": "bus,name\nNA,d\n"}, "labels in the first column"),
+        ({"loads": "bus,name\nNA,d\n"}, "the labels first"),
+        ({"loads": "Loads,\nname,bus\nd,NA\n"}, "one header row"),
+        ({"loads-p_set": "d,\n100,0\n150,1\n"}, "names each column once"),
         ({"snapshots": ",snapshot,objective\n0,0,one\n1,1,1\n"}, "snapshots.csv"),
         ({"snapshots": ",period,timestep\n0,2030,0\n1,2040,0\n"}, "investment periods"),
     ],
@@ -239,3 +241,9 @@ def test_a_fault_in_a_folder_is_named(tmp_path, files, message):
 def test_what_a_folder_has_in_vain_is_named(tmp_path):
     with pytest.warns(pgflex.PgflexWarning, match="the file store.csv.*'D' in loads-p_set.csv"):
         pgflex.load_case(folder(tmp_path, store="name\ns\n", **{"loads-p_set": ",D\n0,1\n1,1\n"}))
+
+
+def test_an_empty_cell_takes_the_default_with_a_warning(tmp_path):
+    plants = "name,Bus,P Nom,p_max_pu,marginal_cost [EUR]\ng,NA,200,,7\n"
+    with pytest.warns(pgflex.PgflexWarning, match="the column 'marginal_cost.*the empty p_max_pu"):
+        assert pgflex.load_case(folder(tmp_path, generators=plants)).generation_max.item() == 200

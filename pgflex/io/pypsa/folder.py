@@ -54,6 +54,8 @@ def from_folder(folder: Path, dialect: Dialect) -> Network:
             table = _table(path, dialect)
             # A gap takes the default. Text has one only if its whole column is empty.
             table = table.drop(columns=[key for key in table if (table[key] == "").all()])
+            frames.gaps = {key: table.index[table[key].isna()] for key in table}
+            network.notes += [f"the column {key!r} of {path.name}" for key in table if re.search(r"\W", key)]
             frames.static = table.fillna({key: default(name, key) for key in table})
         elif attribute.endswith("-pw"):
             frames.piecewise[attribute.removesuffix("-pw")] = pd.Index(_rows(path, dialect)[0][0][1:])
@@ -92,17 +94,20 @@ def _rows(path: Path, dialect: Dialect) -> tuple[list[list[str]], str]:
         raise CaseError(f"{path} is not a CSV file ({error}). Check its quotes.") from None
     rows = [cells for row in rows if any(cells := [cell.strip() for cell in row])]
     if rows and (odd := next((row for row in rows if len(row) != len(rows[0])), None)):
-        raise CaseError(f"{path}: the row {odd[0]!r} does not fit the header. Give each the same columns.")
+        start = separator.join(odd)[:40]
+        raise CaseError(f"{path}: the row {start!r} does not fit the header. Give each the same columns.")
     return rows or [[""]], separator
 
 
 def _table(path: Path, dialect: Dialect, is_series: bool = False) -> pd.DataFrame:
     """A file by the labels in its first column. A cell that is no number stays text."""
     (header, *rows), separator = _rows(path, dialect)
-    header = header if is_series else [name.lower() for name in header]
+    header = header if is_series else [re.sub(r"[\s-]+", "_", name.lower()) for name in header]
     named = [name for name in header[1:] if name]
-    if len(set(named)) < len(named) or ("name" in named and not is_series):
-        raise CaseError(f"{path} must have its labels in the first column, and each other column once.")
+    has_strays = any(row[n] for n, name in enumerate(header) if n and not name for row in rows)
+    is_shifted = not is_series and "name" in [*named, *(row[0].lower() for row in rows)]
+    if len(set(named)) < len(named) or has_strays or is_shifted:
+        raise CaseError(f"{path} needs one header row that names each column once, and the labels first.")
     table = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], header[1:], object)[named]
     numeric = [name for name in named if is_series or not _TEXT.fullmatch(name)]
     marks = dialect.decimal or possible_decimals(list(table[numeric].to_numpy().ravel()), separator)

@@ -24,6 +24,7 @@ class Frames:
     static: pd.DataFrame = field(default_factory=pd.DataFrame)
     series: dict[str, pd.DataFrame] = field(default_factory=dict)
     piecewise: dict[str, pd.Index] = field(default_factory=dict)  # the rows that have a curve
+    gaps: dict[str, pd.Index] = field(default_factory=dict)  # the rows whose empty cell took the default
 
 
 @dataclass

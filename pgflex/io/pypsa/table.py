@@ -75,6 +75,9 @@ class Table:
             ) from None
         if not np.isnan(usual):
             self.refuse(np.isnan(values), f"{attribute} is missing. Fill it in.")
+            if len(gaps := self.frames.gaps.get(attribute, [])):
+                is_taken = self.static.index.isin(gaps) & (values == usual).all(axis=0)
+                self.note(f"the empty {attribute}", is_taken, f"PyPSA's default of {usual:g} is taken")
         return values
 
     def text(self, attribute: str, usual: str = "") -> np.ndarray:
