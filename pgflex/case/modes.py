@@ -45,7 +45,7 @@ def tied_control_valves(case: xr.Dataset) -> np.ndarray:
 
     def ever(name: str) -> np.ndarray:
         values = filled(case, name).values
-        return values.any(axis=tuple(range(values.ndim - 1)))
+        return np.asarray(values.any(axis=tuple(range(values.ndim - 1))))
 
     loses = ever("control_valve_pressure_loss_in") | ever("control_valve_pressure_loss_out")
     if not loses.any():

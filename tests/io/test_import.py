@@ -43,7 +43,8 @@ def test_rough_pipe_friction():
 def test_gaslib_units_and_defaults():
     case = load_gaslib(SAMPLES / "valley.net", supply_cost=0.2, ratio_max=1.3, hours=3)
     assert case.pressure_min.values == pytest.approx([41.01325, 35, 35, 40.01325])
-    assert case.pressure_max.values == pytest.approx([55.01325, 68, 70, 70])
+    assert case.pressure_max.values == pytest.approx([55.01325, 70, 70, 70])
+    assert case.compressor_outlet_pressure_max.item() == 68
     assert case.pipe_length.values.tolist() == [70, 95, 45]
     assert case.pipe_diameter.values.tolist() == [0.5, 0.4, 0.4]
     assert case.gas_demand.values == pytest.approx(np.tile([20, 30], (3, 1)))  # 90,000 m³/h × 0.8 kg/m³
@@ -185,7 +186,7 @@ def test_damaged_files_give_a_case_or_a_case_error(request, tmp_path, kind, roun
         target.write_bytes(mutated(original, rng))
         try:
             with warnings.catch_warnings(action="ignore"):
-                assert pgflex.load_case(source, **options).attrs["pgflex_format"] == 2
+                assert pgflex.load_case(source, **options).attrs["pgflex_format"] == 3
         except pgflex.CaseError:
             refused += 1
         target.write_bytes(original)

@@ -12,6 +12,7 @@ from pgflex.case.modes import tied_control_valves
 from pgflex.case.origin import Origin
 from pgflex.case.real_gas import isothermal_sound_speed
 from pgflex.case.schema import DEFAULT_START, FIELDS
+from pgflex.components.station import STATIONS
 from pgflex.errors import CaseError, require_choice, require_flags, require_number, suggest
 from pgflex.io.draft import with_notes
 from pgflex.io.files import PathLike
@@ -155,7 +156,14 @@ def _gas_properties(network: Network, sources: list[Element]) -> dict[str, float
             network.notes["differences between the sources' gases"] = len(sources)
         return np.mean(values)
 
-    pressure = np.mean([(row["pressure_min"] + row["pressure_max"]) / 2 for row in network.nodes.values()])
+    low = {node: row["pressure_min"] for node, row in network.nodes.items()}
+    high = {node: row["pressure_max"] for node, row in network.nodes.items()}
+    for table in STATIONS:
+        for row in network.tables[table]:  # as they are while the stations run
+            if (start := row[f"{table}_from"]) in low and (end := row[f"{table}_to"]) in high:
+                low[start] = max(low[start], row.get(f"{table}_inlet_pressure_min", 0))
+                high[end] = min(high[end], row.get(f"{table}_outlet_pressure_max", np.inf))
+    pressure = np.mean([(low[node] + high[node]) / 2 for node in low])
     temperature = mean("gasTemperature", "K")
     gross_over_net = np.float64(FIELDS["heating_value_ratio"].default)  # GasLib has no composition to tell
     with np.errstate(all="ignore"):  # the checks name whatever is not finite

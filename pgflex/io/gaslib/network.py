@@ -69,7 +69,8 @@ class Network(Draft):
 
     def bounds(self, element: Element, name: str, unit: str) -> tuple[float, float]:
         """The range that a nomination's children of this name leave."""
-        low, high = [], []
+        low: list[float] = []
+        high: list[float] = []
         for child in element.findall(name):
             value, bound = self.read(element, child, unit), child.get("bound", "both")
             if bound not in ("lower", "upper", "both"):
