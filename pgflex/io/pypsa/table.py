@@ -53,8 +53,9 @@ class Table:
         static = self.frames.static
         if not static.index.is_unique:
             raise CaseError(f"Two of PyPSA's {name} have the same name. Give each its own.")
-        self.static = static[static["active"].astype(bool)] if "active" in static else static
-        self.labels = self.static.index.astype(str)
+        self.static, self.labels = static, static.index.astype(str)
+        is_active = self.flag("active")
+        self.static, self.labels = static[is_active], self.labels[is_active]
         for attribute, labels in self.frames.piecewise.items():
             if attribute != "capital_cost":
                 self.note(f"piecewise {attribute}", self.static.index.isin(labels))
@@ -74,11 +75,14 @@ class Table:
             ) from None
         if not np.isnan(usual):
             self.refuse(np.isnan(values), f"{attribute} is missing. Fill it in.")
+            if len(gaps := self.frames.gaps.get(attribute, [])):
+                is_taken = self.static.index.isin(gaps) & (values == usual).all(axis=0)
+                self.note(f"the empty {attribute}", is_taken, f"PyPSA's default of {usual:g} is taken")
         return values
 
     def text(self, attribute: str, usual: str = "") -> np.ndarray:
         column = self.static.get(attribute, pd.Series(usual, self.static.index))
-        return np.array([usual if pd.isna(each) else str(each) or usual for each in column], dtype=object)
+        return np.array([usual if pd.isna(each) else str(each) for each in column], dtype=object)
 
     def flag(self, attribute: str) -> np.ndarray:
         return self[attribute][0] != 0
