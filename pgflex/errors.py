@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from math import inf, isfinite
+from math import inf
 from numbers import Real
+from sys import float_info
 
 import pandas as pd
 
@@ -56,7 +57,7 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
 
 def require_number(name: str, value: object, *, above: float = -inf, at_least: float = -inf) -> None:
     """Refuse a `value` of the argument `name` that is not a finite number in range."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= float_info.max
     if not (is_number and above < float(value) >= at_least):  # type: ignore[arg-type]
         limit = (
             f" above {above:g}" if above > -inf else f" of at least {at_least:g}" if at_least > -inf else ""

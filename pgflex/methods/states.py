@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -128,7 +129,7 @@ class _Search:
         run = replace(
             self.run.within(f"Choice {len(self.tried)}"),
             deadline=min(self.run.deadline, began + self.budget * (_ONE_SOLVE if self.best else 1)),
-            is_hopeless=lambda: _is_infeasible(fix_integers(self.pelp, x), aside),
+            is_hopeless=cache(lambda: _is_infeasible(fix_integers(self.pelp, x), aside)),
         )
         try:
             found = self.method(self.model.with_choice(self.scaled.to_labels @ x), run)

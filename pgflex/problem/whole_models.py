@@ -14,7 +14,7 @@ from pgflex.model.to_linopy import extend
 from pgflex.problem.squares import flatten_squares
 from pgflex.results.load import as_result
 from pgflex.results.whole import whole_result
-from pgflex.stages.schedule import has_last_resort
+from pgflex.stages.schedule import last_resorts
 
 _CONSTANT = "cost_constant"
 
@@ -26,7 +26,7 @@ def relaxed(linear: LinearModel, method: str, overestimator: bool) -> LinearMode
             "problem.linearisation(result) for the linear problem of slp."
         )
     is_split = method == "milp" and linear.has_pipes
-    return _sparing(milp.relax(linear, overestimator).model if is_split else pelp.relax(linear)[0], 0)
+    return _sparing(milp.relax(linear, overestimator).model if is_split else pelp.relax(linear)[0])
 
 
 def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel:
@@ -40,12 +40,12 @@ def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel
         by_scenario = zip(*(law.arguments_in(each) for each in parts), strict=True)
         point = [np.reshape(each, law.arguments[0].constant.shape) for each in by_scenario]
         model.require(f"tangent_{law.name}", law.missed_tangent(point) == 0)
-    return _sparing(model, result.variables.get("power_shed", 0))
+    return _sparing(model, result)
 
 
 def _require_same_mesh(linear: LinearModel, result: xr.Dataset, part: xr.Dataset) -> None:
     mesh = linear.mesh
-    dims = ("time", "node", "pipe", "resistor", "compressor", "power_load", *linear.steps)
+    dims = ("time", "node", "pipe", "resistor", "compressor", "gas_load", "power_load", *linear.steps)
     odd = [dim for dim in dims if list(mesh.indexes.get(dim, ())) != list(result.indexes.get(dim, ()))]
     if "pipe" in mesh.dims and not odd:
         owners = mesh["segment_owner"].values[: mesh.sizes["segment"] - mesh.sizes.get("resistor", 0)]
@@ -57,12 +57,13 @@ def _require_same_mesh(linear: LinearModel, result: xr.Dataset, part: xr.Dataset
         )
 
 
-def _sparing(model: LinearModel, shed: xr.Variable | float) -> LinearModel:
-    """One model cannot first find the least shedding, so loads of last resort get this much at most."""
-    if has_last_resort(model):
-        most = xr.DataArray(shed).transpose(*model["power_shed"].coords, missing_dims="ignore").values
-        most = model.by_step(most.clip(0), "power_load")
-        model.bound("power_shed", upper=model.case.power_shed_last_resort.choose(most, np.inf))
+def _sparing(model: LinearModel, result: xr.Dataset | None = None) -> LinearModel:
+    """One model cannot first find the least shedding, so loads of last resort get the result's at most."""
+    for carrier, is_spared in last_resorts(model).items():
+        name, most = f"{carrier}_shed", np.zeros(model[f"{carrier}_shed"].constant.shape)
+        if result is not None:
+            most = result[name].transpose(*model[name].coords).values.clip(0)
+        model.bound(name, upper=is_spared.choose(model.by_step(most, f"{carrier}_load"), np.inf))
     return model
 
 

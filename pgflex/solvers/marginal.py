@@ -43,9 +43,6 @@ def _rises(
             continue
         for members in _moving_together(directions, group, _SAME):
             rise = rise if len(members) == len(group) else quick.largest(members)
-            if not np.isfinite(rise).all() and quick is not whole():
-                second = whole().largest(members)
-                rise = np.where(np.isnan(second), rise, second)
             if np.isinf(rise).any() and yielding in block:
                 rise = _after_yielding(whole(), members, face, block, yielding)
             yield members, rise

@@ -14,7 +14,7 @@ from pgflex.methods.obbt import BUDGET, tighten
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import LinearModel
 from pgflex.options import METHODS, Method
-from pgflex.stages.schedule import Schedule, has_last_resort, optimise
+from pgflex.stages.schedule import Schedule, last_resorts, optimise
 
 _FOR_OBBT, _FOR_OBBT_BEFORE_A_SEARCH = 0.8, 0.5  # of the time
 _CLEAR = 2e-3  # of the scales. Planes that touched a physical schedule would get a share of its prices
@@ -26,7 +26,7 @@ def bound_beside(
 ) -> AbstractContextManager:
     """Start on the bound now, if it is sure to be needed and to be that of this very model."""
     is_needed = certify is True and method.is_local and not method.finds_bound and bool(model.laws)
-    is_sure = not model.has_choice and not has_last_resort(model)
+    is_sure = not model.has_choice and not last_resorts(model)
     return Relaxation(model, run.in_stage("bound").aside()) if is_needed and is_sure else nullcontext()
 
 

@@ -37,33 +37,29 @@ class Schedule(Solution):
 
 def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = True) -> Schedule:
     """With `explain`, a failure names the limits that conflict."""
-    if not has_last_resort(model):
+    if not last_resorts(model):
         return _solve(model, run, method, explain)
     strict = Diagnosis(model.copy(), run.within("Without last resorts"))
-    for carrier, is_spared in _last_resorts(model).items():
+    for carrier, is_spared in last_resorts(model).items():
         strict.model.bound(f"{carrier}_shed", upper=is_spared.choose(0, np.inf))
     try:
         return _attempt(strict, method)
     except SolveError as failure:
         if failure.status != "infeasible" and not strict.is_infeasible:
-            spared = " or ".join(_last_resorts(model))
+            spared = " or ".join(last_resorts(model))
             message = f"No schedule was found without shedding {spared} ({failure}), but one may exist."
             warnings.warn(message, PgflexWarning, stacklevel=2)
     return _shed_least(model, run, method, explain)
 
 
-def has_last_resort(model: LinearModel) -> bool:
-    return bool(_last_resorts(model))
-
-
-def _last_resorts(model: LinearModel) -> dict:
+def last_resorts(model: LinearModel) -> dict:
     """For power and for gas, the loads that are shed only if nothing else is feasible, if there are any."""
     flags = {carrier: getattr(model.case, f"{carrier}_shed_last_resort") for carrier in ("power", "gas")}
     return {carrier: each for carrier, each in flags.items() if each.array.any()}
 
 
 def _shed_least(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:
-    spared, heat = _last_resorts(model), model.case.heating_value
+    spared, heat = last_resorts(model), model.case.heating_value
     in_megawatts = {"power": (1, model.scales.power), "gas": (heat, model.scales.flow * heat.array.max())}
     scale = max(in_megawatts[carrier][1] for carrier in spared)
     shed: Any = sum(

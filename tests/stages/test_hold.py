@@ -165,3 +165,17 @@ def test_a_compressor_returns_from_an_outage_within_its_ratio(mode):
     held = pgflex.solve(case, hold=True)
     assert_holds(held)
     assert pgflex.solve(case).pressure[2, 1] < 59 and held.pressure[2, 1] > 60 - 1e-3
+
+
+@slow
+def test_a_plant_stays_off_if_the_margins_leave_it_no_gas():
+    """It draws 60 kg/s or nothing. The plan just allows that, and the replay does not."""
+    plants = {"generator_committable": [True, False], "generation_min": [200, 0], "generation_cost": [0, 900]}
+    plants |= {"generator_node": ["b", ""], "generator_fuel_rate": [0.3, 0]}
+    case = one_pipe(5.0, **power_tables(**plants), power_demand=hourly(d=[0, 200, 0, 0]))
+    case = case.assign(supply_cost=0.01, supply_min=0.0)
+    case["pressure_min"] = "node", [30, pgflex.solve(case).pressure.min().item() - 0.05]
+    held = pgflex.solve(case, hold=True)
+    assert_holds(held)
+    assert held.commitment.sel(generator="cheap").max() == 0
+    assert held.pgflex.log()["outcome"].str.contains("integers anew").any()
