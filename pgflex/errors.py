@@ -57,7 +57,7 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
 
 def require_number(name: str, value: object, *, above: float = -inf, at_least: float = -inf) -> None:
     """Refuse a `value` of the argument `name` that is not a finite number in range."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= float_info.max
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= float_info.max  # type: ignore[operator]
     if not (is_number and above < float(value) >= at_least):  # type: ignore[arg-type]
         limit = (
             f" above {above:g}" if above > -inf else f" of at least {at_least:g}" if at_least > -inf else ""

@@ -36,10 +36,12 @@ def test_pelp_has_its_own_cost_in_linopy_and_in_a_file(small, tmp_path):
     assert [optimum(model), highs.getObjectiveValue()] == pytest.approx([own.cost.item()] * 2, rel=1e-5)
     assert problem.relaxation(quadratic=True)["cost_constant"].lower.item() == pytest.approx(1234)
     assert model["bought"].solution.values == pytest.approx(own.bought.values, abs=0.05)
-    assert max(highs.getLp().col_upper_[:12]) == small.pressure_max.max()  # so the file is in bar
+    in_bar = highs.getColByName(f"x{model['pressure'].labels.values[0, 1]}")[1]
+    assert highs.getLp().col_upper_[in_bar] == 70
     assert "cost_constant" not in problem.model.variables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pelp", "milp"])
 def test_a_relaxation_has_every_law_and_integer(method):
     problem = customised(every_component())
@@ -62,7 +64,7 @@ def test_the_tangent_at_a_flow_is_exact_there():
     assert model["pressure"].solution.values == pytest.approx(np.array([[60, outlet]]), abs=1e-4)
 
 
-@pytest.mark.parametrize("scenarios", [False, True])
+@pytest.mark.parametrize("scenarios", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_local_optimum_is_the_optimum_of_its_linearisation(scenarios):
     case, options = every_component().assign(pressure_min=50.0, commitment_fixed=1.0), {}
     case = case.assign(generator_committable=True)

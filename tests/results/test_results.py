@@ -30,7 +30,7 @@ def test_names_dimensions_and_units(day):
     assert {name: " ".join([*day[name].dims, day[name].units]) for name in expected} == expected
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in day.data_vars.values())
     assert day.segment_pipe.values.tolist() == ["trunk", "trunk", "feeder", "feeder", "spur"]
-    assert (day.attrs["pgflex_format"], day.attrs["dt"], day.attrs["restore"]) == (2, "1h", "total")
+    assert (day.attrs["pgflex_format"], day.attrs["dt"], day.attrs["restore"]) == (3, "1h", "total")
     assert "linopy 0.10" in day.attrs["versions"]
 
 
