@@ -55,6 +55,7 @@ class Built:
     own_cost: Cost  # without the user's terms
     variables: Sequence[str] = ()
     constraints: Sequence[str] = ()
+    added_constant: np.ndarray | float = 0.0  # of the cost, by step
 
 
 @contextmanager
@@ -123,13 +124,12 @@ def solve_built(built: Built, options: Options, run: Runner, priced: bool = True
         afterwards.callback(release_threads)  # for the user's own use of HiGHS
         schedule = run_stages(model, run, options.method, options.stages, result_of, built.past, priced)
     attrs |= schedule.attrs
-    custom = np.zeros(1)
+    custom = np.zeros([len(index) for index in model.steps.values()])
     if model.cost is not built.own_cost:
-        whole, own = (
-            cost_by_step(each, schedule, model.steps["time"]) for each in (model.cost, built.own_cost)
-        )
-        attrs[CUSTOM_COST] = json.dumps((custom := whole - own).tolist())
-    result = with_costs(result_of(schedule), custom.sum())
+        whole, own = (cost_by_step(each, schedule, model) for each in (model.cost, built.own_cost))
+        custom = whole - own + built.added_constant
+        attrs[CUSTOM_COST] = json.dumps(custom.tolist())
+    result = with_costs(result_of(schedule), custom.sum(axis=-1))
     if options.stages.hold:
         premium = max(schedule.cost - (schedule.plain or schedule).cost, 0)
         result = result.assign(hold_premium=variable("hold_premium", premium))

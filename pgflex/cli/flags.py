@@ -80,7 +80,9 @@ def _solve_flags() -> Iterator[Parameter]:
     verbose = Annotated[bool, Option("--verbose", "-v", help="Print each stage and attempt as it ends.")]
     yield flag("verbose", default=False, annotation=verbose)
     help = "A function in a Python file that adds to each problem, as in own.py:add_heat."
-    yield flag("customise", annotation=Annotated[str | None, Option(metavar="FILE:FUNCTION", help=help)])
+    yield flag(
+        "customise", annotation=Annotated[list[str] | None, Option(metavar="FILE:FUNCTION", help=help)]
+    )
     help = "An option of the method, such as mip_gap=0.001."
     yield flag("method_options", annotation=_pairs_flag("method", help))
 
@@ -91,8 +93,8 @@ def _options(method_options: list[str] | None, tight: bool, verbose: bool, **opt
         LOGGER.setLevel(logging.INFO)
         options["progress"] = False  # its line would be torn apart
     options |= {"certify": "tight"} if tight else {}
-    if text := options.pop("customise"):
-        options["customise"] = _function(text)
+    if texts := options.pop("customise"):
+        options["customise"] = _function(*texts)
     options["solver_options"] = _pairs(options["solver_options"])
     for name, value in _pairs(method_options).items():
         if name in (*OPTIONS, "case", "customise"):
@@ -101,11 +103,16 @@ def _options(method_options: list[str] | None, tight: bool, verbose: bool, **opt
     return options
 
 
-def _function(text: str) -> Callable:
+def _function(text: str, *more: str) -> Callable:
+    if more:
+        raise CaseError("--customise is given twice. Give one function that calls both.")
     path, _, name = text.rpartition(":")
     if not Path(path).is_file():
         raise CaseError(f"--customise is {text!r}. Give a Python file and a function, as in own.py:add_heat.")
-    functions = {key: each for key, each in runpy.run_path(path).items() if callable(each)}
+    try:
+        functions = {key: each for key, each in runpy.run_path(path).items() if callable(each)}
+    except Exception as error:
+        raise CaseError(f"{path} does not run ({type(error).__name__}: {error}). Correct it.") from error
     if name not in functions:
         raise CaseError(f"{path} has no function {name!r}. {suggest(name, functions)}")
     return functions[name]

@@ -105,6 +105,7 @@ def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
     dataset = dataset.assign({name: each.compute() for name, each in lazy.items() if each.dtype == object})
     texts = [each.values.flat for each in dataset.variables.values() if each.dtype.kind in "OUT"]
     check_texts(chain(*texts, dataset.attrs.values()), "netCDF")
+    check_texts(chain(dataset.variables, dataset.dims), "a name in netCDF", forbidden="/")
     # Reading the points of a lazy sweep takes the lock too, so dask's threads would wait for ever.
     with atomic(path) as scratch, NETCDF_LOCK, dask.config.set({"scheduler": "synchronous"} if lazy else {}):
         try:

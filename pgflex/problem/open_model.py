@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.expressions import Expression
+from pgflex.algebra.values import Values
 from pgflex.case.columns import positions
-from pgflex.case.schema import FIELDS
+from pgflex.case.schema import FIELDS, SCENARIO
 from pgflex.case.time import time_step
 from pgflex.constants import INJECTIONS
 from pgflex.errors import CaseError, PgflexWarning, require_flags, require_number, suggest
@@ -27,6 +28,7 @@ from pgflex.options import OPTIONS, Options, SolverOptions, StageOptions
 from pgflex.pipeline import Built, runner_for, solve_built
 from pgflex.problem.injections import injection
 from pgflex.problem.whole_models import as_linopy, linearised, relaxed
+from pgflex.results.additions import constant_by_step
 from pgflex.results.dataset import reserved_names
 from pgflex.solvers.additions import is_convex, scale_variables
 
@@ -66,7 +68,7 @@ class Problem:
         self._model = extend(blank, self._linear.statements, self._linear.cost)
         self._own_cost = self.model.objective.expression
         self._own_names = set(self.model.variables), set(self.model.constraints)
-        self._added_constant = 0.0
+        self._added_constant = np.zeros(())
         self._injected: dict[str, Expression] = {}  # by table
 
     @property
@@ -78,6 +80,8 @@ class Problem:
     def case(self) -> xr.Dataset:
         """The case on the steps of the model, with any variables of your own."""
         case = self._linear.mesh.drop_dims(["segment", "point"], errors="ignore")
+        if SCENARIO not in case.dims:  # so that a function which weights its costs also suits one scenario
+            case = case.assign(scenario_probability=1.0)
         given = self._given
         if not (
             own := [name for name in given.variables if name not in (*FIELDS, *case.variables, *given.dims)]
@@ -109,16 +113,18 @@ class Problem:
         """The length of a step in hours."""
         return self._linear.hours
 
-    def add_cost(self, cost: linopy.LinearExpression | linopy.QuadraticExpression | float) -> None:
+    def add_cost(
+        self, cost: linopy.LinearExpression | linopy.QuadraticExpression | xr.DataArray | float
+    ) -> None:
         """Add a linear or convex quadratic expression, in currency, summed over all its dimensions."""
+        constant = cost
         if isinstance(cost, linopy.LinearExpression | linopy.QuadraticExpression | linopy.Variable):
             total, objective = cost.sum(), self.model.objective
-            cost = total.const.item()  # linopy's objective cannot hold a constant
-            self.model.add_objective(
-                total - cost + objective.expression, overwrite=True, scaling=objective.scaling
-            )
-        require_number("cost", cost)
-        self._added_constant += float(cost)
+            constant = 0.0 if isinstance(cost, linopy.Variable) else cost.const.fillna(0)
+            terms = total - total.const.item()  # linopy's objective cannot hold a constant
+            self.model.add_objective(terms + objective.expression, overwrite=True, scaling=objective.scaling)
+        require_number("cost", constant.values.sum() if isinstance(constant, xr.DataArray) else constant)
+        self._added_constant = self._added_constant + constant_by_step(Values.of(constant, {}), self._linear)
 
     def inject(self, expression: Any, *, node: Any = None, bus: Any = None) -> None:
         """Add a term of your own to the gas balance, in kg/s, or to the power balance, in MW.
@@ -182,6 +188,8 @@ class Problem:
         **method_options: Any,
     ) -> xr.Dataset:
         """Solve the problem as it now stands. The arguments are those of `pgflex.solve`."""
+        if "customise" in method_options:
+            raise CaseError("customise is for pgflex.solve. Call the function on this problem yourself.")
         if misplaced := sorted(method_options.keys() & OPTIONS.keys()):
             raise CaseError(f"{misplaced[0]} shapes the model. Pass it to pgflex.build.")
         stages = StageOptions(method, hold, certify, starts, overestimator)
@@ -216,11 +224,12 @@ class Problem:
             scale_variables(model, variables)
         linear = self._linear.copy()
         linear.statements, linear.label_count = statements_of(model), model.shape[1]
-        linear.cost = cost_of(model, linear.cost.constant + self._added_constant)
+        linear.cost = cost_of(model, linear.cost.constant + float(self._added_constant.sum()))
         linear.has_integers = len(model.binaries) + len(model.integers) > 0
         linear.limits += [Limit(name, name, name, "", is_users=True) for name in constraints]
         linear.quantities |= injected
-        return replace(self._built, linear=linear, variables=variables, constraints=constraints)
+        built = replace(self._built, linear=linear, added_constant=self._added_constant)
+        return replace(built, variables=variables, constraints=constraints)
 
     def _warn_of_capped_flows(self, result: xr.Dataset) -> None:
         """A switched flow needs a bound, and that comes from the case's own supplies and offtakes."""

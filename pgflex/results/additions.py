@@ -1,5 +1,6 @@
 """What a user added to a model, as variables of a result."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +9,12 @@ import xarray as xr
 
 from pgflex.algebra.values import Values
 from pgflex.case.kinds import ADDED
+from pgflex.case.schema import SCENARIO
 from pgflex.constants import INJECTIONS
+from pgflex.errors import PgflexWarning
 from pgflex.methods.runner import Solution
 from pgflex.model.cost import Cost
+from pgflex.model.linear import LinearModel
 
 CUSTOM_COST = "custom_cost_by_step"  # the attribute by which a rolling run counts the steps that it keeps
 
@@ -22,14 +26,19 @@ def with_additions(
     source = solution.source
     found: dict = {name: (source.variables[name], solution.values) for name in variables}
     found |= {f"{name}_dual": (source.constraints[name], solution.duals) for name in constraints}
-    added = {
-        name: xr.DataArray(
-            by_label(labels, values),
-            {dim: index.values for dim, index in labels.coords.items()},
-            attrs={"units": ADDED, "long_name": name},
-        )
-        for name, (labels, values) in found.items()
-    }
+    added = {}
+    for name, (labels, values) in found.items():
+        coords = {dim: index.values for dim, index in labels.coords.items()}
+        array = xr.DataArray(by_label(labels, values), coords, attrs={"units": ADDED, "long_name": name})
+        for dim in (dim for dim in coords if dim in result.indexes):
+            if not (is_known := labels.coords[dim].isin(result.indexes[dim])).any():
+                array = array.rename({dim: f"{name}_{dim}"})
+            elif not is_known.all():
+                message = (
+                    f"The result has no {dim} {coords[dim][~is_known][0]}, so {name} comes back without it."
+                )
+                warnings.warn(f"{message} Give its dimension another name.", PgflexWarning, stacklevel=2)
+        added[name] = array
     return result.assign(added) if added else result
 
 
@@ -38,17 +47,38 @@ def by_label(labels: Values, values: np.ndarray | None) -> xr.Variable:
     return xr.Variable(tuple(labels.coords), np.where(labels.array >= 0, found, np.nan))
 
 
-def cost_by_step(cost: Cost, solution: Solution, times: pd.Index) -> np.ndarray:
-    """A term counts in the step of its variable. One without a step is spread evenly, as the constant is."""
-    step = np.full(len(solution.values) + 1, -1)
+def cost_by_step(cost: Cost, solution: Solution, model: LinearModel) -> np.ndarray:
+    """Over the model's steps, without the constant. A term counts in the step of its variables."""
+    steps = np.full((len(model.steps), len(solution.values) + 1), -1)
     for labels in solution.source.variables.values():
-        if "time" in labels.coords:
-            own = {"time": labels.coords["time"]}
-            step[labels.array] = Values(times.get_indexer(own["time"]), own).over(labels.coords)
-    step[-1] = -1
-    sums = np.bincount(np.maximum(step[cost.first], step[cost.second]) + 1, cost.terms(solution.values))
-    sums = np.pad(sums, (0, len(times) + 1 - len(sums)))
-    return sums[1:] + (sums[0] + cost.constant) / len(times)
+        steps[:, labels.array] = _steps_of(labels, model)
+    steps[:, -1] = -1
+    return _spread(
+        cost.terms(solution.values), np.maximum(steps[:, cost.first], steps[:, cost.second]), model
+    )
+
+
+def constant_by_step(constant: Values, model: LinearModel) -> np.ndarray:
+    return _spread(constant.array, _steps_of(constant, model), model)
+
+
+def _steps_of(values: Values, model: LinearModel) -> np.ndarray:
+    """Each entry's scenario, if there are any, and its time. -1 means none."""
+    found = []
+    for dim, index in model.steps.items():
+        own = {dim: values.coords[dim]} if dim in values.coords else {}
+        found.append(Values(index.get_indexer(own[dim]) if own else np.array(-1), own).over(values.coords))
+    return np.array(found)
+
+
+def _spread(amounts: np.ndarray, steps: np.ndarray, model: LinearModel) -> np.ndarray:
+    """What has no time is spread evenly, and what has no scenario by the probabilities."""
+    total = np.zeros([len(index) + 1 for index in model.steps.values()])
+    np.add.at(total, tuple(steps), amounts)
+    total = total[..., :-1] + total[..., -1:] / len(model.steps["time"])
+    if SCENARIO not in model.steps:
+        return total
+    return total[:-1] + model.case.scenario_probability.array[:, None] * total[-1]
 
 
 def joined_additions(pieces: Sequence[xr.Dataset]) -> dict[str, xr.DataArray]:

@@ -17,11 +17,12 @@ def joined_scenarios(results: list[xr.Dataset], mesh: xr.Dataset) -> xr.Dataset:
     return joined.assign(scenario_cost=variable("scenario_cost", np.full(len(results), np.nan)))
 
 
-def with_costs(result: xr.Dataset, custom: float) -> xr.Dataset:
-    """Add the cost by part. What a user's own terms cost counts the same in each scenario."""
+def with_costs(result: xr.Dataset, custom: np.ndarray) -> xr.Dataset:
+    """Add the cost by part. `custom` is what a user's own terms add to the expected cost, by scenario."""
     if "scenario_cost" not in result:
-        return with_cost_parts(result, custom)
-    parts = [with_cost_parts(each, custom)["cost_parts"] for each in scenarios_of(result)]
+        return with_cost_parts(result, float(custom))
+    own = zip(scenarios_of(result), custom / result["scenario_probability"].values, strict=True)
+    parts = [with_cost_parts(*each)["cost_parts"] for each in own]
     by_part = xr.concat(parts, SCENARIO)
     return result.assign(
         cost_parts=by_part, scenario_cost=variable("scenario_cost", by_part.sum("cost_part"))

@@ -99,6 +99,10 @@ def shared_slots(index: xr.Dataset, results: Iterable[xr.Dataset]) -> tuple[dict
             name, kind = str(key), object if variable.dtype.kind in "OUT" else float
             if variable.attrs.get("units") == ADDED and name in (*index.variables, *_TEXTS):
                 raise CaseError(f"The added variable {name!r} has a name that the sweep needs. Rename it.")
+            if variable.attrs.get("units") == ADDED and slots.get(name, variable).dims != variable.dims:
+                raise CaseError(
+                    f"The added variable {name!r} has other dimensions at other points. Use two names."
+                )
             is_widest = len(variable.dims) >= len(slots.get(name, variable).dims)
             if is_widest and name not in (*index.variables, *coords):
                 slots[name] = slot(name, variable.dims, variable.attrs, kind)

@@ -46,7 +46,7 @@ def fingerprint(thing: Any, seen: dict[int, tuple] | None = None) -> Any:
         used = {name: thing.__globals__[name] for name in _names(thing.__code__) if name in thing.__globals__}
         cells = [cell.cell_contents for cell in thing.__closure__ or ()]
         defaults = thing.__defaults__, thing.__kwdefaults__
-        return each(thing.__code__, defaults, cells, used)
+        return each(thing.__code__, defaults, cells, used, vars(thing))
     if isinstance(thing, ModuleType):
         return each(_contents(thing)) if _is_users(thing) else thing.__name__
     if isinstance(thing, FunctionType | type):

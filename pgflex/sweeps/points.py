@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
+import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -38,6 +39,15 @@ def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | Non
     with already_warned():
         case = case if given.model.first_stage is None else standard_for(case, given.model.first_stage)
         return solve_with(case, given, warm=warm)
+
+
+def with_semantics(semantics: str, function: Callable, *arguments: Any) -> Any:
+    """On a worker, let a user's function meet the linopy semantics that the user chose."""
+    if linopy.options["semantics"] == semantics:
+        return function(*arguments)
+    with linopy.options as options:
+        options.set_value(semantics=semantics)
+        return function(*arguments)
 
 
 def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]:
@@ -136,7 +146,7 @@ class Points:
         for position in np.ndindex(*sizes):
             case, options = self.at(position)
             if function := options.get("customise"):
-                options = options | {"customise": known[id(function)]}
+                options = options | {"customise": [known[id(function)], case.attrs]}
             inputs = [options, case.attrs.get("dt"), *_contents(case, bool(function))]
             keys[position] = digest([[version("pgflex"), anchor], *inputs])
             which = position[self._split : self._split + self.is_named]

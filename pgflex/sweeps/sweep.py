@@ -1,16 +1,18 @@
 """Solve a family of cases and settings."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
+import linopy
 import numpy as np
 import xarray as xr
 
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.sweeps.assembly import stack_in_memory
-from pgflex.sweeps.points import Points, solve_point
+from pgflex.sweeps.points import Points, solve_point, with_semantics
 from pgflex.sweeps.pool import Failure, run_points, runs_here
 from pgflex.sweeps.store import Store
 
@@ -59,7 +61,10 @@ def sweep(
         failures.extend([outcome] if isinstance(outcome, Failure) else [])
         (shelf.save if shelf else outcomes.__setitem__)(key, outcome)
 
-    run_points(solve_point, tasks, len(where), keep, workers, client, progress)
+    solve: Callable = solve_point
+    if options.get("customise") is not None and not runs_here(workers, client):
+        solve = partial(with_semantics, linopy.options["semantics"], solve_point)
+    run_points(solve, tasks, len(where), keep, workers, client, progress)
     if len(failures) == len(where) > 0 and all(each.message.startswith("CaseError: ") for each in failures):
         raise CaseError(failures[0].message.removeprefix("CaseError: "))
     if failures:

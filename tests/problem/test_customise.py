@@ -7,13 +7,16 @@ import sys
 import threading
 from functools import partial
 
+import linopy
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hand_cases import hourly, one_pipe, power_tables
 
 import pgflex
 from pgflex.cli import main
+from pgflex.sweeps.points import with_semantics
 
 
 def grid(demand=(100, 100)):
@@ -190,3 +193,52 @@ def test_a_sweep_has_the_measures_of_its_points():
     shed = study.pgflex.measures().power_shed
     assert (shed.dims, shed.units, shed.scale.values.tolist()) == (("physics", "scale"), "MWh", [1, 4.5, 0])
     assert shed.values == pytest.approx(np.array([[0, 100, np.nan]] * 2), nan_ok=True, abs=1e-3)
+
+
+def test_an_added_cost_counts_in_its_own_step_and_scenario():
+    """Each MWh by which the cheap plant stays below 200 MW costs 3, and each MWh of demand costs 1."""
+
+    def idle(problem):
+        unused = 200 - problem.model["generation"].sel(generator="cheap")
+        problem.add_cost(3 * problem.case.scenario_probability * unused)
+        problem.add_cost(problem.case.scenario_probability * problem.case.power_demand)
+
+    rolled = pgflex.rolling(grid([100, 20, 180]), "2h", "1h", customise=idle)
+    assert rolled.cost_parts.sel(cost_part="custom").item() == pytest.approx(3 * 300 + 300, rel=1e-5)
+    case = grid().assign(scenario_probability=xr.DataArray([0.25, 0.75], dims="scenario"))
+    case["power_demand"] = case.power_demand * xr.DataArray([1, 0.5], dims="scenario")
+    plan = pgflex.solve(case, first_stage=[], customise=lambda problem: (idle(problem), problem.add_cost(8)))
+    by_hand = [2000 + 600 + 200 + 8, 1000 + 900 + 100 + 8]
+    assert plan.scenario_cost.values == pytest.approx(by_hand, rel=1e-5)
+    assert pgflex.sweep(case, customise=idle, workers=0).cost.values + 8 == pytest.approx(by_hand, rel=1e-5)
+
+
+def test_a_variable_with_other_labels_than_the_result_is_not_lost_in_silence():
+    def over(*labels):
+        return lambda problem: problem.model.add_variables(
+            3, 3, [pd.Index(labels, name="generator")], name="x"
+        )
+
+    assert pgflex.solve(grid(), customise=over("new")).x.sel(x_generator="new").item() == 3
+    with pytest.warns(pgflex.PgflexWarning, match="no generator new, so x comes back without it"):
+        pgflex.solve(grid(), customise=over("cheap", "new"))
+    with pytest.raises(pgflex.CaseError, match="'x' has other dimensions"):
+        pgflex.sweep(grid(), customise=[over("new"), over("cheap")], workers=0)
+
+
+def test_a_store_notices_the_attributes_of_the_function_and_of_the_case(tmp_path):
+    add = notebook_function("def add(problem):\n    problem.inject(add.size * problem.case.times, bus='a')")
+    for add.size, times in ((1, 1), (2, 1), (2, 3)):
+        study = pgflex.sweep(grid().assign_attrs(times=times), customise=add, store=tmp_path, workers=0)
+        assert study.cost.compute().item() == pytest.approx(2000 - 20 * add.size * times)
+
+
+def test_a_worker_takes_the_users_semantics_and_gives_them_back():
+    assert with_semantics("v1", lambda: linopy.options["semantics"]) == "v1"
+    assert linopy.options["semantics"] == "legacy"
+
+
+def test_a_name_that_netcdf_cannot_hold_is_refused_on_saving(tmp_path):
+    result = pgflex.solve(grid(), customise=lambda problem: problem.model.add_variables(0, 1, name="in/out"))
+    with pytest.raises(pgflex.CaseError, match="in/out"):
+        pgflex.save_result(result, tmp_path / "day.nc")
