@@ -26,10 +26,10 @@ from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions, functi
 from pgflex.progress import status_line
 from pgflex.results.additions import CUSTOM_COST, cost_by_step, with_additions
 from pgflex.results.dataset import variable
-from pgflex.results.solution import to_result
+from pgflex.results.seam import Seam, warn_of_state_left
+from pgflex.results.solution import remarks_on_reserve, to_result
 from pgflex.results.two_stage import with_costs
 from pgflex.results.whole import broken_promises
-from pgflex.simulator.plan import Past
 from pgflex.solvers.call import WarmStart
 from pgflex.solvers.highs import release_threads
 from pgflex.stages import run_stages
@@ -38,20 +38,12 @@ _SOLVERS = threading.RLock()  # their libraries keep global state, so threads ta
 
 
 @dataclass(frozen=True)
-class Seam:
-    """What a window of a rolling run takes over from those before it."""
-
-    first: xr.Dataset  # the first window's schedule, whose linepack is the one to restore
-    past: Past | None  # where their replay ended, if they must hold
-
-
-@dataclass(frozen=True)
 class Built:
     """A model that is ready to solve. `variables` and `constraints` name those that a user added."""
 
     linear: LinearModel
     start: State | None
-    past: Past | None
+    seam: Seam | None
     own_cost: Cost  # without the user's terms
     variables: Sequence[str] = ()
     constraints: Sequence[str] = ()
@@ -73,21 +65,21 @@ def build_model(case: xr.Dataset, options: ModelOptions, run: Runner, seam: Seam
             "A warm-up ends in another state in each scenario. Give initial a result of one of them."
         )
     restore = options.restore or ("total" if kind == "steady" else "segment")
-    if kind == "periodic" or options.physics == "st" or "pipe" not in mesh.dims:
+    if kind == "given" and not seam:
+        warn_of_state_left(mesh, options)
+    start: State | None
+    goal = None
+    if seam and "pipe" in mesh.dims:  # in any physics, since a shut pipe keeps its gas
+        kind, start, restore, goal = "given", initial_state(seam.past, mesh), "none", seam.goal()
+    elif kind == "periodic" or options.physics == "st" or "pipe" not in mesh.dims:
         kind, start, restore = "periodic" if kind == "periodic" else "steady", None, "none"
     elif kind == "warmup":
         start = _warmed_up(mesh, options, run)
     else:
         start = initial_state(options.initial, mesh) if kind == "given" else None
     run.report("Building")
-    options = replace(options, initial=kind, restore=restore)
-    if seam and start:
-        goal = np.pad(seam.first["initial_pressure"].values, (0, mesh.sizes.get("resistor", 0)))
-        linear = formulate(mesh, replace(options, restore=seam.first.attrs["restore"]), start, goal)
-        linear.options = options  # the window's result must not claim to restore its own start
-    else:
-        linear = formulate(mesh, options, start)
-    return Built(linear, start, seam.past if seam else None, linear.cost)
+    linear = formulate(mesh, replace(options, initial=kind, restore=restore), start, goal)
+    return Built(linear, start, seam, linear.cost)
 
 
 def _warmed_up(mesh: xr.Dataset, options: ModelOptions, run: Runner) -> State | None:
@@ -121,7 +113,7 @@ def solve_built(built: Built, options: Options, run: Runner, priced: bool = True
 
     with _SOLVERS, ExitStack() as afterwards:
         afterwards.callback(release_threads)  # for the user's own use of HiGHS
-        schedule = run_stages(model, run, options.method, options.stages, result_of, built.past, priced)
+        schedule = run_stages(model, run, options.method, options.stages, result_of, built.seam, priced)
     attrs |= schedule.attrs
     custom = np.zeros(1)
     if model.cost is not built.own_cost:
@@ -166,6 +158,8 @@ def _checked(result: xr.Dataset, solution: Solution, run: Runner) -> xr.Dataset:
         warnings.warn("The solver gave no duals, so the prices are NaN.", PgflexWarning, stacklevel=2)
     elif np.isnan(prices).any():
         message = "Some prices are not unique and could not be settled, so they are NaN."
+        warnings.warn(message, PgflexWarning, stacklevel=2)
+    for message in remarks_on_reserve(result):
         warnings.warn(message, PgflexWarning, stacklevel=2)
     result.attrs |= {"solver_time": run.log.solver_seconds, LOG: json.dumps(run.log.rows)}
     result.variables["solve_time"].values = time.monotonic() - run.log.began

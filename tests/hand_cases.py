@@ -58,6 +58,12 @@ def power_tables(demand=100.0, **generator):
     }
 
 
+def plants(demand, **generator):
+    """The cheap plant makes 40 to 200 MW while it is on."""
+    columns = {"generator_committable": [True, False], "generation_min": [40.0, 0.0]} | generator
+    return pgflex.from_tables(**power_tables(**columns), power_demand=hourly(d=demand))
+
+
 def every_component():
     """A case with a row in each table."""
     plants = {"generator_node": ["g", ""], "generator_fuel_rate": [0.05, 0], "ramp_up": 150, "ramp_down": 150}

@@ -57,6 +57,10 @@ class Values(NDArrayOperatorsMixin):
             raise ValueError(f"An array of shape {array.shape} does not fit the dimensions {list(like)}.")
         return cls(array, coords)
 
+    @property
+    def variable(self) -> xr.Variable:
+        return xr.Variable(list(self.coords), self.array)
+
     def over(self, coords: Coords) -> np.ndarray:
         if len(joined(coords, self.coords)) > len(coords):
             raise ValueError(f"Values over {list(self.coords)} do not fit the dimensions {list(coords)}.")
@@ -79,15 +83,19 @@ class Values(NDArrayOperatorsMixin):
     def fillna(self, other: Any) -> "Values":
         return np.isnan(self).choose(other, self)
 
-    def _reduced(self, dim: str, function: Any) -> "Values":
+    def reduced(self, dim: str, function: Any) -> "Values":
         others = {name: index for name, index in self.coords.items() if name != dim}
         return Values(np.asarray(function(self.array, axis=list(self.coords).index(dim))), others)
 
     def any(self, dim: str) -> "Values":
-        return self._reduced(dim, np.any)
+        return self.reduced(dim, np.any)
 
     def step(self, position: int) -> "Values":
-        return self._reduced("time", partial(np.take, indices=position))
+        return self.reduced("time", partial(np.take, indices=position)) if "time" in self.coords else self
+
+    def so_far(self) -> "Values":
+        """Say whether it is true in a step or in any before it."""
+        return Values(np.logical_or.accumulate(self.array, list(self.coords).index("time")), self.coords)
 
     def previous(self) -> "Values":
         """One step earlier. The first step gets the last."""

@@ -107,7 +107,8 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
             yield field.name, variable.copy(data=bad), complaint
     if field.at_most in case.variables:
         complaint = f"above {field.at_most}. Lower the one or raise the other."
-        yield field.name, variable > case.variables[field.at_most], complaint
+        most, may_exceed = case.variables[field.at_most], case.variables.get(field.unless, False)
+        yield field.name, (variable > most) & ~((most >= 0) & may_exceed), complaint
 
 
 def _check_pairs(case: xr.Dataset, origin: Origin) -> Iterator[_Fault]:

@@ -78,6 +78,8 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
                 f"compressor {labels[0]!r}: compressor_bus has no effect, "
                 "since compressor_power_rate is 0. Give that or compressor_efficiency, or empty the bus."
             )
+    if "reserve_shortfall_cost" in case and "reserve_required" not in case:
+        yield "reserve_shortfall_cost has no effect without reserve_required. Give that, or drop the cost."
     for name in ("start_cost", "stop_cost", "min_up_time", "min_down_time", "initial_up_time"):
         if name in case and not filled(case, "generator_committable").any() and _is_set(case, name):
             yield f"{name} has no effect, since no plant is generator_committable. Set that, or drop {name}."
@@ -108,6 +110,10 @@ def _carbon(case: xr.Dataset) -> Iterator[str]:
 
 
 def _unlikely(case: xr.Dataset) -> Iterator[str]:
+    if {"generator_committable", "generation_max"} <= set(case.variables):
+        never = (case["generation_min"] > case["generation_max"]) & case["generator_committable"]
+        if never.ndim == 1 and len(labels := case["generator"].values[never.values]):
+            yield f"generator {labels[0]!r} can never run: its generation_min is above its generation_max."
     if "pressure_max" in case and 0 < (highest := case["pressure_max"].min().item()) < ATMOSPHERE:
         yield (
             f"pressure_max is {highest:g} bar at a node, which is below the atmosphere. Pressures are "

@@ -35,6 +35,10 @@ _SINGLE_NUMBERS = [
     Field("carbon_price", "currency/t", 0.0, "price of CO2", time="optional"),
     Field("reserve_required", "MW", 0.0, "upward spinning reserve that the plants must hold", time="optional",
           sparse=True),
+    Field("reserve_shortfall_cost", "currency/MWh", np.nan, "cost of missing reserve; if empty, less than "
+          "shedding", time="optional", sparse=True),
+    Field("steady_start", "1", False, "whether the pipes keep a given initial state through the first step",
+          sparse=True),
     Field("scenario_probability", "1", 1.0, "over the dimension `scenario`; equal if absent", sign="positive",
           plausible=(0, 1), sparse=True),
     Field("base_power", "MW", 100.0, "base of the per-unit reactances", sign="positive"),

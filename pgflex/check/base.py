@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, positions
+from pgflex.case.kinds import is_simulation
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 
@@ -114,6 +115,12 @@ class Check:
         yield from self.costs()
         if np.ndim(tonnes := self.emissions()):
             yield "carbon", tonnes * np.reshape(self["carbon_price"], (-1, 1))
+
+    def fixed(self, name: str, unit: str, table: str, where: np.ndarray) -> Iterator[Residual]:
+        """Check a variable against what is decided already. A simulation may depart from that."""
+        if f"{name}_fixed" in self.result and name in self.result and not is_simulation(self.result):
+            errors = np.abs(self[name] - self[f"{name}_fixed"])
+            yield only(where & ~np.isnan(self[f"{name}_fixed"]), f"{name}_fixed", unit, table, errors)
 
     def final_level(self, table: str, unit: str) -> Iterator[Residual]:
         if f"{table}_level" in self.result and not self.is_periodic:

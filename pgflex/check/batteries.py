@@ -25,6 +25,10 @@ class Battery(Check):
             - self.get("battery_spill", 0.0)
         )
         yield Residual("battery_balance", "MW", "battery", np.abs(rise / self.hours - stored))
+        if "battery_cyclic_level" in self.result:
+            errors = np.abs(level[-1] - self["battery_cyclic_level"])
+            is_given = self.get("battery_cyclic", False) & ~np.isnan(self["battery_cyclic_level"])
+            yield only(is_given, "battery_cyclic_level", "MWh", "battery", errors)
 
     def limits(self) -> Iterator[Residual]:
         charge, level, in_service = self["battery_charge"], self["battery_level"], self.in_service("battery")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pgflex.case.kinds import is_simulation
 from pgflex.check.base import TOLERANCES, Check, Flows, Passage, Residual, only
 from pgflex.check.segments import Segments, drag_loss
 from pgflex.constants import PASCAL_PER_BAR
@@ -32,7 +33,9 @@ class Pipe(Check):
         packing = pipes.packing() / self.seconds * (~is_open | (self.result.attrs["physics"] != "st"))
         yield Residual("mass", "kg/s", "segment", np.abs(pipes.inflow - pipes.outflow - packing))
         yield Residual("momentum", "bar", "segment", np.abs(pipes.friction_error()))
-        if (step := {"steady": 0, "periodic": -1}.get(self.result.attrs["initial"])) is not None:
+        is_kept = self.get("steady_start", False) and not is_simulation(self.result)
+        if is_kept or self.result.attrs["initial"] in ("steady", "periodic"):
+            step = -1 if self.is_periodic else 0
             gained = pipes.pressure[step] / PASCAL_PER_BAR - self["initial_pressure"]
             yield Residual("initial_pressure", "bar", "segment", np.abs(gained))
             yield Residual("initial_flow", "kg/s", "segment", np.abs(pipes.flow[step] - self["initial_flow"]))
@@ -87,6 +90,9 @@ class Resistor(Passage):
 class Supplier(Check):
     needs = ("supply",)
     ranges = [("supply", "supply_min", "supply_max")]
+
+    def equations(self) -> Iterator[Residual]:
+        return self.fixed("supply", "kg/s", "supplier", self.in_service("supplier"))
 
     def gas(self) -> Flows:
         return [("supplier_node", self["supply"])]

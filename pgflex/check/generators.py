@@ -13,10 +13,20 @@ class Generator(Check):
     needs = ("generation",)
 
     @cached_property
+    def can_run(self) -> np.ndarray:
+        """Say where a plant is in service, and has at least its lowest output available."""
+        return self.in_service("generator") & (self["generation_min"] <= self["generation_max"])
+
+    @cached_property
+    def could_run(self) -> np.ndarray:
+        """Say the same of the step before."""
+        return np.vstack([self.can_run[-1] | (not self.is_periodic), self.can_run[:-1]])
+
+    @cached_property
     def is_on(self) -> np.ndarray:
         """Say where each plant is on. In a simulation, one that can be off is so while it makes nothing."""
         is_idle = self["commitment"] < 0.5 if "commitment" in self.result else self["generation"] == 0
-        return self.in_service("generator") & ~(is_idle & self.get("generator_committable", False))
+        return self.can_run & ~(is_idle & self.get("generator_committable", False))
 
     @cached_property
     def was_on(self) -> np.ndarray:
@@ -26,10 +36,13 @@ class Generator(Check):
         return np.vstack([first, self.is_on[:-1]])
 
     def equations(self) -> Iterator[Residual]:
+        yield from self.fixed("generation", "MW", "generator", self.in_service("generator"))
         if "commitment" in self.result:
             yield Residual("commitment", "1", "generator", np.abs(self["commitment"] - self.is_on))
         if "reserve" in self.result:
-            missing = self["reserve_required"] - self["reserve"].sum(axis=1)
+            missing = (
+                self["reserve_required"] - self["reserve"].sum(axis=1) - self.get("reserve_shortfall", 0)
+            )
             yield Residual("reserve_required", "MW", None, np.abs(missing)[:, None])
 
     def limits(self) -> Iterator[Residual]:
@@ -44,38 +57,41 @@ class Generator(Check):
             yield Residual("reserve_min", "MW", "generator", -reserve)
         if self.result.attrs["ramps"]:
             yield from self.ramps(reserve)
+            if "reserve_shortfall" in self.result:  # a release's results have neither that nor this limit
+                yield Residual("ramp_up", "MW", "generator", reserve - self["ramp_up"] * self.hours)
         if "commitment" in self.result:
             yield from self._minimum_times()
-            if "commitment_fixed" in self.result:
-                errors = np.abs(self["commitment_fixed"] - self.is_on)
-                yield only(in_service & ~np.isnan(errors), "commitment_fixed", "1", "generator", errors)
+        yield from self.fixed("commitment", "1", "generator", self.can_run)
 
     def ramps(self, reserve: np.ndarray) -> Iterator[Residual]:
-        output, in_service = self["generation"], self.in_service("generator")
+        output = self["generation"]
         is_free, known = self.get("generator_committable", False), self.get("initial_up_time", np.nan)
         first = np.where(is_free & (known < 0), 0, self["generation_initial"])
         first = output[-1] if self.is_periodic else first
         rise, was_on = np.diff(output, axis=0, prepend=first[None]), self.was_on.copy()
         was_on[0] = np.where(np.isnan(known) & (not self.is_periodic), first > 0, was_on[0])
-        was_in_service = np.vstack([in_service[-1] | (not self.is_periodic), in_service[:-1]])
-        stays = in_service & was_in_service & ~np.isnan(rise)
-        least = np.broadcast_to(self["generation_min"], output.shape)
-        least_before = np.vstack([least[-1 if self.is_periodic else 0], least[:-1]])
+        stays = self.can_run & self.could_run & ~np.isnan(rise)
+        least = np.array(np.broadcast_to(self["generation_min"], output.shape))
+        least_before = np.roll(least, 1, axis=0)
+        if not self.is_periodic:
+            given = self.get("generation_jump_initial", np.nan)
+            least[0] = least_before[0] = np.where(np.isnan(given), least[0], given)
         up = np.maximum(self["ramp_up"] * self.hours, least * (is_free & ~was_on))
         down = np.maximum(self["ramp_down"] * self.hours, least_before * (is_free & ~self.is_on))
         yield only(stays, "ramp_up", "MW", "generator", rise + reserve - up)
         yield only(stays, "ramp_down", "MW", "generator", -rise - down)
 
     def _minimum_times(self) -> Iterator[Residual]:
-        """By how many hours each spell that ends is too short."""
+        """By how many hours each spell that ends is too short, unless it is forced off or recalled."""
         known = np.abs(self.get("initial_up_time", np.nan))
-        is_unknown = np.isnan(known) | self.is_periodic | ~self.in_service("generator").any(axis=0)
+        is_unknown = np.isnan(known) | self.is_periodic
         lasted, spell = np.zeros(self.is_on.shape), np.where(is_unknown, np.inf, known)
         for step in [*range(len(lasted))] * (1 + self.is_periodic):  # twice round, so that spells wrap
             lasted[step] = spell
             spell = np.where(self.is_on[step] == self.was_on[step], spell, 0) + self.hours
-        ends = (self.is_on != self.was_on) & self["generator_committable"]
-        for name, was in (("min_up_time", self.was_on), ("min_down_time", ~self.was_on)):
+        ends = (self.is_on != self.was_on) & self["generator_committable"] & self.can_run
+        is_recalled = ~self.could_run & (self.get("commitment_fixed", np.nan) == 1)
+        for name, was in (("min_up_time", self.was_on), ("min_down_time", ~self.was_on & ~is_recalled)):
             short = self.get(name, 0.0) - lasted - WHOLE_STEPS * self.hours
             yield only(ends & was, name, "h", "generator", short)
 
@@ -101,9 +117,35 @@ class Generator(Check):
                     rates[:, row] = _on_curve(power[given], cost[given], output[:, row])
             yield "generation", self.hours * rates * is_on
         if "commitment" in self.result:
-            stop_cost = self.get("stop_cost", 0.0) * self.in_service("generator")
+            stop_cost = self.get("stop_cost", 0.0) * self.can_run
             paid = np.where(is_on, self.get("start_cost", 0.0), stop_cost)
             yield "starts_and_stops", paid * (is_on != self.was_on) * self["generator_committable"]
+
+
+class Shortfall(Check):
+    needs = ("reserve_shortfall",)
+
+    @cached_property
+    def price(self) -> np.ndarray:
+        """Return the cost of missing reserve in each step. It is infinite where none may be missing."""
+        carbon = np.reshape(self["carbon_price"], (-1, 1)) * self["generator_emissions"]
+        plants, loads = self["generation_cost"] + carbon, self.get("power_shed_cost", np.inf)
+        load = np.where(loads > plants.min(axis=1, keepdims=True), loads, np.inf).min(axis=1, keepdims=True)
+        usual = np.where(plants < load, load - plants, np.inf).min(axis=1) / 2
+        usual = np.where(
+            self["reserve_required"] > self["generation_max"].clip(0).sum(axis=-1), np.inf, usual
+        )
+        given = self.get("reserve_shortfall_cost", np.nan)
+        return np.where(np.isnan(given), usual, given)
+
+    def equations(self) -> Iterator[Residual]:
+        short = self["reserve_shortfall"]
+        errors = np.where(np.isinf(self.price), np.abs(short), -short)
+        yield Residual("reserve_shortfall", "MW", None, errors[:, None])
+
+    def costs(self) -> Flows:
+        price = np.where(np.isinf(self.price), 0, self.price)
+        return [("reserve_shortfall", self.hours * price * self["reserve_shortfall"])]
 
 
 def _on_curve(power: np.ndarray, cost: np.ndarray, output: np.ndarray) -> np.ndarray:

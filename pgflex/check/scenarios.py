@@ -9,6 +9,8 @@ import xarray as xr
 
 from pgflex.check import largest_errors, tabulate
 from pgflex.check.base import Check, Residual
+from pgflex.check.generators import Generator
+from pgflex.constants import WHOLE_STEPS
 
 
 def across_scenarios(scenarios: list[xr.Dataset], cost: float, is_relaxed: bool) -> pd.DataFrame:
@@ -22,13 +24,25 @@ def across_scenarios(scenarios: list[xr.Dataset], cost: float, is_relaxed: bool)
     return table.loc[worst].set_index("check")
 
 
+def _are_free(scenarios: list[xr.Dataset], table: str) -> list[np.ndarray]:
+    """Where a row is forced off, or is a plant with minimum times that has had an outage of its own."""
+    if table != "generator":
+        return [~Check(each).in_service(table) for each in scenarios]
+    plants, found = [Generator(each) for each in scenarios], []
+    runs_in_any = np.any([each.can_run for each in plants], axis=0)
+    for each in plants:
+        steps = np.maximum(each.get("min_up_time", 0), each.get("min_down_time", 0)) / each.hours
+        is_slow = each.get("generator_committable", False) & (steps > 1 + WHOLE_STEPS)
+        found.append(~each.can_run | (is_slow & (np.cumsum(runs_in_any & ~each.can_run, axis=0) > 0)))
+    return found
+
+
 def _common(scenarios: list[xr.Dataset], cost: float) -> Iterator[Residual]:
     """The initial state of the pipes is stored once, so each scenario's own check covers that."""
     first = scenarios[0]
     for name, labels in json.loads(first.attrs["first_stage"]).items():
         table = str(first[name].dims[-1])
-        is_out = [~Check(each).in_service(table) for each in scenarios]
-        values = np.ma.array([each[name].values for each in scenarios], mask=is_out)
+        values = np.ma.array([each[name].values for each in scenarios], mask=_are_free(scenarios, table))
         spread = np.ma.filled(values.max(axis=0) - values.min(axis=0), 0)
         is_shared = labels is None or np.isin(first[table].values, labels)
         yield Residual(f"first_stage_{name}", first[name].units, table, spread * is_shared)

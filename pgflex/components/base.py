@@ -24,6 +24,7 @@ class Field:
     sign: Literal["any", "positive", "non-negative"] = "non-negative"
     plausible: tuple[float, float] = (-inf, inf)  # beyond this the unit must be wrong
     at_most: str | None = None  # another field that it may not exceed
+    unless: str | None = None  # a flag that lets it exceed that field, where that is not negative
     curve: bool = False  # has the dimension `curve_point`
     otherwise: str | None = None  # the field that names its place where it is empty
     table: str | None = None  # its dimension, which its component sets; None for a single number
@@ -59,8 +60,7 @@ class Variable:
     unit: str
     meaning: str
     dims: tuple[str, ...] = ()
-    carried_to: str | None = None  # the field that its last value becomes in the next window
-    carry: Callable[[Any, float], Any] | None = None  # or gives that field, from a result and its step
+    carried_to: str | None = None  # of a store's level: the field that its last value becomes at a seam
     final: str | None = None  # the field that its last value must reach; where empty, the carried one
     # For a name that came after the first release. A program may use it, unless the case has one of these.
     needed_by: tuple[str, ...] | None = None

@@ -27,6 +27,8 @@ FIELDS = [
     Field("battery_inflow", "MW", 0.0, "natural inflow, which may be spilled", time="optional", sparse=True),
     Field("battery_cyclic", "1", False, "whether it starts at the level that it ends with, which is chosen",
           sparse=True),
+    Field("battery_cyclic_level", "MWh", nan, "that level, if it is decided already", sparse=True,
+          at_most="battery_capacity"),
     Field("battery_level_min", "MWh", 0.0, "least energy at the end of a step in service", time="optional",
           at_most="battery_capacity", sparse=True),
     Field("battery_level_max", "MWh", nan, "most energy at the end of such a step; the capacity if empty",
@@ -81,6 +83,9 @@ def equations(m: Builder, case: Case) -> None:
     m.pay(m.hours * case.battery_level_cost * case.battery_in_service * level)
     if "battery_level_min" in case.mesh or "battery_level_max" in case.mesh:
         _limit_level(m, case, level)
+    if "battery_cyclic_level" in case.mesh:
+        given, is_cyclic = case.battery_cyclic_level, case.battery_cyclic
+        m.require("battery_cyclic_level", level.step(-1) == given.fillna(0), is_cyclic & ~np.isnan(given))
     if "scenario" in m.steps and "battery_cyclic" in case.mesh and not m.periodic:
         _share_start(m, case, level)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pgflex.components import commitment
+from pgflex.components import commitment, reserve
 from pgflex.components.base import CURVE_POINT, Component, Field, Rule, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
 from pgflex.components.curves import lines
@@ -14,7 +14,7 @@ from pgflex.constants import MOST_POWER
 FIELDS = [
     place("generator_bus", "bus", "bus that it feeds"),
     Field("generation_min", "MW", 0.0, "lowest output", time="optional", sign="any",
-          at_most="generation_max"),
+          at_most="generation_max", unless="generator_committable"),
     Field("generation_max", "MW", None, "highest output", time="optional", sign="any",
           plausible=(-MOST_POWER, MOST_POWER)),
     Field("generation_cost", "currency/MWh", 0.0, "linear cost, without gas from the network",
@@ -30,17 +30,15 @@ FIELDS = [
     Field("ramp_down", "MW/h", inf, "fastest fall in output, used with ramps=True"),
     Field("generation_initial", "MW", nan, "output before the first step, used with ramps=True", sign="any"),
     in_service("generator"),
+    Field("generation_fixed", "MW", nan, "output that is decided already; if empty, chosen", time="optional",
+          sign="any", at_most="generation_max", sparse=True),
     Field("generator_carrier", "1", "", "its kind or fuel, as in PyPSA; only for selecting", sparse=True),
     *commitment.FIELDS,
 ]  # fmt: skip
 VARIABLES = [
-    Variable(
-        "generation", "MW", "power generated", carried_to="generation_initial", capacity="generation_max"
-    ),
+    Variable("generation", "MW", "power generated", capacity="generation_max"),
     commitment.VARIABLE,
-    Variable(
-        "reserve", "MW", "upward spinning reserve that the plant holds", needed_by=("reserve_required",)
-    ),
+    *reserve.VARIABLES,
 ]
 RULES = [
     Rule("generator_fuel_rate", "generator_node", lambda a, b: (a == 0) & (b != ""),
@@ -49,6 +47,8 @@ RULES = [
          "but generator_node is empty. Name the gas node that fuels the plant."),
     Rule("generation_min", "generator_node", lambda a, b: (a < 0) & (b != ""),
          "but a gas-fired plant cannot run backwards. Use an electrolyser for that."),
+    Rule("generation_fixed", "generation_min", lambda a, b: (a < b) & (a != 0),
+         "below generation_min. Raise it or empty it."),
     *commitment.RULES,
 ]  # fmt: skip
 
@@ -57,10 +57,11 @@ def equations(m: Builder, case: Case) -> None:
     """Output p^G between its limits (B.2a). A gas-fired plant draws η^G kg/s for each MW (B.5)."""
     on, is_free = commitment.commit(m, case), case.generator_committable
     least = is_free.choose(0, case.generation_min) if is_free.array.any() else "generation_min"
-    output = m.variable("generation", lower=least, upper="generation_max", room=on)
-    reserve = _reserve(m, case) if "reserve_required" in case.mesh else 0 * output
+    output = m.variable("generation", lower=least, upper="generation_max", fixed="generation_fixed", room=on)
+    price = case.generation_cost + case.carbon_price * case.generator_emissions
+    spare = reserve.hold(m, case, price) if "reserve_required" in case.mesh else 0 * output
     if (is_coupled := case.generator_in_service & (is_free | ("reserve_required" in case.mesh))).array.any():
-        above, below = output >= case.generation_min * on, output + reserve <= case.generation_max * on
+        above, below = output >= case.generation_min * on, output + spare <= case.generation_max * on
         m.limit("generation_min", above, "MW", is_coupled & is_free, "least_output", room=on)
         m.limit("generation_max", below, "MW", is_coupled, "headroom", room=on)
     m.power.inject(output, at="generator_bus")
@@ -70,31 +71,28 @@ def equations(m: Builder, case: Case) -> None:
     m.pay(m.hours * (case.generation_cost * output + case.generation_cost_constant * on))
     m.pay(m.hours * case.generation_cost_quadratic * output**2)
     if m.ramps:
-        _limit_ramps(m, case, output, reserve, on)
+        _limit_ramps(m, case, output, spare, on)
     if "curve_cost" in case.mesh:
         _pay_by_curve(m, case, output, on)
 
 
-def _reserve(m: Builder, case: Case) -> Expression:
-    """Exactly what is required is shared out, so that each plant's share means something."""
-    reserve = m.variable("reserve")
-    m.limit("reserve_required", reserve.sum("generator") == case.reserve_required, "MW")
-    return reserve
+def _limit_ramps(m: Builder, case: Case, output: Expression, spare: Expression, on: Expression) -> None:
+    """A start may always reach the lowest output, and a stop may leave from there.
 
-
-def _limit_ramps(m: Builder, case: Case, output: Expression, reserve: Expression, on: Expression) -> None:
-    """A start may always reach the lowest output, and a stop may leave from there."""
+    Ramps lapse as a plant is forced off, and as it returns.
+    """
     was_off = (case.initial_up_time < 0) & case.generator_committable
     before, least = was_off.choose(0, case.generation_initial), m.by_step(case.generation_min)
     was_on = on - m.change(on, np.isnan(case.initial_up_time).choose(before > 0, ~was_off))
-    applies = (m.has_previous | ~np.isnan(before)) & m.stays_in_service("generator")
+    is_able, first_jump = m.by_step(commitment.can_run(case)), case.generation_jump_initial.fillna(least)
+    applies = is_able & m.has_previous.choose(is_able.previous(), ~np.isnan(before))
     rise = m.change(output, before.fillna(0))
     for name, ramp, change, jump, is_steady in (
-        ("ramp_up", case.ramp_up, rise + reserve, least, was_on),
-        ("ramp_down", case.ramp_down, -rise, m.has_previous.choose(least.previous(), least), on),
+        ("ramp_up", case.ramp_up, rise + spare, least, was_on),
+        ("ramp_down", case.ramp_down, -rise, least.previous(), on),
     ):
         most = np.isfinite(ramp).choose(ramp * m.hours, 0)
-        more = np.maximum(jump - most, 0) * case.generator_committable
+        more = np.maximum(m.has_previous.choose(jump, first_jump) - most, 0) * case.generator_committable
         room = m.hours * (1 - (more > 0) * (1 - is_steady))
         m.limit(name, change <= most + more * (1 - is_steady), "MW", applies & np.isfinite(ramp), room=room)
 

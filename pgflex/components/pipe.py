@@ -6,6 +6,7 @@ from pgflex.components.base import DIAMETERS, SHARES, Component, Field, Variable
 from pgflex.components.builder import Builder, Case, Expression
 
 _BY_SEGMENT = ("time", "segment")
+_KEPT_PRESSURE, _KEPT_FLOW = 5e-5, 5e-4  # bar and kg/s: half of what the physics check allows
 FIELDS = [
     *ends("pipe"),
     Field("pipe_length", "km", None, "length", sign="positive", plausible=(0, 5000)),
@@ -46,6 +47,16 @@ def equations(m: Builder, case: Case) -> None:
         owner = pipes.get_indexer(case.segment_owner.array)
         m.count("linepack", (case.capacitance * p_mean).sum_at("segment", owner, pipes))
     _restore(m, case, p_mean)
+    if "steady_start" in case.mesh and m.start_pressure is not None:
+        _keep_start(m, case, "pressure", m.change(p_mean, m.start_pressure), _KEPT_PRESSURE)
+        _keep_start(m, case, "flow", m.change(flow, m.start_flow), _KEPT_FLOW)
+
+
+def _keep_start(m: Builder, case: Case, name: str, change: Expression, within: float) -> None:
+    """Not an equation, since the state that is given meets the friction law only within a tolerance."""
+    applies = case.steady_start & (case.capacitance > 0)
+    m.require(f"steady_{name}_min", change.step(0) >= -within, applies)
+    m.require(f"steady_{name}_max", change.step(0) <= within, applies)
 
 
 def _restore(m: Builder, case: Case, p_mean: Expression) -> None:
@@ -55,9 +66,8 @@ def _restore(m: Builder, case: Case, p_mean: Expression) -> None:
     in_service = m.by_step(case.segment_in_service)
     can_gain, ends_shut = (case.capacitance > 0) & in_service.any("time"), ~in_service.step(-1)
     if m.restore == "total":
-        m.limit(
-            "restore_linepack", (gain * can_gain).sum("segment") >= 0, "kg", where=can_gain.any("segment")
-        )
+        # A pipe that stays shut gains nothing more, but may differ from the goal of a run that began earlier.
+        m.limit("restore_linepack", gain.sum("segment") >= 0, "kg", where=can_gain.any("segment"))
     elif m.restore == "segment":
         if ends_shut.array.any():
             gain = (

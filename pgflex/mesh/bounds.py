@@ -6,7 +6,7 @@ import xarray as xr
 from pgflex.case.columns import column, extended, peak, positions
 from pgflex.case.schema import by_step
 from pgflex.case.time import time_step
-from pgflex.mesh.topology import link_ends, parts
+from pgflex.mesh.topology import end_nodes, parts
 
 Range = tuple[np.ndarray, np.ndarray]
 _WITH_FUEL = 2.0  # times what leaves a site, since its compressors burn far less than that
@@ -64,13 +64,13 @@ def relative_gap(mesh: xr.Dataset, error: np.ndarray, flow: np.ndarray) -> np.nd
     return np.divide(error, limit, out=np.zeros_like(error), where=limit != 0)
 
 
-def most_through_links(mesh: xr.Dataset, first_pressure: np.ndarray | None) -> np.ndarray:
+def most_through_passages(mesh: xr.Dataset, first_pressure: np.ndarray | None) -> np.ndarray:
     """Bound the flow through a station or valve at each node, if no gas goes round in a circle.
 
     Those join their nodes into sites. No more can cross a site than can enter it, or leave it.
     """
     nodes = mesh.sizes["node"]
-    site, fuelled = parts(nodes, *link_ends(mesh)), positions(mesh, "compressor_fuel_node")
+    site, fuelled = parts(nodes, *end_nodes(mesh)), positions(mesh, "compressor_fuel_node")
 
     def total(place: str, *factors: str) -> np.ndarray:
         node, flows = positions(mesh, place), np.prod([peak(mesh, name) for name in factors], axis=0)

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -64,11 +64,19 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
     return State(pressure, flow)
 
 
+def read_initial(initial: Initial) -> Initial:
+    """Return the result in the file that `initial` names, or else `initial` itself."""
+    return read_netcdf(initial) if _is_file(initial) and Path(initial).suffix.lower() == ".nc" else initial
+
+
+def _is_file(initial: Initial) -> TypeGuard[str | os.PathLike]:
+    return isinstance(initial, str | os.PathLike) and Path(initial).expanduser().is_file()
+
+
 def load_initial(initial: Initial) -> pd.DataFrame:
     """Return an initial state as a table, from a table, a result or the file of either."""
-    if isinstance(initial, str | os.PathLike) and Path(initial).expanduser().is_file():
-        is_result = Path(initial).suffix.lower() == ".nc"
-        initial = read_netcdf(initial) if is_result else read_frame(initial, _COLUMNS[:1], _COLUMNS[1:])
+    if _is_file(initial := read_initial(initial)):
+        return read_frame(initial, _COLUMNS[:1], _COLUMNS[1:])
     if isinstance(initial, pd.DataFrame):
         return initial
     if not isinstance(initial, xr.Dataset):

@@ -12,7 +12,7 @@ from pgflex.case.units import convert
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import flow_bounds
-from pgflex.mesh.topology import joined_nodes, link_ends
+from pgflex.mesh.topology import end_nodes, joined_nodes
 
 _HEIGHT_ERROR = 1.0  # m, by which rounded heights may exceed the length between them
 _EMPTIED = 0.01  # of the lowest limit: a pipe that is never in service may start all but empty
@@ -84,7 +84,7 @@ def _with_points(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray) -> 
     nodes, owner = np.arange(case.sizes["node"]), np.repeat(np.arange(len(counts)), counts)
     first = np.repeat(np.cumsum(counts) - counts, counts)
     rank = np.arange(len(owner)) - first
-    start, end = link_ends(case, ("pipe", "resistor"))[:, owner]
+    start, end = end_nodes(case, ("pipe", "resistor"))[:, owner]
     in_service = np.hstack([by_step(case, f"{table}_in_service") for table in ("pipe", "resistor")])[:, owner]
     is_gated, is_last = is_gated[owner], rank == counts[owner] - 1
     inner, inlet, outlet = map(np.flatnonzero, (rank > 0, is_gated & (rank == 0), is_gated & is_last))

@@ -71,7 +71,7 @@ def loops_in_service(mesh: xr.Dataset, table: str) -> tuple[sp.coo_array, np.nda
     return sp.csr_array(sp.vstack(matrices)).sorted_indices().tocoo(), state == owner
 
 
-def link_ends(mesh: xr.Dataset, tables: Sequence[str] = PASSAGES) -> np.ndarray:
+def end_nodes(mesh: xr.Dataset, tables: Sequence[str] = PASSAGES) -> np.ndarray:
     """Return the from-nodes and the to-nodes of the rows of these tables, one table after another."""
     return np.hstack([[positions(mesh, f"{table}_{side}") for side in ("from", "to")] for table in tables])
 
@@ -81,12 +81,12 @@ def in_mode(mesh: xr.Dataset, mode: str, tables: Sequence[str] = PASSAGES) -> np
     return np.concatenate([given_modes(mesh, table)[mode] for table in tables], axis=-1)
 
 
-def open_links(mesh: xr.Dataset) -> dict[str, np.ndarray]:
+def open_passages(mesh: xr.Dataset) -> dict[str, np.ndarray]:
     """Say for each table of passages, by step, which of them carry flow at equal pressures.
 
     Flow round a loop of such passages is arbitrary, so the passage that closes one carries none.
     """
-    start, end = link_ends(mesh)
+    start, end = end_nodes(mesh)
 
     def carrying(is_open: np.ndarray) -> np.ndarray:
         found = is_open.copy()
@@ -100,7 +100,7 @@ def open_links(mesh: xr.Dataset) -> dict[str, np.ndarray]:
 
 def joined_nodes(mesh: xr.Dataset) -> np.ndarray:
     """Return over (time, node) the first node that short pipes, open valves and bypasses join it to."""
-    start, end = link_ends(mesh)
+    start, end = end_nodes(mesh)
 
     def firsts(is_open: np.ndarray) -> np.ndarray:
         part = parts(mesh.sizes["node"], start[is_open], end[is_open])

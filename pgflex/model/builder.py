@@ -11,7 +11,7 @@ import xarray as xr
 
 from pgflex.algebra.expressions import Expression, Relation, Square
 from pgflex.algebra.values import Values
-from pgflex.case.scenarios import for_each_scenario
+from pgflex.case.scenarios import FIRST_STAGE, for_each_scenario
 from pgflex.case.schema import FIELDS, SCENARIO, step_dims, tables_of
 from pgflex.components import COMPONENTS
 from pgflex.errors import CaseError
@@ -27,14 +27,15 @@ from pgflex.model.switches import Switching
 from pgflex.options import ModelOptions
 
 _VARIABLES = {variable.name: variable for each in COMPONENTS.values() for variable in each.variables}
+_ROUNDING = 1e-5  # kg/s or MW, and less in a small network
 
 
 def formulate(
-    mesh: xr.Dataset, options: ModelOptions, start: State | None, goal: np.ndarray | None = None
+    mesh: xr.Dataset, options: ModelOptions, start: State | None, goal: tuple[str, np.ndarray] | None = None
 ) -> LinearModel:
     """State the problem (B.1) to (B.6). Without a `start`, the first step is steady or follows the last.
 
-    `goal` has the mean pressures to restore, if not those of the start.
+    `goal` has the rule and the mean pressures to restore, if not the options' and those of the start.
     """
     if options.physics == "dy" and mesh.sizes.get("segment"):
         mesh = for_each_scenario(partial(with_inertia, first_flow=start.flow if start else 0.0), mesh)
@@ -83,10 +84,10 @@ class Builder(Switching):
         self.physics, self.ramps = options.physics, options.ramps
         self.costs: list[Expression | Square] = []
         self._modes = {}
-        self.restore = options.restore if start or mesh.sizes["time"] > 1 else "none"
+        self.restore = goal[0] if goal else options.restore if start or mesh.sizes["time"] > 1 else "none"
         self.start_pressure = start.pressure if start else None
         self.start_flow = start.flow if start else None
-        self.goal_pressure = self.start_pressure if goal is None else goal
+        self.goal_pressure = goal[1] if goal else self.start_pressure
 
     def variable(
         self, name: str, lower: Any = 0, upper: Any = np.inf, fixed: str = "", only: Any = None, room: Any = 1
@@ -107,13 +108,18 @@ class Builder(Switching):
         if only is None:
             only = self._field(outage) if outage in FIELDS and not once else True
         held = Values.of(only, {}).choose(self._field(fixed) if fixed else np.nan, 0)
-        low, high = held.fillna(-np.inf if lower is None else low), held.fillna(high)
+        low = -np.inf if lower is None else low
+        # A decision that an earlier solve made carries its rounding, and the balances must still close.
+        give = _ROUNDING * min(self.scale(declared.unit) / 10, 1) if name in FIRST_STAGE else 0
+        down, up = (np.minimum(np.maximum(gap, 0), give) * only for gap in (held - low, high - held))
+        low, high = (held - down).fillna(low), (held + up).fillna(high)
         variable = self.add_variable(name, declared.dims[-1], low, high, declared.unit, once=once)
         if isinstance(lower, str) or isinstance(upper, str):
             excesses = {names[0]: -variable, names[1]: variable}
             is_held = ~np.isnan(held.over(variable.coords))
+            holder = np.where(Values.of(only, {}).over(variable.coords), fixed, outage)
             blamed = names[1:] * 2 if lower is None else names
-            below, above = (np.where(is_held, fixed or outage, each) for each in blamed)
+            below, above = (np.where(is_held, holder, each) for each in blamed)
             self.limits.append(Limit(name, below, above, declared.unit, False, room, excesses))
         return variable
 
@@ -123,6 +129,10 @@ class Builder(Switching):
         in_service = self.by_step(self._field(f"{declared.dims[-1]}_in_service")).array
         below, above = (np.where(in_service, each, "") for each in (lower, upper))
         self.limits.append(Limit(name, below, above, declared.unit, is_row=False, may_conflict=False))
+
+    def holders(self, name: str, fields: Any) -> None:
+        """Name the fields that hold a binary where it is not free, for a diagnosis. They are no amounts."""
+        self.limits.append(Limit(name, fields.array, fields.array, "1", is_row=False, room=0))
 
     def level(self, name: str, upper: str, wraps: Any = False) -> Expression:
         """The content of a store. It ends at least at its final level, unless it `wraps` or is never used."""
@@ -134,11 +144,6 @@ class Builder(Switching):
         below = np.where(is_final.over(level.coords), str(declared.final), limit.below)
         self.limits.append(replace(limit, below=below))
         return level
-
-    def stays_in_service(self, table: str) -> Any:
-        """Whether a row is in service in a step, and in the one before if there is any."""
-        in_service = self.by_step(self._field(f"{table}_in_service"))
-        return in_service & (in_service.previous() | ~self.has_previous)
 
     def _field(self, name: str) -> Any:
         return -getattr(self.case, name[1:]) if name.startswith("-") else getattr(self.case, name)

@@ -12,8 +12,8 @@ from pgflex.case.modes import allowed_modes
 from pgflex.case.time import format_duration, parse_duration, time_step
 from pgflex.components.builder import Switch
 from pgflex.errors import CaseError
-from pgflex.mesh.bounds import most_through_links
-from pgflex.mesh.topology import open_links, places
+from pgflex.mesh.bounds import most_through_passages
+from pgflex.mesh.topology import open_passages, places
 from pgflex.model.linear import LinearModel
 
 
@@ -99,7 +99,7 @@ class Switching(LinearModel):
 
     @cached_property
     def _carrying(self) -> dict[str, np.ndarray]:
-        return open_links(self.mesh)
+        return open_passages(self.mesh)
 
     def carries(self, table: str) -> Any:
         """Which links are given as open, and carry flow."""
@@ -107,7 +107,7 @@ class Switching(LinearModel):
 
     def most_flow(self, table: str) -> Any:
         return self.values(
-            most_through_links(self.mesh, self.start_pressure)[places(self.mesh, f"{table}_from")], table
+            most_through_passages(self.mesh, self.start_pressure)[places(self.mesh, f"{table}_from")], table
         )
 
     def pressure_span(self, table: str) -> Any:

@@ -17,7 +17,7 @@ from pgflex.case.time import time_step
 from pgflex.constants import INJECTIONS
 from pgflex.errors import CaseError, PgflexWarning, require_flags, require_number, suggest
 from pgflex.io.files import PathLike
-from pgflex.mesh.bounds import most_through_links
+from pgflex.mesh.bounds import most_through_passages
 from pgflex.mesh.steps import to_steps
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import Limit
@@ -225,7 +225,7 @@ class Problem:
     def _warn_of_capped_flows(self, result: xr.Dataset) -> None:
         """A switched flow needs a bound, and that comes from the case's own supplies and offtakes."""
         mesh, start = self._linear.mesh, self._built.start
-        most = most_through_links(mesh, start.pressure if start else None)
+        most = most_through_passages(mesh, start.pressure if start else None)
         for table in self._linear.states:
             if not {f"{table}_forward", f"{table}_is_bypass"}.isdisjoint(self._linear.variables):
                 flow, cap = np.abs(result[f"{table}_flow"].values), most[positions(mesh, f"{table}_from")]

@@ -20,7 +20,7 @@ from pgflex.constants import INJECTIONS
 from pgflex.mesh.bounds import relative_gap
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
-from pgflex.mesh.topology import link_ends
+from pgflex.mesh.topology import end_nodes
 from pgflex.results.whole import recorded_sizes
 
 # What a run adds to the variables of the components. name: dimensions, unit, meaning
@@ -105,7 +105,7 @@ def _of_stations(mesh: xr.Dataset, values: dict[str, Any]) -> dict[str, np.ndarr
         if table in mesh.dims
     }
     if "compressor" in mesh.dims:
-        start, end = (values["pressure"][:, ends] for ends in link_ends(mesh, ["compressor"]))
+        start, end = (values["pressure"][:, ends] for ends in end_nodes(mesh, ["compressor"]))
         state, has_law = found["compressor_state"], filled(mesh, "compressor_efficiency").notnull().values
         inlet, outlet = np.where(state == "reverse", (end, start), (start, end))
         before, after = (filled(mesh, f"compressor_pressure_loss_{side}").values for side in ("in", "out"))

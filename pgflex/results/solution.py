@@ -1,5 +1,7 @@
 """A method's solution as a result."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +9,7 @@ from pgflex.case.columns import positions
 from pgflex.case.modes import as_states
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
+from pgflex.check.base import TOLERANCES
 from pgflex.components.station import STATIONS
 from pgflex.constants import INJECTIONS
 from pgflex.mesh.initial import State
@@ -22,7 +25,8 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
     """The user's own variables are left to `with_additions`."""
     mesh = model.mesh
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
-    values |= {name: solution(each) for name, each in model.variables.items() if name in VARIABLES}
+    named = {name.removeprefix("_"): each for name, each in model.variables.items()}
+    values |= {name: solution(each) for name, each in named.items() if name in VARIABLES}
     for name in (name for name in INJECTIONS.values() if name in model.quantities):
         values[name] = sum(map(solution, model.quantities[name]))
     if "commitment" in values:
@@ -86,6 +90,25 @@ def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> n
     is_spared[place[filled(mesh, f"{carrier}_shed_last_resort").values]] = True
     is_shed = np.isfinite(dearest) & (price > dearest) & (np.isinf(price) | ~is_spared)
     return np.where(is_shed, dearest, price)
+
+
+def remarks_on_reserve(result: xr.Dataset) -> Iterator[str]:
+    """Say where the reserve is short at a cost that the user did not give, or competes with shed load."""
+    if "reserve_required" not in result:
+        return
+    noise, held = TOLERANCES["MW"], result["reserve"].sum("generator")
+    is_unpriced = filled(result, "reserve_shortfall_cost").isnull()
+    if ((result["reserve_required"] - held > noise) & is_unpriced).any():
+        yield (
+            "The reserve falls short of reserve_required, since no load is shed for it; see "
+            "reserve_shortfall. Give reserve_shortfall_cost to say what missing reserve costs."
+        )
+    shed = result["power_shed"].sum("power_load") if "power_load" in result.dims else 0
+    if ((held > noise) & (result["reserve_price"] > noise) & (shed > noise)).any():
+        yield (
+            "Load is shed in a step in which reserve has a price, and so perhaps for the sake of the "
+            "reserve. Give a lower reserve_shortfall_cost to serve the load first."
+        )
 
 
 def _duals(solution: Solution, name: str) -> xr.Variable:

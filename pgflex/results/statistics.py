@@ -10,7 +10,7 @@ from pgflex.case.columns import positions
 from pgflex.case.kinds import is_result, is_simulation, is_two_stage
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import SCENARIO
-from pgflex.check import checks_of
+from pgflex.check import checks_of, cost_parts
 from pgflex.check.base import TOLERANCES, Check
 from pgflex.components import COMPONENTS
 from pgflex.constants import INJECTIONS
@@ -35,16 +35,16 @@ def statistics(result: xr.Dataset) -> pd.DataFrame:
         table = str(result[check.needs[0]].dims[-1]).replace("segment", "pipe")
         if (name := check.needs[0]) in INJECTIONS.values():
             tables[name] = _of_table(check, table)[(np.abs(check[name]) > _NOTHING).any(axis=0)]
-        elif table != "node":
+        elif table not in ("node", "time"):
             tables[table] = _of_table(check, table)
     if "reserve" in result:
-        paid = _worth(result["reserve_price"].values, result["reserve_required"].values).sum() * check.hours
-        tables["reserve"] = pd.DataFrame({"payment": paid, "capacity_use": np.nan}, ["required"])
+        paid = check.hours * _worth(check["reserve_price"], check["reserve"].sum(axis=1)).sum()
+        cost = cost_parts(result).get("reserve_shortfall", 0.0)
+        row = {"energy": 0.0, "cost": cost, "revenue": 0.0, "payment": paid, "emissions": 0.0}
+        tables["reserve"] = pd.DataFrame(row, ["required"])
     order = sorted(tables, key=[*COMPONENTS, *INJECTIONS.values(), "reserve"].index)
     found = pd.concat([tables[name] for name in order], keys=order, names=["component", "label"])
     found = found.reindex(columns=list(UNITS))
-    if "reserve" in result:
-        found.loc["reserve", ["energy", "cost", "revenue", "emissions"]] = 0.0
     found["profit"] = found["revenue"] - found["payment"] - found["cost"]
     found.attrs["units"] = UNITS
     return found + 0.0

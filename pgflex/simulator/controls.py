@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.schema import by_step, edges
-from pgflex.mesh.topology import for_each_state, joined_nodes, link_ends, parts
+from pgflex.mesh.topology import end_nodes, for_each_state, joined_nodes, parts
 from pgflex.simulator.stations import Settings, Stations, held_pressures
 from pgflex.simulator.tolerances import flow_tolerance
 
@@ -71,7 +71,7 @@ def outlets_to_hold(mesh: xr.Dataset) -> np.ndarray:
 def has_gas_behind(mesh: xr.Dataset, holds_outlet: np.ndarray, holds_flow: np.ndarray) -> np.ndarray:
     """Say over (time, station) whether a pipe or a held node can give whatever flow the outlet needs."""
     inlet, outlet = (stations := Stations(mesh)).inlet, stations.outlet
-    pipe_ends, resistor_ends = link_ends(mesh, ["pipe"]), link_ends(mesh, ["resistor"])
+    pipe_ends, resistor_ends = end_nodes(mesh, ["pipe"]), end_nodes(mesh, ["resistor"])
 
     def is_fed(*state: np.ndarray) -> np.ndarray:
         group, held, regulating, fixed, open_pipes, open_resistors = state
@@ -102,7 +102,7 @@ def _equalised(mesh: xr.Dataset, pressure: np.ndarray, group: np.ndarray) -> np.
 
 def _is_only_way_out(mesh: xr.Dataset) -> np.ndarray:
     """Held nodes with one passage. A compressor there holds its flow, since that holds the node's supply."""
-    degree = np.bincount(link_ends(mesh, edges("node")).ravel(), minlength=mesh.sizes["node"])
+    degree = np.bincount(end_nodes(mesh, edges("node")).ravel(), minlength=mesh.sizes["node"])
     held, has_supplier = held_pressures(mesh)
     has_lost_supply = has_supplier.any(axis=0) & ~has_supplier
     return (degree == 1) & ~np.isnan(held).any(axis=0) & ~has_lost_supply

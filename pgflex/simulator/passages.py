@@ -8,7 +8,7 @@ import xarray as xr
 from pgflex.case.columns import column, positions
 from pgflex.components import compressor
 from pgflex.components.station import STATIONS
-from pgflex.mesh.topology import PASSAGES, gates, link_ends, open_links
+from pgflex.mesh.topology import PASSAGES, end_nodes, gates, open_passages
 from pgflex.model.coefficients import Case
 from pgflex.simulator.stations import Settings, Stations
 
@@ -22,10 +22,10 @@ class Passages:
 
     def __init__(self, mesh: xr.Dataset, settings: Settings, typical_flow: float) -> None:
         self.mesh, stations = mesh, Stations(mesh)
-        carries = np.hstack(list(open_links(mesh).values()))
+        carries = np.hstack(list(open_passages(mesh).values()))
         lossless, (node, point, is_joined) = np.flatnonzero(carries.any(axis=0)), gates(mesh)
         carries = np.hstack([carries[:, lossless], is_joined])
-        start, end = link_ends(mesh)[:, lossless]
+        start, end = end_nodes(mesh)[:, lossless]
         self.inlet = np.concatenate([start, node, stations.inlet])
         self.outlet = np.concatenate([end, point, stations.outlet])
         self.table = np.repeat(PASSAGES, [mesh.sizes.get(table, 0) for table in PASSAGES])

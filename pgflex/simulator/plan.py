@@ -1,7 +1,5 @@
 """A schedule's decisions and its initial state, on the finer mesh of a replay."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import xarray as xr
 
@@ -19,6 +17,7 @@ from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
 from pgflex.mesh.topology import PASSAGES
+from pgflex.results.seam import Seam
 from pgflex.simulator.controls import planned_settings
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.other_case import as_scheduled, with_gas_side
@@ -29,22 +28,8 @@ _RAMPED: tuple[str, ...] = ("pressure_fixed", "pressure_min", "pressure_max", "r
 _RAMPED += ("control_valve_drop_min", "control_valve_drop_max", *END_LIMITS)
 
 
-@dataclass(frozen=True)
-class Past:
-    """The state in which the replay of an earlier part of the schedule ended."""
-
-    schedule: xr.Dataset  # its last step
-    state: State  # on the replay's mesh
-
-    @classmethod
-    def after(cls, schedule: xr.Dataset, replayed: xr.Dataset) -> "Past":
-        pipes, resistors = Segments(replayed), (0, replayed.sizes.get("resistor", 0))
-        pressure, flow = (np.pad(each[-1], resistors) for each in (pipes.pressure, pipes.flow))
-        return cls(schedule.isel(time=-1), State(pressure / PASCAL_PER_BAR, flow))
-
-
 def simulation_of(
-    result: xr.Dataset, dt: Duration, dx: str, other: xr.Dataset | None = None, past: Past | None = None
+    result: xr.Dataset, dt: Duration, dx: str, other: xr.Dataset | None = None, seam: Seam | None = None
 ) -> Simulation:
     """Set up a schedule's replay on a mesh with the same or shorter steps, perhaps in an `other` case."""
     parts = time_step(result) / parse_duration(dt)
@@ -56,7 +41,7 @@ def simulation_of(
     if other is not None:
         case, changed = with_gas_side(case, other, parse_duration(dt))
     mesh = make_mesh(as_scheduled(case, result), dt, dx, result.attrs["gravity"])
-    before = _step_before(result) if past is None else past.schedule
+    before = _step_before(result) if seam is None else seam.past.isel(time=-1)
     for name in _RAMPED:
         if name in result and "time" in result[name].dims and name not in changed:
             ramped = _ramp(before[name].values, result[name].values, parts)
@@ -82,7 +67,7 @@ def simulation_of(
     flow = np.repeat(pipes.flow[:, holder], parts, axis=0)
     passages = held("resistor_flow", *(f"{table}_flow" for table in PASSAGES))
     plan = np.hstack([pressure, _ramp(inner[0], inner, parts), flow, passages])
-    start = _initial_state(result, mesh) if past is None else past.state
+    start = _initial_state(result, mesh) if seam is None else seam.replayed
     decisions = Decisions(flows, stations, plan)
     if other is not None:
         mesh, decisions = with_stranded_suppliers(mesh, decisions, result)

@@ -17,8 +17,9 @@ from pgflex.io.load import as_case
 from pgflex.mesh.space import parse_length
 from pgflex.options.methods import RELAXED
 from pgflex.results.dataset import variable
+from pgflex.results.seam import Seam
 from pgflex.results.whole import whole_result
-from pgflex.simulator.plan import Past, simulation_of
+from pgflex.simulator.plan import simulation_of
 from pgflex.simulator.surprise import first_surprise, has_power_outage
 from pgflex.simulator.verdict import with_verdict
 
@@ -48,14 +49,14 @@ def run_replay(
     dt: Duration | None = None,
     dx: str | None = None,
     other: xr.Dataset | None = None,
-    past: Past | None = None,
+    seam: Seam | None = None,
 ) -> xr.Dataset:
     began = time.monotonic()
     if dt is None:
         steps = [_STEP, *(time_step(each) for each in (result, other) if each is not None)]
         dt = pd.Timedelta(math.gcd(*(step.value for step in steps)))
     dx = min(_SEGMENT, result.attrs["dx"], key=parse_length) if dx is None else dx
-    simulation = simulation_of(result, dt, dx, other, past)
+    simulation = simulation_of(result, dt, dx, other, seam)
     surprise = None if other is None else first_surprise(simulation.mesh, result)
     replayed = simulation.result("replay", result.attrs["gravity"], surprise is not None)
     assert simulation.plan is not None

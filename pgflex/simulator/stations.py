@@ -8,7 +8,7 @@ import xarray as xr
 from pgflex.case.columns import positions
 from pgflex.case.schema import FIELDS, by_step
 from pgflex.components.station import STATIONS
-from pgflex.mesh.topology import in_mode, link_ends
+from pgflex.mesh.topology import end_nodes, in_mode
 
 
 class Stations:
@@ -21,7 +21,7 @@ class Stations:
         self.column = np.append(np.arange(active.shape[1]), turned)  # among the rows of both tables
         self.sign = np.append(np.ones(active.shape[1]), -np.ones(len(turned)))
         self.runs = np.hstack([active, reverse[:, turned]])
-        ends = link_ends(mesh, STATIONS)[:, self.column]
+        ends = end_nodes(mesh, STATIONS)[:, self.column]
         self.inlet, self.outlet = np.where(self.sign > 0, ends, ends[::-1])
         self.is_compressor = self.column < mesh.sizes.get("compressor", 0)
         self.flow_max = self.field("compressor_flow_max", "control_valve_flow_max")

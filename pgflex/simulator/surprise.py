@@ -10,7 +10,7 @@ from pgflex.case.columns import positions
 from pgflex.case.schema import FIELDS, by_step
 from pgflex.case.time import format_duration
 from pgflex.components import COMPONENTS
-from pgflex.mesh.topology import PASSAGES, for_each_state, in_mode, link_ends, parts
+from pgflex.mesh.topology import PASSAGES, end_nodes, for_each_state, in_mode, parts
 from pgflex.simulator.network import Decisions
 from pgflex.simulator.stations import Stations, held_pressures
 
@@ -55,8 +55,8 @@ def with_stranded_suppliers(
 
 def _sites(case: xr.Dataset) -> np.ndarray:
     """Over (time, node): 0 where a pipe can be reached, and else a number for each part that is cut off."""
-    pipe_ends = link_ends(case, ["pipe"]).ravel() + 1
-    ends = np.hstack([link_ends(case, (*PASSAGES, "resistor")) + 1, [pipe_ends, 0 * pipe_ends]])
+    pipe_ends = end_nodes(case, ["pipe"]).ravel() + 1
+    ends = np.hstack([end_nodes(case, (*PASSAGES, "resistor")) + 1, [pipe_ends, 0 * pipe_ends]])
     is_open = ~in_mode(case, "closed", (*PASSAGES, "resistor", "pipe", "pipe"))
     return for_each_state(lambda on: parts(case.sizes["node"] + 1, *ends[:, on])[1:], is_open)
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pgflex.case.columns import column, peak, positions
 from pgflex.constants import ATMOSPHERE
-from pgflex.mesh.topology import link_ends, parts
+from pgflex.mesh.topology import end_nodes, parts
 
 _SHARE = 1e-3  # of the gauge pressure, or of the flow
 _PRESSURES = (1e-5, 1e-3)  # bar
@@ -19,7 +19,7 @@ def pressure_tolerance(pressure: np.ndarray) -> np.ndarray:
 
 def flow_tolerance(run: xr.Dataset) -> np.ndarray:
     """Return each node's tolerance, from the offtakes of its zone. Stations and valves divide the zones."""
-    zone = parts(run.sizes["node"], *link_ends(run, ("pipe", "short_pipe", "resistor")))
+    zone = parts(run.sizes["node"], *end_nodes(run, ("pipe", "short_pipe", "resistor")))
     offtakes, whole = np.bincount(zone, _offtakes(run))[zone], typical_flow(run)
     share = _SHARE * np.where(offtakes > 0, offtakes, whole)
     return np.minimum(np.maximum(share, _ROUNDING * whole), _MOST_FLOW)

@@ -11,7 +11,7 @@ from pgflex.errors import SolveError
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.options import Method, StageOptions
-from pgflex.simulator.plan import Past
+from pgflex.results.seam import Seam
 from pgflex.stages.batteries import with_least_cycling
 from pgflex.stages.bound import above_its_bound, bound_beside, optimise_narrowed, with_bound
 from pgflex.stages.hold import Holder
@@ -26,13 +26,13 @@ def run_stages(
     method: Method,
     wanted: StageOptions,
     result_of: Callable[[Solution], xr.Dataset],
-    past: Past | None,
+    seam: Seam | None,
     priced: bool,
 ) -> Schedule:
-    """Only `hold` needs the `result_of` a schedule, and the `past` of a rolling run."""
+    """Only `hold` needs the `result_of` a schedule, and the `seam` of a rolling run."""
     is_tight = wanted.certify == "tight"
     first = optimise_narrowed if is_tight and model.has_pipes and not method.is_local else optimise
-    holder = partial(Holder, model, method, result_of, past)
+    holder = partial(Holder, model, method, result_of, seam)
     with bound_beside(model, run, method, wanted.certify) as begun:
         stages: list[tuple[str, Any, Callable[..., Schedule]]] = [
             ("schedule", True, partial(first, method=method)),

@@ -7,14 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pgflex.case.effects import already_warned
 from pgflex.case.kinds import without_additions
-from pgflex.case.schema import FIELDS, filled
+from pgflex.case.schema import filled
 from pgflex.case.standard import standardise
-from pgflex.case.time import Duration, format_duration, parse_duration, time_step
+from pgflex.case.time import Duration, format_duration, parse_duration
 from pgflex.errors import CaseError, SolveError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
@@ -22,13 +21,12 @@ from pgflex.log import LOG
 from pgflex.mesh.initial import kind_of
 from pgflex.mesh.steps import default_step, to_steps
 from pgflex.options import Options
-from pgflex.pipeline import Seam
 from pgflex.problem import solve_with
 from pgflex.progress import progress_bar
 from pgflex.results.additions import CUSTOM_COST, joined_additions
-from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
+from pgflex.results.dataset import variable, with_cost_parts
+from pgflex.results.seam import Seam
 from pgflex.results.whole import broken_promises
-from pgflex.simulator.plan import Past
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds
 
@@ -44,7 +42,7 @@ def rolling(
 ) -> xr.Dataset:
     """Solve `horizon` ahead, keep the first `step` of it, and go on from there. Returns one result.
 
-    Linepack, flows, stores and generation carry over. Each window must end with the linepack that the whole
+    The state of pipes, stores and plants carries over. Each window must end with the linepack that the whole
     run began with, by the rule `restore`, and with the stores at their final levels.
     The options are those of `pgflex.solve`; `time_limit` holds for each window, and `customise` is
     called for each.
@@ -94,22 +92,11 @@ def rolling(
 def _roll(windows: list[xr.Dataset], kept: int, settings: Options, advance: Callable) -> list[xr.Dataset]:
     """The part of each window's schedule that is kept."""
     pieces: list[xr.Dataset] = []
-    past = None
+    seam: Seam | None = None
     for window in windows:
         try:
-            if pieces:
-                last = pieces[-1].isel(time=-1, drop=True)
-                start = replace(
-                    settings.model, initial=last if "pipe" in window.dims else "steady", restore="none"
-                )
-                result = solve_with(
-                    standardise(_carried(window, without_additions(pieces[-1]))),
-                    replace(settings, model=start),
-                    seam=Seam(pieces[0], past),
-                    previous=pieces[-1],
-                )
-            else:
-                result = solve_with(window, settings)
+            case = seam.continued(window) if seam else window
+            result = solve_with(case, settings, seam=seam, previous=pieces[-1] if pieces else None)
         except (SolveError, CaseError) as error:
             if len(windows) == 1 or (isinstance(error, CaseError) and not pieces):
                 raise
@@ -120,8 +107,9 @@ def _roll(windows: list[xr.Dataset], kept: int, settings: Options, advance: Call
             ) from None
         result = result.drop_dims("iteration", errors="ignore")
         pieces.append(result if window is windows[-1] else result.isel(time=slice(kept)))
+        before, seam = seam, Seam(without_additions(pieces[-1]), pieces[0])
         if settings.stages.hold and "pipe" in window.dims and window is not windows[-1]:
-            past = Past.after(pieces[-1], run_replay(without_additions(pieces[-1]), past=past))
+            seam = seam.with_replay(run_replay(seam.past, seam=before))
         advance()
     return pieces
 
@@ -136,26 +124,12 @@ def _held(result: xr.Dataset, plain_cost: float) -> xr.Dataset:
     return result.assign(hold_premium=variable("hold_premium", max(result["cost"].item() - plain_cost, 0)))
 
 
-def _carried(window: xr.Dataset, piece: xr.Dataset) -> xr.Dataset:
-    """The window, starting from the end of the `piece` before it."""
-    changed, last = {}, piece.isel(time=-1, drop=True)
-    for declared in (each for each in VARIABLES.values() if each.carried_to and each.name in piece):
-        initial, value = str(declared.carried_to), last[declared.name].drop_attrs()
-        if declared.carry:
-            value = declared.carry(piece, time_step(piece) / pd.Timedelta("1h")).drop_attrs()
-        elif declared.final:  # a solver may leave a level just beyond its limits
-            changed[declared.final] = window[declared.final].fillna(window[initial])
-            value = value.clip(0, window[str(FIELDS[initial].at_most)])
-        else:  # an outage leaves nothing to go on from
-            value = value.where(filled(last, f"{declared.dims[-1]}_in_service"))
-        changed[initial] = value
-    return window.assign(changed)
-
-
 def _join(pieces: list[xr.Dataset]) -> xr.Dataset:
     custom = sum(sum(json.loads(each.attrs.get(CUSTOM_COST, "[]"))[: each.sizes["time"]]) for each in pieces)
     added = joined_additions(pieces)
     pieces = [without_additions(piece).drop_vars(added, errors="ignore") for piece in pieces]
+    # The state that a later window started from is not the whole run's.
+    pieces = [piece.drop_vars(set(piece.data_vars) - set(pieces[0].data_vars)) for piece in pieces]
     result = xr.concat(
         pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
     )

@@ -27,6 +27,7 @@ from pgflex.mesh.initial import kind_of, load_initial
 from pgflex.options import METHODS, Options, StageOptions, function_name
 from pgflex.problem import solve_with
 from pgflex.results.dataset import reserved_names
+from pgflex.results.seam import warn_of_state_left
 from pgflex.solvers.call import WarmStart
 from pgflex.sweeps.fingerprint import fingerprint
 from pgflex.sweeps.pool import attempt
@@ -54,6 +55,7 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
     make_mesh(case, model.dt, model.dx)
     initial = options.get("initial", "steady")
     if kind_of(initial) == "given":
+        warn_of_state_left(case, model)
         options["initial"] = load_initial(initial)  # its contents count, and a worker may not see the file
     return options
 

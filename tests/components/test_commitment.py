@@ -1,18 +1,13 @@
-"""Plants that start and stop, and the reserve that they hold."""
+"""Plants that start and stop."""
 
 import itertools
 
 import numpy as np
 import pytest
-from hand_cases import committed, gas_per_bar, gas_tables, hourly, pipes, power_tables
+import xarray as xr
+from hand_cases import committed, gas_tables, hourly, pipes, plants, power_tables
 
 import pgflex
-
-
-def plants(demand, **generator):
-    """The cheap plant makes 40 to 200 MW while it is on."""
-    columns = {"generator_committable": [True, False], "generation_min": [40.0, 0.0]} | generator
-    return pgflex.from_tables(**power_tables(**columns), power_demand=hourly(d=demand))
 
 
 def states(result):
@@ -132,62 +127,6 @@ def test_the_check_notices_a_spell_that_is_too_short(name, step, value):
     assert table[~table["ok"]]["error"].to_dict() == {name: pytest.approx(1, abs=1e-5)}
 
 
-def test_reserve_costs_what_the_plant_that_holds_it_gives_up():
-    case = plants(
-        [190] * 3, generator_committable=[False, True], commitment_fixed=[None, 0], generation_min=0.0
-    )
-    result = pgflex.solve(pgflex.with_profiles(case, reserve_required=hourly(all=[0, 10, 25])["all"]))
-    assert result.power_shed.values.ravel() == pytest.approx([0, 0, 15], abs=1e-4)
-    assert result.reserve_price.values == pytest.approx([0, 990, 990], abs=1e-3)
-
-
-def test_reserve_is_within_the_ramp_and_may_start_a_plant():
-    case = plants(
-        [100, 100],
-        generator_committable=True,
-        generation_min=10.0,
-        ramp_up=[20, 100],
-        generation_initial=[100, 0],
-    )
-    assert pgflex.solve(case.assign(reserve_required=50), ramps=False).commitment[0].values.tolist() == [1, 0]
-    assert pgflex.solve(case.assign(reserve_required=50), ramps=True).commitment[0].values.tolist() == [1, 1]
-    with pytest.raises(pgflex.SolveError, match="reserve_required"):
-        pgflex.solve(case.assign(reserve_required=500))
-
-
-def sealed(**generator):
-    """A gas-fired plant at the end of a short pipe, whose supply is fixed at the 5 kg/s that it burns."""
-    tables = gas_tables("ab", 0.0) | {"pipe": pipes("ab", length=10.0)}
-    tables["node"] |= {"pressure_fixed": None}
-    columns = {
-        "generator_node": ["b", ""],
-        "generator_fuel_rate": [0.05, 0],
-        "generation_cost": [0, 50],
-    } | generator
-    return pgflex.from_tables(**tables, **power_tables(**columns), power_demand=hourly(d=[100] * 2))
-
-
-@pytest.mark.parametrize("required", [20.0, 80.0])
-def test_flexibility_says_whether_the_pipes_can_deliver_the_reserve(required):
-    case = sealed(generator_committable=[False, True], generation_cost_constant=[0, 9])
-    case = case.assign(reserve_required=required, supply_min=5.0, pressure_max=60.0, pressure_min=50.0)
-    result = pgflex.solve(case)
-    found = pgflex.flexibility(result, "1h", starts=["01:00"], workers=0)
-    spare = (result.pressure[1, 1].item() - 50) * gas_per_bar(10, 0.5) / 3600 / 0.05
-    assert found.reserve_held.item() == pytest.approx(required)
-    assert found.reserve_deliverable.item() == pytest.approx(min(required, spare), rel=0.02)
-    assert found.reserve_is_deliverable.item() == (required == 20) == (found.reserve_limit.item() == "")
-
-
-def test_flexibility_respects_commitment_and_ramps():
-    case = sealed(ramp_up=[7, 500], generator_committable=True, generation_min=[90, 0])
-    found = pgflex.flexibility(pgflex.solve(case, ramps=True), "1h", starts=["01:00"], workers=0)
-    assert found.extra_power.values.ravel() == pytest.approx([7, -10], abs=1e-3)
-    assert found["limit"].values.ravel().tolist() == ["ramp_up", "generation_min"]
-    off = pgflex.solve(case.assign(generation_min=("generator", [150, 0])))
-    assert (pgflex.flexibility(off, "1h", workers=0).extra_power == 0).all()
-
-
 @pytest.mark.slow
 def test_a_committed_schedule_holds(small):
     held = pgflex.solve(committed(small).assign(reserve_required=30), dt="4h", hold=True)
@@ -231,11 +170,61 @@ def test_a_contradictory_commitment_is_refused(columns, message):
         pgflex.solve(plants([100] * 3, **columns))
 
 
-def test_an_outage_cannot_cut_a_minimum_time_short():
+def forced_off(case, kind, step):
+    if kind == "outage":
+        return pgflex.outage(case, generator="cheap", start=f"{step}:00", end=f"{step + 1}:00")
+    available = np.where(np.arange(case.sizes["time"]) == step, 20, 200)
+    return pgflex.with_profiles(case, generation_max=hourly(cheap=available))
+
+
+@pytest.mark.parametrize("kind", ["outage", "availability"])
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"initial_up_time": [1, None]}, "11011"),
+        ({"initial_up_time": [-9, None], "ramp_down": [1, 500], "ramp_up": [100, 500]}, "11011"),
+        ({"min_down_time": 2}, "11001"),
+        ({"commitment_fixed": [1, None], "min_down_time": 3}, "11011"),
+    ],
+)
+def test_a_plant_is_forced_off_whatever_its_minimum_up_time(kind, columns, expected):
+    case = plants([100] * 5, min_up_time=4, stop_cost=[70, 0], **columns)
+    result = pgflex.solve(forced_off(case, kind, 2), ramps=True)
+    assert states(result) == expected
+    assert result.cost.item() == pytest.approx(1000 * expected.count("1") + 5000 * expected.count("0"))
+
+
+def test_a_plant_that_is_out_throughout_costs_nothing():
     case = plants([100] * 3, initial_up_time=[1, None], min_up_time=4, stop_cost=[70, 0])
-    with pytest.raises(pgflex.CaseError, match="stay on at 2025-01-01 02:00:00, but it is out of service"):
-        pgflex.solve(pgflex.outage(case, generator="cheap", start="02:00"))
     assert pgflex.solve(pgflex.outage(case, generator="cheap")).cost.item() == pytest.approx(50 * 300)
+
+
+def test_a_lowest_output_above_the_highest_is_no_silent_mistake():
+    with pytest.warns(pgflex.PgflexWarning, match="'cheap' can never run"):
+        plants([100], generation_min=[300, 0])
+    with pytest.raises(pgflex.CaseError, match="'dear': generation_min .* above generation_max"):
+        plants([100], generation_min=[40, 300])
+
+
+@pytest.mark.parametrize(
+    ("kind", "shared", "down", "tripped"),
+    [
+        ("outage", "commitment", 0, 1),
+        ("availability", "commitment", 3, 3),
+        ("outage", "generation:cheap", 2, 2),
+    ],
+)
+def test_a_trip_binds_only_its_own_scenario(kind, shared, down, tripped):
+    sound = plants([100] * 5, min_up_time=4, min_down_time=down, initial_up_time=[-8, None])
+    trip, is_trip = forced_off(sound, kind, 1), xr.DataArray([False, True], dims="scenario")
+    name = "generator_in_service" if kind == "outage" else "generation_max"
+    case = sound.assign({name: trip[name].where(is_trip, sound.get(name, True))})
+    case["scenario_probability"] = ("scenario", [0.9, 0.1])
+    costs = pytest.approx([5000, 5000 + 4000 * tripped])
+    assert pgflex.solve(case, first_stage=[shared]).scenario_cost.values == costs
+    assert (
+        pgflex.try_first_stage(pgflex.solve(sound), case, first_stage=shared, workers=0).cost.values == costs
+    )
 
 
 def test_a_start_cost_without_commitment_is_warned_of():

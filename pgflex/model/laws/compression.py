@@ -11,7 +11,7 @@ import xarray as xr
 from pgflex.algebra.expressions import Expression
 from pgflex.components.compressor import work_per_flow
 from pgflex.components.station import Machine
-from pgflex.mesh.topology import link_ends, places
+from pgflex.mesh.topology import end_nodes, places
 from pgflex.model.coefficients import Case
 from pgflex.model.linear import Law, LinearModel, nonlinear
 from pgflex.solvers.laws import PowerOfRatio
@@ -43,7 +43,7 @@ class Compression(Law):
     def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
         """A machine that stands still is taken at a ratio of 1."""
         state = result["compressor_state"].values
-        start, end = (result["pressure"].values[:, each] for each in link_ends(result, ["compressor"]))
+        start, end = (result["pressure"].values[:, each] for each in end_nodes(result, ["compressor"]))
         inlet, outlet = np.where(state == "reverse", [end, start], [start, end])
         runs = np.isin(state, ("active", "reverse"))
         work = work_per_flow(Case(result)).array * np.abs(result["compressor_flow"].values)

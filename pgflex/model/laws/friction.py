@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.expressions import Expression
-from pgflex.mesh.topology import link_ends
+from pgflex.mesh.topology import end_nodes
 from pgflex.model.linear import Law, LinearModel, nonlinear
 from pgflex.solvers.laws import SignedSquare
 from pgflex.solvers.program import Nonlinear
@@ -61,7 +61,7 @@ class Friction(Law):
             )
         if "resistor" in result.dims:
             flows.append(result["resistor_flow"].values)
-            pressures.append(result["pressure"].values[:, link_ends(result, ["resistor"])].mean(axis=1))
+            pressures.append(result["pressure"].values[:, end_nodes(result, ["resistor"])].mean(axis=1))
         return [np.hstack(flows), np.hstack(pressures)]
 
     def steps(self) -> list[tuple[Expression, str]]:

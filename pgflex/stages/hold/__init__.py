@@ -12,7 +12,7 @@ from pgflex.errors import SolveError
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.options import Method
-from pgflex.simulator.plan import Past
+from pgflex.results.seam import Seam
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
 from pgflex.stages.hold.calm import Preferences
@@ -57,12 +57,12 @@ def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
 
 @dataclass(frozen=True)
 class Holder:
-    """It replays the `result_of` each schedule of the whole `model`, from where the `past` ended."""
+    """It replays the `result_of` each schedule of the whole `model`, on from the `seam`."""
 
     model: LinearModel
     method: Method
     result_of: Callable[[Solution], xr.Dataset]
-    past: Past | None
+    seam: Seam | None
     run: Runner
 
     def hold(self, plain: Schedule) -> Schedule:
@@ -115,7 +115,7 @@ class Holder:
 
     def _replay(self, plan: xr.Dataset) -> xr.Dataset:
         try:
-            return run_replay(plan, past=self.past)
+            return run_replay(plan, seam=self.seam)
         except SolveError as error:
             raise SolveError(f"The schedule cannot be made to hold, as its replay fails. {error}") from None
 

@@ -1,0 +1,133 @@
+"""Two properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
+
+The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAST`.
+"""
+
+import sys
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hand_cases import gas_tables, link, pipes
+
+import pgflex
+from pgflex.check import cost_parts
+from pgflex.options import Options
+from pgflex.problem import solve_with
+from pgflex.results.seam import Seam
+from pgflex.studies.rolling import _join
+
+STEPS, PLANTS = 6, ["coal", "gas", "oil"]
+TIMES = pd.date_range("2025-01-01", periods=STEPS, freq="h")
+
+
+def mix(seed):
+    """A case and its options. Every third has a gas network, which takes longer."""
+    rng = np.random.default_rng(seed)
+
+    def sometimes(values, otherwise, chance=0.5):
+        return np.where(rng.random(np.shape(values)) < chance, values, otherwise)
+
+    def profile(labels, low, high):
+        return pd.DataFrame(rng.uniform(low, high, (STEPS, len(labels))), TIMES, labels)
+
+    is_free = np.append(rng.random(2) < 0.8, False)
+    plants = {"generator": PLANTS, "generator_bus": "hub", "generator_committable": is_free | [1, 0, 0]}
+    plants |= {"generation_cost": rng.uniform([5, 20, 60], [20, 50, 90])}
+    plants |= {name: sometimes(rng.uniform(0, 400, 3), 0) for name in ("start_cost", "stop_cost")}
+    plants |= {name: sometimes(rng.integers(2, 5, 3), 0) for name in ("min_up_time", "min_down_time")}
+    plants |= {name: sometimes(rng.uniform(10, 60, 3), np.inf) for name in ("ramp_up", "ramp_down")}
+    plants["initial_up_time"] = sometimes(rng.choice([-3, -1, 1, 3], 3), np.nan)
+    plants["commitment_fixed"] = [1 if seed % 7 == 6 else np.nan, np.nan, np.nan]
+    least = profile(PLANTS, 20, 50) * [1, is_free[1], 0]
+    most = (profile(PLANTS, 90, 120)).where((rng.random((STEPS, 3)) > 0.08) | (least == 0), 10)
+    tables = {"bus": {"bus": ["hub"]}, "generator": plants, "generation_min": least, "generation_max": most}
+    tables |= {"power_load": {"power_load": ["d"], "power_load_bus": "hub"}}
+    tables |= {"power_demand": profile(["d"], 100, 240)}
+    options = {"ramps": rng.random() < 0.7}
+    if rng.random() < 0.4:
+        tables["reserve_required"] = rng.uniform(10, 70)
+    if rng.random() < 0.5:
+        tables["battery"] = {"battery": ["b"], "battery_bus": "hub", "battery_capacity": 80}
+        tables["battery"] |= {"battery_power": 30, "battery_initial": 30, "battery_efficiency": 0.9}
+    if seed % 3 == 0:
+        tables |= gas_tables("abc") | {"pipe": pipes("bc", "cb", length=30.0, diameter=0.4)}
+        tables |= {"gas_demand": profile(["d"], 10, 40), "supply_cost": profile(["s"], 0.1, 0.3)}
+        tables["compressor"] = link("compressor", "ab", ratio_max=1.15, compressor_fuel_share=0.01)
+        tables["compressor"]["compressor_mode"] = rng.choice(["active", "active|bypass"])
+        tables["storage"] = {"storage": ["c"], "storage_node": "c", "storage_capacity": 5e4}
+        tables["storage"] |= {"storage_initial": 2e4, "storage_injection_max": 5, "storage_withdrawal_max": 5}
+        plants |= {"generator_node": ["", "c", ""], "generator_fuel_rate": [0, 0.04, 0]}
+        options |= {"physics": rng.choice(["dy", "qd", "st"]), "switch_every": rng.choice([None, "1h"])}
+        options |= {"restore": rng.choice(["total", "segment"])}
+    return with_outages(pgflex.from_tables(**tables), rng), options, rng
+
+
+def with_outages(case, rng):
+    for table in ("generator", "generator", "battery", "storage", "pipe"):
+        if table in case.dims and rng.random() < 0.4:
+            start, end = np.sort(rng.choice(STEPS + 1, 2, replace=False))
+            label = rng.choice(case[table].values[:2]) if table == "generator" else case[table].values[0]
+            start, end = (TIMES[0] + pd.Timedelta(hours=each) for each in (start, end))
+            case = pgflex.outage(case, start=start, end=end, **{table: label})
+    return case
+
+
+def go_on_from_a_cut(seed):
+    """The rest of a whole solve is one schedule for the rest, so the best one can cost no more."""
+    case, options, rng = mix(seed)
+    try:
+        whole = pgflex.solve(case, **options)
+    except (pgflex.SolveError, pgflex.CaseError):
+        return "no schedule"
+    for cut in rng.choice(np.arange(1, STEPS), 2, replace=False):
+        past = whole.isel(time=slice(cut))
+        seam = Seam(past, past)
+        rest = solve_with(seam.continued(case.isel(time=slice(cut, None))), Options.of(options), seam=seam)
+        spent = sum(cost_parts(past).values())
+        assert rest.cost.item() <= whole.cost.item() * (1 + 2e-4) - spent, (
+            cut,
+            rest.cost.item() + spent,
+            whole.cost.item(),
+        )
+        assert _join([past, rest]).cost.item() == pytest.approx(spent + rest.cost.item(), rel=1e-5)
+    return "held"
+
+
+def try_on_its_own_scenarios(seed):
+    case, options, rng = mix(seed)
+    if "battery" in case.dims and rng.random() < 0.5:
+        case = case.assign(battery_cyclic=True)
+    other = with_outages(case, rng).assign(power_demand=case.power_demand * rng.uniform(0.9, 1.2))
+    is_other = xr.DataArray([False, True], dims="scenario")
+    for name in (name for name in other if name.endswith(("_in_service", "power_demand"))):
+        if name != "pipe_in_service":
+            case[name] = other[name].where(is_other, case.get(name, True))
+    names = ["commitment", "generation:coal", *["supply"] * ("supplier" in case.dims)]
+    try:
+        plan = pgflex.solve(case, first_stage=[name for name in names if rng.random() < 0.6], **options)
+    except (pgflex.SolveError, pgflex.CaseError):
+        return "no schedule"
+    trial = pgflex.try_first_stage(plan, case, workers=0)
+    assert trial.cost.values == pytest.approx(plan.scenario_cost.values, rel=4e-4), (
+        trial.cost.values,
+        plan.scenario_cost.values,
+    )
+    return "held"
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*reserve")
+    outcomes = Counter()
+    for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
+        for test in (go_on_from_a_cut, try_on_its_own_scenarios):
+            try:
+                outcomes[test.__name__, test(seed)] += 1
+            except (AssertionError, pgflex.CaseError, pgflex.SolveError) as error:
+                outcomes[test.__name__, "BROKEN"] += 1
+                print(f"{test.__name__}({seed}): {error!r}", flush=True)
+    print(*outcomes.items(), sep="\n")
+    sys.exit(any(outcome == "BROKEN" for _, outcome in outcomes))
