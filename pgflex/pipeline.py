@@ -28,7 +28,7 @@ from pgflex.results.additions import CUSTOM_COST, cost_by_step, with_additions
 from pgflex.results.dataset import variable
 from pgflex.results.seam import Seam, warn_of_state_left
 from pgflex.results.solution import remarks_on_reserve, to_result
-from pgflex.results.two_stage import with_costs
+from pgflex.results.two_stage import remarks_on_first_step, with_costs
 from pgflex.results.whole import broken_promises
 from pgflex.solvers.call import WarmStart
 from pgflex.solvers.highs import release_threads
@@ -159,7 +159,7 @@ def _checked(result: xr.Dataset, solution: Solution, run: Runner) -> xr.Dataset:
     elif np.isnan(prices).any():
         message = "Some prices are not unique and could not be settled, so they are NaN."
         warnings.warn(message, PgflexWarning, stacklevel=2)
-    for message in remarks_on_reserve(result):
+    for message in (*remarks_on_reserve(result), *remarks_on_first_step(result)):
         warnings.warn(message, PgflexWarning, stacklevel=2)
     result.attrs |= {"solver_time": run.log.solver_seconds, LOG: json.dumps(run.log.rows)}
     result.variables["solve_time"].values = time.monotonic() - run.log.began

@@ -208,3 +208,16 @@ def test_the_limits_on_pressure_may_differ_by_scenario():
     most = np.sqrt((60**2 - lowest.values**2) / weymouth(50, 0.5))
     assert result.supply.isel(time=0, supplier=0).values == pytest.approx(most, rel=1e-4)
     assert "pressure_min" in set(result.pgflex.binding()["limit"])
+
+
+@pytest.mark.parametrize(
+    ("name", "factors", "cause"),
+    [("sound_speed", [1, 1.01], "differ in sound_speed"), ("gas_demand", [1, 1.5], "most gas is shed")],
+)
+def test_a_common_steady_step_that_cannot_suit_all_scenarios_warns(name, factors, cause):
+    case = one_pipe(gas_demand=hourly(d=[20, 20])).assign(pressure_fixed=np.nan)
+    state = pgflex.solve(case, dx="20km")
+    case[name] = case[name] * xr.DataArray(factors, dims="scenario")
+    with pytest.warns(pgflex.PgflexWarning, match=f"first step.*{cause}.*initial"):
+        pgflex.solve(case, dx="20km", first_stage=[])
+    assert pgflex.solve(case, dx="20km", first_stage=[], initial=state).gas_shed.max() < 1e-3
