@@ -1,4 +1,4 @@
-"""Two properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
+"""Three properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
 
 The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAST`.
 """
@@ -119,11 +119,32 @@ def try_on_its_own_scenarios(seed):
     return "held"
 
 
+def write_a_component_oneself(seed):
+    """A wind farm and a supplier of one's own cost what built-in ones do, also in the exported model."""
+    case, options, _ = mix(seed)
+    twin = pgflex.add(case, wind_farm={"wind_farm_bus": ["hub"], "wind_available": 40, "wind_cost": 15})
+    if "node" in case.dims:
+        twin = pgflex.add(twin, supplier={"supplier_node": ["c"], "supply_max": 5, "supply_cost": 0.2})
+    try:
+        costs = [pgflex.solve(twin, method=method, **options).cost.item() for method in ("nlp", "pelp")]
+    except (pgflex.SolveError, pgflex.CaseError):
+        return "no schedule"
+    problem = pgflex.build(case, **options)
+    problem.inject(wind := problem.model.add_variables(0, 40, [TIMES.rename("time")]), bus="hub")
+    problem.add_cost(15 * wind)
+    if "node" in case.dims:
+        problem.inject(gas := problem.model.add_variables(0, 5, [TIMES.rename("time")]), node="c")
+        problem.add_cost(0.2 * 3600 * gas)
+    (model := problem.relaxation()).solve("highs", output_flag=False, time_limit=60)
+    assert [problem.solve().cost.item(), model.objective.value] == pytest.approx(costs, rel=3e-4)
+    return "held"
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*reserve")
     outcomes = Counter()
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        for test in (go_on_from_a_cut, try_on_its_own_scenarios):
+        for test in (go_on_from_a_cut, try_on_its_own_scenarios, write_a_component_oneself):
             try:
                 outcomes[test.__name__, test(seed)] += 1
             except (AssertionError, pgflex.CaseError, pgflex.SolveError) as error:

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from hand_cases import gas_per_bar, gas_tables, hourly, link, one_pipe, power_tables
+from random_mixes import write_a_component_oneself
 
 import pgflex
 
@@ -181,3 +182,9 @@ def test_a_floor_on_the_linepack_binds():
     problem = pgflex.build(case, restore="none")
     problem.model.add_constraints(problem.expressions["linepack"] >= 55 * gas_per_bar(50, 0.5), name="floor")
     assert problem.solve().linepack.min().item() == pytest.approx(55 * gas_per_bar(50, 0.5), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*reserve")
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 3, 6))])
+def test_own_components_in_random_mixes(seed):
+    assert write_a_component_oneself(seed) == "held"
