@@ -9,7 +9,7 @@ from hand_cases import one_pipe
 
 import pgflex
 from pgflex.cli import app
-from pgflex.options import OPTIONS, ModelOptions, SolverOptions, StageOptions
+from pgflex.options import METHODS, OPTIONS, ModelOptions, SolverOptions, StageOptions
 
 
 @pytest.mark.parametrize(
@@ -78,3 +78,10 @@ def test_a_result_records_its_options():
 def test_a_wrong_option_names_what_would_work(options, message):
     with pytest.raises(pgflex.CaseError, match=message):
         pgflex.solve(one_pipe(), **options)
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=list(METHODS))
+def test_a_method_runs_on_the_solvers_of_its_record(method):
+    for solver in method.solvers:
+        result = pgflex.solve(one_pipe(), "st", method.name, solver=solver)
+        assert (result.attrs["solver"], result.cost.item()) == (solver, pytest.approx(18_000, rel=1e-4))

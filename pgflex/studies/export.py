@@ -16,11 +16,14 @@ from pgflex.io.netcdf import write_netcdf
 from pgflex.io.tables.plain import OF_A_RESULT, as_grid, write_csv_folder
 from pgflex.io.tables.text import read_frame
 from pgflex.io.tables.workbook import write_grids
+from pgflex.log import LOG
+from pgflex.results.additions import CUSTOM_COST
 from pgflex.results.load import as_result
 from pgflex.results.summary import points_of, summary_rows
 from pgflex.results.whole import with_own_cost
 
 _SUMMARY, _CONTENTS, _VALUES = OF_A_RESULT
+_RECORDS = ("binding", LOG, CUSTOM_COST)  # tables as JSON, which no cell can hold
 _OVERVIEW = (_SUMMARY, _CONTENTS, "statistics", "binding", "violations", _VALUES)
 _LONGEST_TITLE = 31  # in Excel
 
@@ -84,7 +87,8 @@ def _tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 def _overview(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     """As much as this kind of result has. A part of a result has only its variables."""
-    tables = {_SUMMARY: pd.DataFrame(result.attrs.items(), columns=["name", "value"]).astype(str)}
+    settings = [each for each in result.attrs.items() if each[0] not in _RECORDS]
+    tables = {_SUMMARY: pd.DataFrame(settings, columns=["name", "value"]).astype(str)}
     with suppress(CaseError):
         if is_sweep(result):
             tables[_SUMMARY] = points_of(result).reset_index()

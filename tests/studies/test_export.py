@@ -1,5 +1,7 @@
 """Results as workbooks and CSV files."""
 
+import json
+
 import openpyxl
 import pandas as pd
 import pytest
@@ -99,3 +101,10 @@ def test_nothing_is_lost_by_a_wrong_call(result, tmp_path):
             pgflex.save_result(*arguments)
     assert [path.name for path in tmp_path.iterdir()] == ["case"]
     xr.testing.assert_equal(pgflex.load_case(tmp_path / "case"), one_pipe())
+
+
+def test_a_part_of_a_result_is_saved_however_long_its_log(day, tmp_path):
+    long = json.dumps(json.loads(day.attrs["pgflex_log"]) * 200)
+    pgflex.save_result(day.assign_attrs(pgflex_log=long).isel(time=[0]), tmp_path / "part.xlsx")
+    names = set(pd.read_excel(tmp_path / "part.xlsx", "summary")["name"])
+    assert "physics" in names and not names & {"binding", "pgflex_log"}
