@@ -83,5 +83,6 @@ def test_a_wrong_option_names_what_would_work(options, message):
 @pytest.mark.parametrize("method", METHODS.values(), ids=list(METHODS))
 def test_a_method_runs_on_the_solvers_of_its_record(method):
     for solver in method.solvers:
-        result = pgflex.solve(one_pipe(), "st", method.name, solver=solver)
+        linear = {"penalty_norm": "l1"} if solver == "highs" and method.takes("penalty_norm") else {}
+        result = pgflex.solve(one_pipe(), "st", method.name, solver=solver, **linear)
         assert (result.attrs["solver"], result.cost.item()) == (solver, pytest.approx(18_000, rel=1e-4))
