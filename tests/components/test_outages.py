@@ -28,6 +28,7 @@ def twin_pipes(demand=(40, 40, 40, 40), length=50.0):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Load is shed in a step")  # one plant alone is behind full lines
 @pytest.mark.parametrize("table", TABLES)
 def test_an_outage_throughout_equals_dropping_the_component(table):
     case = every_component()

@@ -127,9 +127,9 @@ def test_scenarios_may_differ_in_their_outages_and_their_gas(small):
     shut = pgflex.outage(small, pipe="spur", generator="peaker", start="12:00")
     is_out = xr.DataArray([False, True], {"scenario": ["intact", "shut"]})
     case = shut.assign({name: shut[name] | ~is_out for name in ("pipe_in_service", "generator_in_service")})
-    result = pgflex.solve(
-        case.assign(sound_speed=350 + 10 * is_out), dt="4h", first_stage={"supply": "field"}
-    )
+    case = case.assign(sound_speed=350 + 10 * is_out)
+    with pytest.warns(pgflex.PgflexWarning, match="differ in sound_speed"):
+        result = pgflex.solve(case, dt="4h", first_stage={"supply": "field"})
     assert result.supply.sel(supplier="lng", scenario="shut")[3:].max() < 1e-5
     assert result.scenario_cost[0] < result.scenario_cost[1]
 
