@@ -100,7 +100,8 @@ def solve_or_explain(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 90])
 def test_no_degenerate_case_kills_python(first):
-    code = f"from solvers.test_degenerate import *\nfor seed in range({first}, {first + 20}): solve_or_explain(seed)"
+    loop = f"for seed in range({first}, {first + 20}): solve_or_explain(seed)"
+    code = f"from solvers.test_degenerate import *\n{loop}"
     child = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], capture_output=True)
     assert child.returncode == 0, child.stderr.decode()
 
