@@ -3,7 +3,10 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from pgflex.interrupts import interruptible
 
 Report = Callable[[str], None]
 _TICK = 0.25  # seconds between two updates of the line
@@ -37,9 +40,7 @@ def status_line(show: bool | None) -> Iterator[Report]:
 
 def _live_line() -> Iterator[Report]:
     """Its clock runs on while a solver says nothing."""
-    from tqdm import tqdm
-
-    with tqdm(bar_format="{elapsed} {desc}", leave=False, dynamic_ncols=True) as line:
+    with _bar(bar_format="{elapsed} {desc}", leave=False, dynamic_ncols=True) as line:
         is_over = threading.Event()
 
         def tick() -> None:
@@ -57,8 +58,16 @@ def _live_line() -> Iterator[Report]:
 @contextmanager
 def progress_bar(show: bool | None, total: int, unit: str = "point") -> Iterator[Callable[[], object]]:
     """Yield a function that counts one more piece of work. None shows a bar in a terminal or a notebook."""
-    from tqdm import tqdm
-
     hidden = not (sys.stderr.isatty() or "ipykernel" in sys.modules) if show is None else not show
-    with tqdm(total=total, unit=unit, disable=hidden) as bar:
+    with _bar(total=total, unit=unit, disable=hidden) as bar:
         yield bar.update
+
+
+@contextmanager
+def _bar(**settings: Any) -> Iterator[Any]:
+    with ExitStack() as stack:
+        with interruptible():  # a bar that is half made prints a traceback as it is deleted
+            from tqdm import tqdm
+
+            bar = stack.enter_context(tqdm(**settings))
+        yield bar

@@ -1,11 +1,13 @@
 """The line that says what a long solve is doing."""
 
 import io
+import signal
 import sys
 import threading
 import time
 
 import pytest
+import tqdm
 
 from pgflex import progress
 
@@ -37,3 +39,22 @@ def test_a_file_gets_each_stage_once_and_only_on_request(capsys, show, expected)
         for message in ("Solving: iteration 1", "Solving: iteration 2", "Checking"):
             report(message)
     assert capsys.readouterr().err == expected
+
+
+def test_ctrl_c_waits_until_a_bar_is_whole(monkeypatch):
+    seen = []
+
+    class Interrupted(tqdm.tqdm):
+        def __init__(self, **settings):
+            signal.raise_signal(signal.SIGINT)
+            super().__init__(**settings)
+            seen.append("made")
+
+    monkeypatch.setattr(tqdm, "tqdm", Interrupted)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), progress.progress_bar(False, 3):
+            seen.append("used")
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert seen == ["made"]

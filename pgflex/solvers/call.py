@@ -1,10 +1,7 @@
 """What goes into a solver besides the program, and what comes out."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -66,23 +63,6 @@ class SolverAnswer:
     duals: np.ndarray | None = None  # the rise in objective for each unit on a row's limit
     bound: float = -np.inf
     iterations: int = 0
-
-
-@contextmanager
-def interruptible() -> Iterator[threading.Event]:
-    """Turn Ctrl-C into an event that a solver's callback can see, and raise it once the solver is out."""
-    pressed = threading.Event()
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield pressed
-        return
-    signal.signal(signal.SIGINT, lambda *_: pressed.set())
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed.is_set():
-        raise KeyboardInterrupt
 
 
 def refusal(solver: str, name: str, value: object, usual: Mapping[str, Any]) -> CaseError:

@@ -7,7 +7,8 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pgflex.solvers.call import SolverAnswer, SolverCall, interruptible, refusal
+from pgflex.interrupts import interruptible
+from pgflex.solvers.call import SolverAnswer, SolverCall, refusal
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import solve_by_tangents
 

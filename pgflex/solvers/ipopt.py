@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pgflex.solvers.call import SolverAnswer, SolverCall, WarmStart, interruptible
+from pgflex.interrupts import interruptible
+from pgflex.solvers.call import SolverAnswer, SolverCall, WarmStart
 from pgflex.solvers.claims import measure
 from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.duality import STATIONARY

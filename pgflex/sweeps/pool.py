@@ -164,9 +164,10 @@ def _show(usual: Any, message: Warning | str, category: type, *more: Any) -> Non
 
 @contextmanager
 def _local_client(workers: int | None, count: int) -> Iterator[Any]:
-    import dask
-    from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
+    with _interrupts_held():  # an import may swallow Ctrl-C, or turn it into another error
+        import dask
+        from dask.system import CPU_COUNT
+        from distributed import Client, LocalCluster
 
     one_thread = {f"{name}_NUM_THREADS": 1 for name in ("OMP", "MKL", "OPENBLAS")}
     settings = {
