@@ -22,7 +22,7 @@ def find_problems(case: xr.Dataset, origin: Origin) -> list[str]:
     faults: list[_Fault] = []
     for field in FIELDS.values():
         if field.name in case.variables and (field.refers or not (field.is_flag or field.is_text)):
-            faults += _check_references(case, field) if field.refers else _check_numbers(case, field)
+            faults += _check_references(case, field) if field.refers else _check_numbers(case, field, origin)
     faults += _check_pairs(case, origin)
     problems = [*_check_time(case), *_check_labels(case)]
     if "reserve_required" in case and "generator" not in case.dims:
@@ -86,7 +86,7 @@ def _check_references(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     yield field.name, values.copy(data=unknown), complaint
 
 
-def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
+def _check_numbers(case: xr.Dataset, field: Field, origin: Origin) -> Iterator[_Fault]:
     variable = case.variables[field.name]
     values = variable.values
     finite = np.isfinite(values)
@@ -97,7 +97,7 @@ def _check_numbers(case: xr.Dataset, field: Field) -> Iterator[_Fault]:
     implausible = finite & ~wrong_sign & ((values < low) | (values > high))
     # xarray leaves gaps in the rows that it adds.
     has_default = field.table and field.default is not None and np.isnan(values).any()
-    hint = " For a new row, pgflex.add fills in the defaults." if has_default else ""
+    hint = " For a new row, pgflex.add fills in the defaults." if has_default and not origin.is_file else ""
     for bad, complaint in (
         (~finite & ~excused, f"but a finite number is needed. Fill it in.{hint}"),
         (wrong_sign, f"but it must be {field.sign}. Correct it."),

@@ -1,5 +1,6 @@
 """Read a folder of CSV files in the layout of Raheli, Werner and Kazempour's study."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -94,15 +95,14 @@ def read_study(folder: Path, dialect: Dialect) -> xr.Dataset:
         variables["pressure_fixed"] = ("node", _held_pressures(tables["node"], variables, origin))
     if "generator" in tables:
         _split_by_fuel(tables["generator"], variables)
-    if "bus" in tables and len(base := read("el_params", ["S_base_MVA"]).numbers("S_base_MVA")):
-        variables["base_power"] = base[0]
-        origin.unread |= {"base_power"} if sheets["el_params"].problems else set()
+    if "bus" in tables:
+        variables["base_power"] = _base_power(read("el_params", ["S_base_MVA"]), origin)
 
     profiles = {}
     for variable, (size, choice, name) in _PROFILES.items():
         if (owner := str(FIELDS[variable].table)) in tables:
             sheet = tables[owner]
-            shapes = read(name, ["time", "time_h", *sheet.labels(choice)])
+            shapes = read(name, list(dict.fromkeys(["time", "time_h", *sheet.labels(choice)])))
             profiles[variable] = _profile(sheet, size, choice, shapes, FIELDS[variable].unit)
             origin.derived.add(variable)
             origin.unread |= {variable} if sheet.problems or shapes.problems else set()
@@ -123,12 +123,12 @@ def _table(sheet: Sheet, table: str, origin: Origin) -> dict:
             choices = suggest(header, columns or [key])
             warn(f"{sheet.name}: the column {header!r} is unknown, and is left out. {choices}")
     sheet.take_units([header for header, name in columns.items() if not FIELDS[name].refers] + _OTHER_NUMBERS)
-    variables = {table: (table, sheet.labels(key))}
+    variables = {table: (table, _labels(sheet, key))}
     for header, name in columns.items():
         if header not in sheet and header in _OPTIONAL_COLUMNS:
             continue
         if FIELDS[name].refers:
-            values = sheet.labels(header)
+            values = _labels(sheet, header)
         elif header in _PER_HOUR:
             values = sheet.numbers(header) * (1 / SECONDS_PER_HOUR)
             origin.derived.add(name)
@@ -137,6 +137,20 @@ def _table(sheet: Sheet, table: str, origin: Origin) -> dict:
             values = sheet.variable(header, FIELDS[name], sheet.unit(header, _UNITS.get(header, "")), origin)
         variables[name] = (table, values)
     return variables
+
+
+def _labels(sheet: Sheet, header: str) -> np.ndarray:
+    """The study numbers its rows, and a program that took them for floats writes 1 as 1.0."""
+    return np.array([re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in sheet.labels(header)], dtype=object)
+
+
+def _base_power(sheet: Sheet, origin: Origin) -> float:
+    sheet.take_units(["S_base_MVA"])
+    values = sheet.numbers("S_base_MVA")
+    if not sheet.problems and (len(values) != 1 or np.isnan(values[0])):
+        sheet.problems.append(f"{sheet.name} needs one row, with a number under S_base_MVA. Correct it.")
+    origin.unread |= {"base_power"} if sheet.problems else set()
+    return np.nan if sheet.problems else values[0]
 
 
 def _held_pressures(nodes: Sheet, variables: dict, origin: Origin) -> np.ndarray:
@@ -168,6 +182,8 @@ def _profile(users: Sheet, size: str, choice: str, shapes: Sheet, unit: str) -> 
     """Each row's size times the shape that it names."""
     names = users.labels(choice)
     shapes.take_units(names)
+    if not len(shapes):
+        raise CaseError(f"{shapes.name} has no rows. Add one for each step.")
     times = shapes.times("time_h", "h") if "time_h" in shapes else shapes.times("time")
     shape = {name: shapes.numbers(name, "1") for name in set(names) if name and name in shapes}
     for name in sorted(set(names) - set(shape)):
