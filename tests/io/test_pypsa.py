@@ -226,6 +226,11 @@ def test_a_folder_of_csv_files_is_solved_as_by_hand(tmp_path, change):
         ({"loads-p_set": ",d\n1,100\n0,150\n"}, "in the order of snapshots.csv"),
         ({"loads-p_set": ",d\n0,100\n1,much\n"}, "p_set is not all numbers"),
         ({"loads": "name,bus\nd,NA,5\n"}, "does not fit the header"),
+        (
+            {"buses": "name,v_nom\n007,220\nNA,220\nTotal,440\n"},
+            "buses.csv: the last row seems to hold totals",
+        ),
+        ({"buses": "name,v_nom\n007,220\nNA,220\nTotal,\n"}, "buses.csv: the last row seems to hold totals"),
         ({"loads": "bus,name\nNA,d\n"}, "the labels first"),
         ({"loads": "Loads,\nname,bus\nd,NA\n"}, "one header row"),
         ({"loads-p_set": "d,\n100,0\n150,1\n"}, "names each column once"),
@@ -236,6 +241,18 @@ def test_a_folder_of_csv_files_is_solved_as_by_hand(tmp_path, change):
 def test_a_fault_in_a_folder_is_named(tmp_path, files, message):
     with pytest.raises(pgflex.CaseError, match=message):
         pgflex.load_case(folder(tmp_path, **files))
+
+
+def test_a_load_may_be_called_total(tmp_path):
+    case = pgflex.load_case(folder(tmp_path, loads="name,bus\nd,NA\nTotal,007\n"))
+    assert case.power_load.values.tolist() == ["d", "Total"]
+
+
+@pytest.mark.parametrize("change", [str, lambda text: text.replace(",", ";").replace(".", ",")])
+def test_snapshots_may_be_date_serials(tmp_path, change):
+    """Excel counts 2030-01-01 as day 47484."""
+    case = pgflex.load_case(folder(tmp_path, change, snapshots=",snapshot\n0,47484.25\n1,47484.29167\n"))
+    assert list(case.indexes["time"]) == [pd.Timestamp("2030-01-01 06:00"), pd.Timestamp("2030-01-01 07:00")]
 
 
 def test_what_a_folder_has_in_vain_is_named(tmp_path):

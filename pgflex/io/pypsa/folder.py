@@ -1,23 +1,21 @@
 """A PyPSA network from a folder of CSV files, as its export_to_csv_folder writes them."""
 
-import csv
-import io
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pgflex.errors import CaseError
 from pgflex.io.files import files_in
 from pgflex.io.pypsa.network import COMPONENTS, WITHOUT_EFFECT, Frames, Network, refuse_dimensions, version_of
 from pgflex.io.pypsa.table import default
-from pgflex.io.tables.dates import parse_times
+from pgflex.io.tables.dates import EXCEL_EPOCH, numbers_as_times, parse_times
 from pgflex.io.tables.numbers import parse_number, possible_decimals
-from pgflex.io.tables.sheet import Dialect
-from pgflex.io.tables.text import read_text
+from pgflex.io.tables.sheet import FLAGS, Dialect, ends_in_totals
+from pgflex.io.tables.text import read_rows, read_text
 
 _TEXT = re.compile(r"bus\d*|carrier|type|snapshot|pypsa_version")  # the columns that hold no numbers
-_STATES = {"true": 1.0, "false": 0.0}
 
 
 def is_pypsa_folder(folder: Path) -> bool:
@@ -74,9 +72,13 @@ def from_folder(folder: Path, dialect: Dialect) -> Network:
 def _dated(steps: pd.DataFrame, dialect: Dialect) -> pd.DataFrame:
     """The weightings by date. PyPSA's snapshots may also be numbers or words."""
     labels = list(steps.get("snapshot", steps.index))
+    numbers = np.array([parse_number(label.replace(",", "."), ".") for label in labels], float)
+    serials = numbers_as_times(numbers, "", EXCEL_EPOCH) or [None]
     try:
         steps = steps.filter(["objective", "stores", "weightings"]).astype(float)
-        if not any(re.search(r"\d[-/. ]\w+[-/. ]\d", label) for label in labels):
+        if isinstance(serials[0], pd.Timestamp):  # a spreadsheet has lost the format of the dates
+            labels = serials
+        elif not any(re.search(r"\d[-/. ]\w+[-/. ]\d", label) for label in labels):
             return steps.set_axis(labels)
         return steps.set_axis(parse_times(dict(enumerate(labels, 2)), dialect.dayfirst, dialect.timezone))
     except ValueError as error:
@@ -85,14 +87,10 @@ def _dated(steps: pd.DataFrame, dialect: Dialect) -> pd.DataFrame:
 
 def _rows(path: Path, dialect: Dialect) -> tuple[list[list[str]], str]:
     """The rows that hold anything, and their separator."""
-    text = read_text(path, dialect.encoding).lstrip("\r\n")
-    header = re.sub(r'"[^"]*"', "", text.partition("\n")[0])
-    separator = max(",;\t", key=header.count)
-    try:
-        rows = list(csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise CaseError(f"{path} is not a CSV file ({error}). Check its quotes.") from None
+    rows, separator = read_rows(path, dialect)
     rows = [cells for row in rows if any(cells := [cell.strip() for cell in row])]
+    if ends_in_totals(rows[1:]):
+        raise CaseError(f"{path}: the last row seems to hold totals. Remove it.")
     if rows and (odd := next((row for row in rows if len(row) != len(rows[0])), None)):
         start = separator.join(odd)[:40]
         raise CaseError(f"{path}: the row {start!r} does not fit the header. Give each the same columns.")
@@ -116,7 +114,7 @@ def _table(path: Path, dialect: Dialect, is_series: bool = False) -> pd.DataFram
         readings = {parse_number(cell, mark) for mark in marks} - {None}
         if len(readings) > 1:
             raise CaseError(f"{path}: {cell!r} may have decimals or thousands. Pass decimal='.' or ','.")
-        return next(iter(readings), _STATES.get(cell.lower(), cell or float("nan")))
+        return next(iter(readings), FLAGS.get(cell.lower(), cell or float("nan")))
 
     for name in numeric:
         try:  # nearly all are plain, and this is far faster

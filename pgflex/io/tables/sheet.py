@@ -22,10 +22,10 @@ from pgflex.io.tables.numbers import Percent, parse_number, possible_decimals
 
 _EMPTY = {"", "nan", "na", "n/a", "null", "none", "-"}
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "-inf": -np.inf}
-_STATES = _WORDS | dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0)
-_STATES |= dict.fromkeys(["false", "no", "closed", "falsch", "faux"], 0.0)
+FLAGS = _WORDS | dict.fromkeys(["true", "yes", "open", "wahr", "vrai"], 1.0)
+FLAGS |= dict.fromkeys(["false", "no", "closed", "falsch", "faux"], 0.0)
 _HEADER_WITH_UNIT = re.compile(r"(.*)\[([^\[]*)\]", re.DOTALL)
-_MAX_TITLE_ROWS = 50
+MAX_TITLE_ROWS = 50
 _NO_UNIT = {"", "-", "–", "—", "unit", "units"}
 
 
@@ -57,7 +57,7 @@ def _clean(cell: object) -> str:
 
 def find_header(rows: Sequence[Sequence], wanted: set[str]) -> tuple[int, int]:
     """Find the first row with the most of the `wanted` names, and count how many it has."""
-    hits = [len(wanted & {fold(cell) for cell in row}) for row in rows[:_MAX_TITLE_ROWS]]
+    hits = [len(wanted & {fold(cell) for cell in row}) for row in rows[:MAX_TITLE_ROWS]]
     return (int(np.argmax(hits)), max(hits)) if hits else (0, 0)
 
 
@@ -81,7 +81,7 @@ def _are_units(cells: list[str], numeric: list[int]) -> bool:
     units = [_as_unit(cell) for cell in cells]
     stated = [units[index] for index in numeric if units[index] not in ("", "1")]
     is_number = any(parse_number(unit, mark) is not None for unit in stated for mark in ".,")
-    if is_number or any(unit.casefold() in _STATES for unit in stated):
+    if is_number or any(unit.casefold() in FLAGS for unit in stated):
         return False
     if any(map(is_unit, stated)) or any(cells[index].startswith("[") for index in numeric):
         return True
@@ -89,6 +89,18 @@ def _are_units(cells: list[str], numeric: list[int]) -> bool:
     is_labelled = any(unit for index, unit in enumerate(units) if index not in numeric)
     has_digits = any(character.isdigit() for character in "".join(units))
     return not is_labelled and not has_digits and bool(stated or {"-", "[-]"} & set(cells))
+
+
+def ends_in_totals(rows: Sequence[Sequence]) -> bool:
+    """Whether the last row sums up the others. A supplier may still be called Total."""
+    texts = list(filter(_clean, rows[-1])) if len(rows) > 1 else []
+    if not texts or fold(texts[0]).rstrip(":") not in ("total", "totals", "sum"):
+        return False
+    cells = pd.DataFrame(rows).map(lambda cell: _clean(cell).replace(",", "."))
+    values = cells.apply(pd.to_numeric, errors="coerce").dropna(axis=1, subset=[len(rows) - 1])
+    if values.empty:  # a row of data would name its node or bus
+        return len(texts) == 1
+    return np.allclose(values.iloc[:-1].sum(), values.iloc[-1], rtol=1e-3)
 
 
 class Sheet:
@@ -130,17 +142,8 @@ class Sheet:
                     "Name the column, or quote a cell that holds the separator."
                 )
                 break
-        self._refuse_totals()
-
-    def _refuse_totals(self) -> None:
-        """A row of totals would count everything twice. A supplier may still be called Total."""
-        for number, row in list(self._rows.items())[1:][-1:]:
-            if fold(next(cell for cell in row if _clean(cell))).rstrip(":") in ("total", "totals", "sum"):
-                cells = pd.DataFrame(self._rows.values()).map(lambda cell: _clean(cell).replace(",", "."))
-                values = cells.apply(pd.to_numeric, errors="coerce")
-                last = values.iloc[-1]
-                if (np.isclose(values.iloc[:-1].sum(), last, rtol=1e-3) | last.isna()).all():
-                    self.problems.append(f"{self.name}, row {number} seems to hold totals. Remove it.")
+        if ends_in_totals(list(self._rows.values())):
+            self.problems.append(f"{name}, row {max(self._rows)} seems to hold totals. Remove it.")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -204,7 +207,7 @@ class Sheet:
         complaints = []
         for index, (number, cell) in enumerate(self._cells(column).items()):
             try:
-                value = self._number(cell, _STATES if field.is_flag else _WORDS)
+                value = self._number(cell, FLAGS if field.is_flag else _WORDS)
                 if isinstance(value, Percent) and "%" not in accepted_units(field.unit):
                     raise ValueError("but it is no share of anything. Write a plain number.")
                 values[index], percent[index] = value, isinstance(value, Percent)

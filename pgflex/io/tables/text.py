@@ -4,7 +4,9 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +14,7 @@ import pandas as pd
 from pgflex.case.effects import warn
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike, read_bytes
-from pgflex.io.tables.sheet import Dialect, Sheet, find_header, fold
+from pgflex.io.tables.sheet import MAX_TITLE_ROWS, Dialect, Sheet, find_header, fold
 
 _MARKS = {  # the longer marks first
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -53,24 +55,32 @@ def _guess(data: bytes, path: Path) -> str:
     return text
 
 
-def read_csv(path: Path, headers: Collection[str], dialect: Dialect) -> Sheet:
-    """Read the table whose header row has most of `headers`, whichever separator it uses."""
-    text = read_text(path, dialect.encoding)
-    wanted = {fold(name) for name in headers}
-    candidates, failure = [], None
-    for separator in ",;\t|":
-        try:
-            lines = io.StringIO(text, newline=None)
-            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        except csv.Error as error:  # with the wrong separator, a long row is one cell beyond the limit
-            rows, failure = [], error
-        row, hits = find_header(rows, wanted)
+def read_rows(path: Path, dialect: Dialect, headers: Collection[str] = ()) -> tuple[list[list[str]], str]:
+    """Read a CSV file's rows and its separator: the one that finds most of `headers`, and then most cells."""
+    text, wanted = read_text(path, dialect.encoding), {fold(name) for name in headers}
+
+    def split(separator: str) -> Iterator[list[str]]:
+        return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+
+    def fit(separator: str) -> tuple[int, int, int]:
+        head: list[list[str]] = []
+        with suppress(csv.Error):  # with the wrong separator, a long row is one cell beyond the limit
+            head += islice(filter(None, split(separator)), MAX_TITLE_ROWS + 1)
+        row, hits = find_header(head, wanted) if wanted else (0, 0)
         # Another separator may stand in a label, but then not in the row below too.
-        widths = [len(each) for each in rows[row : row + 2]] if hits else [0]
-        candidates.append(((hits, min(widths), widths[0]), separator, rows))
-    (hits, *_), separator, rows = max(candidates, key=lambda candidate: candidate[0])
-    if failure and not hits:
-        raise CaseError(f"{path} is not a CSV file ({failure}). Check its quotes.")
+        widths = [len(each) for each in head[row : row + 2]] or [0]
+        return hits, min(widths), widths[0]
+
+    separator = max(",;\t|", key=fit)
+    try:
+        return list(split(separator)), separator
+    except csv.Error as error:
+        raise CaseError(f"{path} is not a CSV file ({error}). Check its quotes.") from None
+
+
+def read_csv(path: Path, headers: Collection[str], dialect: Dialect) -> Sheet:
+    """Read the table whose header row has most of `headers`."""
+    rows, separator = read_rows(path, dialect, headers)
     return Sheet(path.name, rows, headers, dialect, separator)
 
 
