@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pgflex.algebra.values import Coords, Values, joined, laid_out
+from pgflex.algebra.values import Coords, Values, joined, laid_out, rank_in_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +108,7 @@ class Expression:
     def sum_at(self, dim: str, places: np.ndarray, index: pd.Index) -> "Expression":
         """Along `dim`, add up the entries at their `places` in `index`. One at -1 goes nowhere."""
         kept = np.flatnonzero(places >= 0)
-        kept = kept[np.argsort(places[kept], kind="stable")]
-        slot = np.arange(len(kept)) - np.searchsorted(places[kept], places[kept])
+        slot = rank_in_group(places[kept])
         members = np.full((len(index), slot.max(initial=-1) + 1), len(places))
         members[places[kept], slot] = kept
         axis = self._axis(dim)

@@ -15,6 +15,13 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 Coords = dict[str, pd.Index]
 
 
+def rank_in_group(group: np.ndarray) -> np.ndarray:
+    """Count the earlier entries of each entry's group, which gives a segment's number within its pipe."""
+    order, rank = np.argsort(group, kind="stable"), np.empty(len(group), dtype=int)
+    rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return rank
+
+
 def joined(first: Coords, second: Coords) -> Coords:
     """The dimensions of both, with scenario and time first. Shared ones need the same labels."""
     for dim in first.keys() & second.keys():

@@ -17,13 +17,6 @@ def positions(case: xr.Dataset, name: str, table: str = "node") -> np.ndarray:
     return np.array([known.get(label, -1) for label in column(case, name).tolist()], dtype=int)
 
 
-def rank_in_group(group: np.ndarray) -> np.ndarray:
-    """Count the earlier entries of each entry's group, which gives a segment's number within its pipe."""
-    order, rank = np.argsort(group, kind="stable"), np.empty(len(group), dtype=int)
-    rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
-    return rank
-
-
 def extended(dataset: xr.Dataset, variables: Mapping, coords: Mapping | None = None) -> xr.Dataset:
     """Add variables and coordinates to a Dataset. Aligning nothing, it is 20 times as fast as `assign`."""
     if not hasattr(dataset, "_replace_with_new_dims"):  # xarray does not promise to keep it

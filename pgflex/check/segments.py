@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import column, positions, rank_in_group
+from pgflex.algebra.values import rank_in_group
+from pgflex.case.columns import column, positions
 from pgflex.case.time import time_step
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 

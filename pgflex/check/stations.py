@@ -42,6 +42,7 @@ class Station(Passage):
         """Return the flow through the machine, in the direction in which it runs."""
         return self[f"{self.table}_flow"] * self.runs * np.where(self.state == "reverse", -1, 1)
 
+    @cached_property
     def ends(self) -> np.ndarray:
         """Return the pressures at the nodes where gas enters and leaves the station."""
         pressures = np.array(self.pressures())
@@ -50,7 +51,7 @@ class Station(Passage):
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the pressures at the machine's inlet and outlet, inside the station's losses."""
         lost = (self.get(f"{self.table}_pressure_loss_{side}", 0) * self.runs for side in ("in", "out"))
-        (entering, leaving), (before, after) = self.ends(), lost
+        (entering, leaving), (before, after) = self.ends, lost
         return entering - before, leaving + after
 
     def equations(self) -> Iterator[Residual]:
@@ -67,9 +68,9 @@ class Station(Passage):
         yield only(self.runs, f"{name}_min", "kg/s", table, self.get(f"{name}_min", 0) - self.through)
         yield only(self.runs, f"{name}_max", "kg/s", table, self.through - self[f"{name}_max"])
         if (lower := f"{table}_inlet_pressure_min") in self.result:
-            yield self.while_open(lower, self[lower] - self.ends()[0])
+            yield self.while_open(lower, self[lower] - self.ends[0])
         if (upper := f"{table}_outlet_pressure_max") in self.result:
-            yield self.while_open(upper, self.ends()[1] - self[upper])
+            yield self.while_open(upper, self.ends[1] - self[upper])
         if (is_closed := self.state == "closed").any():
             yield only(is_closed, f"{table}_in_service", "kg/s", table, np.abs(self[name]))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import rank_in_group
+from pgflex.algebra.values import rank_in_group
 from pgflex.case.standard import as_label, match_labels
 from pgflex.errors import CaseError
 from pgflex.io.netcdf import read_netcdf

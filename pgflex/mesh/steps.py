@@ -39,15 +39,15 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
             f"{format_duration(own)}. {remedy}"
         )
     times = pd.date_range(case.indexes["time"][0], periods=count * own // step, freq=step, unit="ns")
-    timed = [name for name in case.coords if name != "time" and "time" in case.variables[name].dims]
     # A user's own profiles are kept as coordinates. Of those, only plain numbers have a mean.
-    notes = [name for name in timed if case[name].dtype.kind in "fi" and np.isfinite(case[name]).all()]
-    case = case.assign_coords({name: case.variables[name].astype(float) for name in notes}) if notes else case
-    case = case.reset_coords(notes).drop_vars(set(timed) - set(notes))
+    timed = {name: each for name, each in case.variables.items() if name != "time" and "time" in each.dims}
     variables = {}
-    for name, variable in case.data_vars.variables.items():
-        if "time" not in variable.dims:
-            continue
+    for name, variable in timed.items():
+        if name in case.coords:
+            if variable.dtype.kind not in "fi" or not np.isfinite(variable).all():
+                case = case.drop_vars([name])
+                continue
+            variable = variable.astype(float)
         if step <= own:
             variables[name] = variable.isel(time=np.arange(len(times)) // (own // step))
         else:
@@ -55,7 +55,7 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
             variables[name] = averaged.transpose(*variable.dims)
     mesh = extended(case, variables, {"time": ("time", times.values, case.variables["time"].attrs)})
     mesh.attrs["dt"] = format_duration(step)
-    return mesh.set_coords(notes) if notes else mesh
+    return mesh
 
 
 def _average(name: str, variable: xr.Variable, times: pd.DatetimeIndex) -> xr.Variable:

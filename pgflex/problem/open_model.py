@@ -76,18 +76,16 @@ class Problem:
         """The linopy model, in bar, kg/s, MW and currency."""
         return self._model
 
-    @property
+    @cached_property
     def case(self) -> xr.Dataset:
         """The case on the steps of the model, with any variables of your own."""
         case = self._linear.mesh.drop_dims(["segment", "point"], errors="ignore")
         if SCENARIO not in case.dims:  # so that a function which weights its costs also suits one scenario
             case = case.assign(scenario_probability=1.0)
-        given = self._given
-        if not (
-            own := [name for name in given.variables if name not in (*FIELDS, *case.variables, *given.dims)]
-        ):
+        known = {*FIELDS, *case.variables, *self._given.dims}
+        if not (own := [name for name in self._given.variables if name not in known]):
             return case
-        given = to_steps(given, time_step(case)).reset_coords()
+        given = to_steps(self._given, time_step(case)).reset_coords()
         return case.assign({name: given[name] for name in own if name in given})
 
     @property
@@ -144,7 +142,7 @@ class Problem:
         own = next(
             each for each in self._linear.statements if isinstance(each, Constraints) and each.name == name
         )
-        dim, places = list(own.rows.coords.items())[-1]  # the nodes come first among the points
+        places = list(own.rows.coords.values())[-1]  # the nodes come first among the points
         rows = own.rows + term.sum_at(table, np.arange(len(term.coords[table])), places)
         self.model.remove_constraints(name)
         add_constraints(self.model, replace(own, rows=rows.packed()))
@@ -228,8 +226,10 @@ class Problem:
         linear.has_integers = len(model.binaries) + len(model.integers) > 0
         linear.limits += [Limit(name, name, name, "", is_users=True) for name in constraints]
         linear.quantities |= injected
-        built = replace(self._built, linear=linear, added_constant=self._added_constant)
-        return replace(built, variables=variables, constraints=constraints)
+        added = self._added_constant
+        return replace(
+            self._built, linear=linear, added_constant=added, variables=variables, constraints=constraints
+        )
 
     def _warn_of_capped_flows(self, result: xr.Dataset) -> None:
         """A switched flow needs a bound, and that comes from the case's own supplies and offtakes."""

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import rank_in_group
+from pgflex.algebra.values import rank_in_group
 from pgflex.case.effects import already_warned
 from pgflex.case.schema import by_step
 from pgflex.case.standard import standardise
