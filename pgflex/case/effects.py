@@ -1,5 +1,7 @@
 """Warn of whatever a case holds that has no effect, or is unlikely to be meant."""
 
+import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,10 +33,12 @@ def already_warned() -> Iterator[None]:
         _SILENT.reset(token)
 
 
-def warn(message: str, stacklevel: int = 3) -> None:
-    """Give a warning about a case or its file, except within `already_warned`."""
+def warn(message: str) -> None:
+    """Warn about a case or its file, at the user's own line, except within `already_warned`."""
     if not _SILENT.get():
-        warnings.warn(message, PgflexWarning, stacklevel=stacklevel + 1)
+        callers = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
+        level = next((n for n, name in enumerate(callers, 1) if not name.startswith("pgflex.")), 1)
+        warnings.warn(message, PgflexWarning, stacklevel=level)
 
 
 def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
@@ -44,7 +48,7 @@ def warn_of_no_effect(case: xr.Dataset, *, complete: bool) -> None:
     finders = [_unknown, _idle, _unlikely, _dearer_than_shedding, _unlikely_efficiency]
     for find in [*finders, _carbon] if complete else finders:
         for message in find(case):
-            warn(message, stacklevel=4)
+            warn(message)
 
 
 def _unknown(case: xr.Dataset) -> Iterator[str]:

@@ -115,7 +115,7 @@ def _warn_of_free_output(table: str, frame: pd.DataFrame, labels: pd.Series | pd
     for name in {"supply_cost", "generation_cost"} & set(frame.columns.drop_duplicates(keep=False)):
         buys_no_gas = frame.get("generator_node", pd.Series("", frame.index)).map(as_label) == ""
         for label in map(as_label, np.asarray(labels)[frame[name].isna() & buys_no_gas][:1]):
-            warn(f"{table} {label!r}: {name} is empty, so it costs nothing. Write 0 if that is meant.", 5)
+            warn(f"{table} {label!r}: {name} is empty, so it costs nothing. Write 0 if that is meant.")
 
 
 def _curves(case: xr.Dataset, frame: pd.DataFrame, problems: list[str]) -> dict:
@@ -196,7 +196,7 @@ def attach_profiles(case: xr.Dataset, profiles: dict, problems: list[str], units
             columns = pd.DataFrame(profile)
             for extra in columns.columns[1:2]:
                 message = f"{name} is one number for each step, so the column {extra!r} has no effect."
-                warn(f"{message} Keep one column.", stacklevel=4)
+                warn(f"{message} Keep one column.")
             case[name] = ("time", columns.iloc[:, 0].to_numpy()) if columns.size else np.nan
             case[name].attrs["units"] = (split_unit(columns.columns[0])[1] if columns.size else "") or unit
         elif field.table not in case.dims or isinstance(profile, pd.Series):

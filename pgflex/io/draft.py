@@ -1,8 +1,5 @@
 """A case while a reader gathers its rows, and the notes on what the reader could not take from its file."""
 
-import sys
-import traceback
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
@@ -10,10 +7,11 @@ from typing import Any, NoReturn
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.effects import warn
 from pgflex.case.origin import Origin
 from pgflex.case.schema import FIELDS
 from pgflex.case.tables import assemble, standardise_with
-from pgflex.errors import CaseError, PgflexWarning
+from pgflex.errors import CaseError
 
 Row = dict[str, Any]
 
@@ -67,7 +65,5 @@ class Draft:
 def with_notes(case: xr.Dataset, source: str, notes: Sequence[str], quiet: Sequence[str] = ()) -> xr.Dataset:
     """List both kinds in the attribute `not_modelled`. The `quiet` ones do not change the source's answer."""
     if notes:
-        callers = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
-        level = next((n for n, name in enumerate(callers, 1) if not name.startswith("pgflex.")), 1)
-        warnings.warn(f"{source}, not modelled: {'; '.join(notes)}.", PgflexWarning, stacklevel=level)
+        warn(f"{source}, not modelled: {'; '.join(notes)}.")
     return case.assign_attrs(not_modelled="; ".join([*notes, *quiet])) if notes or quiet else case

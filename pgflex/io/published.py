@@ -72,7 +72,7 @@ def _from_local_copy(name: str, root: Path) -> xr.Dataset:
     for path, digest in _checksums(name).items():
         # Git on Windows changes the line ends.
         if hashlib.sha256(read_bytes(root / path).replace(b"\r\n", b"\n")).hexdigest() != digest:
-            warn(f"{root / path} is not the published file, so results may differ from published ones.", 4)
+            warn(f"{root / path} is not the published file, so results may differ from published ones.")
     return _read(name, root)
 
 
