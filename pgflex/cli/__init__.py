@@ -1,4 +1,4 @@
-"""This is the command line. Commands import what they need when they run, to keep `--help` quick."""
+"""The command line. Commands import what they need when they run, to keep `--help` quick."""
 
 import sys
 import warnings

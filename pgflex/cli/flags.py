@@ -1,4 +1,4 @@
-"""This module declares the arguments that several commands share."""
+"""The arguments that several commands share."""
 
 import json
 import logging
@@ -128,8 +128,7 @@ def with_shared_flags(command: Callable) -> Callable:
     groups = {name: dict(signature(_GROUPS[name]).parameters) for name in own if name in _GROUPS}
     # A command's own flag goes first, and one that lists its methods takes no single one.
     for name in own.keys() - groups.keys():
-        for flag in (name, name.removesuffix("s")):
-            groups.get("options", {}).pop(flag, None)
+        groups.get("options", {}).pop("method" if name == "methods" else name, None)
 
     @wraps(command)
     def run(**given: Any) -> None:

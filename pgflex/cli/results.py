@@ -1,4 +1,4 @@
-"""These commands start from a saved schedule."""
+"""The commands that start from a saved schedule."""
 
 from typing import Annotated
 

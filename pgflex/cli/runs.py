@@ -1,4 +1,4 @@
-"""These commands schedule a case."""
+"""The commands that schedule a case."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""This module holds the colours, the set-up and the scales that all plots share."""
+"""The colours, the set-up and the scales that all plots share."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""This module draws lines over time, and bands over scenarios. The scenario is an array's first axis."""
+"""Draw lines over time, and bands over scenarios. The scenario is an array's first axis."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module draws limits over time, so that it is clear whose they are."""
+"""Draw limits over time, so that it is clear whose they are."""
 
 from collections.abc import Container
 

@@ -1,4 +1,4 @@
-"""This module finds the positions on the map of nodes, buses and the branches between them."""
+"""Find the positions on the map of nodes, buses and the branches between them."""
 
 import networkx as nx
 import numpy as np

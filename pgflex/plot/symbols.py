@@ -1,4 +1,4 @@
-"""This module draws the marks on the map. Their sizes follow from how crowded it is."""
+"""Draw the marks on the map. Their sizes follow from how crowded it is."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""This package writes a result as one HTML page that needs no network."""
+"""Write a result as one HTML page that needs no network."""
 
 import json
 from html import escape

@@ -1,4 +1,4 @@
-"""This module draws the plots of the report, as pictures within the page."""
+"""Draw the plots of the report, as pictures within the page."""
 
 import base64
 from collections.abc import Callable

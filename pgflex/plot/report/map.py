@@ -1,4 +1,4 @@
-"""This module gathers what the script of the report needs to draw the map."""
+"""Gather what the script of the report needs to draw the map."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""This module writes the report's tables. All rows are in the page, and a script shows a few at a time."""
+"""Write the report's tables. All rows are in the page, and a script shows a few at a time."""
 
 from collections.abc import Callable
 from html import escape

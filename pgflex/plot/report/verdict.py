@@ -1,4 +1,4 @@
-"""This module finds whether the schedule holds, for the top of the report."""
+"""Find whether the schedule holds, for the top of the report."""
 
 import warnings
 from collections.abc import Sequence

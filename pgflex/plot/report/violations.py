@@ -1,4 +1,4 @@
-"""This module lists what the replays of a report break, each with its place and its step on the map."""
+"""List what the replays of a report break, each with its place and its step on the map."""
 
 import re
 from collections.abc import Iterator, Sequence
