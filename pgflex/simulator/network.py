@@ -28,7 +28,6 @@ FLOWS = {
     "electrolyser_power": "electrolyser",
     "gas_injection": "node",
 }
-COLLAPSE = "the pressure collapses"
 
 
 @dataclass(frozen=True)
@@ -175,10 +174,11 @@ class Simulation:
         If it is `surprised` by an outage that cuts a load off, that step is kept, to show what is missing.
         """
         x, stop = self.run()
-        message = "all steps were simulated"
+        message, collapse = "all steps were simulated", {}
         if stop is not None:
             where, when = describe_point(self.mesh, stop.point), self.mesh.indexes["time"][len(x)]
-            what = f"{COLLAPSE} at {where}" if stop.reason == "collapse" else "the simulator finds no state"
+            collapse = {"collapse_at": where, "collapse_time": str(when)} if stop.reason == "collapse" else {}
+            what = f"the pressure collapses at {where}" if collapse else "the simulator finds no state"
             message = f"{what} in the step from {when}"
             if surprised and stop.state is not None:
                 x = np.vstack([x, stop.state])
@@ -196,4 +196,4 @@ class Simulation:
             "message": message,
         }
         values = self.values(x) | {"status": "feasible" if stop is None else "failed"}
-        return make_result(self.mesh.isel(time=slice(len(x))), values, self.start, settings)
+        return make_result(self.mesh.isel(time=slice(len(x))), values, self.start, settings | collapse)

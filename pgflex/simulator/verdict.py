@@ -16,7 +16,6 @@ from pgflex.check.segments import Segments
 from pgflex.constants import PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.results.dataset import variable
-from pgflex.simulator.network import COLLAPSE
 from pgflex.simulator.surprise import aftermath
 from pgflex.simulator.tolerances import flow_tolerance, pressure_tolerance
 
@@ -79,7 +78,7 @@ def with_verdict(
     """
     table, message = _violations(result), result.attrs["message"]
     failed = result["status"].item() == "failed"
-    if failed and message.startswith(COLLAPSE):
+    if "collapse_at" in result.attrs:
         sentences = [f"Does not hold: {message}.", remark, advice]
     elif len(table):
         unfinished = f"The run ends early: {message}." if failed else ""

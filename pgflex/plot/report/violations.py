@@ -1,6 +1,5 @@
 """List what the replays of a report break, each with its place and its step on the map."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,7 +8,6 @@ import xarray as xr
 
 from pgflex.case.time import time_step
 from pgflex.components import COMPONENTS
-from pgflex.simulator.network import COLLAPSE
 from pgflex.simulator.verdict import violation_table
 
 
@@ -34,10 +32,9 @@ def violations(result: xr.Dataset, replays: Sequence[xr.Dataset]) -> Iterator[di
 
 def _rows(replayed: xr.Dataset) -> Iterator[dict]:
     """A collapse comes first. It need not break any limit."""
-    if found := re.fullmatch(f"(?s){COLLAPSE} at (.*) in the step from (.*)", replayed.attrs["message"]):
-        yield {"limit": "collapse", "where": found[1]} | dict.fromkeys(
-            ("time", "first"), pd.Timestamp(found[2])
-        )
+    if "collapse_at" in replayed.attrs:
+        time = pd.Timestamp(replayed.attrs["collapse_time"])
+        yield {"limit": "collapse", "where": replayed.attrs["collapse_at"], "time": time, "first": time}
     yield from violation_table(replayed).to_dict("records")
 
 
