@@ -3,7 +3,9 @@
 import json
 import logging
 import runpy
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial, reduce, wraps
 from inspect import Parameter, Signature, signature
@@ -110,12 +112,23 @@ def _function(text: str, *more: str) -> Callable:
     if not Path(path).is_file():
         raise CaseError(f"--customise is {text!r}. Give a Python file and a function, as in own.py:add_heat.")
     try:
-        functions = {key: each for key, each in runpy.run_path(path).items() if callable(each)}
+        functions = {key: each for key, each in _aside(runpy.run_path)(path).items() if callable(each)}
     except Exception as error:
         raise CaseError(f"{path} does not run ({type(error).__name__}: {error}). Correct it.") from error
     if name not in functions:
         raise CaseError(f"{path} has no function {name!r}. {suggest(name, functions)}")
-    return functions[name]
+    return _aside(functions[name])
+
+
+def _aside(function: Callable) -> Callable:
+    """Send what a user's code prints to standard error, in a worker too, so that --json stays JSON."""
+
+    @wraps(function)
+    def run(argument: Any) -> Any:
+        with redirect_stdout(sys.stderr):
+            return function(argument)
+
+    return run
 
 
 vars(_options)["__signature__"] = Signature(list(_solve_flags()))

@@ -31,6 +31,12 @@ def test_the_base_power_may_have_a_row_of_units(tmp_path):
     assert load(tmp_path, el_params="S_base_MVA,T_eload_h\nMVA,h\n250,2\n").base_power == 250
 
 
+def test_a_warning_points_at_the_users_own_line(tmp_path):
+    with pytest.warns(pgflex.PgflexWarning, match="'Owner' is unknown") as caught:
+        load(tmp_path, buses_EL="Bus_No,Owner\n1,a\n2,b\n")
+    assert caught[0].filename == __file__
+
+
 @pytest.mark.parametrize(
     ("files", "message"),
     [

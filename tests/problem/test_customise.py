@@ -143,6 +143,16 @@ def test_the_command_line_takes_a_function_from_a_file(tmp_path, capsys):
     assert "no function 'ad'" in error
 
 
+@pytest.mark.parametrize("command", [["solve"], ["sweep", "--physics", "st,dy", "--workers", "1"]])
+def test_what_a_users_function_prints_stays_out_of_the_json(tmp_path, capfd, command):
+    pgflex.save_case(grid(), tmp_path / "case.nc")
+    (tmp_path / "own.py").write_text("print('loaded')\ndef add(problem): print('called', flush=True)")
+    with pytest.raises(SystemExit, match="^0$"):
+        main([*command, str(tmp_path / "case.nc"), "--json", "--customise", f"{tmp_path / 'own.py'}:add"])
+    out, error = capfd.readouterr()
+    assert json.loads(out) and "loaded" in error and "called" in error
+
+
 def test_a_rolling_run_joins_what_was_added_and_carries_a_store():
     """A tank of 50 MWh gives 20 MW at a price of 4 until it is empty. Each window pays a fee of 6."""
 
