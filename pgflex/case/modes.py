@@ -37,6 +37,12 @@ def given_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
     return {mode: where & is_given for mode, where in allowed.items()}
 
 
+def has_free_modes(case: xr.Dataset) -> bool:
+    """Tell whether the optimiser chooses the mode of any valve or station."""
+    counts = (np.sum(list(allowed_modes(case, table).values()), axis=0) for table in ("valve", *STATIONS))
+    return any((count > 1).any() for count in counts)
+
+
 def tied_control_valves(case: xr.Dataset) -> np.ndarray:
     """Return which control valves lose pressure while active, though open ways round them tie their ends."""
 

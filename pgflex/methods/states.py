@@ -1,16 +1,14 @@
 """Modes and commitment for a local method: choose them in a relaxation, fix them, solve."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from pgflex.case.modes import tied_control_valves
-from pgflex.components.station import STATIONS
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
+from pgflex.methods.modes import Modes, Solve, binaries, plain_modes, steady_modes
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
@@ -22,8 +20,6 @@ from pgflex.solvers.integers import continuous, decisions, linearised, rins_neig
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
-
-Solve = Callable[[LinearModel, Runner], Solution]
 
 # Without a time limit: seconds, or on a large problem multiples of the time that the continuous pelp takes.
 _BUDGET, _BUDGET_IN_SOLVES = 50.0, 25
@@ -42,7 +38,7 @@ _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_
 def choose(model: LinearModel, run: Runner, method: Solve) -> Solution:
     """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
     search = _Search(model, run.in_stage("states"), method)
-    search.try_the_plain_modes()
+    search.try_likely_modes()
     search.round_off()
     search.try_the_relaxations_best()
     search.improve()
@@ -144,23 +140,26 @@ class _Search:
             self.physics_adds = (cost - self.pelp.objective(x)) / max(abs(cost), 1e-9)
         return has_paid
 
-    def try_the_plain_modes(self) -> None:
-        """Open valves and active stations. In a large network, the relaxation's choices seldom work."""
-        wanted = np.full(self.scaled.to_labels.shape[0], np.nan)
-        for table, modes in self.model.states.items():
-            plain = modes["active" if table in STATIONS else "bypass"]
-            if table == "control_valve":
-                is_tied = self.model.values(tied_control_valves(self.model.mesh), table)
-                plain = plain * ~is_tied + modes["bypass"] * is_tied
-            wanted[plain.labels[(plain.labels >= 0) & (plain.coefficients != 0)]] = 1
-        is_wanted = self.scaled.to_columns(wanted) == 1
+    def try_likely_modes(self) -> None:
+        """In a large network, the relaxation's choices seldom work, and over many steps it finds few."""
+        model, steps = self.model, self.model.mesh.sizes["time"]
+        if steps > 1 and len(binaries(model)) > _FEW_DECISIONS * steps:
+            run = replace(self.run.aside(), deadline=time.monotonic() + _ONE_SEARCH * self.budget)
+            self._try_modes(steady_modes(model, run.within("One steady step"), self.method))
+        if self.best is None or self.goes_on:
+            self._try_modes(plain_modes(model))
+
+    def _try_modes(self, wanted: Modes) -> None:
+        """A search gives the other integers."""
+        is_wanted = np.isin(self.scaled.column_labels, binaries(self.model, wanted))
         if is_wanted.any():
             program = replace(self.pelp, lower=np.where(is_wanted, 1, self.pelp.lower))
-            self._try(self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None).x)
+            answer = self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None)
+            self._try(answer.x if self._could_gain(answer.bound) else None)
 
     def round_off(self) -> None:
         """On a large problem, first search only among the integers that are fractional in the relaxation."""
-        if self.is_large:
+        if self.is_large and (self.best is None or self.goes_on):
             nearby = rins_neighbourhood(
                 self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional
             )

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.kinds import is_result, is_sweep, is_two_stage, without_additions
+from pgflex.case.modes import has_free_modes
 from pgflex.case.scenarios import FIRST_STAGE
 from pgflex.case.schema import FIELDS, SCENARIO, TABLES, by_step, filled
 from pgflex.case.standard import standardise
@@ -17,6 +18,8 @@ from pgflex.case.time import format_duration, time_step
 from pgflex.components.station import MODES, STATIONS
 from pgflex.results import measures
 from pgflex.results.whole import check, whole_result, with_own_cost
+
+_TRACE = 1e-3  # kg/s or MW of shedding, which a solver's tolerances may leave
 
 
 class Summary(str):
@@ -139,7 +142,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(("lower bound", known if np.isfinite(bound) else "not computed"))
     shed = [f"{abs(figures['gas_shed']):,.0f} kg of gas"] if "gas_shed" in result else []
     shed += [f"{abs(figures['power_shed']):,.1f} MWh of power"] if "power_shed" in result else []
-    rows += [("shedding", ", ".join(shed))] if shed else []
+    rows += [("shedding", ", ".join(shed) + _doubt_of_shedding(result))] if shed else []
     for kind, lost in measures.curtailed(result).items():
         rows.append((f"{kind} curtailed", f"{abs(lost):,.1f} MWh"))
     if "pressure" in result:
@@ -148,6 +151,13 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     rows += [*_switching(result), ("physics error", _largest_error(result))]
     rows += [*_without_price(result), *_unused(result)]
     return [*rows, ("time", f"{result['solve_time'].item():.1f} s")]
+
+
+def _doubt_of_shedding(result: xr.Dataset) -> str:
+    sheds = any(name in result and result[name].max() > _TRACE for name in ("gas_shed", "power_shed"))
+    if not sheds or result["status"].item() == "optimal" or not has_free_modes(result):
+        return ""
+    return ". Other states of the valves and stations may serve it, since these are not proven the best"
 
 
 def _shared(result: xr.Dataset) -> str:

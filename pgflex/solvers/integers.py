@@ -19,7 +19,8 @@ def continuous(program: MatrixProgram) -> MatrixProgram:
 def linearised(program: MatrixProgram, x: np.ndarray) -> MatrixProgram:
     """With the tangents at `x` in place of the nonlinear rows."""
     slopes = Derivatives(program).slopes(x)[len(program.row_lower) :]
-    return replace(program, nonlinear=()).plus_rows(slopes, slopes @ x, slopes @ x)
+    level = slopes @ x - np.concatenate([[], *(rows.residual(x) for rows in program.nonlinear)])
+    return replace(program, nonlinear=()).plus_rows(slopes, level, level)
 
 
 def rins_neighbourhood(program: MatrixProgram, whole: np.ndarray, other: np.ndarray) -> MatrixProgram:
