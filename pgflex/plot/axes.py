@@ -95,6 +95,11 @@ def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: bool = True) 
     return ax
 
 
+def backdrop(count: int) -> dict:
+    """The style of that many grey lines behind the chosen ones. The more there are, the fainter each."""
+    return {"color": GREY, "lw": 0.6, "alpha": float(np.clip(15 / count, 0.06, 0.45))}
+
+
 def write(ax: Axes, text: str, at: Any, offset: tuple, lead: float = 0, **style: Any) -> Annotation:
     """Write text that stays legible across lines, `offset` points away. A line as wide as `lead` joins it."""
     style = {"color": "#333333", "fontsize": 7.5, "textcoords": "offset points", "xytext": offset, **style}

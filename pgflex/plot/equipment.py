@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from pgflex.check.stations import Compressor
 from pgflex.errors import CaseError, require_choice
-from pgflex.plot.axes import GAS, GREY, POWER, Labels, at_least, chosen, finish, new_axes, require
+from pgflex.plot.axes import GAS, GREY, POWER, Labels, at_least, backdrop, chosen, finish, new_axes, require
 from pgflex.plot.bands import by_scenario, closed, draw_flow, edges, expected, fill, in_each
 from pgflex.plot.limits import draw_limits
 from pgflex.results.summary import amount
@@ -56,6 +56,7 @@ def generation(result: xr.Dataset, generators: Labels = None, ax: Axes | None = 
     ax.set_ylim(min(ax.dataLim.y0, 0), len(shown))
     _say_if_cut(ax, generators, len(shown), result.sizes["generator"], "plants that make most")
     finish(ax, result, "output, from 0 to capacity [MW]").grid(False, axis="y")
+    ax.tick_params(axis="x", labelsize="x-small")  # the names leave the times little room
     return ax
 
 
@@ -88,11 +89,12 @@ def loading(result: xr.Dataset, lines: Labels = None, ax: Axes | None = None) ->
     ax = new_axes(ax)
     if lines is None and result.sizes["line"] > len(shown):
         others = closed(np.delete(expected(result, values), list(shown), axis=1))
-        ax.step(edges(result), others, where="post", color=GREY, lw=0.6, alpha=0.35)
+        ax.step(edges(result), others, where="post", **backdrop(others.shape[1]))
     for row, label in shown.items():
         draw_flow(ax, result, values[..., row], label=f"line {label}")
     ax.axhline(100, color="black", ls="--", lw=1, label="capacity", zorder=1.9)
     ax.set_ylim(bottom=0)
+    _say_if_cut(ax, lines, len(shown), result.sizes["line"], "lines that are fullest")
     return finish(ax, result, "line loading [%]")
 
 

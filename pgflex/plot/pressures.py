@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from pgflex.plot.axes import GREY, LIMIT, Labels, chosen, finish, names_of, new_axes, write
+from pgflex.plot.axes import LIMIT, Labels, backdrop, chosen, finish, names_of, new_axes, write
 from pgflex.plot.bands import by_scenario, draw_state, edges, expected, fill
 from pgflex.plot.limits import draw_limits
 from pgflex.simulator.tolerances import pressure_tolerance
@@ -20,8 +20,7 @@ def pressure(result: xr.Dataset, nodes: Labels = None, ax: Axes | None = None) -
     ax, names = new_axes(ax), names_of(result, "node")
     if nodes is None and result.sizes["node"] > len(shown):
         others = np.delete(expected(result, values), list(shown), axis=1)
-        opacity = float(np.clip(15 / others.shape[1], 0.1, 0.45))
-        ax.plot(edges(result)[1:], others, color=GREY, lw=0.6, alpha=opacity)
+        ax.plot(edges(result)[1:], others, **backdrop(others.shape[1]))
     for node, colour in shown.items():
         draw_state(ax, result, values[..., node], color=colour, label=f"node {names[node]}")
     draw_limits(ax, result, "pressure_min", shown)

@@ -99,6 +99,23 @@ def test_plants_have_a_tip_and_the_lowest_pressure_a_button(page):
     assert pressure_in_tip(page) == pytest.approx(steady_pressure(55), abs=0.01)
 
 
+def test_a_large_network_is_replayed_and_its_parts_are_found_by_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "figures", lambda *_: "")
+    case = pgflex.synthetic_case(250, 250, hours=24, step="24h", stress=0.5)
+    pgflex.solve(case, "st").pgflex.report(tmp_path / "day.html")
+    line = case.line.values[200]
+    with Browser(tmp_path, tmp_path / "day.html", 1280) as page:
+        assert "This report replayed" in page.ask("byId('verdict').textContent")
+        assert "Filter by a limit's name: " in page.ask("byId('binding').textContent")
+        find = "byId('find').value = {!r}; byId('find').dispatchEvent(new Event('change'))"
+        page.ask(find.format(f"LINE {line} "))
+        page.ask("dispatchEvent(new Event('resize'))")  # as when a phone's keyboard closes
+        assert page.ask("!tip.hidden && tip.textContent").startswith(f"line {line}\n")
+        assert page.ask("view.zoom") > 1
+        page.ask(find.format("nowhere"))
+        assert page.ask("byId('find').validationMessage") == "Nothing on the map has this name."
+
+
 def test_the_keyboard_goes_through_places_and_time(page):
     choose(page, 1, 1)
     page.ask("map.focus()")

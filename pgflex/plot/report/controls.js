@@ -16,7 +16,9 @@ function goTo(when) {
   update();
 }
 
-function show(item) {
+// A crowded map first zooms in, or the place would be lost among its neighbours.
+function show(item, zoom = isCrowded ? 4 : 1) {
+  view.zoom = Math.max(view.zoom, zoom);
   if (item) [view.x, view.y] = [0, 1].map(axis => (item.ends[0][axis] + item.ends[1][axis]) / 2);
   place();
   map.scrollIntoView({block: "nearest"});
@@ -42,6 +44,16 @@ const extremes = [["Lowest", 1], ["Highest", -1]].flatMap(([word, sign]) => [tru
   }};
 }));
 
+const titles = items.map(({table, index}) => nameOf(table, index));
+byId("parts").append(...titles.map(title => new Option(title)));
+byId("find").onchange = ({target}) => {
+  const plain = text => words(text).trim().toLowerCase(), wanted = plain(target.value);
+  const item = items[titles.indexOf(target.value)] ?? items.find((_, n) => (" " + plain(titles[n])).endsWith(" " + wanted));
+  target.setCustomValidity(item || !wanted ? "" : "Nothing on the map has this name.");
+  if (item) show(item);
+  else target.reportValidity();
+};
+
 document.querySelectorAll("#violations tbody tr").forEach((row, number) => {
   const violation = data.violations[number], link = Object.assign(document.createElement("a"), {href: "#network"});
   link.append(...row.cells[1].childNodes);
@@ -58,9 +70,9 @@ document.querySelectorAll("#violations tbody tr").forEach((row, number) => {
 
 const tour = [...items.filter(item => isPlace(item.table)), ...items.filter(item => !isPlace(item.table))];
 const firsts = tour.filter(item => item.index === 0);
-const turn = (list, from, by) => show(list.at(from < 0 ? Math.min(by, 0) : (from + by) % list.length));
+const turn = (list, from, by) => show(list.at(from < 0 ? Math.min(by, 0) : (from + by) % list.length), 1);
 const kindNow = () => firsts.findIndex(item => item.table === picked?.table);
-const zoom = factor => { const item = picked; move(factor); show(item); };
+const zoom = factor => { const item = picked; move(factor); show(item, 1); };
 const KEYS = {
   ArrowRight: () => turn(tour, tour.indexOf(picked), 1), ArrowLeft: () => turn(tour, tour.indexOf(picked), -1),
   ArrowDown: () => turn(firsts, kindNow(), 1), ArrowUp: () => turn(firsts, kindNow(), -1),

@@ -221,7 +221,7 @@ byId("closer").onclick = () => move(2);
 byId("further").onclick = () => move(0.5);
 byId("whole").onclick = () => move(0);
 byId("names").onchange = label;
-addEventListener("resize", () => move(1));
+addEventListener("resize", () => { place(); pick(picked); });
 
 byId("ramp").style.background = "linear-gradient(to right," + [0, .2, .4, .6, .8, 1].map(shade) + ")";
 map.style.aspectRatio = clamp((right - left) / (top_ - bottom) || 1, 1, 3);

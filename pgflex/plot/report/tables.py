@@ -33,6 +33,9 @@ def binding_table(result: xr.Dataset) -> str:
         table.loc[is_ratio, "unit"] = f"currency/{_RATIO_STEP}"
         table = table.sort_values("value", ascending=False, kind="stable")
         remark = f" For a ratio, it is that for {_RATIO_STEP} more.{remark}"
+    if len(table) > _FIRST_ROWS:  # hundreds of wind farms would hide which other limits there are
+        counts = ", ".join(f"{name} ({count:,})" for name, count in table["limit"].value_counts().items())
+        remark += f" Filter by a limit's name: {counts}."
     return _note(f"The value is the saving for one unit more room in all steps.{remark}") + _html(table, {})
 
 

@@ -15,7 +15,7 @@ from pgflex.simulator.verdict import holds
 
 # A default replay has steps of a minute and segments of 5 km. Within these sizes it takes a few seconds.
 _MOST_STEPS = 5_000
-_MOST_VALUES = 600_000  # steps times nodes and segments
+_MOST_VALUES = 2_000_000  # steps times nodes and segments
 _SEGMENT_KM = 5
 _OUTCOMES = {"Holds": "holds", "Does not hold": "breaks"}
 
