@@ -58,6 +58,9 @@ def test_links_lead_from_the_readme_to_every_page():
 )
 def test_examples(shared, page, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "tutorials/data", tmp_path / "work"))
+    if page.name == "national-network.md":
+        for path in (*(shared / "data/gaslib/GasLib-582").iterdir(), shared / "data/pypsa/scigrid-de.nc"):
+            shutil.copyfile(path, path.name)
     names = {}
     for language, code in re.findall(
         r"```(python|sh)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
@@ -69,6 +72,8 @@ def test_examples(shared, page, tmp_path, monkeypatch):
                 main(shlex.split(command, comments=True))
     plt.close("all")
     assert "pgflex" in names or page.name == "command-line.md"
+    if page.name == "national-network.md":
+        assert names["result"].attrs["verdict"].startswith("Holds") and len(names["plants"]) > 5
 
 
 @pytest.mark.slow
