@@ -17,6 +17,7 @@ VARIABLES = [Variable("gas_shed", "kg/s", "gas demand not served")]
 def equations(m: Builder, case: Case) -> None:
     """Of the demand, q^O may be shed (B.4d)."""
     shed = m.variable("gas_shed", upper=np.maximum(case.gas_demand, 0))
+    m.holders("gas_shed", (case.gas_demand < 0).choose("gas_demand", ""))
     m.gas.inject(shed - case.gas_demand, at="gas_load_node")
     m.pay(m.seconds * case.gas_shed_cost * shed)
 

@@ -19,6 +19,7 @@ VARIABLES = [Variable("power_shed", "MW", "power demand not served")]
 def equations(m: Builder, case: Case) -> None:
     """Of the demand, p^O may be shed (B.2c)."""
     shed = m.variable("power_shed", upper=np.maximum(case.power_demand, 0))
+    m.holders("power_shed", (case.power_demand < 0).choose("power_demand", ""))
     m.power.inject(shed - case.power_demand, at="power_load_bus")
     m.pay(m.hours * case.power_shed_cost * shed)
 

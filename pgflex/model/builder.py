@@ -131,8 +131,9 @@ class Builder(Switching):
         self.limits.append(Limit(name, below, above, declared.unit, is_row=False, may_conflict=False))
 
     def holders(self, name: str, fields: Any) -> None:
-        """Name the fields that hold a binary where it is not free, for a diagnosis. They are no amounts."""
-        self.limits.append(Limit(name, fields.array, fields.array, "1", is_row=False, room=0))
+        """Name the fields that hold a variable where it is not free, for a diagnosis alone."""
+        if ((names := self.by_step(fields).array) != "").any():
+            self.limits.append(Limit(name, names, names, _VARIABLES[name].unit, is_row=False, room=0))
 
     def level(self, name: str, upper: str, wraps: Any = False) -> Expression:
         """The content of a store. It ends at least at its final level, unless it `wraps` or is never used."""

@@ -9,7 +9,6 @@ from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
-import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -44,6 +43,8 @@ def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | Non
 
 def with_semantics(semantics: str, function: Callable, *arguments: Any) -> Any:
     """On a worker, let a user's function meet the linopy semantics that the user chose."""
+    import linopy
+
     if linopy.options["semantics"] == semantics:
         return function(*arguments)
     with linopy.options as options:

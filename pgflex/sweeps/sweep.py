@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import linopy
 import numpy as np
 import xarray as xr
 
@@ -63,11 +62,16 @@ def sweep(
 
     solve: Callable = solve_point
     if options.get("customise") is not None and not runs_here(workers, client):
+        import linopy
+
         solve = partial(with_semantics, linopy.options["semantics"], solve_point)
     run_points(solve, tasks, len(where), keep, workers, client, progress)
     if len(failures) == len(where) > 0 and all(each.message.startswith("CaseError: ") for each in failures):
         raise CaseError(failures[0].message.removeprefix("CaseError: "))
     if failures:
-        message = f"{len(failures)} of {len(where)} points have no schedule. See status and message."
+        message = (
+            f"{len(failures)} of {len(where)} points have no schedule. See status and message. Their values "
+            "are NaN, which xarray's sum takes for 0: use pgflex.measures(), or sum with min_count=1."
+        )
         warnings.warn(message, PgflexWarning, stacklevel=2)
     return shelf.open(index, gather=True) if shelf else stack_in_memory(index, outcomes)

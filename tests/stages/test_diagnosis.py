@@ -79,3 +79,20 @@ def test_a_conflict_of_commitment_names_only_fields_that_were_given(fields, dema
         broken, rel=1e-3
     )
     assert named in set(conflicts["limit"]) <= {*fields, "generation_min", "generation_max"}
+
+
+@pytest.mark.parametrize(
+    ("case", "broken", "excess"),
+    [
+        (lambda: one_pipe(gas_demand=hourly(d=[20, -10])), "gas_demand", 10),
+        (lambda: pgflex.from_tables(**power_tables(), power_demand=hourly(d=[20, -30])), "power_demand", 30),
+        (lambda: one_pipe(gas_demand=hourly(d=[20, 20]), supply_fixed=25.0), "supply_fixed", 10),
+    ],
+)
+def test_a_floor_that_was_left_at_zero_is_never_blamed(case, broken, excess):
+    with pytest.raises(pgflex.SolveError, match="proven infeasible") as caught:
+        pgflex.solve(case(), "st")
+    conflicts = caught.value.conflicts
+    assert set(conflicts.query("excess > 0")["limit"]) == {broken}
+    assert not {"supply_min", "generation_min"} & set(conflicts["limit"])
+    assert conflicts["excess"].sum() == pytest.approx(excess, rel=1e-3)

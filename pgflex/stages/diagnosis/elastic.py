@@ -21,7 +21,7 @@ from pgflex.solvers.slack import with_slack
 # Constraints that are no limits give way last. They must, as for an injection that has nowhere to go.
 _OTHER_UNITS = {"gas_balance": "kg/s", "power_balance": "MW"}
 _OTHER_PRICE = 50.0
-_ONE_WAY_PRICE = 5.0  # a limit of zero says that something cannot run backwards, so others give way first
+_HELD_OFF_PRICE = 5.0  # a limit of zero is no amount that a user chose, so others give way first
 _LOGIC_PRICE = 1e3  # half a state means nothing, though it would free half of a plant's output
 _PUSHING = 1e-3  # the dual from which a limit counts as the other side of a conflict
 _NOTICEABLE = 1e-5
@@ -43,14 +43,14 @@ class Elastic:
         self.limits = {(each.name, each.is_row): each for each in model.limits if each.may_conflict}
         program, is_integer = self._bounds_as_rows(), self.scaled.program.integer
         labels = [
-            each.array[self._is_given(self.limits[name, True], each.coords)]
+            each.array[self._is_given(self.limits[name, True], each.coords, "below")]
             for name, each in self.scaled.constraints.items()
             if (name, True) in self.limits
         ]
         is_bound = np.arange(len(program.row_lower)) >= len(self.scaled.row_labels)
         self.is_limit = is_bound.copy()
         self.is_limit[~is_bound] = np.isin(self.scaled.row_labels, np.concatenate([[], *labels]))
-        price = np.where(is_bound & (program.row_lower == 0), _ONE_WAY_PRICE, 1)
+        price = np.where(is_bound & (program.row_lower == 0), _HELD_OFF_PRICE, 1)
         price = np.where(self.is_limit, price, _OTHER_PRICE)
         # A binary's large coefficient has shrunk its row, which would make the limit cheap to break.
         is_switched = abs(program.rows) @ is_integer > 0
@@ -63,12 +63,15 @@ class Elastic:
         if whole and self.answer.x is not None:
             self.answer = run.price(program, self.answer.x)
 
-    def _is_given(self, limit: Limit, coords: Coords) -> np.ndarray:
-        """Where a field is left out, its row only defines something, as a minimum time of 0 does a start."""
-        field = None if limit.is_users else FIELDS.get(str(limit.below))
-        if field is None or not field.sparse or field.default != 0:
-            return Values.of(True, {}).over(coords)
-        return (getattr(self.model.case, field.name) != 0).over(coords)
+    def _is_given(self, limit: Limit, coords: Coords, side: str) -> np.ndarray:
+        """Where a limit is the user's to widen. A floor left at 0 only keeps a flow from reversing."""
+        names = np.broadcast_to(getattr(limit, side), tuple(map(len, coords.values())))
+        is_given = np.full(names.shape, limit.is_users or limit.is_row)
+        for name in {*np.unique(names).tolist()} & ({*FIELDS} if not limit.is_users else set()):
+            is_floor = FIELDS[name].default == 0 and FIELDS[name].unit != "bar"
+            is_set = getattr(self.model.case, name) != 0 if is_floor else Values.of(True, {})
+            is_given = np.where(names == name, is_set.over(coords), is_given)
+        return is_given
 
     @cached_property
     def must_give_way(self) -> bool:
@@ -92,16 +95,19 @@ class Elastic:
     def _bounds_as_rows(self) -> MatrixProgram:
         """The program without its cost, and with a row for each bound that is a limit of the case."""
         program = self.scaled.program
-        width = len(program.linear)
-        soft = np.zeros(width, dtype=bool)
-        lower, upper = program.lower.copy(), program.upper.copy()
-        for name in (name for name, is_row in self.limits if not is_row):
-            own = self.scaled.columns_of((name,))
-            if program.integer[own].any():  # only a binary that is held is at a limit
-                own &= lower == upper
-            soft |= own
-            lower[own], upper[own] = (lower[own] / 100 if "pressure" in name else -np.inf), np.inf
-        self.low, self.high = (np.flatnonzero(soft & np.isfinite(b)) for b in (program.lower, program.upper))
+        width, is_free = len(program.linear), program.lower < program.upper
+        soft = {side: np.zeros(width, dtype=bool) for side in ("below", "above")}
+        for limit in (each for each in self.limits.values() if not each.is_row):
+            if (labels := self.scaled.variables.get(limit.name)) is not None:
+                for side, is_soft in soft.items():
+                    given = labels.array[self._is_given(limit, labels.coords, side)]
+                    # Only a binary that is held is at a limit.
+                    is_soft |= np.isin(self.scaled.column_labels, given) & ~(program.integer & is_free)
+        is_pressure = self.scaled.columns_of(("pressure", "inner_pressure"))  # which must stay positive
+        lower = np.where(soft["below"], np.where(is_pressure, program.lower / 100, -np.inf), program.lower)
+        upper = np.where(soft["above"], np.inf, program.upper)
+        self.low = np.flatnonzero(soft["below"] & np.isfinite(program.lower))
+        self.high = np.flatnonzero(soft["above"] & np.isfinite(program.upper))
         identity, unlimited = sp.eye_array(width, format="csr"), np.full(width, np.inf)
         free = replace(without_cost(program), lower=lower, upper=upper)
         free = free.plus_rows(identity[self.low], program.lower[self.low], unlimited[self.low])
