@@ -10,3 +10,5 @@ WHOLE_STEPS = 1e-6  # of a step. A minimum time that passes a whole number of th
 MOST_POWER = 1e6  # MW. Beyond it the unit must be wrong, so it stands for no limit where one is needed
 DEFAULT_GAP = 1e-4  # relative, within which a cost counts as optimal
 INJECTIONS = {"node": "gas_injection", "bus": "power_injection"}  # in a result: the sums of a user's terms
+# The constraints that keep shedding to what it must be.
+LEAST_SHEDDING, NO_SHEDDING_FOR_RESERVE = "_least_shedding", "_no_shedding_for_reserve"

@@ -19,6 +19,7 @@ from pgflex.log import LOG
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State, initial_state, kind_of
 from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.warm import WarmStart
 from pgflex.model.builder import formulate
 from pgflex.model.cost import Cost
 from pgflex.model.linear import LinearModel
@@ -30,7 +31,6 @@ from pgflex.results.seam import Seam, warn_of_state_left
 from pgflex.results.solution import remarks_on_reserve, to_result
 from pgflex.results.two_stage import remarks_on_first_step, with_costs
 from pgflex.results.whole import broken_promises
-from pgflex.solvers.call import WarmStart
 from pgflex.solvers.highs import release_threads
 from pgflex.stages import run_stages
 

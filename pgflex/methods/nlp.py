@@ -11,4 +11,8 @@ def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
         return choose(model, run, solve)
     model = model.bounded()
     lazy = model.add_domains()
-    return run.optimise("Solving nlp", ScaledModel(model, model.exact_laws()), lazy)
+    scaled = ScaledModel(model, model.exact_laws())
+    found = run.optimise("Solving nlp", scaled, lazy, warm=run.warm.iterate(scaled) if run.warm else None)
+    if run.warm:
+        run.warm.latest = found.optimum
+    return found

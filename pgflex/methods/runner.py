@@ -12,9 +12,10 @@ from pgflex.algebra.expressions import Expression
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
 from pgflex.log import Log, Row
+from pgflex.methods.warm import NEAR, Optimum, WarmStart
 from pgflex.model.matrices import ScaledModel
 from pgflex.progress import Report, silent
-from pgflex.solvers.call import SolverAnswer, SolverCall, WarmStart
+from pgflex.solvers.call import Iterate, SolverAnswer, SolverCall
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
@@ -39,6 +40,10 @@ class Solution:
     def __call__(self, expression: Expression) -> np.ndarray:
         return expression(self.values)
 
+    @property
+    def optimum(self) -> Optimum:
+        return Optimum.of(self.source, self.values, self.duals)
+
 
 @dataclass(frozen=True)
 class Runner:
@@ -59,6 +64,10 @@ class Runner:
         now = time.monotonic()
         deadline = now + share * (self.deadline - now)
         return replace(self, solver=None, solver_options={}, warm=None, deadline=deadline)
+
+    def near(self, solution: Solution) -> "Runner":
+        """For a model that differs little from the one of this solution."""
+        return replace(self, warm=WarmStart(solution.optimum, NEAR))
 
     def in_stage(self, stage: str) -> "Runner":
         return replace(self, stage=stage)
@@ -96,7 +105,7 @@ class Runner:
             self.report(f"{task}: {detail}")
 
         record = partial(self.record, task)
-        call = SolverCall(options, self.deadline, report, record, self.is_hopeless, self.warm, **search)
+        call = SolverCall(options, self.deadline, report, record, self.is_hopeless, **search)
         answer = run_solver(solver, program, call, lazy)
         may_switch = solver == "piqp" and self.solver is None and not options and is_installed("ipopt")
         falls_short = answer.status == "limit" and not call.rough
@@ -107,11 +116,17 @@ class Runner:
         return real_name(solver), answer
 
     def optimise(
-        self, task: str, scaled: ScaledModel, lazy: tuple = (), start: Any = None, gap: float = DEFAULT_GAP
+        self,
+        task: str,
+        scaled: ScaledModel,
+        lazy: tuple = (),
+        start: Any = None,
+        gap: float = DEFAULT_GAP,
+        warm: Iterate | None = None,
     ) -> Solution:
         """Solve a model as it stands, from values by label. The constraints named in `lazy` seldom bind."""
         x = None if start is None else scaled.to_columns(start)
-        solver, answer = self.call(task, scaled.program, scaled.rows_of(lazy), start=x, gap=gap)
+        solver, answer = self.call(task, scaled.program, scaled.rows_of(lazy), start=x, gap=gap, warm=warm)
         if answer.x is not None and answer.duals is None:
             answer = self._with_duals(scaled.program, answer, answer.x, gap)
         return to_solution(scaled, solver, answer)

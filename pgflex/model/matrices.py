@@ -95,6 +95,10 @@ class ScaledModel:
         padded = np.append(values, np.full(max(self.label_count - len(values), 0), np.nan))
         return padded[self.column_labels] * self.column_scale
 
+    def to_rows(self, duals: np.ndarray) -> np.ndarray:
+        """The program's duals for those by label. Labels that `duals` lacks get 0."""
+        return np.pad(duals, (0, self.row_count))[self.row_labels] * self.objective_scale / self.row_scale
+
     def duals_by_label(self, duals: np.ndarray) -> np.ndarray:
         """The rise in cost for each unit on a row's right-hand side, by label. NaN where it has none."""
         by_label = np.full(self.row_count, np.nan)

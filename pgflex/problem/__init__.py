@@ -11,11 +11,11 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh.initial import Initial
 from pgflex.methods.runner import Runner
+from pgflex.methods.warm import WarmStart
 from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions, StageOptions
 from pgflex.pipeline import build_model, runner_for, solve_built
 from pgflex.problem.open_model import Problem
 from pgflex.results.seam import Seam
-from pgflex.solvers.call import WarmStart
 
 
 def build(

@@ -14,7 +14,7 @@ from pgflex.model.to_linopy import extend
 from pgflex.problem.squares import flatten_squares
 from pgflex.results.load import as_result
 from pgflex.results.whole import whole_result
-from pgflex.stages.schedule import last_resorts
+from pgflex.stages.shedding import last_resorts
 
 _CONSTANT = "cost_constant"
 

@@ -11,7 +11,7 @@ from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
 from pgflex.check.base import TOLERANCES
 from pgflex.components.station import STATIONS
-from pgflex.constants import INJECTIONS
+from pgflex.constants import INJECTIONS, NO_SHEDDING_FOR_RESERVE
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
 from pgflex.model.laws.friction import pipes_of
@@ -46,7 +46,7 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
             mesh = mesh.assign(valve_open=((*step_dims(mesh), "valve"), is_open, mesh["valve_open"].attrs))
     values |= _prices(model, solution)
     settings = settings | {"solver": solution.solver, "message": solution.message}
-    results = []
+    results, is_capped = [], NO_SHEDDING_FOR_RESERVE in solution.source.constraints
     for number, each in enumerate(scenarios_of(mesh)):
         own = {
             name: value[number] if SCENARIO in mesh.dims and "time" in VARIABLES[name].dims else value
@@ -54,7 +54,7 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
         }
         for carrier, table in (("gas", "node"), ("power", "bus")):
             if table in mesh.dims:
-                own[f"{carrier}_price"] = _or_shed(own[f"{carrier}_price"], each, carrier, table)
+                own[f"{carrier}_price"] = _or_shed(own, each, carrier, table, is_capped)
         results.append(make_result(each, own, start, settings))
     result = joined_scenarios(results, mesh) if SCENARIO in mesh.dims else results[0]
     if solution.history:
@@ -79,8 +79,9 @@ def _prices(model: LinearModel, solution: Solution) -> dict[str, np.ndarray]:
     return found
 
 
-def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> np.ndarray:
+def _or_shed(values: dict, mesh: xr.Dataset, carrier: str, table: str, is_capped: bool) -> np.ndarray:
     """One more unit of a load can always be shed. The load whose shedding is dearest speaks for its place."""
+    price = values[f"{carrier}_price"]
     if f"{carrier}_load" not in mesh.dims:
         return price
     place = positions(mesh, f"{carrier}_load_{table}", table)
@@ -88,6 +89,8 @@ def _or_shed(price: np.ndarray, mesh: xr.Dataset, carrier: str, table: str) -> n
     dearest, is_spared = np.full(price.shape, -np.inf), np.zeros(price.shape[1], dtype=bool)
     np.maximum.at(dearest.T, place, cost.T)
     is_spared[place[filled(mesh, f"{carrier}_shed_last_resort").values]] = True
+    if is_capped and carrier == "power":  # the reserve gives way first, whatever that costs
+        is_spared = is_spared | (values["power_shed"].sum(axis=1, keepdims=True) <= TOLERANCES["MW"])
     is_shed = np.isfinite(dearest) & (price > dearest) & (np.isinf(price) | ~is_spared)
     return np.where(is_shed, dearest, price)
 
@@ -104,7 +107,7 @@ def remarks_on_reserve(result: xr.Dataset) -> Iterator[str]:
             "reserve_shortfall. Give reserve_shortfall_cost to say what missing reserve costs."
         )
     shed = result["power_shed"].sum("power_load") if "power_load" in result.dims else 0
-    if ((held > noise) & (result["reserve_price"] > noise) & (shed > noise)).any():
+    if ((held > noise) & (result["reserve_price"] > noise) & (shed > noise) & ~is_unpriced).any():
         yield (
             "Load is shed in a step in which reserve has a price, and so perhaps for the sake of the "
             "reserve. Give a lower reserve_shortfall_cost to serve the load first."

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,18 +13,15 @@ from pgflex.progress import Report, silent
 
 # "limit" has a feasible point that is not shown to be optimal. "infeasible" is proven.
 Status = Literal["optimal", "locally_optimal", "limit", "infeasible", "failed"]
-Iterate = tuple[np.ndarray, ...]  # x, and the multipliers of rows, lower bounds and upper bounds
 
 
-@dataclass
-class WarmStart:
-    """Ipopt begins at `given` if that has the program's shape, and leaves its optimum in `latest`."""
+@dataclass(frozen=True)
+class Iterate:
+    """The optimum of a similar program, from which Ipopt may start."""
 
-    given: Iterate | None = None
-    latest: Iterate | None = None
-
-    def fitting(self, columns: int, rows: int) -> Iterate | None:
-        return self.given if self.given and tuple(map(len, self.given[:2])) == (columns, rows) else None
+    x: np.ndarray  # NaN where unknown
+    duals: np.ndarray  # of the linear rows
+    barrier: float  # how far to move it off its limits: the product of each distance and its dual
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class SolverCall:
     report: Report = silent
     record: Callable[..., None] = lambda *_: None  # gets each attempt's solver, answer, start and settings
     is_hopeless: Callable[[], bool] = lambda: False  # asked after a failure, before slower settings are tried
-    warm: WarmStart | None = None
+    warm: Iterate | None = None
     start: np.ndarray | None = None  # a first guess or an incumbent; NaN where unknown
     gap: float = DEFAULT_GAP  # at which a search among integers is done
     bound: float = -np.inf  # on the objective, if one is already known
@@ -46,6 +43,11 @@ class SolverCall:
     @property
     def seconds_left(self) -> float:
         return 0.0 if self.is_cancelled() else max(self.deadline - time.monotonic(), 0.0)
+
+    def within(self, rows: Any, columns: Any = ...) -> "SolverCall":
+        """The same call, for a program that has only these of the linear rows and the variables."""
+        warm = self.warm and replace(self.warm, x=self.warm.x[columns], duals=self.warm.duals[rows])
+        return replace(self, start=None if self.start is None else self.start[columns], warm=warm)
 
     @property
     def search_gap(self) -> float:

@@ -14,6 +14,7 @@ from pgflex.solvers.claims import discount, judge, measure
 from pgflex.solvers.installed import is_installed
 from pgflex.solvers.presolve import fix_narrow_ranges, live_rows, settle_laws
 from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.reductions import reductions
 from pgflex.solvers.tangents import is_separable
 
 # The bridges that can take a program, by (has integers, has nonlinear rows). The first is the default.
@@ -76,7 +77,7 @@ def run_solver(
         call.record(solver, answer, began, answer.message)
         return answer
     if solver == "ipopt" and (reduced.lower < reduced.upper).any():  # it measures and records each attempt
-        answer = import_module("pgflex.solvers.ipopt").solve(reduced, call)
+        answer = _reduced_answer(reduced, call.within(keep))
     else:
         call.record(solver, answer := _judged_answer(solver, reduced, call), began)
     if answer.x is not None and (program.row_excess(answer.x)[live & ~keep] > _BROKEN).any():
@@ -88,6 +89,19 @@ def run_solver(
     duals = np.where(live, 0.0, np.nan)
     duals[keep] = answer.duals[: keep.sum()]
     return replace(answer, duals=duals)
+
+
+def _reduced_answer(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
+    if call.warm:  # a law that was settled has become a linear row
+        duals = np.pad(call.warm.duals, (0, len(program.row_lower)))[: len(program.row_lower)]
+        call = replace(call, warm=replace(call.warm, duals=duals))
+    steps = reductions(program)
+    for step in steps:
+        call = call.within(step.rows, step.columns)
+    answer = import_module("pgflex.solvers.ipopt").solve(steps[-1].smaller if steps else program, call)
+    for step in reversed(steps):
+        answer = step.undo(answer)
+    return measure(program, answer) if steps else answer
 
 
 def _judged_answer(solver: str, program: MatrixProgram, call: SolverCall) -> SolverAnswer:

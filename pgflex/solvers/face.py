@@ -95,13 +95,8 @@ def dual_face(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> Face:
     row_lower, row_upper = program.all_row_limits()
     slopes = derivatives.slopes(x)
     reduced = derivatives.gradient(x) - program.rows.T @ duals
-    if program.nonlinear:
-        # The nonlinear rows' duals are those that best flatten the variables between their limits.
-        room = np.minimum(x - program.lower, program.upper - x).clip(0, 1)
-        nonlinear = slopes[len(duals) :]
-        weighted = nonlinear @ sp.diags_array(room)
-        own = _factorise(weighted @ weighted.T).solve(weighted @ (room * reduced))
-        reduced, duals = reduced - nonlinear.T @ own, np.append(duals, own)
+    own = law_duals(program, x, slopes[len(duals) :], reduced)
+    reduced, duals = reduced - own @ slopes[len(duals) :], np.append(duals, own)
     at_lower, at_upper = _on_limits(x, program.lower, program.upper, reduced)
     above, below = _on_limits(derivatives.constraints(x), row_lower, row_upper, duals)
     return Face(
@@ -113,6 +108,13 @@ def dual_face(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> Face:
         least=np.where(at_lower, -np.inf, np.where(at_upper, reduced.clip(max=0), 0)),
         most=np.where(at_upper, np.inf, np.where(at_lower, reduced.clip(0), 0)),
     )
+
+
+def law_duals(program: MatrixProgram, x: np.ndarray, slopes: sp.csr_array, left: np.ndarray) -> np.ndarray:
+    """The duals of rows with these `slopes` that best flatten what is `left` of the cost's, within limits."""
+    room = np.minimum(x - program.lower, program.upper - x).clip(0, 1)
+    weighted = slopes @ sp.diags_array(room)
+    return _factorise(weighted @ weighted.T).solve(weighted @ (room * left)) if slopes.shape[0] else x[:0]
 
 
 def _on_limits(

@@ -11,12 +11,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pgflex.interrupts import interruptible
-from pgflex.solvers.call import SolverAnswer, SolverCall, WarmStart
+from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.claims import measure
 from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.duality import STATIONARY
 from pgflex.solvers.installed import ipopt_package, real_name
 from pgflex.solvers.ipopt_options import QUIET, check_options, set_options, supported
+from pgflex.solvers.ipopt_start import first_guess, warm_options, warm_point
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.slack import with_slack
 
@@ -30,7 +31,6 @@ _FULL_STEP = 0.9  # after a shorter one, the barrier parameter says little of th
 _WANDERING = 1e-3  # the slope below which steps only move among solutions of the same cost
 _DAMPING_START, _DAMPING_GROWTH = 1e-2, 100.0  # so that two or three steps end that
 _DAMPING_MOST, _DAMPING_STATIONARY = 1.0, 30.0  # more would also stop the last fall in cost
-_DEAR, _UNLIMITED = 10.0, 1e3  # a scaled price that only shedding has, and a bound that means none
 _COMMON: dict[str, Any] = {
     **QUIET,
     "tol": 1e-9,
@@ -84,11 +84,7 @@ _ELASTIC = [
     _Attempt(f"elastic at {p:g}", _MONOTONE | {"max_iter": 300, "obj_scaling_factor": 1e3 / p}, slack_price=p)
     for p in (10.0, 1e4, 1e7)
 ]
-# An optimum lies on its bounds, and the next solve must be pushed well off them to move.
-_WARM = {"warm_start_init_point": "yes", "warm_start_mult_bound_push": 0.3} | {
-    f"warm_start_{name}": 1e-2
-    for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
-}
+_WARM = replace(_ATTEMPTS[0], name="warm", options=_MEHROTRA | {"max_iter": 60})
 _STOPPING = {"tol", "mu_min", "mu_target"}
 _INFEASIBLE, _DIVERGING = 2, 4  # among Ipopt's return codes
 
@@ -158,7 +154,7 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     lower, upper = program.all_row_limits()
     # With no more unknowns than equations, Ipopt ignores the cost, or frees the fixed variables and crashes.
     has_freedom = np.sum(program.lower < program.upper) > np.sum(lower == upper)
-    attempts = [*_ATTEMPTS, *_ELASTIC] if has_freedom else [*_ELASTIC]
+    attempts = [*[_WARM] * bool(call.warm), *_ATTEMPTS, *_ELASTIC] if has_freedom else [*_ELASTIC]
     answers = []
     while attempts:
         attempt, began = attempts.pop(0), time.monotonic()
@@ -167,9 +163,9 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         call.record("ipopt", answer, began, attempt.name)
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
             break
-        if answer.x is None and call.is_hopeless():
+        if answer.x is None and attempt is not _WARM and call.is_hopeless():
             return SolverAnswer("infeasible", answer.message)
-        if code == _DIVERGING and attempt is not _ATTEMPTS[0]:  # unbounded, so no point is an answer
+        if code == _DIVERGING and attempt not in (_WARM, _ATTEMPTS[0]):  # unbounded, so no point is an answer
             answers, attempts = [answer], [each for each in attempts if not each.slack_price]
         if code == _INFEASIBLE and attempt is _ATTEMPTS[1]:
             attempts = [*_ELASTIC]
@@ -183,7 +179,7 @@ def _run_elastic(program: MatrixProgram, call: SolverCall, attempt: _Attempt) ->
     price = attempt.slack_price * np.abs(program.linear).max(initial=1)
     elastic, _ = with_slack(program, np.full(len(program.all_row_limits()[0]), price))
     width = len(program.linear)
-    start = np.append(_first_guess(program, call.start), np.zeros(len(elastic.linear) - width))
+    start = np.append(first_guess(program, call.start), np.zeros(len(elastic.linear) - width))
     answer, code = _run(elastic, replace(call, start=start), attempt)
     if answer.x is not None and program.violation(answer.x[:width]) > 10 * _FEASIBLE:
         message = f"{_title()} found no point that meets the constraints"
@@ -193,8 +189,7 @@ def _run_elastic(program: MatrixProgram, call: SolverCall, attempt: _Attempt) ->
 
 def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[SolverAnswer, int]:
     row_lower, row_upper = program.all_row_limits()
-    memory = call.warm or WarmStart()
-    restart = memory.fitting(len(program.linear), len(row_upper)) if attempt is _ATTEMPTS[0] else None
+    warm = call.warm if attempt is _WARM else None
     with interruptible() as pressed, np.errstate(all="ignore"), _thread_pools().limit(limits=1):
         watched = _Watched(program, attempt, call, pressed)
         problem = ipopt_package().Problem(
@@ -202,19 +197,18 @@ def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[S
         )
         adaptive = attempt.options["mu_strategy"] == "adaptive" and "tol" not in call.options
         floor = {"mu_min": watched.least_mu} if adaptive else {}
-        options = supported({**_COMMON, **attempt.options, **floor, **(_WARM if restart else {})})
+        pushes = warm_options(warm, watched.factor) if warm else {}
+        options = supported({**_COMMON, **attempt.options, **floor, **pushes})
         options |= call.options
         if options.get("fixed_variable_treatment") == "relax_bounds":  # with no room, Ipopt would crash
             options["bound_relax_factor"] = max(options["bound_relax_factor"], 1e-10)
         set_options(problem, options)
-        x, info = problem.solve(*restart or [_first_guess(program, call.start)])
+        x, info = problem.solve(*warm_point(program, warm) if warm else [first_guess(program, call.start)])
         feasible = program.violation(x) <= 10 * _FEASIBLE and info["status"] != _DIVERGING
     if watched.aimed_too_high and abs(program.objective(x)) < program.typical:
         answer, code = _run(replace(program, typical=abs(program.objective(x)) / 2), call, attempt)
         return replace(answer, iterations=watched.iterations + answer.iterations), code
     if watched.converged or info["status"] == 0:
-        if not attempt.slack_price:
-            memory.latest = x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
         return SolverAnswer(
             "limit", f"{_title()} converged", x, -info["mult_g"], iterations=watched.iterations
         ), 0
@@ -234,13 +228,3 @@ def _thread_pools() -> ThreadpoolController:
 
 def _title() -> str:
     return "POUNCE" if real_name("ipopt") == "pounce" else "Ipopt"
-
-
-def _first_guess(program: MatrixProgram, start: np.ndarray | None) -> np.ndarray:
-    """The middle of each range, but zero for what is very dear, as shedding is, or all but unlimited."""
-    bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
-    middle = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2
-    # For whatever can flow both ways, zero is also nearer the answer than the middle.
-    guess = np.where((program.linear > _DEAR) | (program.lower < 0) | (middle > _UNLIMITED), 0, middle)
-    guess = guess if start is None else np.where(np.isnan(start), guess, start)
-    return guess.clip(program.lower, program.upper)

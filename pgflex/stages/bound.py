@@ -14,7 +14,8 @@ from pgflex.methods.obbt import BUDGET, tighten
 from pgflex.methods.runner import Runner
 from pgflex.model.linear import LinearModel
 from pgflex.options import METHODS, Method
-from pgflex.stages.schedule import Schedule, last_resorts, optimise
+from pgflex.stages.schedule import Schedule, optimise
+from pgflex.stages.shedding import last_resorts
 
 _FOR_OBBT, _FOR_OBBT_BEFORE_A_SEARCH = 0.8, 0.5  # of the time
 _CLEAR = 2e-3  # of the scales. Planes that touched a physical schedule would get a share of its prices

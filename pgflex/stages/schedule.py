@@ -4,11 +4,9 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from pgflex.case.schema import SCENARIO
 from pgflex.errors import PgflexWarning, SolveError
 from pgflex.methods import solve_by
 from pgflex.methods.runner import Runner, Solution
@@ -16,9 +14,13 @@ from pgflex.model.linear import LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.options import METHODS, Method
 from pgflex.stages.diagnosis import Diagnosis
-
-LEAST_SHEDDING = "_least_shedding"  # the constraint that keeps shedding to what it must be
-_SHEDDING_ROOM = 2e-7  # above the least shedding, for the solver's tolerances
+from pgflex.stages.shedding import (
+    last_resorts,
+    least_of_last_resorts,
+    none_for_reserve,
+    sheds_last_resorts,
+    without_last_resorts,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,48 +38,21 @@ class Schedule(Solution):
 
 
 def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = True) -> Schedule:
-    """With `explain`, a failure names the limits that conflict."""
-    if not last_resorts(model):
-        return _solve(model, run, method, explain)
-    strict = Diagnosis(model.copy(), run.within("Without last resorts"))
-    for carrier, is_spared in last_resorts(model).items():
-        strict.model.bound(f"{carrier}_shed", upper=is_spared.choose(0, np.inf))
-    try:
-        return _attempt(strict, method)
-    except SolveError as failure:
-        if failure.status != "infeasible" and not strict.is_infeasible:
-            spared = " or ".join(last_resorts(model))
-            message = f"No schedule was found without shedding {spared} ({failure}), but one may exist."
+    """The cheapest schedule that sheds no more than it must. With `explain`, a failure names the cause."""
+    best = _solve(model, run, method, explain)
+    for rule in (least_of_last_resorts, none_for_reserve):
+        if (cap := rule(best.model, best)) is None:
+            continue
+        try:
+            least = _solve(cap.yardstick, run.near(best).within(cap.task), method, explain=False)
+            if (limited := cap.imposed(best.model, best, least)) is not None:
+                best = _solve(limited, run.within("At that shedding"), method, explain=False)
+        except SolveError as failure:
+            message = f"The schedule may shed more load than it must ({failure}, when {cap.task.lower()})."
             warnings.warn(message, PgflexWarning, stacklevel=2)
-    return _shed_least(model, run, method, explain)
-
-
-def last_resorts(model: LinearModel) -> dict:
-    """For power and for gas, the loads that are shed only if nothing else is feasible, if there are any."""
-    flags = {carrier: getattr(model.case, f"{carrier}_shed_last_resort") for carrier in ("power", "gas")}
-    return {carrier: each for carrier, each in flags.items() if each.array.any()}
-
-
-def _shed_least(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:
-    spared, heat = last_resorts(model), model.case.heating_value
-    in_megawatts = {"power": (1, model.scales.power), "gas": (heat, model.scales.flow * heat.array.max())}
-    scale = max(in_megawatts[carrier][1] for carrier in spared)
-    shed: Any = sum(
-        (model[f"{carrier}_shed"] * flags * in_megawatts[carrier][0]).sum(f"{carrier}_load").sum("time")
-        for carrier, flags in spared.items()
-    )
-    if SCENARIO in shed.coords:
-        shed = (shed * model.case.scenario_probability).sum(SCENARIO)
-    cheapest = _solve(model, run.within("With last resorts"), method, explain)
-    sparing = model.copy()
-    sparing.add_cost(shed * model.scales.cost / scale, alone=True)
-    allowed = float(_solve(sparing, run.within("Shedding least"), method, explain)(shed))
-    allowed += _SHEDDING_ROOM * (allowed + scale)
-    if cheapest(shed) <= allowed:
-        return cheapest
-    limited = model.copy()
-    limited.require(LEAST_SHEDDING, shed <= allowed)
-    return _solve(limited, run.within("At the least shedding"), method, explain)
+    if last_resorts(model) and not sheds_last_resorts(model, best):  # nor may other starts, or the bound
+        return replace(best, model=without_last_resorts(best.model))
+    return best
 
 
 def _solve(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:

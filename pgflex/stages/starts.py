@@ -9,9 +9,9 @@ import numpy as np
 from pgflex.errors import SolveError
 from pgflex.methods import nlp, solve_by
 from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.warm import WarmStart
 from pgflex.model.linear import LinearModel
 from pgflex.options import METHODS, Method
-from pgflex.solvers.call import WarmStart
 from pgflex.stages.schedule import Schedule
 
 _PULL = 0.02  # of the cost, for missing every random pressure by its scale
@@ -46,10 +46,9 @@ def best_of_starts(first: Schedule, run: Runner, method: Method, count: int) -> 
 
 def _from_random(model: LinearModel, cost: float, seed: int, run: Runner) -> Solution:
     """Solve with a pull towards random pressures, and then without it from where that ends."""
-    pulled, pressure, warm = model.copy(), model["pressure"], WarmStart()
+    pulled, pressure = model.copy(), model["pressure"]
     low, high = (model.by_step(each).array for each in (model.case.pressure_min, model.case.pressure_max))
     aim = low + np.random.default_rng(seed).random(low.shape) * (high - low)
     weight = _PULL * max(cost, model.scales.cost) / model.scales.pressure**2 / aim.size
     pulled.add_cost(weight * (pressure - aim) ** 2)
-    nlp.solve(pulled, replace(run, warm=warm))
-    return nlp.solve(model, replace(run, warm=WarmStart(warm.latest)))
+    return nlp.solve(model, replace(run, warm=WarmStart(nlp.solve(pulled, run).optimum)))

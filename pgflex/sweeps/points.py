@@ -24,11 +24,11 @@ from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import kind_of, load_initial
+from pgflex.methods.warm import WarmStart
 from pgflex.options import METHODS, Options, StageOptions, function_name
 from pgflex.problem import solve_with
 from pgflex.results.dataset import reserved_names
 from pgflex.results.seam import warn_of_state_left
-from pgflex.solvers.call import WarmStart
 from pgflex.sweeps.fingerprint import fingerprint
 from pgflex.sweeps.pool import attempt
 

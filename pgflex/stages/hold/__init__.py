@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ _MAX_ROUNDS = 25
 _PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to shrink the breaches to this
 _TRIMMING_ROUNDS = 4  # after the first schedule that holds
 _WORTH_TRIMMING = 1e-3  # of the cost; a smaller premium is left as it is
+_FREE = 1e-6  # of the cost, which is less than the solvers resolve
 _LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a replay
 
 
@@ -73,7 +75,7 @@ class Holder:
         if best is None or best.solution is plain:
             return replace(plain, attrs=attrs)
         # Only a bound can show that no cheaper schedule holds.
-        held = replace(self._priced(best), status="feasible", attrs=attrs, plain=plain)
+        held = replace(self._priced(best, plain), status="feasible", attrs=attrs, plain=plain)
         if held.cost < plain.cost and plain.model is not self.model:  # it may shed more as a last resort
             return replace(held, model=self.model, bound=np.nan)
         return replace(held, model=plain.model, bound=plain.bound)
@@ -83,6 +85,9 @@ class Holder:
         preferences = Preferences(self.model, plain, whole_cost)
         solution, margins = plain, Margins.none(self.model, whole_cost, may_cut)
         rounds: list[Round] = []
+        if preferences.would_calm:
+            with suppress(SolveError):
+                solution, margins = self._solve_within(margins, preferences, plain, 1)
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
             self.run.report(f"Replaying: round {number}")
@@ -90,28 +95,24 @@ class Holder:
             replays = [self._replay(plan) for plan in plans]
             rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
             self.run.note(f"{'holds' if rounds[-1].holds else 'breaks limits'}: replay of round {number}")
-            if number == 1 and rounds[0].holds and not preferences.would_calm:
-                break
             if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
                 break
             margins = margins.learn(solution, plans, replays)
             if not (margins.may_mend or rounds[-1].holds):
                 break
             try:
-                solution, margins = self._solve_within(margins, preferences, rounds)
+                solution, margins = self._solve_within(margins, preferences, solution, number + 1)
             except SolveError:
                 break
-            costs = [each.solution.cost for each in rounds[1:] if each.holds]
+            costs = [each.solution.cost for each in rounds if each.holds]
             if costs and (min(costs) - solution.cost < _LEAST_GAIN * whole_cost or self._is_late(began)):
                 break
-        # The plain schedule may swing for no gain, so it is the last choice.
-        holding = [each for each in rounds[1:] if each.holds]
-        if not holding and not rounds[0].holds:
-            if margins.were_cut and time.monotonic() < self.run.deadline:  # some need the wide margin
-                self.run.note("starts again with wider margins for suppliers")
-                return self._search(plain, may_cut=False)
-            raise self._failure(rounds)
-        return min(holding or rounds[:1], key=lambda each: each.solution.cost)
+        if holding := [each for each in rounds if each.holds]:
+            return min(holding, key=lambda each: each.solution.cost)
+        if margins.were_cut and time.monotonic() < self.run.deadline:  # some need the wide margin
+            self.run.note("starts again with wider margins for suppliers")
+            return self._search(plain, may_cut=False)
+        raise self._failure(rounds)
 
     def _replay(self, plan: xr.Dataset) -> xr.Dataset:
         try:
@@ -126,7 +127,7 @@ class Holder:
 
     @staticmethod
     def _is_done(rounds: list[Round], cheap_enough: float) -> bool:
-        holding = [number for number, each in enumerate(rounds) if number and each.holds]
+        holding = [number for number, each in enumerate(rounds) if each.holds]
         if holding:
             costs = [rounds[number].solution.cost for number in holding]
             return min(costs) <= cheap_enough or len(rounds) - holding[0] > _TRIMMING_ROUNDS
@@ -134,15 +135,14 @@ class Holder:
         return len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > _PROGRESS * min(sizes[:-_PATIENCE])
 
     def _solve_within(
-        self, margins: Margins, preferences: Preferences, rounds: list[Round]
+        self, margins: Margins, preferences: Preferences, last: Schedule, number: int
     ) -> tuple[Schedule, Margins]:
         """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
-        last = rounds[-1].solution
-        model = preferences.imposed(margins.imposed(), last, len(rounds))
+        model = preferences.imposed(margins.imposed(), last, max(number - 1, 1))
         attempts = [model.with_choice(last.values), *[model] * (model.has_choice and not margins.are_soft)]
-        part = f"Holding: round {len(rounds) + 1}" + ", soft margins" * margins.are_soft
+        part = f"Holding: round {number}" + ", soft margins" * margins.are_soft
         for attempt in attempts:
-            run = self.run.within(part + ", integers anew" * attempt.has_choice)
+            run = self.run.near(last).within(part + ", integers anew" * attempt.has_choice)
             try:
                 solution = optimise(attempt, run, self.method, explain=False)
                 break
@@ -150,17 +150,19 @@ class Holder:
                 if margins.are_soft:
                     raise
         else:
-            return self._solve_within(replace(margins, are_soft=True), preferences, rounds)
+            return self._solve_within(replace(margins, are_soft=True), preferences, last, number)
         return replace(solution, cost=self.model.cost(solution.values)), margins
 
-    def _priced(self, best: Round) -> Schedule:
-        """Prices come from a solve within the same margins, but with the model's own cost alone."""
-        within = best.margins.kept_by(best.solution).imposed().with_choice(best.solution.values)
-        try:
-            priced = optimise(within, self.run.within("Pricing"), self.method, explain=False)
-        except SolveError:
-            return replace(best.solution, duals=None, history={})
-        return replace(best.solution, duals=None, history=priced.history, priced_by=priced)
+    def _priced(self, best: Round, plain: Schedule) -> Schedule:
+        """Prices are those within the same margins, but with the model's own cost alone."""
+        held, priced = best.solution, plain  # margins that cost nothing have no price
+        if abs(held.cost - plain.cost) > _FREE * abs(plain.cost):
+            within = best.margins.kept_by(held).imposed().with_choice(held.values)
+            try:
+                priced = optimise(within, self.run.near(held).within("Pricing"), self.method, explain=False)
+            except SolveError:
+                return replace(held, duals=None, history={})
+        return replace(held, duals=None, history=priced.history, priced_by=priced)
 
     def _failure(self, rounds: list[Round]) -> SolveError:
         nearest = min(rounds, key=lambda each: each.shortfall).verdict
