@@ -29,6 +29,7 @@ class Log:
 
     began: float = field(default_factory=time.monotonic)
     rows: list[Row] = field(default_factory=list)
+    costs: list[float] = field(default_factory=list)  # the last is that of the best schedule so far
 
     def add(self, row: Row) -> None:
         self.rows.append(row)
@@ -39,6 +40,11 @@ class Log:
         """Add a row for pgflex's own work, with all the time that no row has yet."""
         counted = sum(row.seconds for row in self.rows)
         self.add(Row(stage, "", outcome, 0, max(time.monotonic() - self.began - counted, 0)))
+
+    def with_cost(self, message: str) -> str:
+        """A message of progress, with the best cost after its stage."""
+        stage, colon, detail = message.partition(":")
+        return f"{stage} (best cost {self.costs[-1]:,.0f}){colon}{detail}" if self.costs else message
 
     @property
     def solver_seconds(self) -> float:

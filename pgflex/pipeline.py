@@ -15,7 +15,7 @@ import xarray as xr
 from pgflex.case.columns import column
 from pgflex.case.scenarios import parse_first_stage
 from pgflex.errors import CaseError, PgflexWarning, SolveError
-from pgflex.log import LOG
+from pgflex.log import LOG, Log
 from pgflex.mesh import make_mesh
 from pgflex.mesh.initial import State, initial_state, kind_of
 from pgflex.methods.runner import Runner, Solution
@@ -53,8 +53,16 @@ class Built:
 @contextmanager
 def runner_for(options: SolverOptions, warm: WarmStart | None = None) -> Iterator[Runner]:
     deadline = time.monotonic() + (options.time_limit or np.inf)
-    with status_line(options.progress) as report:
-        yield Runner(options.solver, dict(options.solver_options or {}), deadline, report, warm=warm)
+    with status_line(options.progress) as show:
+        log = Log()
+        yield Runner(
+            options.solver,
+            dict(options.solver_options or {}),
+            deadline,
+            lambda message: show(log.with_cost(message)),
+            warm=warm,
+            log=log,
+        )
 
 
 def build_model(case: xr.Dataset, options: ModelOptions, run: Runner, seam: Seam | None = None) -> Built:

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -10,6 +11,7 @@ from pgflex.interrupts import interruptible
 
 Report = Callable[[str], None]
 _TICK = 0.25  # seconds between two updates of the line
+_SILENCE = 30.0  # seconds after which a file hears of the same stage again
 
 
 def silent(message: str) -> None:
@@ -20,7 +22,8 @@ def silent(message: str) -> None:
 def status_line(show: bool | None) -> Iterator[Report]:
     """Yield a function that shows a message on standard error. None shows it only in a terminal.
 
-    A message reads "stage: detail". Where the output is a file, each stage is written once.
+    A message reads "stage: detail". Where the output is a file, each stage is written once, and its
+    detail only if it lasts long.
     """
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
     if show is False or (show is None and not is_terminal):
@@ -28,14 +31,15 @@ def status_line(show: bool | None) -> Iterator[Report]:
     elif is_terminal:
         yield from _live_line()
     else:
-        stages: set[str] = set()
+        written: dict[str, float] = {}
 
-        def write_new_stage(message: str) -> None:
-            if (stage := message.partition(":")[0]) not in stages:
-                stages.add(stage)
-                print(f"{stage} ...", file=sys.stderr, flush=True)
+        def write_news(message: str) -> None:
+            stage, now = message.partition(":")[0], time.monotonic()
+            if stage not in written or now - written[stage] > _SILENCE:
+                print(f"{message if stage in written else stage} ...", file=sys.stderr, flush=True)
+                written[stage] = now
 
-        yield write_new_stage
+        yield write_news
 
 
 def _live_line() -> Iterator[Report]:

@@ -49,10 +49,12 @@ def parts(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 def for_each_state(function: Callable[..., np.ndarray], *states: np.ndarray) -> np.ndarray:
     """Apply `function` along the last axis of the `states`, with one call for each distinct step."""
     steps = states[0].shape[:-1]
-    rows = list(zip(*(each.reshape(math.prod(steps), each.shape[-1]) for each in states), strict=True))
+    flat = [each.reshape(math.prod(steps), each.shape[-1]) for each in states]
+    is_new = np.append(True, np.any([(each[1:] != each[:-1]).any(axis=1) for each in flat], axis=0))
+    rows = list(zip(*(each[is_new] for each in flat), strict=True))
     keys = [b"".join(each.tobytes() for each in row) for row in rows]
     found = {key: function(*row) for key, row in dict(zip(keys, rows, strict=True)).items()}
-    stacked = np.array([found[key] for key in keys])
+    stacked = np.array([found[key] for key in keys])[is_new.cumsum() - 1]
     return stacked.reshape(*steps, *stacked.shape[1:])
 
 

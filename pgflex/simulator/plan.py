@@ -4,9 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.values import rank_in_group
-from pgflex.case.effects import already_warned
 from pgflex.case.schema import by_step
-from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.check.segments import Segments, drag_loss
 from pgflex.components.station import END_LIMITS
@@ -36,8 +34,7 @@ def simulation_of(
     if parts % 1:
         raise CaseError(f"dt must be the schedule's step, {result.attrs['dt']}, or a whole fraction of it.")
     parts = int(parts)
-    with already_warned():
-        case, changed = standardise(case_of(result)), set[str]()
+    case, changed = case_of(result), set[str]()
     if other is not None:
         case, changed = with_gas_side(case, other, parse_duration(dt))
     mesh = make_mesh(as_scheduled(case, result), dt, dx, result.attrs["gravity"])

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.columns import extended
+from pgflex.case.effects import already_warned
 from pgflex.case.kinds import is_simulation
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, time_step
 from pgflex.check.segments import Segments
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
-from pgflex.io.load import as_case
+from pgflex.io.load import as_case, case_of
 from pgflex.mesh.space import parse_length
 from pgflex.options.methods import RELAXED
 from pgflex.results.dataset import variable
@@ -90,4 +92,6 @@ def whole_schedule(result: xr.Dataset | PathLike, purpose: str) -> xr.Dataset:
     result = whole_result(result, purpose)
     if "pipe" not in result.dims or is_simulation(result):
         raise CaseError(f"{purpose} needs a schedule with pipes, from pgflex.solve or pgflex.rolling.")
-    return result
+    with already_warned():  # a user may have changed the case in it
+        case = standardise(case_of(result))
+    return extended(result, {name: each.variable for name, each in case.items()})

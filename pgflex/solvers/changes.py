@@ -9,6 +9,7 @@ from pgflex.solvers.face import Face
 from pgflex.solvers.highs import DUAL, PRIMAL, quiet_highs
 
 _FAINT = 1e-6  # an entry of a basis that is only its rounding
+_NO_MOVE = 1e-11  # towards a limit, for each unit of gain
 _NEAREST = 4  # limits for each direction of a basis that a program starts with. The others are seldom reached
 _Status = highspy.HighsModelStatus
 
@@ -27,14 +28,17 @@ class Changes:
         touched = np.unique(slopes.indices)
         slopes, least, most = sp.csr_array(slopes[:, touched].T), face.least[touched], face.most[touched]
         self._far = np.zeros((0, 0)), np.zeros(0), np.zeros(0)  # rows that are left out, and their limits
+        self._stated: list[tuple[sp.csr_array, np.ndarray, np.ndarray]] = []  # to check a ray against
         if basis is None:
-            self.basis = sp.eye_array(len(block), format="csr")
+            self.basis = self._rows = sp.eye_array(len(block), format="csr")
             self.highs.addVars(len(block), face.lower[block], face.upper[block])
+            self._stated.append((self.basis, face.lower[block], face.upper[block]))
             self.add_rows(slopes, least, most)
             return
-        self.basis, loose = sp.csr_array(_clean(basis)), least < most
+        self._rows = _clean(basis)  # from which rows are quicker to take
+        self.basis, loose = sp.csr_array(self._rows), least < most
         self.highs.addVars(basis.shape[1], *np.outer([-np.inf, np.inf], np.ones(basis.shape[1])))
-        rows = np.vstack([_clean(basis), _clean(slopes[loose] @ basis)])
+        rows = np.vstack([self._rows, _clean(slopes[loose] @ basis)])
         lower, upper = np.append(face.lower[block], least[loose]), np.append(face.upper[block], most[loose])
         counts = rows.any(axis=1) & (np.isfinite(lower) | np.isfinite(upper))
         self._far = rows[counts], lower[counts], upper[counts]
@@ -50,6 +54,7 @@ class Changes:
         counts = (np.diff(rows.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
         rows, lower, upper = rows[counts], lower[counts], upper[counts]
         self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        self._stated.append((rows, lower, upper))
 
     def minimise(self, cost: np.ndarray) -> np.ndarray:
         """The best point. It is infinite if there is none, and NaN if time ran out."""
@@ -71,7 +76,9 @@ class Changes:
         highs.setOptionValue("time_limit", highs.getRunTime() + self.call.seconds_left)
         highs.run()
         statuses = [highs.getModelStatus()]
-        if statuses[0] != _Status.kOptimal:  # the primal simplex takes a very long step for no limit
+        if statuses[0] == _Status.kUnbounded and self._is_endless(cost, np.asarray(highs.getPrimalRay()[2])):
+            return np.full(len(cost), np.inf)
+        if statuses[0] != _Status.kOptimal:
             highs.clearSolver()
             highs.setOptionValue("simplex_strategy", DUAL)
             highs.run()
@@ -83,12 +90,21 @@ class Changes:
         unbounded = any(each in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) for each in statuses)
         return np.full(len(cost), np.inf if unbounded else np.nan)
 
+    def _is_endless(self, cost: np.ndarray, ray: np.ndarray) -> bool:
+        """The primal simplex takes a very long step for no limit. A true ray spares a solve from scratch."""
+        gain = -cost @ ray
+        for rows, lower, upper in self._stated:
+            move = rows @ ray[: rows.shape[1]]
+            if (np.abs(move) * np.isfinite(np.where(move > 0, upper, lower)) > _NO_MOVE * gain).any():
+                return False
+        return bool(gain > 0)
+
     def largest(self, members: np.ndarray) -> np.ndarray:
         """The changes of these rows of the block, at their largest sum."""
-        rows = self.basis[members]
-        if not rows.nnz:
+        rows = self._rows[members]
+        if not (gain := rows.sum(axis=0)).any():
             return np.zeros(len(members))
-        best = self.minimise(-rows.sum(axis=0))
+        best = self.minimise(-gain)
         return rows @ best if np.isfinite(best).all() else np.full(len(members), best[0])
 
 

@@ -15,7 +15,8 @@ from pgflex.solvers.derivatives import Derivatives
 from pgflex.solvers.presolve import fix_narrow_ranges, live_rows
 from pgflex.solvers.program import Affine, MatrixProgram, row_scale, scaled_rows
 
-_LEAST_GAIN, _LEAST_SHARE = 500, 0.01  # rows and variables that a pass must remove, to pay for its own time
+# What a pass must remove of the rows and variables, to pay for its time and for another path of Ipopt's.
+_LEAST_GAIN, _FIRST_SHARE, _LATER_SHARE = 500, 0.08, 0.01
 _PIVOT = 0.02  # of the largest coefficient in its row. A smaller one would spoil the scaling
 _FILL = 24  # the most entries that replacing one variable may add
 _CANCELLED = 1e-12  # what rounding leaves of terms that cancel
@@ -49,26 +50,25 @@ class Reduction:
 def reductions(program: MatrixProgram) -> list[Reduction]:
     """Each is of what the one before left. A small program gets none, and nor does a contradictory one."""
     found: list[Reduction] = []
-    while (size := _size(program)) > _LEAST_GAIN:
-        first = _substituted(program, *_pivots(program))
+    while (size := np.sum(free := program.lower < program.upper) + len(program.row_lower)) > _LEAST_GAIN:
+        rows = sp.csr_array(abs(program.rows) @ sp.diags_array(free * 1.0))
+        rows.eliminate_zeros()
+        used, gone = _pivots(program, rows)
+        gain = 2 * len(gone) + np.sum(np.diff(rows.indptr) == 1)
+        if gain < max(_LEAST_GAIN, (_LATER_SHARE if found else _FIRST_SHARE) * size):
+            break
+        first = _substituted(program, used, gone)
         if (second := _rows_as_bounds(first.smaller)) is None:
             return []
         program = second.smaller
-        is_settled = (program.lower == program.upper).all()  # Ipopt needs something to choose
-        if is_settled or size - _size(program) < max(_LEAST_GAIN, _LEAST_SHARE * size):
+        if (program.lower == program.upper).all():  # Ipopt needs something to choose
             break
         found += [first, second]
     return found
 
 
-def _size(program: MatrixProgram) -> int:
-    return int(np.sum(program.lower < program.upper)) + len(program.row_lower)
-
-
-def _pivots(program: MatrixProgram) -> tuple[np.ndarray, np.ndarray]:
-    """Equations, and a variable of each that is in none of the others."""
-    rows = sp.csr_array(abs(program.rows) @ sp.diags_array((program.lower < program.upper) * 1.0))
-    rows.eliminate_zeros()
+def _pivots(program: MatrixProgram, rows: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Equations, and a variable of each that is in none of the others. `rows` has only free variables."""
     entries, width = scaled_rows(rows, row_scale(rows)).tocoo(), np.diff(rows.indptr)
     row, column = entries.row, entries.col
     fill = (width[row] - 1) * (np.bincount(column)[column] - 1)

@@ -55,6 +55,7 @@ def _logged(stage: Callable[..., Schedule], given: Schedule, run: Runner) -> Sch
     except SolveError as error:
         run.note(error.status)
         raise
+    run.log.costs.append(schedule.cost)
     bound = "" if np.isnan(schedule.bound) else f" and a bound of {schedule.bound:.8g}"
     run.note(f"done at a cost of {schedule.cost:.8g}{bound}")
     return schedule

@@ -9,34 +9,52 @@ from pgflex.methods.runner import Runner
 from pgflex.solvers.presolve import fix_integers
 from pgflex.stages.schedule import Schedule
 
-_BATTERY = ("battery_charge", "battery_discharge")
-_ADJUSTABLE = (*_BATTERY, "battery_level", "wind", "generation", "curve_cost_rate", "power_shed", "line_flow")
+_BATTERY, _SPILL = ("battery_charge", "battery_discharge"), "battery_spill"
+_ADJUSTABLE = (*_BATTERY, _SPILL, "battery_level", "wind", "generation", "curve_cost_rate", "power_shed")
 _NOTICEABLE = 1e-4  # MW
 _SPILL_WEIGHT = 0.01  # small, so that no battery runs only to burn what it would spill
 _GRACE = 5.0  # seconds beyond the time limit
 
 
 def with_least_cycling(solution: Schedule, run: Runner) -> Schedule:
-    """Of the schedules that cost no more and leave the gas as it is, the one that uses batteries least."""
+    """Of the schedules that cost no more and leave the gas as it is, one that uses batteries least.
+
+    Lines tie a whole step together, which is slow. So their flows change only where nothing else helps.
+    """
+    if _wastes(solution).any():
+        solution = _settled(solution, run, np.array(False))
+    if "line" in solution.model.mesh.dims and (steps := _wastes(solution)).any():
+        solution = _settled(solution, run.within("With lines"), steps)
+    return solution
+
+
+def _wastes(solution: Schedule) -> np.ndarray:
+    """By step, whether any battery runs both ways or spills."""
     model = solution.model
-    spill = ("battery_spill",) * ("battery_spill" in model.variables)
     wasted = np.min([solution(model[name]) for name in _BATTERY], axis=0)
-    if np.max([wasted, *(solution(model[name]) for name in spill)]) < _NOTICEABLE:
-        return solution
-    source, columns = solution.source, solution.source.columns_of
+    spilt = solution(model[_SPILL]) if _SPILL in model.variables else 0
+    return (np.maximum(wasted, spilt) >= _NOTICEABLE).any(axis=-1, keepdims=True)
+
+
+def _settled(solution: Schedule, run: Runner, with_lines: np.ndarray) -> Schedule:
+    source = (
+        solution.priced_by or solution
+    ).source  # which has no terms or limits but the case's and margins
+    columns = source.columns_of
     x = source.to_columns(solution.values)
     program = fix_integers(source.program, x)
     in_gas = source.rows_of(("gas_balance",))
+    lines = np.where(with_lines, source.variables["line_flow"].array, -1) if with_lines.any() else []
     # A strictly convex cost leaves its variable no choice.
     free = (
-        columns(_ADJUSTABLE + spill)
+        (columns(_ADJUSTABLE) | np.isin(source.column_labels, lines))
         & (in_gas @ abs(program.rows) == 0)
         & (abs(program.quadratic).sum(axis=0) == 0)
     )
     activity = program.rows @ x
     program = replace(
         program,
-        linear=columns(_BATTERY) + _SPILL_WEIGHT * columns(spill),
+        linear=columns(_BATTERY) + _SPILL_WEIGHT * columns((_SPILL,)),
         quadratic=sp.csr_array(program.quadratic.shape),
         offset=0.0,
         typical=1.0,

@@ -41,6 +41,7 @@ def best_of_starts(first: Schedule, run: Runner, method: Method, count: int) -> 
             best = Schedule.of(
                 replace(found, status=status, message=message, bound=first.bound, history={}), model
             )
+            run.log.costs.append(best.cost)
     return replace(best, attrs={"costs_of_starts": json.dumps(costs)})
 
 

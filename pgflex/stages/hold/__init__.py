@@ -18,6 +18,7 @@ from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import holds, violation_table
 from pgflex.stages.hold.calm import Preferences
 from pgflex.stages.hold.margins import Margins
+from pgflex.stages.hold.planner import LEAST_GAIN, Planner
 from pgflex.stages.schedule import Schedule, optimise
 
 _MAX_ROUNDS = 25
@@ -25,7 +26,6 @@ _PATIENCE, _PROGRESS = 4, 0.9  # once margins cannot be kept: rounds in which to
 _TRIMMING_ROUNDS = 4  # after the first schedule that holds
 _WORTH_TRIMMING = 1e-3  # of the cost; a smaller premium is left as it is
 _FREE = 1e-6  # of the cost, which is less than the solvers resolve
-_LEAST_GAIN = 1e-4  # of the cost, for which a trimmed schedule is worth a replay
 
 
 @dataclass(frozen=True)
@@ -82,30 +82,31 @@ class Holder:
 
     def _search(self, plain: Schedule, may_cut: bool = True) -> Round:
         whole_cost = max(abs(plain.cost), self.model.scales.cost)
-        preferences = Preferences(self.model, plain, whole_cost)
+        planner = Planner(self.method, self.run, plain, Preferences(self.model, plain, whole_cost))
         solution, margins = plain, Margins.none(self.model, whole_cost, may_cut)
         rounds: list[Round] = []
-        if preferences.would_calm:
+        if planner.preferences.would_calm:
             with suppress(SolveError):
-                solution, margins = self._solve_within(margins, preferences, plain, 1)
+                solution, margins = planner.within(margins, plain, 1)
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
-            self.run.report(f"Replaying: round {number}")
+            self.run.report(f"Replaying, round {number}")
             plans = scenarios_of(self.result_of(solution))
             replays = [self._replay(plan) for plan in plans]
             rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
             self.run.note(f"{'holds' if rounds[-1].holds else 'breaks limits'}: replay of round {number}")
+            if costs := [each.solution.cost for each in rounds if each.holds]:
+                self.run.log.costs.append(min(costs))
             if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
                 break
             margins = margins.learn(solution, plans, replays)
             if not (margins.may_mend or rounds[-1].holds):
                 break
             try:
-                solution, margins = self._solve_within(margins, preferences, solution, number + 1)
+                solution, margins = planner.within(margins, solution, number + 1)
             except SolveError:
                 break
-            costs = [each.solution.cost for each in rounds if each.holds]
-            if costs and (min(costs) - solution.cost < _LEAST_GAIN * whole_cost or self._is_late(began)):
+            if costs and (min(costs) - solution.cost < LEAST_GAIN * whole_cost or self._is_late(began)):
                 break
         if holding := [each for each in rounds if each.holds]:
             return min(holding, key=lambda each: each.solution.cost)
@@ -133,25 +134,6 @@ class Holder:
             return min(costs) <= cheap_enough or len(rounds) - holding[0] > _TRIMMING_ROUNDS
         sizes = [each.shortfall[1] for each in rounds if each.margins.are_soft]
         return len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > _PROGRESS * min(sizes[:-_PATIENCE])
-
-    def _solve_within(
-        self, margins: Margins, preferences: Preferences, last: Schedule, number: int
-    ) -> tuple[Schedule, Margins]:
-        """If the margins leave no schedule, integers are chosen anew, or margins passed at a high price."""
-        model = preferences.imposed(margins.imposed(), last, max(number - 1, 1))
-        attempts = [model.with_choice(last.values), *[model] * (model.has_choice and not margins.are_soft)]
-        part = f"Holding: round {number}" + ", soft margins" * margins.are_soft
-        for attempt in attempts:
-            run = self.run.near(last).within(part + ", integers anew" * attempt.has_choice)
-            try:
-                solution = optimise(attempt, run, self.method, explain=False)
-                break
-            except SolveError:
-                if margins.are_soft:
-                    raise
-        else:
-            return self._solve_within(replace(margins, are_soft=True), preferences, last, number)
-        return replace(solution, cost=self.model.cost(solution.values)), margins
 
     def _priced(self, best: Round, plain: Schedule) -> Schedule:
         """Prices are those within the same margins, but with the model's own cost alone."""

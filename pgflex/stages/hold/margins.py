@@ -21,7 +21,8 @@ _WIDEST = 0.48
 _TRIM = 0.8  # of the margin that a replay did not need
 _BREACH_PRICE = 1e3  # of a step's cost, for passing a margin by a typical value. That is above any shedding
 # These get a margin before they break, or the optimum would move onto them next.
-_FORESEEN = ("pressure_min", "pressure_max", "ratio_min", "ratio_max", *END_LIMITS)
+# A control valve's least drop never breaks in a replay, but a valve that is wide open lets its outlet fall.
+_FORESEEN = ("pressure_min", "pressure_max", "ratio_min", "ratio_max", "control_valve_drop_min", *END_LIMITS)
 
 
 @dataclass(frozen=True)
