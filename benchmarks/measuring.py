@@ -42,6 +42,7 @@ def warm_up():
 
 def _measure(case, options, repeats):
     warm_up()
+    case = case() if callable(case) else case
     runs = sorted(
         (timed(pgflex.solve, case, **{"time_limit": 600} | options) for _ in range(repeats)),
         key=lambda run: run[1],

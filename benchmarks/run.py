@@ -6,6 +6,7 @@ Each solver has one thread, and there is one run at a time. Trust the ratios mor
 import os
 import platform
 import sys
+from importlib import import_module
 from pathlib import Path
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"):
@@ -13,51 +14,29 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLA
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from answers import certificates, commitment, holding, methods, tight
-from building import building
-from measuring import warm_up
-from peers import pandapipes, pypsa
-from seeded import claims, holding_random, reliability, tight_random
-from timings import bounds, reuse, scale, scenarios, simulation, speed, store, sweeps, variants
-
 import pgflex
 
+# By module. They are imported on demand, since a process that measures another checkout runs this file too.
 SECTIONS = {
-    each.__name__: each
-    for each in (
-        speed,
-        bounds,
-        variants,
-        building,
-        pypsa,
-        pandapipes,
-        methods,
-        certificates,
-        reuse,
-        store,
-        sweeps,
-        simulation,
-        scale,
-        reliability,
-        holding,
-        holding_random,
-        commitment,
-        scenarios,
-        tight,
-        tight_random,
-        claims,
-    )
+    "timings": "speed bounds variants reuse store sweeps simulation scale",
+    "building": "building",
+    "peers": "pypsa pandapipes",
+    "national": "national scenarios",
+    "answers": "methods certificates holding commitment tight",
+    "seeded": "reliability holding_random tight_random claims",
 }
+MODULES = {name: module for module, names in SECTIONS.items() for name in names.split()}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"Unknown section {unknown.pop()!r}. Choose from {', '.join(SECTIONS)}.")
+    if unknown := set(sys.argv[1:]) - set(MODULES):
+        sys.exit(f"Unknown section {unknown.pop()!r}. Choose from {', '.join(MODULES)}.")
     machine = f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores"
     print(f"pgflex {pgflex.__version__}, {machine}")
-    warm_up()
-    for name in sys.argv[1:] or SECTIONS:
-        print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
+    import_module("measuring").warm_up()
+    for name in sys.argv[1:] or MODULES:
+        section = getattr(import_module(MODULES[name]), name)
+        print(f"\n## {name}\n\n{section.__doc__}")
         try:
-            SECTIONS[name]()
+            section()
         except ModuleNotFoundError as error:  # pandapipes cannot share an environment with the rest
             print(f"\nNot measured, since {error.name} is not installed.")

@@ -191,15 +191,3 @@ def scale():
             f"{peak:.0f}",
             f"{1e3 * seconds / cells:.1f}",
         )
-
-
-def scenarios():
-    """From 0.6 to 1.4 times the wind at 1 h, with the supply as the first stage."""
-    case = pgflex.load_case(LARGE)
-    header("scenarios", "seconds", "times a plain solve", "peak MB")
-    _, plain, _, peak = measure(case, 3, dt="1h")
-    row("none", f"{plain:.1f}", 1, f"{peak:.0f}")
-    for count in (10, 20, 30):
-        wind = case.wind_available * xr.DataArray(np.linspace(0.6, 1.4, count), dims="scenario")
-        _, seconds, _, peak = measure(case.assign(wind_available=wind), dt="1h", first_stage=["supply"])
-        row(count, f"{seconds:.1f}", f"{seconds / plain:.0f}", f"{peak:.0f}")

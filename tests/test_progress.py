@@ -8,7 +8,9 @@ import time
 
 import pytest
 import tqdm
+from hand_cases import one_pipe
 
+import pgflex
 from pgflex import progress
 
 
@@ -58,3 +60,21 @@ def test_ctrl_c_waits_until_a_bar_is_whole(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, usual)
     assert seen == ["made"]
+
+
+def test_a_file_hears_again_of_a_stage_that_lasts(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_SILENCE", -1)
+    with progress.status_line(True) as report:
+        report("Solving: iteration 1")
+        report("Solving: iteration 2")
+    assert capsys.readouterr().err == "Solving ...\nSolving: iteration 2 ...\n"
+
+
+def test_a_file_gets_the_round_and_the_best_cost(capsys):
+    pgflex.solve(one_pipe(), hold=True, progress=True)
+    assert capsys.readouterr().err.splitlines() == [
+        "Building ...",
+        "Solving nlp ...",
+        "Replaying, round 1 (best cost 18,000) ...",
+        "Checking (best cost 18,000) ...",
+    ]

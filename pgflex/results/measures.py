@@ -1,4 +1,4 @@
-"""This module computes the figures that sum up a result."""
+"""The figures that sum up a result."""
 
 import numpy as np
 import xarray as xr

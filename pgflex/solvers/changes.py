@@ -76,7 +76,7 @@ class Changes:
         highs.setOptionValue("time_limit", highs.getRunTime() + self.call.seconds_left)
         highs.run()
         statuses = [highs.getModelStatus()]
-        if statuses[0] == _Status.kUnbounded and self._is_endless(cost, np.asarray(highs.getPrimalRay()[2])):
+        if statuses[0] == _Status.kUnbounded and self._has_ray(cost):
             return np.full(len(cost), np.inf)
         if statuses[0] != _Status.kOptimal:
             highs.clearSolver()
@@ -90,8 +90,9 @@ class Changes:
         unbounded = any(each in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) for each in statuses)
         return np.full(len(cost), np.inf if unbounded else np.nan)
 
-    def _is_endless(self, cost: np.ndarray, ray: np.ndarray) -> bool:
+    def _has_ray(self, cost: np.ndarray) -> bool:
         """The primal simplex takes a very long step for no limit. A true ray spares a solve from scratch."""
+        ray = np.asarray(self.highs.getPrimalRay()[2])  # type: ignore[attr-defined]
         gain = -cost @ ray
         for rows, lower, upper in self._stated:
             move = rows @ ray[: rows.shape[1]]

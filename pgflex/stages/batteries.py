@@ -44,7 +44,7 @@ def _settled(solution: Schedule, run: Runner, with_lines: np.ndarray) -> Schedul
     x = source.to_columns(solution.values)
     program = fix_integers(source.program, x)
     in_gas = source.rows_of(("gas_balance",))
-    lines = np.where(with_lines, source.variables["line_flow"].array, -1) if with_lines.any() else []
+    lines = np.where(with_lines, source.variables["line_flow"].array, -1) if with_lines.any() else -1
     # A strictly convex cost leaves its variable no choice.
     free = (
         (columns(_ADJUSTABLE) | np.isin(source.column_labels, lines))

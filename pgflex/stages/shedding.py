@@ -84,6 +84,7 @@ def none_for_reserve(model: LinearModel, cheapest: Solution) -> Cap | None:
     is_scarce = ~(price <= _NOISE * model.hours) & is_unpriced.over(shed.coords)
     if not is_scarce.any() or (cheapest(shed) <= _NOISE).all():
         return None
-    free = model.copy()
-    free.bound("_reserve_shortfall", lower=is_unpriced * model.case.reserve_required)
+    free, required = model.copy(), model.case.reserve_required
+    free.bound("_reserve_shortfall", is_unpriced * required, required)
+    free.bound("reserve", upper=is_unpriced.choose(0, np.inf))
     return Cap(NO_SHEDDING_FOR_RESERVE, "Shedding without reserve", shed, free)

@@ -1,4 +1,4 @@
-"""This module writes a result as tables that a colleague can read without Python."""
+"""Write a result as tables that a colleague can read without Python."""
 
 import os
 import re

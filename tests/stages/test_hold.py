@@ -179,3 +179,20 @@ def test_a_plant_stays_off_if_the_margins_leave_it_no_gas():
     assert_holds(held)
     assert held.commitment.sel(generator="cheap").max() == 0
     assert held.pgflex.log()["outcome"].str.contains("integers anew").any()
+
+
+@slow
+def test_a_large_power_system_stays_as_it_is_while_the_margins_are_free():
+    """The pipe can feed the plant at any of many pressures, so holding costs nothing."""
+    plants = {"generator_node": ["b", ""], "generator_fuel_rate": [0.05, 0], "generation_cost": [0, 50]}
+    tables = gas_tables("abcd") | {"pipe": pipes("ab", "cd"), "gas_demand": hourly(d=[10, 30, 5, 25])}
+    case = pgflex.from_tables(
+        **tables, **power_tables(**plants), compressor=link("compressor", "bc", ratio_max=1.5)
+    )
+    case = pgflex.add(case, wind_farm={"wind_farm_bus": ["a"] * 20, "wind_available": 1.0})
+    held = pgflex.solve(case.assign(pressure_fixed=np.nan), initial="periodic", hold=True)
+    assert_holds(held)
+    tried = held.pgflex.log().query("stage == 'hold' and solver != ''")["outcome"]
+    assert len(tried) and tried.str.contains("gas alone").all()
+    assert held.cost.item() == pytest.approx((70 + 4 * 80 * 0.05) * 360, rel=1e-5)
+    assert held.power_price.values == pytest.approx(0.05 * 360, rel=1e-3)

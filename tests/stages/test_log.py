@@ -35,11 +35,10 @@ def test_every_stage_is_logged_in_order():
 
 
 def test_a_fallback_leaves_a_row():
-    case = one_pipe(**power_tables(500.0)).assign(power_shed_last_resort=True)
+    case = one_pipe(**power_tables()).assign(power_shed_last_resort=True, power_shed_cost=1.0)
     log = pgflex.solve(case).pgflex.log()
-    assert log["outcome"][1] == "failed: without last resorts, solving nlp"
-    assert log["stage"][2] == "diagnosis"
-    assert log["outcome"].str.contains("shedding least").any()
+    assert log["outcome"][2].startswith("locally_optimal: shedding least")
+    assert log["outcome"].str.contains("at that shedding").any()
 
 
 def test_a_solve_that_fails_tells_the_logger(caplog):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from hand_cases import gas_tables, hourly, link, pipes
+from hand_cases import gas_tables, hourly, link, pipes, power_tables
 
 import pgflex
 
@@ -80,6 +80,15 @@ def test_a_battery_does_not_run_both_ways_for_nothing(efficiency, wind, cost):
     result = pgflex.solve(case.sel(power_load=["d"]))
     assert np.minimum(result.battery_charge, result.battery_discharge).max() < 1e-6
     assert result.cost.item() == pytest.approx(cost, rel=1e-6)
+
+
+def test_nor_where_the_power_that_it_wastes_comes_over_a_line():
+    battery = {"battery_bus": ["b"], "battery_capacity": 10, "battery_power": 50, "battery_efficiency": 0.9}
+    wind = {"wind_farm": ["w"], "wind_farm_bus": "a", "wind_available": 500.0}
+    tables = power_tables() | {"power_demand": hourly(d=[20, 20])}
+    result = pgflex.solve(pgflex.from_tables(**tables, battery=battery, wind_farm=wind))
+    assert np.minimum(result.battery_charge, result.battery_discharge).max() < 1e-6
+    assert result.cost.item() == pytest.approx(0, abs=1e-3)
 
 
 def test_a_battery_runs_both_ways_where_burning_power_pays():
