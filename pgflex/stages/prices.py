@@ -18,7 +18,7 @@ from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.worth import Sides
 from pgflex.stages.binding import Binding
 from pgflex.stages.schedule import Schedule
-from pgflex.stages.shedding import last_resorts, sheds_last_resorts
+from pgflex.stages.shedding import sheds_last_resorts, spared_labels
 
 _DIRECTIONS = ("is_forward", "triangle_code")  # the methods' binaries, over time and segment first
 _IDLE = 1e-4  # of the flow scale
@@ -38,7 +38,8 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
     if program.integer.any():
         program, x, duals = _without_integers(model, solution, source, duals, run)
     if not sheds_last_resorts(model, solution):  # then one more unit is not shed either, if it can be served
-        program = replace(program, upper=np.where(_spared(model, source), program.lower, program.upper))
+        is_spared = np.isin(source.column_labels, spared_labels(model))
+        program = replace(program, upper=np.where(is_spared, program.lower, program.upper))
     constraints = source.constraints
     own = ["gas_balance", "power_balance", *["reserve_required"] * ("reserve_required" in model.mesh)]
     priced = [name for name in own if name in constraints]
@@ -52,12 +53,6 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
     by_label[source.row_labels[balances]] = found[balances]
     binding = Binding(model, solution, source, Sides(face)).table(call)
     return replace(schedule, duals=by_label, attrs={**schedule.attrs, "binding": json.dumps(binding)})
-
-
-def _spared(model: LinearModel, source: ScaledModel) -> np.ndarray:
-    shed = (model[f"{carrier}_shed"] * flags for carrier, flags in last_resorts(model).items())
-    labels = [each.labels[each.coefficients != 0] for each in shed]
-    return np.isin(source.column_labels, np.concatenate([[], *labels]))
 
 
 def _without_integers(

@@ -19,6 +19,7 @@ from pgflex.stages.shedding import (
     least_of_last_resorts,
     none_for_reserve,
     sheds_last_resorts,
+    spared_labels,
     without_last_resorts,
 )
 
@@ -50,9 +51,13 @@ def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = Tr
         except SolveError as failure:
             message = f"The schedule may shed more load than it must ({failure}, when {cap.task.lower()})."
             warnings.warn(message, PgflexWarning, stacklevel=2)
-    if last_resorts(model) and not sheds_last_resorts(model, best):  # nor may other starts, or the bound
-        return replace(best, model=without_last_resorts(best.model))
-    return best
+    if not last_resorts(model) or sheds_last_resorts(model, best):
+        return best
+    # None is shed, so the solver's traces go, and other starts and the bound may shed none either.
+    values = best.values.copy()
+    values[spared_labels(model)] = 0
+    cost = best.cost + model.cost(values) - model.cost(best.values)
+    return replace(best, model=without_last_resorts(best.model), values=values, cost=cost)
 
 
 def _solve(model: LinearModel, run: Runner, method: Method, explain: bool) -> Schedule:

@@ -17,6 +17,7 @@ from pgflex.model.linear import LinearModel
 from pgflex.results.additions import by_label
 
 _NOISE = TOLERANCES["MW"]
+_TRACE = 1e-6  # in scaled units
 _ROOM = 2e-7  # above the least shedding, for the solver's tolerances
 _DEAR = 100.0  # a scaled price, about what a last resort costs. So the cheapest schedule's duals nearly fit
 
@@ -46,9 +47,19 @@ def last_resorts(model: LinearModel) -> dict:
     return {carrier: each for carrier, each in flags.items() if each.array.any()}
 
 
+def spared_labels(model: LinearModel) -> np.ndarray:
+    """Those of the shedding of last resorts."""
+    shed = (model[f"{carrier}_shed"] * flags for carrier, flags in last_resorts(model).items())
+    return np.concatenate([np.zeros(0, int), *(each.labels[each.coefficients != 0] for each in shed)])
+
+
 def sheds_last_resorts(model: LinearModel, solution: Solution) -> bool:
-    spared = last_resorts(model).items()
-    return any((solution(model[f"{carrier}_shed"] * flags) > _NOISE / 100).any() for carrier, flags in spared)
+    """By more than the trace that an interior-point solver leaves."""
+    traces = {"power": _TRACE * model.scales.power, "gas": _TRACE * model.scales.flow}
+    return any(
+        (solution(model[f"{carrier}_shed"] * flags) > min(traces[carrier], _NOISE / 10)).any()
+        for carrier, flags in last_resorts(model).items()
+    )
 
 
 def without_last_resorts(model: LinearModel) -> LinearModel:
