@@ -8,7 +8,7 @@ from pgflex.algebra.values import Values
 from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import Iterate
 
-NEAR, FAR = 1e-5, 1e-3  # barrier parameters: for other limits or weak terms, and for other data
+NEAR, FAR = 1e-5, 1e-2  # barrier parameters: for other limits or weak terms, and for other data
 
 
 @dataclass(frozen=True)
