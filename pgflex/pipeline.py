@@ -107,6 +107,7 @@ def _warmed_up(mesh: xr.Dataset, options: ModelOptions, run: Runner) -> State | 
                 + str(error).replace("the case is proven", "that run is proven"),
                 conflicts=error.conflicts,
             ) from None
+    run.log.costs.clear()  # they are not the case's
     run.in_stage("warm-up").note("found the initial state")
     return start
 

@@ -70,6 +70,11 @@ def test_a_file_hears_again_of_a_stage_that_lasts(capsys, monkeypatch):
     assert capsys.readouterr().err == "Solving ...\nSolving: iteration 2 ...\n"
 
 
+def test_the_cost_of_a_warm_up_is_not_shown_as_the_best(capsys):
+    pgflex.solve(one_pipe(), initial="warmup", progress=True)
+    assert "Solving nlp ..." in capsys.readouterr().err.splitlines()
+
+
 def test_a_file_gets_the_round_and_the_best_cost(capsys):
     pgflex.solve(one_pipe(), hold=True, progress=True)
     assert capsys.readouterr().err.splitlines() == [

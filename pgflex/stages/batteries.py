@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from pgflex.methods.runner import Runner
 from pgflex.solvers.presolve import fix_integers
 from pgflex.stages.schedule import Schedule
+from pgflex.stages.shedding import spared_labels
 
 _BATTERY, _SPILL = ("battery_charge", "battery_discharge"), "battery_spill"
 _ADJUSTABLE = (*_BATTERY, _SPILL, "battery_level", "wind", "generation", "curve_cost_rate", "power_shed")
@@ -37,9 +38,7 @@ def _wastes(solution: Schedule) -> np.ndarray:
 
 
 def _settled(solution: Schedule, run: Runner, with_lines: np.ndarray) -> Schedule:
-    source = (
-        solution.priced_by or solution
-    ).source  # which has no terms or limits but the case's and margins
+    source = (solution.priced_by or solution).source  # a round of hold may have fixed the power system
     columns = source.columns_of
     x = source.to_columns(solution.values)
     program = fix_integers(source.program, x)
@@ -48,6 +47,7 @@ def _settled(solution: Schedule, run: Runner, with_lines: np.ndarray) -> Schedul
     # A strictly convex cost leaves its variable no choice.
     free = (
         (columns(_ADJUSTABLE) | np.isin(source.column_labels, lines))
+        & ~np.isin(source.column_labels, spared_labels(solution.model))
         & (in_gas @ abs(program.rows) == 0)
         & (abs(program.quadratic).sum(axis=0) == 0)
     )
