@@ -76,6 +76,7 @@ def _pivots(program: MatrixProgram, rows: sp.csr_array) -> tuple[np.ndarray, np.
     is_unlimited = np.isinf(program.lower) & np.isinf(program.upper)
     may = (width[row] == 2) | (is_unlimited[column] & (fill <= _FILL))
     may &= (program.row_lower == program.row_upper)[row] & (entries.data >= _PIVOT)
+    may &= program.linear[column] == 0  # with a first stage's priced variables merged, Ipopt stalls
     # At random among equals, or a chain would lose only one link in a pass.
     order = np.flatnonzero(may)[np.lexsort((np.random.default_rng(0).random(may.sum()), fill[may]))]
     best = order[np.sort(np.unique(row[order], return_index=True)[1])]

@@ -31,7 +31,8 @@ def random_program(seed, width=30):
     inside, room = rng.normal(size=width), np.append(np.zeros(12), rng.uniform(0.1, 1, 12))
     reach = rng.uniform(0.2, 2, width)
     reach[np.abs(rows[8:12]).argmax(axis=1)[:1]] = np.inf
-    costs = rng.normal(size=width), sp.csr_array((width, width)), 0.0
+    prices = rng.normal(size=width) * ~(rows[:12].any(axis=0) & (rng.random(width) < 0.7))
+    costs = prices, sp.csr_array((width, width)), 0.0
     limits = sp.csr_array(rows), rows @ inside - room, rows @ inside + room
     return MatrixProgram(*costs, inside - reach, inside + reach, np.zeros(width, bool), *limits)
 
@@ -46,7 +47,7 @@ def test_the_answer_is_that_of_another_solver_on_the_whole_program(seed):
     )
     above, below = np.split(whole.ineqlin.marginals, 2)
     answer = run_solver("ipopt", program, SolverCall())
-    assert reductions.reductions(program)[-1].smaller.rows.shape[0] <= len(rows) / 2
+    assert reductions.reductions(program)[-1].smaller.rows.shape[0] < len(rows) - 8
     assert answer.status == "optimal"
     assert program.objective(answer.x) == pytest.approx(whole.fun, rel=1e-5)
     assert program.violation(answer.x) < 1e-7
