@@ -1,6 +1,8 @@
 """Modes and commitment for a local method: choose them in a relaxation, fix them, solve."""
 
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -8,22 +10,26 @@ import numpy as np
 
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
-from pgflex.methods.modes import Modes, Solve, binaries, plain_modes, steady_modes
+from pgflex.methods.modes import Modes, binaries, choices, chosen_modes, plain_modes, steady_step
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverAnswer
 from pgflex.solvers.claims import allowance
+from pgflex.solvers.diving import dives
 from pgflex.solvers.duality import without_cost
 from pgflex.solvers.integers import continuous, decisions, linearised, rins_neighbourhood, with_no_good_cuts
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
 
+Solve = Callable[[LinearModel, Runner], Solution]
+
 # Without a time limit: seconds, or on a large problem multiples of the time that the continuous pelp takes.
 _BUDGET, _BUDGET_IN_SOLVES = 50.0, 25
 _PERSISTENCE = 4  # times the budget, while there is no schedule at all
+_BEFORE_A_SCHEDULE = 0.8  # of the time that is left, so that the choice can still be solved
 _ONE_SOLVE, _ONE_SEARCH = 0.5, 0.3  # of the budget, so that one hard choice or neighbourhood cannot take all
 _FEW_PLANES = 2500  # of more, a search keeps only those that have a price or were broken
 _PRICED, _BROKEN = 1e-4, 1e-2  # in scaled units
@@ -35,9 +41,12 @@ _GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search
 _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
-def choose(model: LinearModel, run: Runner, method: Solve) -> Solution:
-    """The best schedule that `method` finds for any of the choices tried, with a bound on all choices."""
-    search = _Search(model, run.in_stage("states"), method)
+def choose(model: LinearModel, run: Runner, method: Solve, budget: float = 0.0) -> Solution:
+    """The best schedule that `method` finds for any of the choices tried, with a bound on all choices.
+
+    A `budget` is the seconds to search for, in place of the usual ones or the whole time limit.
+    """
+    search = _Search(model, run.in_stage("states"), method, budget)
     search.try_likely_modes()
     search.round_off()
     search.try_the_relaxations_best()
@@ -50,7 +59,7 @@ def choose(model: LinearModel, run: Runner, method: Solve) -> Solution:
 class _Search:
     """Points, costs and bounds are in the units of the scaled programs, which all have the same columns."""
 
-    def __init__(self, model: LinearModel, run: Runner, method: Solve) -> None:
+    def __init__(self, model: LinearModel, run: Runner, method: Solve, budget: float) -> None:
         self.model, self.run, self.method, self.began = model, run, method, time.monotonic()
         relaxed, lazy = relax(model)
         self.exact, self.scaled = (
@@ -61,7 +70,12 @@ class _Search:
         self.is_plane = self.scaled.rows_of(
             tuple(name for name in self.scaled.constraints if name.startswith("envelope_"))
         )
-        _, answer = run.aside().call(
+        self.steps = np.prod([len(each) for each in model.steps.values()])
+        self.has_many_modes = (choices(model) >= 0).sum() > _FEW_DECISIONS * self.steps
+        is_one_step = self.steps == 1 and model.has_pipes
+        self.can_dive = self.has_many_modes and is_one_step and is_separable(self.exact)
+        # On one step the simplex method is as quick, and surer among so many switched rows.
+        _, answer = replace(run.aside(), solver="highs" if self.can_dive else None).call(
             "Relaxing the integers", continuous(self.pelp), self.scaled.rows_of(lazy)
         )
         if answer.x is None:
@@ -71,7 +85,8 @@ class _Search:
         if self.is_plane.sum() > _FEW_PLANES and answer.duals is not None:
             self.is_large, self.kept = True, ~self.is_plane | (np.abs(answer.duals) > _PRICED)
         usual = max(_BUDGET, _BUDGET_IN_SOLVES * (time.monotonic() - self.began))
-        self.budget = usual if np.isinf(run.deadline) else run.deadline - self.began
+        self.budget = budget or (usual if np.isinf(run.deadline) else run.deadline - self.began)
+        self.short = _ONE_SEARCH * min(usual, self.budget)  # for a guess, however long the time limit
         self.tried: list[np.ndarray] = []
         self.best: Solution | None = None
         self.best_choice: np.ndarray | None = None  # the point of the relaxation that led to it
@@ -100,7 +115,9 @@ class _Search:
         self, program: MatrixProgram, gap: float, share: float, start: np.ndarray | None
     ) -> SolverAnswer:
         """Squared costs become tangents once, which keeps the bound valid."""
-        seconds = min(share * self.budget, self.seconds_left * (0.8 if self.best is None else 1))
+        seconds = min(
+            share * self.budget, self.seconds_left * (_BEFORE_A_SCHEDULE if self.best is None else 1)
+        )
         run = replace(self.run.aside(), deadline=time.monotonic() + seconds)
         if not is_separable(program):
             return run.call("Choosing the integers", program, start=start, gap=gap)[1]
@@ -114,7 +131,7 @@ class _Search:
         _, answer = run.call("Choosing the integers", cuts.program, start=start, gap=gap)
         return replace(answer, x=None if answer.x is None else answer.x[: cuts.width])
 
-    def _try(self, x: np.ndarray | None) -> bool:
+    def _try(self, x: np.ndarray | None, seconds: float = np.inf) -> bool:
         """Solve the true physics with the integers of `x`. Returns whether that paid."""
         if x is None or any(
             np.array_equal(*np.round([x, each])[:, self.pelp.integer]) for each in self.tried
@@ -122,9 +139,10 @@ class _Search:
             return False
         self.tried.append(x)
         began, aside = time.monotonic(), self.run.aside()
+        seconds = min(seconds, self.budget * (_ONE_SOLVE if self.best else 1))
         run = replace(
             self.run.within(f"Choice {len(self.tried)}"),
-            deadline=min(self.run.deadline, began + self.budget * (_ONE_SOLVE if self.best else 1)),
+            deadline=min(self.run.deadline, began + seconds),
             is_hopeless=cache(lambda: _is_infeasible(fix_integers(self.pelp, x), aside)),
         )
         try:
@@ -142,24 +160,42 @@ class _Search:
 
     def try_likely_modes(self) -> None:
         """In a large network, the relaxation's choices seldom work, and over many steps it finds few."""
-        model, steps = self.model, self.model.mesh.sizes["time"]
-        if steps > 1 and len(binaries(model)) > _FEW_DECISIONS * steps:
-            run = replace(self.run.aside(), deadline=time.monotonic() + _ONE_SEARCH * self.budget)
-            self._try_modes(steady_modes(model, run.within("One steady step"), self.method))
-        if self.best is None or self.goes_on:
-            self._try_modes(plain_modes(model))
+        if self.has_many_modes and self.steps > 1:
+            self._steady()
+        if self.goes_on:  # Ipopt is slow to give up on modes that have no schedule
+            self._try_modes(plain_modes(self.model), self.short if self.can_dive else np.inf)
+        if self.can_dive and self.goes_on and self.best is None:
+            self._dive()
 
-    def _try_modes(self, wanted: Modes) -> None:
+    def _steady(self) -> None:
+        steady, run = steady_step(self.model), self.run.aside(1 - _ONE_SEARCH).within("One steady step")
+        with suppress(SolveError):
+            found = choose(steady, run, self.method, _ONE_SEARCH * self.budget)
+            self._try_modes(chosen_modes(steady, found.values), _ONE_SOLVE * self.seconds_left)
+
+    def _dive(self) -> None:
+        labels, began = choices(self.model), time.monotonic()
+        columns = np.where(labels < 0, -1, np.searchsorted(self.scaled.column_labels, labels))
+        self.run.report("Diving")
+        for answer in dives(self.exact, columns, began + _BEFORE_A_SCHEDULE * self.seconds_left):
+            self.run.record("Diving", "highs", answer, began, answer.message)
+            if answer.x is not None:
+                self._try_modes(chosen_modes(self.model, self.scaled.to_labels @ answer.x))
+            if not self.goes_on:
+                break
+            began = time.monotonic()
+
+    def _try_modes(self, wanted: Modes, seconds: float = np.inf) -> None:
         """A search gives the other integers."""
         is_wanted = np.isin(self.scaled.column_labels, binaries(self.model, wanted))
         if is_wanted.any():
             program = replace(self.pelp, lower=np.where(is_wanted, 1, self.pelp.lower))
             answer = self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None)
-            self._try(answer.x if self._could_gain(answer.bound) else None)
+            self._try(answer.x if self._could_gain(answer.bound) else None, seconds)
 
     def round_off(self) -> None:
         """On a large problem, first search only among the integers that are fractional in the relaxation."""
-        if self.is_large and (self.best is None or self.goes_on):
+        if self.is_large and self.goes_on:
             nearby = rins_neighbourhood(
                 self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional
             )

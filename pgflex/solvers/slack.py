@@ -11,9 +11,13 @@ from pgflex.solvers.program import Affine, MatrixProgram
 def with_slack(program: MatrixProgram, price: np.ndarray) -> tuple[MatrixProgram, sp.csr_array]:
     """Give each finite side of each row a priced slack. Also returns the slacks' part of the rows.
 
-    `price` has a value for each linear row, and may go on with one for each nonlinear row.
+    `price` has a value for each linear row, and may go on with one for each nonlinear row. At an infinite
+    price a row gets none.
     """
-    below, above = (np.flatnonzero(np.isfinite(limit[: len(price)])) for limit in program.all_row_limits())
+    below, above = (
+        np.flatnonzero(np.isfinite(limit[: len(price)]) & np.isfinite(price))
+        for limit in program.all_row_limits()
+    )
     rows, width = np.append(below, above), len(program.linear)
     program = program.plus_columns(price[rows], np.zeros(len(rows)), np.full(len(rows), np.inf))
     signs = np.append(np.ones(len(below)), -np.ones(len(above)))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hand_cases import gas_tables, hourly, link, pipes
+from hand_cases import gas_tables, hourly, link, pipes, weymouth
 
 import pgflex
 
@@ -55,6 +55,50 @@ def test_the_summary_doubts_shedding_only_under_unproven_states(star):
     assert result.status == "optimal" and doubt not in result.pgflex.summary()
     assert doubt not in unproven.assign(compressor_mode=result.compressor_state).pgflex.summary()
     assert doubt not in pgflex.solve(star, "st").assign(status="feasible").pgflex.summary()
+
+
+@pytest.fixture(scope="module")
+def towns():
+    """A valve beside each town's control valve must be shut. The first town asks too much of its pipe."""
+    nodes, pairs = "a" + HUBS + ENDS, list(map(str.__add__, HUBS, ENDS))
+    loads = {"gas_load": list(ENDS), "gas_load_node": list(ENDS), "gas_demand": [200.0] + [5.0] * 9}
+    tables = gas_tables(nodes) | {"gas_load": loads}
+    tables["node"] |= {"pressure_min": [30.0] * 11 + [10.0] * 10, "pressure_max": [70.0] * 11 + [20.0] * 10}
+    return pgflex.from_tables(
+        **tables,
+        pipe=pipes(*("a" + hub for hub in HUBS)),
+        valve=link("valve", *pairs, valve_switchable=True),
+        control_valve=link("control_valve", *pairs, control_valve_mode="active|closed|bypass"),
+    )
+
+
+def first_choice(result):
+    """The outcomes in the log up to the first schedule."""
+    outcomes = result.pgflex.log().outcome
+    return " ".join(outcomes[: outcomes.str.startswith("locally_optimal: choice 1").idxmax()])
+
+
+@pytest.mark.parametrize("squared", [0.0, 1e-4])
+def test_a_dive_finds_states_where_the_plain_ones_have_no_schedule(towns, squared):
+    result = pgflex.solve(towns.assign(supply_cost_quadratic=squared), "st", dx="whole")
+    most = np.sqrt((60**2 - 30**2) / weymouth(50, 0.5))
+    assert result.gas_shed.values[0] == pytest.approx([200 - most] + [0] * 9, abs=1e-3)
+    assert "limit: diving" in first_choice(result) and not result.valve_open.any()
+
+
+def test_a_dive_keeps_a_constraint_of_the_users(towns):
+    def shut_the_last(problem):
+        problem.model.add_constraints(problem.model["control_valve_is_closed"].isel(control_valve=-1) == 1)
+
+    result = pgflex.solve(towns, "st", dx="whole", customise=shut_the_last)
+    assert result.gas_shed.values[0, 1:] == pytest.approx([0] * 8 + [5], abs=1e-3)
+    assert "limit: diving" in first_choice(result)
+
+
+def test_a_dive_claims_nothing_of_a_case_without_a_schedule(towns):
+    with pytest.raises(pgflex.SolveError) as caught:
+        pgflex.solve(towns.assign(control_valve_mode="bypass|active", control_valve_drop_max=1.0), "st")
+    assert caught.value.status == "infeasible"
 
 
 @pytest.mark.slow
