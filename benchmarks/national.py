@@ -76,11 +76,25 @@ def national():
             compared(name.title() + ", held" * hold, partial(coupled, name), repeats, dt="1h", hold=hold)
     for name, is_spared in (("shedding at its price", False), ("shedding as a last resort", True)):
         compared(f"Greece, cold, {name}", partial(coupled, "greece", is_spared, cold=[1.5]), dt="1h")
-    compared("GasLib-40, 15 min, reference state", LARGE, 3, dt="15min", initial=START)
+    compared(
+        "GasLib-40, 15 min, reference state", partial(pgflex.load_case, LARGE), 3, dt="15min", initial=START
+    )
     steady = compared("Northeast, one steady step", partial(northeast, 0), physics="st")
     modes = {f"{each}_mode": steady[f"{each}_state"][0].variable for each in ("compressor", "control_valve")}
     compared("Northeast, with those modes", partial(northeast, modes=modes), dt="1h")
-    compared("Northeast, with free modes", northeast, dt="1h")
+    compared("Northeast, with free modes", northeast, dt="1h", time_limit=None)
+
+
+def gaslib_4197():
+    """One steady step with chosen states, with no time limit and with 300 s."""
+    folder, options = SHARED / "data/gaslib/GasLib-4197", {"entries": "at_most", "ratio_max": 2}
+    with warnings.catch_warnings(action="ignore"):
+        case = pgflex.load_case(folder, scenario="nomination_mild_0006.scn", choose_states=True, **options)
+    header("time limit", "seconds", "peak MB", "shed, kg/s", "of the net demand")
+    for limit in (None, 300):
+        result, seconds, _, peak = measure(case, physics="st", time_limit=limit)
+        shed, demand = result.gas_shed.sum().item(), result.gas_demand.sum().item()
+        row(limit, f"{seconds:.0f}", f"{peak:.0f}", f"{shed:.2f}", f"{shed / demand:.2%}")
 
 
 def scenarios():

@@ -155,6 +155,8 @@ class _Search:
         has_paid = self._could_gain(cost)
         if self.best is None or found.cost < self.best.cost:
             self.best, self.best_choice = found, x
+            if not self.run.parts:  # else it is the cost of another problem
+                self.run.log.costs.append(found.cost)
             self.physics_adds = (cost - self.pelp.objective(x)) / max(abs(cost), 1e-9)
         return has_paid
 

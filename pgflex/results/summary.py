@@ -1,4 +1,4 @@
-"""This module describes a case, a result or a sweep in a few lines."""
+"""Describe a case, a result or a sweep in a few lines."""
 
 import json
 from collections.abc import Iterator

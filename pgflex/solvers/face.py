@@ -79,7 +79,8 @@ class Face:
         """Orthonormal columns that span the changes of a large block, if a few do."""
         if len(block) >= LARGE and block[0] not in self._bases:
             self._bases[block[0]] = None
-            for count in _BASIS_PROBES:
+            fewest = len(block) - np.sum((self.least == self.most)[np.unique(self.slopes[block].indices)])
+            for count in (each for each in _BASIS_PROBES if fewest <= min(each, len(block)) / 2):
                 changes = self.random_changes(block, count)
                 squares, mixes = np.linalg.eigh(changes.T @ changes)
                 if (is_free := squares > _LEAST_SQUARE).sum() <= count - _SPARE_PROBES:
