@@ -65,9 +65,9 @@ class Runner:
         deadline = now + share * (self.deadline - now)
         return replace(self, solver=None, solver_options={}, warm=None, deadline=deadline)
 
-    def near(self, solution: Solution) -> "Runner":
+    def near(self, solution: Solution, barrier: float = NEAR) -> "Runner":
         """For a model that differs little from the one of this solution."""
-        return replace(self, warm=WarmStart(solution.optimum, NEAR))
+        return replace(self, warm=WarmStart(solution.optimum, barrier))
 
     def in_stage(self, stage: str) -> "Runner":
         return replace(self, stage=stage)

@@ -173,7 +173,19 @@ class _Search:
         steady, run = steady_step(self.model), self.run.aside(1 - _ONE_SEARCH).within("One steady step")
         with suppress(SolveError):
             found = choose(steady, run, self.method, _ONE_SEARCH * self.budget)
-            self._try_modes(chosen_modes(steady, found.values), _ONE_SOLVE * self.seconds_left)
+            wanted, seconds = chosen_modes(steady, found.values), _ONE_SOLVE * self.seconds_left
+            is_on = np.isin(self.scaled.column_labels, binaries(self.model, wanted))
+            x = np.where(self.pelp.integer, is_on, self.fractional)
+            if self._is_whole(is_on):  # so a search has nothing to add
+                self._try(x.clip(self.pelp.lower, self.pelp.upper), seconds)
+            else:
+                self._try_modes(wanted, seconds)
+
+    def _is_whole(self, is_on: np.ndarray) -> bool:
+        """Whether these binaries settle each choice of a mode, and there are no other integers to choose."""
+        labels, options = self.scaled.column_labels, choices(self.model)
+        is_other = self.pelp.integer & (self.pelp.lower < self.pelp.upper) & ~np.isin(labels, options)
+        return not is_other.any() and bool(np.isin(options, labels[is_on]).any(axis=1).all())
 
     def _dive(self) -> None:
         labels, began = choices(self.model), time.monotonic()

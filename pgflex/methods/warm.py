@@ -8,7 +8,8 @@ from pgflex.algebra.values import Values
 from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import Iterate
 
-NEAR, FAR = 1e-5, 1e-2  # barrier parameters: for other limits or weak terms, and for other data
+# Barrier parameters: for other limits or weak terms, for another objective, and for other data.
+NEAR, APART, FAR = 1e-5, 1e-4, 1e-2
 
 
 @dataclass(frozen=True)

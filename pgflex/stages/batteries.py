@@ -66,7 +66,9 @@ def _settled(solution: Schedule, run: Runner, with_lines: np.ndarray) -> Schedul
     )
     price = source.program.linear * free
     program = program.plus_rows(sp.csr_array(price[None]), np.array([-np.inf]), np.array([price @ x]))
-    aside = replace(run.aside(), solver="highs", deadline=run.deadline + _GRACE)
+    # Among so many fixed values, the presolve's rounding can leave no solution. Only lines need it.
+    options = {} if with_lines.any() else {"presolve": "off"}
+    aside = replace(run.aside(), solver="highs", solver_options=options, deadline=run.deadline + _GRACE)
     _, answer = aside.call("Settling the batteries", program)
     if answer.x is None:
         return solution

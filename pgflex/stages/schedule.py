@@ -10,6 +10,7 @@ import numpy as np
 from pgflex.errors import PgflexWarning, SolveError
 from pgflex.methods import solve_by
 from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.warm import APART
 from pgflex.model.linear import LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.options import METHODS, Method
@@ -45,7 +46,7 @@ def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = Tr
         if (cap := rule(best.model, best)) is None:
             continue
         try:
-            least = _solve(cap.yardstick, run.near(best).within(cap.task), method, explain=False)
+            least = _solve(cap.yardstick, run.near(best, APART).within(cap.task), method, explain=False)
             if (limited := cap.imposed(best.model, best, least)) is not None:
                 best = _solve(limited, run.within("At that shedding"), method, explain=False)
         except SolveError as failure:

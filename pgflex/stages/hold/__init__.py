@@ -100,6 +100,7 @@ class Holder:
             if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
                 break
             margins = margins.learn(solution, plans, replays)
+            del replays  # which are large
             if not (margins.may_mend or rounds[-1].holds):
                 break
             try:
