@@ -74,3 +74,23 @@ def test_joined_nodes_keep_their_own_limits_and_prices():
     assert result.gas_price.values == pytest.approx(np.array([[0.1, 10, 10, 10], [0.1] * 4]), rel=1e-4)
     floor = result.pgflex.binding().set_index(["limit", "where"])["value"]["pressure_min", "node c"]
     assert floor == pytest.approx(3600 * 9.9 * 55 / (resistance * most), rel=1e-3)
+
+
+@pytest.mark.parametrize(("capacity", "size"), [(100, 2), (25, 5)])
+def test_a_line_that_cannot_fill_joins_its_buses_and_their_equal_plants(capacity, size):
+    """Bus 1 has plants of 10 and 20 that cost 1. Bus 2 has one of 30 at 1, one at 5, and takes 45 or 70."""
+    rows = sp.csr_array([[1.0, 1, 0, 0, -1], [0, 0, 1, 1, 1]])
+    costs = np.array([1.0, 1, 1, 5, 0]), sp.csr_array((5, 5)), 0.0
+    limits = np.array([0.0, 0, 0, 0, -capacity]), np.array([10.0, 20, 30, 200, capacity]), np.zeros(5, bool)
+    from_first = min(capacity, 30)
+    for demand, cost, prices in (
+        (45.0, 45, [1, 1]),
+        (70.0, from_first + 30 + 5 * (40 - from_first), [5 if capacity > 30 else 1, 5]),
+    ):
+        program = MatrixProgram(*costs, *limits, rows, np.array([0, demand]), np.array([0, demand]))
+        steps = reductions.reductions(program)
+        assert len(steps[-1].smaller.linear if steps else program.linear) == size
+        answer = run_solver("ipopt", program, SolverCall())
+        assert program.objective(answer.x) == pytest.approx(cost, rel=1e-5)
+        assert answer.duals == pytest.approx(prices, abs=1e-4)
+        assert program.violation(answer.x) < 1e-7
