@@ -24,10 +24,14 @@ class Changes:
         self.call, self.highs = call, quiet_highs()
         self.highs.setOptionValue("presolve", "off")  # it would not tell unbounded from infeasible
         self.highs.setOptionValue("simplex_strategy", PRIMAL)
-        slopes = face.slopes[block]
-        touched = np.unique(slopes.indices)
-        slopes, least, most = sp.csr_array(slopes[:, touched].T), face.least[touched], face.most[touched]
+        touched = face.touched(block)
+        slopes, least, most = (
+            sp.csr_array(face.slopes[block][:, touched].T),
+            face.least[touched],
+            face.most[touched],
+        )
         self._far = np.zeros((0, 0)), np.zeros(0), np.zeros(0)  # rows that are left out, and their limits
+        self._unrounded = basis
         self._stated: list[tuple[sp.csr_array, np.ndarray, np.ndarray]] = []  # to check a ray against
         if basis is None:
             self.basis = self._rows = sp.eye_array(len(block), format="csr")
@@ -35,6 +39,7 @@ class Changes:
             self._stated.append((self.basis, face.lower[block], face.upper[block]))
             self.add_rows(slopes, least, most)
             return
+        self.highs.setOptionValue("simplex_scale_strategy", 0)  # an orthonormal basis needs none
         self._rows = _clean(basis)  # from which rows are quicker to take
         self.basis, loose = sp.csr_array(self._rows), least < most
         self.highs.addVars(basis.shape[1], *np.outer([-np.inf, np.inf], np.ones(basis.shape[1])))
@@ -44,6 +49,10 @@ class Changes:
         self._far = rows[counts], lower[counts], upper[counts]
         distance = np.minimum(-lower, upper)[counts] / np.linalg.norm(rows[counts], axis=1)
         self._bring_in(distance.argsort().argsort() < _NEAREST * basis.shape[1])
+
+    def effects(self, weights: sp.csr_array) -> sp.csr_array:
+        """How these weighted sums of the changes depend on z, rounded as the limits are."""
+        return weights if self._unrounded is None else sp.csr_array(_clean(weights @ self._unrounded))
 
     def _bring_in(self, chosen: np.ndarray) -> None:
         rows, lower, upper = self._far

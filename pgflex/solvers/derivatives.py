@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pgflex.solvers.program import MatrixProgram
+from pgflex.solvers.program import MatrixProgram, scaled_rows
 
 
 class _Pattern:
@@ -86,7 +86,12 @@ class Derivatives:
         return self._jacobian.constant - self._jacobian.map @ np.concatenate([[], *slopes])
 
     def slopes(self, x: np.ndarray) -> sp.csr_array:
-        return sp.csr_array((self.jacobian(x), self.jacobianstructure()), (self.firsts[-1], len(x)))
+        """The Jacobian as a matrix. For one point, that is quicker than finding its pattern."""
+        parts = [self.program.rows]
+        for rows in self.program.nonlinear:
+            slopes = zip(rows.arguments, rows.law.gradient(*rows.at(x)), strict=True)
+            parts.append(rows.value.matrix - sum(scaled_rows(each.matrix, slope) for each, slope in slopes))
+        return sp.vstack(parts, format="csr")
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         return self._hessian.structure

@@ -71,6 +71,10 @@ class Face:
         count, block = connected_components(pattern @ pattern.T, directed=False)
         return np.split(rows[np.argsort(block, kind="stable")], np.cumsum(np.bincount(block))[:-1])[:count]
 
+    def touched(self, block: np.ndarray) -> np.ndarray:
+        """The variables in these rows."""
+        return np.flatnonzero(np.bincount(self.slopes[block].indices))
+
     @cached_property
     def _bases(self) -> dict[int, np.ndarray | None]:
         return {}
@@ -79,7 +83,7 @@ class Face:
         """Orthonormal columns that span the changes of a large block, if a few do."""
         if len(block) >= LARGE and block[0] not in self._bases:
             self._bases[block[0]] = None
-            fewest = len(block) - np.sum((self.least == self.most)[np.unique(self.slopes[block].indices)])
+            fewest = len(block) - np.sum((self.least == self.most)[self.touched(block)])
             for count in (each for each in _BASIS_PROBES if fewest <= min(each, len(block)) / 2):
                 changes = self.random_changes(block, count)
                 squares, mixes = np.linalg.eigh(changes.T @ changes)

@@ -80,7 +80,8 @@ def row_scale(matrix: sp.csr_array) -> np.ndarray:
 
 def factorise_symmetric(matrix: sp.sparray) -> SuperLU:
     """With pivots from the diagonal alone, which keeps the factors sparse."""
-    return splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    options = {"SymmetricMode": True}
+    return splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=1, options=options)
 
 
 def scaled_rows(matrix: sp.csr_array, factor: np.ndarray) -> sp.csr_array:

@@ -40,36 +40,44 @@ class Sides:
 
         The sides `implied` follow from the others, and so must not stand in their way.
         """
-        face, duals = self.face, self.duals
-        change = sp.vstack([sp.eye_array(len(face.duals)), -face.slopes.T], format="csc")
-        change = sp.vstack([change, -change], format="csc")
-        is_implied = np.isin(np.arange(len(duals)), implied) & self.are_reached
-        counts, is_fixed = is_implied | (room.sum(axis=0) > 0), np.ones(len(duals), dtype=bool)
-        savings = np.zeros(room.shape[0])
+        face, count = self.face, len(self.duals)
+        is_implied = np.isin(np.arange(count), implied) & self.are_reached
+        may_flip = is_implied | np.roll(self.are_reached, count // 2)  # where the other side is reached too
+        sides = np.flatnonzero(is_implied | (room.sum(axis=0) > 0))
+        change = sp.vstack([sp.eye_array(len(face.duals)), -face.slopes.T], format="csr")
+        change = sp.vstack([change, -change], format="csr")[sides].tocsc()
+        savings, is_fixed = np.zeros(room.shape[0]), np.ones(count, dtype=bool)
         small = [block for block in face.blocks if len(block) < LARGE]  # one program does for all of these
         parts = [(block, face.basis(block)) for block in face.blocks if len(block) >= LARGE]
         for block, basis in parts + ([(np.concatenate(small), None)] if small else []):
             own = sp.csr_array(change[:, block])
-            moves = counts & (np.abs(own @ face.directions[block]).max(axis=1) > NOTICEABLE)
-            if moves.any():
-                is_fixed &= ~moves
-                changes = Changes(face, block, basis, call)
-                savings += _least(changes, own[moves], duals[moves], room[:, moves], is_implied[moves])
-        return savings + room @ (is_fixed * duals.clip(0))
+            moves = np.abs(own @ face.directions[block]).max(axis=1) > NOTICEABLE
+            if len(moving := sides[moves]):
+                is_fixed[moving] = False
+                facts = self.duals[moving], room[:, moving], is_implied[moving], may_flip[moving]
+                savings += _least(Changes(face, block, basis, call), own[moves], *facts)
+        return savings + room @ (is_fixed * self.duals.clip(0))
 
 
 def _least(
-    changes: Changes, change: sp.csr_array, duals: np.ndarray, room: sp.csr_array, is_implied: np.ndarray
+    changes: Changes,
+    change: sp.csr_array,
+    duals: np.ndarray,
+    room: sp.csr_array,
+    is_implied: np.ndarray,
+    may_flip: np.ndarray,
 ) -> np.ndarray:
-    """Each side gets one more variable, which is at least its dual and at least zero."""
-    count, width = len(duals), changes.basis.shape[1]
+    """A side whose dual may flip its sign gets one more variable, which is at least that dual and zero."""
+    effects, count = changes.effects(change), int(may_flip.sum())
     changes.highs.addVars(count, np.zeros(count), np.full(count, np.inf))
-    rows = sp.hstack([-change @ changes.basis, sp.eye_array(count)], format="csr")
-    changes.add_rows(rows, duals, np.full(count, np.inf))
+    rows = sp.hstack([-effects[may_flip], sp.eye_array(count)], format="csr")
+    changes.add_rows(rows, duals[may_flip], np.full(count, np.inf))
     is_worth, least = duals > _WORTHLESS, np.zeros(room.shape[0])
     for number in np.flatnonzero(room @ (is_worth | (is_worth & is_implied).any())):
         own = room[[number]].toarray().ravel()
+        weights = own / own.max() + _FAR * is_implied
+        best = changes.minimise(np.append((weights * ~may_flip) @ effects, weights[may_flip]))
         least[number] = (
-            own @ changes.minimise(np.append(np.zeros(width), own / own.max() + _FAR * is_implied))[width:]
+            own @ (duals + effects @ best[: effects.shape[1]]).clip(0) if np.isfinite(best).all() else np.nan
         )
     return least
