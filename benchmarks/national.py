@@ -15,6 +15,8 @@ from measuring import LARGE, START, TESTS, header, measure, row
 import pgflex
 
 SHARED = TESTS.parents[1] / "shared"
+COLUMNS = "seconds", "outside solvers", "peak MB", "cost"
+COLUMNS += "baseline seconds", "its peak MB", "ratio", "change in cost"
 
 
 def coupled(name, last_resort=True, **arguments):
@@ -69,8 +71,7 @@ def compared(name, case, repeats=1, has_baseline=True, **options):
 
 def national():
     """A day at 1 h with nlp, unless stated."""
-    own = "seconds", "outside solvers", "peak MB", "cost"
-    header("run", *own, "baseline seconds", "its peak MB", "ratio", "change in cost")
+    header("run", *COLUMNS)
     for name, repeats in (("germany", 1), ("greece", 3)):
         for hold in (False, True):
             compared(name.title() + ", held" * hold, partial(coupled, name), repeats, dt="1h", hold=hold)
@@ -99,7 +100,6 @@ def gaslib_4197():
 
 def scenarios():
     """From 0.6 to 1.4 times the wind at 1 h, with the supply as the first stage."""
-    own = "seconds", "outside solvers", "peak MB", "cost"
-    header("scenarios", *own, "baseline seconds", "its peak MB", "ratio", "change in cost")
+    header("scenarios", *COLUMNS)
     for count in (4, 16, 50):
         compared(count, partial(windy, count), has_baseline=count < 50, dt="1h", first_stage=["supply"])

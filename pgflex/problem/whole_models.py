@@ -14,7 +14,7 @@ from pgflex.model.to_linopy import extend
 from pgflex.problem.squares import flatten_squares
 from pgflex.results.load import as_result
 from pgflex.results.whole import whole_result
-from pgflex.stages.shedding import last_resorts
+from pgflex.stages.shedding import without_last_resorts
 
 _CONSTANT = "cost_constant"
 
@@ -26,7 +26,10 @@ def relaxed(linear: LinearModel, method: str, overestimator: bool) -> LinearMode
             "problem.linearisation(result) for the linear problem of slp."
         )
     is_split = method == "milp" and linear.has_pipes
-    return _sparing(milp.relax(linear, overestimator).model if is_split else pelp.relax(linear)[0])
+    # One model cannot first find the least shedding.
+    return without_last_resorts(
+        milp.relax(linear, overestimator).model if is_split else pelp.relax(linear)[0]
+    )
 
 
 def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel:
@@ -40,7 +43,7 @@ def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel
         by_scenario = zip(*(law.arguments_in(each) for each in parts), strict=True)
         point = [np.reshape(each, law.arguments[0].constant.shape) for each in by_scenario]
         model.require(f"tangent_{law.name}", law.missed_tangent(point) == 0)
-    return _sparing(model, result)
+    return without_last_resorts(model, result)
 
 
 def _require_same_mesh(linear: LinearModel, result: xr.Dataset, part: xr.Dataset) -> None:
@@ -55,16 +58,6 @@ def _require_same_mesh(linear: LinearModel, result: xr.Dataset, part: xr.Dataset
             f"The result has other labels of {[*odd, 'scenario'][0]} than the problem. Give a result of the "
             "same case, with the same dt, dx and first_stage."
         )
-
-
-def _sparing(model: LinearModel, result: xr.Dataset | None = None) -> LinearModel:
-    """One model cannot first find the least shedding, so loads of last resort get the result's at most."""
-    for carrier, is_spared in last_resorts(model).items():
-        name, most = f"{carrier}_shed", np.zeros(model[f"{carrier}_shed"].constant.shape)
-        if result is not None:
-            most = result[name].transpose(*model[name].coords).values.clip(0)
-        model.bound(name, upper=is_spared.choose(model.by_step(most, f"{carrier}_load"), np.inf))
-    return model
 
 
 def as_linopy(linear: LinearModel, users: linopy.Model, known: int, quadratic: bool) -> linopy.Model:

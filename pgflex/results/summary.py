@@ -15,11 +15,10 @@ from pgflex.case.scenarios import FIRST_STAGE
 from pgflex.case.schema import FIELDS, SCENARIO, TABLES, by_step, filled
 from pgflex.case.standard import standardise
 from pgflex.case.time import format_duration, time_step
+from pgflex.check.base import TOLERANCES
 from pgflex.components.station import MODES, STATIONS
 from pgflex.results import measures
 from pgflex.results.whole import check, whole_result, with_own_cost
-
-_TRACE = 1e-3  # kg/s or MW of shedding, which a solver's tolerances may leave
 
 
 class Summary(str):
@@ -154,7 +153,8 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _doubt_of_shedding(result: xr.Dataset) -> str:
-    sheds = any(name in result and result[name].max() > _TRACE for name in ("gas_shed", "power_shed"))
+    trace = TOLERANCES["MW"]  # and as much in kg/s
+    sheds = any(name in result and result[name].max() > trace for name in ("gas_shed", "power_shed"))
     if not sheds or result["status"].item() == "optimal" or not has_free_modes(result):
         return ""
     return ". Other states of the valves and stations may serve it, since these are not proven the best"

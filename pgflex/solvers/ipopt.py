@@ -70,11 +70,13 @@ class _Attempt:
     options: Mapping[str, Any]
     convexify: bool = False
     damping: float = 0.0
+    is_warm: bool = False
+    is_rash: bool = False  # without a line search, so that it may diverge on a bounded problem
     slack_price: float = 0.0  # for missing a row, in multiples of the dearest variable's price
 
 
 _ATTEMPTS = [  # from quick to careful
-    _Attempt("", _MEHROTRA | {"max_iter": 120}, convexify=True, damping=1e-4),
+    _Attempt("", _MEHROTRA | {"max_iter": 120}, convexify=True, damping=1e-4, is_rash=True),
     _Attempt("monotone", _QUICK_ALGEBRA | _MONOTONE | {"max_iter": 400}, convexify=True, damping=1e-4),
     _Attempt("careful", _CAREFUL | {"max_iter": 1000}),
 ]
@@ -84,7 +86,7 @@ _ELASTIC = [
     _Attempt(f"elastic at {p:g}", _MONOTONE | {"max_iter": 300, "obj_scaling_factor": 1e3 / p}, slack_price=p)
     for p in (10.0, 1e4, 1e7)
 ]
-_WARM = replace(_ATTEMPTS[0], name="warm", options=_MEHROTRA | {"max_iter": 60})
+_WARM = replace(_ATTEMPTS[0], name="warm", options=_MEHROTRA | {"max_iter": 60}, is_warm=True)
 _STOPPING = {"tol", "mu_min", "mu_target"}
 _INFEASIBLE, _DIVERGING = 2, 4  # among Ipopt's return codes
 
@@ -163,9 +165,9 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         call.record("ipopt", answer, began, attempt.name)
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
             break
-        if answer.x is None and attempt is not _WARM and call.is_hopeless():
+        if answer.x is None and not attempt.is_warm and call.is_hopeless():
             return SolverAnswer("infeasible", answer.message)
-        if code == _DIVERGING and attempt not in (_WARM, _ATTEMPTS[0]):  # unbounded, so no point is an answer
+        if code == _DIVERGING and not attempt.is_rash:  # unbounded, so no point is an answer
             answers, attempts = [answer], [each for each in attempts if not each.slack_price]
         if code == _INFEASIBLE and attempt is _ATTEMPTS[1]:
             attempts = [*_ELASTIC]
@@ -189,7 +191,7 @@ def _run_elastic(program: MatrixProgram, call: SolverCall, attempt: _Attempt) ->
 
 def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[SolverAnswer, int]:
     row_lower, row_upper = program.all_row_limits()
-    warm = call.warm if attempt is _WARM else None
+    warm = call.warm if attempt.is_warm else None
     with interruptible() as pressed, np.errstate(all="ignore"), _thread_pools().limit(limits=1):
         watched = _Watched(program, attempt, call, pressed)
         problem = ipopt_package().Problem(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pgflex.algebra.expressions import Expression
 from pgflex.case.schema import SCENARIO
@@ -62,10 +63,13 @@ def sheds_last_resorts(model: LinearModel, solution: Solution) -> bool:
     )
 
 
-def without_last_resorts(model: LinearModel) -> LinearModel:
+def without_last_resorts(model: LinearModel, but_for: xr.Dataset | None = None) -> LinearModel:
+    """The model in which no last resort is shed, or no more than in that result."""
     strict = model.copy()
     for carrier, is_spared in last_resorts(model).items():
-        strict.bound(f"{carrier}_shed", upper=is_spared.choose(0, np.inf))
+        name = f"{carrier}_shed"
+        most = 0 if but_for is None else but_for[name].transpose(*model[name].coords).values.clip(0)
+        strict.bound(name, upper=is_spared.choose(model.by_step(most, f"{carrier}_load"), np.inf))
     return strict
 
 

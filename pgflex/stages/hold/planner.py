@@ -27,7 +27,7 @@ class Planner:
         """The schedule has the model's own cost. If the margins leave none, they are passed at a price."""
         model = self.preferences.imposed(margins.imposed(), last, max(number - 1, 1))
         run = self.run.near(last).within(f"Holding, round {number}" + ", soft margins" * margins.are_soft)
-        for name, attempt in self._attempts(model, margins, last):
+        for name, attempt, must_be_free in self._attempts(model, margins, last):
             try:
                 found = optimise(attempt, run.within(name) if name else run, self.method, explain=False)
             except SolveError:
@@ -35,7 +35,7 @@ class Planner:
                     raise
                 continue
             found = replace(found, cost=margins.model.cost(found.values))
-            if name != "Gas alone" or self._is_free(found, margins):
+            if not must_be_free or self._is_free(found, margins):
                 return found, margins
         return self.within(replace(margins, are_soft=True), last, number)
 
@@ -44,7 +44,7 @@ class Planner:
 
     def _attempts(
         self, model: LinearModel, margins: Margins, last: Schedule
-    ) -> Iterator[tuple[str, LinearModel]]:
+    ) -> Iterator[tuple[str, LinearModel, bool]]:
         """The fewest changes first. A large power system need not move while that costs nothing."""
         chosen = model.with_choice(last.values)
         power = {name: each for name, each in model.variables.items() if _POWER_TABLES & each.coords.keys()}
@@ -53,7 +53,7 @@ class Planner:
             alone = chosen.copy()
             for name, variable in power.items():
                 alone.bound(name, last(variable), last(variable))
-            yield "Gas alone", alone
-        yield "", chosen
+            yield "Gas alone", alone, True
+        yield "", chosen, False
         if model.has_choice and not margins.are_soft:
-            yield "Integers anew", model
+            yield "Integers anew", model, False
