@@ -82,8 +82,9 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
                 f"compressor {labels[0]!r}: compressor_bus has no effect, "
                 "since compressor_power_rate is 0. Give that or compressor_efficiency, or empty the bus."
             )
-    if "reserve_shortfall_cost" in case and "reserve_required" not in case:
-        yield "reserve_shortfall_cost has no effect without reserve_required. Give that, or drop the cost."
+    for goal in ("reserve_required", "storage_target", "battery_target"):
+        if (cost := f"{goal.partition('_')[0]}_shortfall_cost") in case and goal not in case:
+            yield f"{cost} has no effect without {goal}. Give that, or drop the cost."
     for name in ("start_cost", "stop_cost", "min_up_time", "min_down_time", "initial_up_time"):
         if name in case and not filled(case, "generator_committable").any() and _is_set(case, name):
             yield f"{name} has no effect, since no plant is generator_committable. Set that, or drop {name}."

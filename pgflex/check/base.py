@@ -122,14 +122,44 @@ class Check:
             errors = np.abs(self[name] - self[f"{name}_fixed"])
             yield only(where & ~np.isnan(self[f"{name}_fixed"]), f"{name}_fixed", unit, table, errors)
 
-    def final_level(self, table: str, unit: str) -> Iterator[Residual]:
-        if f"{table}_level" in self.result and not self.is_periodic:
-            short = self.either(f"{table}_final", f"{table}_initial") - self[f"{table}_level"][-1]
-            yield only(self.in_service(table).max(axis=0), f"{table}_final", unit, table, short)
-
     def from_burning(self, gas: np.ndarray) -> np.ndarray:
         """Return the tonnes of CO2 in each step, from kg/s of gas."""
         return self.seconds * gas * self["gas_emissions"] / 1000
+
+
+class Store(Check):
+    """The check of a component with a level: what it must end with, and what that is worth."""
+
+    table: str
+    unit: str
+
+    def _end(self) -> tuple[np.ndarray, ...]:
+        """By row: the last level, target, value and cost of a shortfall, and whether there is an end."""
+        level = self[f"{self.table}_level"]
+        given = (self.get(f"{self.table}_{name}", np.nan) for name in ("target", "value", "shortfall_cost"))
+        has_end = ~(self.get(f"{self.table}_cyclic", False) | self.is_periodic)
+        return level[-1], *(np.broadcast_to(each, level.shape)[-1] for each in given), has_end
+
+    def final_level(self) -> Iterator[Residual]:
+        if f"{self.table}_level" not in self.result or self.is_periodic:
+            return
+        table, (level, target, value, price, has_end) = self.table, self._end()
+        applies, final = has_end & self.in_service(table).any(axis=0), self[f"{table}_final"]
+        refills = np.isnan(final) & np.isnan(target) & np.isnan(value)
+        final = np.where(refills, self[f"{table}_initial"], np.nan_to_num(final))
+        yield only(applies, f"{table}_final", self.unit, table, final - level)
+        if f"{table}_target" in self.result:
+            is_firm = applies & ~np.isnan(target) & np.isnan(price)
+            yield only(is_firm, f"{table}_target", self.unit, table, target - level)
+
+    def costs(self) -> Flows:
+        if any(f"{self.table}_{name}" in self.result for name in ("value", "shortfall_cost")):
+            level, target, value, price, has_end = self._end()
+            in_service = self.in_service(self.table)
+            missed = np.nan_to_num(price * (target - level).clip(0)) * in_service.any(axis=0)
+            amounts = np.zeros(in_service.shape)
+            amounts[-1] = has_end * (missed - np.nan_to_num(value) * level)
+            yield "stores", amounts
 
 
 class Passage(Check):

@@ -1,17 +1,16 @@
 """The equations, limits and costs of stores of power."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from pgflex.check.base import Check, Flows, Residual, only
+from pgflex.check.base import Flows, Residual, Store, only
 
 _PRICED = ("charge", "discharge", "spill", "level")
 
 
-class Battery(Check):
-    needs = ("battery_level",)
+class Battery(Store):
+    table, unit, needs = "battery", "MWh", ("battery_level",)
     ranges = [("battery_discharge", None, "battery_power"), ("battery_level", None, "battery_capacity")]
 
     def equations(self) -> Iterator[Residual]:
@@ -50,13 +49,13 @@ class Battery(Check):
             spill = self["battery_spill"]
             yield Residual("battery_spill_min", "MW", "battery", -spill)
             yield Residual("battery_inflow", "MW", "battery", spill - self["battery_inflow"])
-        for final in self.final_level("battery", "MWh"):
-            yield replace(final, errors=np.where(self.get("battery_cyclic", False), -np.inf, final.errors))
+        yield from self.final_level()
 
     def power(self) -> Flows:
         return [("battery_bus", self["battery_discharge"] - self["battery_charge"])]
 
     def costs(self) -> Flows:
+        yield from super().costs()
         for name in (f"battery_{each}" for each in _PRICED):
             if f"{name}_cost" in self.result:
                 amount = self.get(name, 0.0) * self.in_service("battery")

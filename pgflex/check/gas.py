@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pgflex.case.kinds import is_simulation
-from pgflex.check.base import TOLERANCES, Check, Flows, Passage, Residual, only
+from pgflex.check.base import TOLERANCES, Check, Flows, Passage, Residual, Store, only
 from pgflex.check.segments import Segments, drag_loss
 from pgflex.constants import PASCAL_PER_BAR
 
@@ -113,8 +113,8 @@ class GasLoad(Check):
         return [("gas_shedding", self.seconds * self["gas_shed_cost"] * self["gas_shed"])]
 
 
-class Storage(Check):
-    needs = ("storage_flow",)
+class Storage(Store):
+    table, unit, needs = "storage", "kg", ("storage_flow",)
     ranges = [
         ("storage_flow", "-storage_injection_max", "storage_withdrawal_max"),
         ("storage_level", None, "storage_capacity"),
@@ -128,7 +128,7 @@ class Storage(Check):
             yield Residual("storage_balance", "kg/s", "storage", np.abs(error))
 
     def limits(self) -> Iterator[Residual]:
-        yield from (*super().limits(), *self.final_level("storage", "kg"))
+        yield from (*super().limits(), *self.final_level())
 
     def gas(self) -> Flows:
         return [("storage_node", self["storage_flow"])]

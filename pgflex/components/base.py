@@ -32,6 +32,7 @@ class Field:
     choices: tuple[str, ...] = ()  # the words that it may hold, one or several joined by "|"
     # A case has it only if given, so that older cases and programs that use its name stay as they are.
     sparse: bool = False
+    at_end: bool = False  # holds at the end of its step, so a longer step takes its last value, not a mean
 
     @property
     def dims(self) -> tuple[str, ...]:

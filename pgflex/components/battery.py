@@ -6,13 +6,14 @@ import numpy as np
 
 from pgflex.components.base import SHARES, Component, Field, Rule, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
+from pgflex.components.levels import aim_fields
 
 FIELDS = [
     place("battery_bus", "bus", "bus that it is connected to"),
     Field("battery_capacity", "MWh", None, "energy when full"),
     Field("battery_initial", "MWh", 0.0, "energy at the start", at_most="battery_capacity"),
-    Field("battery_final", "MWh", nan, "least energy at the end; the initial one if empty",
-          at_most="battery_capacity"),
+    Field("battery_final", "MWh", nan, "least energy at the end; if empty, the initial one, but for a "
+          "target or a value", at_most="battery_capacity"),
     Field("battery_power", "MW", None, "highest charge and discharge", time="optional"),
     Field("battery_efficiency", "1", 1.0, "one-way efficiency", sign="positive", plausible=SHARES),
     in_service("battery"),
@@ -41,6 +42,7 @@ FIELDS = [
           time="optional", sign="any", sparse=True),
     Field("battery_level_cost", "currency/MWh/h", 0.0, "cost of holding energy while in service",
           time="optional", sign="any", sparse=True),
+    *aim_fields("battery", "MWh"),
 ]  # fmt: skip
 VARIABLES = [
     Variable("battery_charge", "MW", "power drawn by the battery"),

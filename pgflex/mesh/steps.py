@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import extended
+from pgflex.case.schema import FIELDS
 from pgflex.case.time import format_duration, time_step
 from pgflex.errors import CaseError
 
@@ -50,6 +51,8 @@ def to_steps(case: xr.Dataset, step: pd.Timedelta) -> xr.Dataset:
             variable = variable.astype(float)
         if step <= own:
             variables[name] = variable.isel(time=np.arange(len(times)) // (own // step))
+        elif name in FIELDS and FIELDS[name].at_end:
+            variables[name] = variable.isel(time=slice(step // own - 1, None, step // own))
         else:
             averaged = _average(str(name), variable.transpose("time", ...), times)
             variables[name] = averaged.transpose(*variable.dims)

@@ -14,6 +14,7 @@ from pgflex.algebra.values import Values
 from pgflex.case.scenarios import FIRST_STAGE, for_each_scenario
 from pgflex.case.schema import FIELDS, SCENARIO, step_dims, tables_of
 from pgflex.components import COMPONENTS
+from pgflex.components.levels import least_level, pay_for_end
 from pgflex.errors import CaseError
 from pgflex.mesh.bounds import with_inertia
 from pgflex.mesh.initial import State
@@ -136,14 +137,15 @@ class Builder(Switching):
             self.limits.append(Limit(name, names, names, _VARIABLES[name].unit, is_row=False, room=0))
 
     def level(self, name: str, upper: str, wraps: Any = False) -> Expression:
-        """The content of a store. It ends at least at its final level, unless it `wraps` or is never used."""
-        declared = _VARIABLES[name]
-        final = self._field(str(declared.final)).fillna(self._field(str(declared.carried_to)))
-        is_final = self.values(np.roll(~self.has_previous.array, -1), "time") & np.logical_not(wraps)
-        is_final = is_final & self.by_step(self._field(f"{declared.dims[-1]}_in_service")).any("time")
-        level, limit = self.variable(name, is_final * final, upper, only=True), self.limits.pop()
-        below = np.where(is_final.over(level.coords), str(declared.final), limit.below)
+        """The content of a store. It has no end if it `wraps`, and no level to reach if it is never used."""
+        table, unit = _VARIABLES[name].dims[-1], _VARIABLES[name].unit
+        is_last = self.values(np.roll(~self.has_previous.array, -1), "time") & np.logical_not(wraps)
+        is_used = self.by_step(self._field(f"{table}_in_service")).any("time")
+        least, field = least_level(self.case, table)
+        level, limit = self.variable(name, (is_last & is_used) * least, upper, only=True), self.limits.pop()
+        below = np.where((is_last & is_used).over(level.coords), field.over(level.coords), limit.below)
         self.limits.append(replace(limit, below=below))
+        pay_for_end(self, self.case, level, unit, is_last, is_used)
         return level
 
     def _field(self, name: str) -> Any:

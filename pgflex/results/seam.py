@@ -18,6 +18,7 @@ from pgflex.case.standard import standardise
 from pgflex.case.time import parse_duration
 from pgflex.check.segments import Segments
 from pgflex.components import commitment
+from pgflex.components.levels import final_level
 from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
 from pgflex.errors import PgflexWarning
 from pgflex.mesh.initial import State, first_state, read_initial
@@ -42,7 +43,7 @@ class Seam:
         """Return the case with the stores and the plants as the past left them."""
         case = case.drop_vars("steady_start", errors="ignore")
         for level in (each for each in _LEVELS if each.name in self.past):
-            case[level.final] = case[level.final].fillna(case[level.carried_to])
+            case[level.final] = final_level(Case(case), level.dims[-1]).variable
         return standardise(case.assign(_state_after(self.past, case)))
 
     def goal(self) -> tuple[str, np.ndarray]:
