@@ -2,6 +2,7 @@
 
 ATMOSPHERE = 1.01325  # bar
 PASCAL_PER_BAR = 1e5
+SECONDS_PER_DAY = 86400
 SECONDS_PER_HOUR = 3600.0
 GRAVITY = 9.80665  # m/s²
 SAME_OUTPUT = 1e-6  # of a cost curve's largest output. Over a shorter piece, the slope is only noise

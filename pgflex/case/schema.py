@@ -37,6 +37,8 @@ _SINGLE_NUMBERS = [
           sparse=True),
     Field("reserve_shortfall_cost", "currency/MWh", np.nan, "cost of missing reserve; if empty, less than "
           "shedding", time="optional", sparse=True),
+    Field("supply_day_elapsed", "h", 0.0, "how much of the contracts' day lies before the first step",
+          plausible=(0, 24), sparse=True),
     Field("steady_start", "1", False, "whether the pipes keep a given initial state through the first step",
           sparse=True),
     Field("scenario_probability", "1", 1.0, "over the dimension `scenario`; equal if absent", sign="positive",

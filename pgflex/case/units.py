@@ -22,6 +22,7 @@ _FAMILIES: list[dict[str, float]] = [
     {"MWh": 1, "Wh": 1e-6, "kWh": 1e-3, "GWh": 1e3},
     {"MW/h": 1, "MW/min": 60},
     {"kg/s": 1, "kg s-1": 1, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
+    {"kg/s/h": 1, "kg/s/min": 60},
     {"kg": 1, "t": 1e3, "kt": 1e6},
     {"m/s": 1, "m s-1": 1},
     {"MJ/kg": 1, "kWh/kg": 3.6},
@@ -71,6 +72,7 @@ _TRADE = {
     "kg/s": {f"{prefix}W": _AMOUNTS[f"{prefix}Wh"].scaled(1 / 3600) for prefix in "kMG"}
     | {f"{name}/{time}": unit.scaled(1 / seconds) for name, unit in _AMOUNTS.items()
        for time, seconds in _SECONDS.items()},
+    "kg/s/h": {f"{prefix}W/h": _AMOUNTS[f"{prefix}Wh"].scaled(1 / 3600) for prefix in "kMG"},
     "kg": _AMOUNTS,
     "currency/kg": {f"currency/{name}": unit.scaled(1, -1) for name, unit in _AMOUNTS.items()},
     "currency/kg/(kg/s)": {"currency/MWh/MW": _AMOUNTS["MWh"].scaled(3600, -2)},

@@ -11,10 +11,10 @@ import xarray as xr
 
 from pgflex.case.columns import positions
 from pgflex.case.kinds import is_simulation
-from pgflex.check import batteries, gas, generators, injections, power, stations
+from pgflex.check import batteries, gas, generators, injections, power, stations, suppliers
 from pgflex.check.base import Check, Residual
 
-_MODULES = (gas, stations, generators, power, batteries, injections)
+_MODULES = (gas, suppliers, stations, generators, power, batteries, injections)
 _KINDS = [each for module in _MODULES for each in vars(module).values() if hasattr(each, "needs")]
 _LAWS = ("momentum", "resistor_loss", "compressor_power")  # which a relaxation may miss
 _COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "carbon")  # listed even if zero

@@ -87,21 +87,6 @@ class Resistor(Passage):
             yield only(~is_open, "resistor_in_service", "kg/s", "resistor", np.abs(self["resistor_flow"]))
 
 
-class Supplier(Check):
-    needs = ("supply",)
-    ranges = [("supply", "supply_min", "supply_max")]
-
-    def equations(self) -> Iterator[Residual]:
-        return self.fixed("supply", "kg/s", "supplier", self.in_service("supplier"))
-
-    def gas(self) -> Flows:
-        return [("supplier_node", self["supply"])]
-
-    def costs(self) -> Flows:
-        price = self["supply_cost"] + self["supply_cost_quadratic"] * self["supply"]
-        return [("gas_supply", self.seconds * price * self["supply"])]
-
-
 class GasLoad(Check):
     needs = ("gas_demand",)
     ranges = [("gas_shed", None, "gas_demand")]

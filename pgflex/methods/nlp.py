@@ -1,5 +1,6 @@
 """The laws themselves, solved to a local optimum."""
 
+from pgflex.methods.feeding import with_all_feeding
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.states import choose
 from pgflex.model.linear import LinearModel
@@ -8,7 +9,7 @@ from pgflex.model.matrices import ScaledModel
 
 def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
     if model.has_choice and run.solver != "scip":
-        return choose(model, run, solve)
+        return with_all_feeding(model, run, solve) or choose(model, run, solve)
     model = model.bounded()
     lazy = model.add_domains()
     scaled = ScaledModel(model, model.exact_laws())

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from pgflex.components.supplier import FEEDS
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
 from pgflex.methods.modes import Modes, binaries, choices, chosen_modes, plain_modes, steady_step
@@ -200,8 +201,9 @@ class _Search:
             began = time.monotonic()
 
     def _try_modes(self, wanted: Modes, seconds: float = np.inf) -> None:
-        """A search gives the other integers."""
+        """No supplier is shut, and a search gives the other integers."""
         is_wanted = np.isin(self.scaled.column_labels, binaries(self.model, wanted))
+        is_wanted |= self.scaled.columns_of((FEEDS,))
         if is_wanted.any():
             program = replace(self.pelp, lower=np.where(is_wanted, 1, self.pelp.lower))
             answer = self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None)

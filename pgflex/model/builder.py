@@ -170,14 +170,15 @@ class Builder(Switching):
         room: Any = 1,
     ) -> None:
         """The limits `name_min` and `name_max`. Where they `meet` they are one equation, since two
-        inequalities would leave an interior-point solver no room.
+        inequalities would leave an interior-point solver no room. `where` and `room` may be pairs.
         """
         rows = rows or name
-        for side, relation in zip(("min", "max"), sides, strict=True):
-            self.limit(f"{name}_{side}", relation, unit, where & ~meet, f"{rows}_{side}", room)
-        if (where & meet).array.any():
-            self.require(f"{rows}_fixed", sides[0].difference == 0, where & meet)
-            self.limits.append(Limit(f"{rows}_fixed", f"{name}_min", f"{name}_max", unit, room=room))
+        where, room = (each if isinstance(each, tuple) else (each, each) for each in (where, room))
+        for side, relation, applies, own in zip(("min", "max"), sides, where, room, strict=True):
+            self.limit(f"{name}_{side}", relation, unit, applies & ~meet, f"{rows}_{side}", own)
+        if (where[1] & meet).array.any():
+            self.require(f"{rows}_fixed", sides[0].difference == 0, where[1] & meet)
+            self.limits.append(Limit(f"{rows}_fixed", f"{name}_min", f"{name}_max", unit, room=room[1]))
 
     def friction_law(self, *parts: Any) -> None:
         self.laws.append(Friction(*parts))

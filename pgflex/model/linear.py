@@ -12,7 +12,7 @@ import xarray as xr
 
 from pgflex.algebra.expressions import Expression, Relation, Square
 from pgflex.algebra.values import Values, joined
-from pgflex.case.schema import step_dims
+from pgflex.case.schema import FIELDS, step_dims
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import CaseError
@@ -223,8 +223,12 @@ class LinearModel:
 
     def pressures(self, table: str) -> list[Expression]:
         """The pressure at the from-node and at the to-node of each row of a table."""
-        ends = (places(self.mesh, f"{table}_{side}") for side in ("from", "to"))
-        return [self["pressure"].take("node", end, self.case.coords[table]) for end in ends]
+        return [self.at_nodes(self["pressure"], f"{table}_{side}") for side in ("from", "to")]
+
+    def at_nodes(self, quantity: Any, place: str) -> Any:
+        """An expression or values over the nodes, for each row at the node that the field `place` names."""
+        rows = places(self.mesh, place), self.case.coords[str(FIELDS[place].table)]
+        return quantity.take(*rows) if isinstance(quantity, Values) else quantity.take("node", *rows)
 
     def by_step(self, values: Any, table: str | None = None) -> Any:
         """Values over all steps and their table, or a plain array of that shape over `table`."""

@@ -32,6 +32,7 @@ _OF_THE_RUN = {
     "hold_premium": ("", "currency", "extra cost of a schedule that holds, with hold=True"),
     "solve_time": ("", "s", "time of the whole call"),
     "gas_slack": ("time node", "kg/s", "injection that holds a pressure, in a simulation"),
+    "supply_throttled": ("time supplier", "kg/s", "gas held back at supply_pressure_max, in a simulation"),
     "gas_injection": ("time node", "kg/s", "sum of the terms given to Problem.inject"),
     "power_injection": ("time bus", "MW", "sum of the terms given to Problem.inject"),
     "planned_pressure": ("time node", "bar", "pressure in the schedule, in a replay"),
@@ -52,6 +53,7 @@ VARIABLES |= {
     for name, (dims, unit, meaning) in _OF_THE_RUN.items()
 }
 VARIABLES["reserve_price"] = replace(VARIABLES["reserve_price"], needed_by=("reserve_required",))
+VARIABLES["supply_throttled"] = replace(VARIABLES["supply_throttled"], needed_by=("supply_pressure_max",))
 VARIABLES["scenario_cost"] = replace(VARIABLES["scenario_cost"], needed_by=("scenario_probability",))
 VARIABLES |= {name: replace(VARIABLES[name], needed_by=("Problem.inject",)) for name in INJECTIONS.values()}
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")

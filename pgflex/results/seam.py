@@ -17,7 +17,7 @@ from pgflex.case.schema import FIELDS, TABLES, filled
 from pgflex.case.standard import standardise
 from pgflex.case.time import parse_duration
 from pgflex.check.segments import Segments
-from pgflex.components import commitment
+from pgflex.components import commitment, supplier
 from pgflex.components.levels import final_level
 from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
 from pgflex.errors import PgflexWarning
@@ -67,6 +67,8 @@ def _state_after(past: xr.Dataset, case: xr.Dataset) -> dict[str, xr.Variable]:
     if "generation" in past and "generator" in case.dims:
         hours = parse_duration(past.attrs["dt"]).total_seconds() / SECONDS_PER_HOUR
         state |= commitment.state_after(before, coming, hours)
+    if "supply" in past and "supplier" in case.dims:
+        state |= supplier.state_after(before, coming, parse_duration(past.attrs["dt"]).total_seconds())
     return {name: each.variable for name, each in state.items()}
 
 
@@ -82,13 +84,14 @@ def warn_of_state_left(case: xr.Dataset, options: ModelOptions) -> None:
     past = past.assign(flags).drop_vars("time", errors="ignore")
     if "time" not in past.dims:
         past = past.assign({name: past[name].expand_dims("time") for name in stepped})
-    tables = {"storage", "battery", "generator"} & {*case.dims} & {*past.dims}
+    tables = {"storage", "battery", "generator", "supplier"} & {*case.dims} & {*past.dims}
     rows = {table: case.indexes[table].intersection(past.indexes[table]) for table in tables}
     past, case, left = past.sel(rows).transpose("time", ...), case.sel(rows), []
     state = _state_after(past, case)
     given, carried = (_in_effect(Case(each), options.ramps) for each in (case, case.assign(state)))
     for name in state:
-        table, off_by = str(FIELDS[name].table), np.abs(given[name].fillna(1e30) - carried[name].fillna(1e30))
+        table = FIELDS[name].table or "supplier"  # whose contracts share their day
+        off_by = np.abs(given[name].fillna(1e30) - carried[name].fillna(1e30))
         is_left = (off_by > _SAME + 1e-4 * np.abs(carried[name].fillna(0))).variable
         if len(labels := rows[table][is_left.any(set(is_left.dims) - {table}).values]):
             left.append(f"{name} of {table} {labels[0]!r}{' and others' * (len(labels) > 1)}")
@@ -105,7 +108,7 @@ def _in_effect(case: Case, ramps: bool) -> dict[str, Values]:
     """The initial state, with a constant wherever it makes no difference."""
     stores = {"storage_initial": case.storage_initial}
     stores["battery_initial"] = case.battery_initial * ~case.battery_cyclic
-    return stores | commitment.state_in_effect(case, ramps)
+    return stores | commitment.state_in_effect(case, ramps) | supplier.state_in_effect(case)
 
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:

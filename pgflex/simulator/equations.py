@@ -10,6 +10,7 @@ from pgflex.case.time import time_step
 from pgflex.mesh.initial import State
 from pgflex.mesh.topology import parts
 from pgflex.simulator.passages import Passages
+from pgflex.simulator.throttles import THROTTLED, Throttles
 
 
 @dataclass(frozen=True)
@@ -28,24 +29,26 @@ class Step:
 
 @dataclass(frozen=True)
 class Regime:
-    """The position of each station, and the parts of the network whose pressure nothing then sets."""
+    """The position of each station and throttle, and the parts whose pressure nothing then sets."""
 
     shut: np.ndarray
     at_target: np.ndarray
+    throttles: np.ndarray
     part: np.ndarray  # of each point
     adrift: np.ndarray  # one point of each such part
     pinned: np.ndarray  # those and the held nodes, whose balance gives way to their pressure
 
 
 class Equations:
-    """The equations of a step. The unknowns are all pressures, then the segments' and the passages' flows."""
+    """The equations of a step. The unknowns: pressures, flows of segments and of passages, and cuts."""
 
-    def __init__(self, mesh: xr.Dataset, passages: Passages, physics: str) -> None:
-        self.passages, self.physics = passages, physics
+    def __init__(self, mesh: xr.Dataset, passages: Passages, throttles: Throttles, physics: str) -> None:
+        self.passages, self.throttles, self.physics = passages, throttles, physics
         self.points, segments = mesh.sizes["point"], mesh.sizes["segment"]
         self.flows = slice(self.points, self.points + segments)
-        self.size = self.flows.stop + len(passages.inlet)
-        self.passage_flows = slice(self.flows.stop, self.size)
+        self.passage_flows = slice(self.flows.stop, self.flows.stop + len(passages.inlet))
+        self.size = self.passage_flows.stop + len(throttles.node)
+        self.cuts = slice(self.passage_flows.stop, self.size)
         self.start, self.end = mesh.segment_from.values, mesh.segment_to.values
         seconds = time_step(mesh).total_seconds()
         stores = ~mesh.segment_in_service.values | (physics != "st")
@@ -55,12 +58,13 @@ class Equations:
         self._regimes: dict[bytes, Regime] = {}
 
         i, j, point = self.start, self.end, np.arange(self.points)
-        segment, passage = np.arange(self.points, self.flows.stop), np.arange(self.flows.stop, self.size)
+        segment, passage, cut = (np.r_[each] for each in (self.flows, self.passage_flows, self.cuts))
         # The rows and columns of the Jacobian's blocks, in the order of their values in `jacobian`.
         blocks = [(i, segment), (j, segment), (i, i), (i, j), (j, i), (j, j)]
         blocks += [(segment, i), (segment, j), (segment, segment)]
         blocks += [(passages.points, passage[passages.terms])]
-        blocks += [(passage, passages.outlet), (passage, passages.inlet), (passage, passage), (point, point)]
+        blocks += [(passage, passages.outlet), (passage, passages.inlet), (passage, passage)]
+        blocks += [(throttles.node, cut), (cut, throttles.node), (cut, cut), (point, point)]
         self._rows, columns = np.concatenate(blocks, axis=1)
         keys, self._entry = np.unique(columns * self.size + self._rows, return_inverse=True)
         cells = keys % self.size, keys // self.size
@@ -69,11 +73,12 @@ class Equations:
     def state(self, x: np.ndarray) -> State:
         return State((x[..., self.start] + x[..., self.end]) / 2, x[..., self.flows])
 
-    def regime(self, step: Step, shut: np.ndarray, at_target: np.ndarray) -> Regime:
+    def regime(self, step: Step, shut: np.ndarray, at_target: np.ndarray, throttles: np.ndarray) -> Regime:
         """Return the regime of these positions: always the same object, so that its Jacobian can be kept."""
         passages, is_held = self.passages, ~np.isnan(step.held)
         is_open = ~(shut | passages.holds_flow[step.number])
         key = np.concatenate([[step.before is None], shut, is_open, at_target, is_held]).tobytes()
+        key += throttles.tobytes()
         if key not in self._regimes:
             tied = is_open & ~at_target
             start, end = (
@@ -83,11 +88,17 @@ class Equations:
             part = parts(self.points, start, end)
             storing = self.start[(self.packing[step.number] > 0) & (step.before is not None)]
             anchors = np.concatenate([np.flatnonzero(is_held), storing, passages.outlet[is_open & at_target]])
+            anchors = np.append(anchors, self.throttles.node[throttles == THROTTLED])
             numbers, first = np.unique(part, return_index=True)
             adrift = first[~np.isin(numbers, part[anchors])]
             pinned = np.append(np.flatnonzero(is_held), adrift)
-            self._regimes[key] = Regime(shut, at_target, part, adrift, pinned)
+            self._regimes[key] = Regime(shut, at_target, throttles, part, adrift, pinned)
         return self._regimes[key]
+
+    def terms(self, step: Step, regime: Regime) -> tuple[np.ndarray, ...]:
+        """Return the coefficients of the passages' equations, and then those of the throttles'."""
+        passages = self.passages.equations(step.number, regime.shut, regime.at_target)
+        return *passages, *self.throttles.equations(step.number, regime.throttles)
 
     def surplus(self, x: np.ndarray, step: Step, now: State) -> np.ndarray:
         """Return what flows into each point less what flows out (B.5), with each segment's mass (B.6a)."""
@@ -100,6 +111,7 @@ class Equations:
             )
             + np.bincount(self.end, now.flow - half_packed, self.points)
             - np.bincount(self.start, now.flow + half_packed, self.points)
+            - np.bincount(self.throttles.node, x[self.cuts], self.points)
             - step.excused_flow
         )
 
@@ -110,14 +122,15 @@ class Equations:
             drop -= self.inertia * (now.flow - step.before.flow)
         return drop - self.resistance * now.flow * np.abs(now.flow) / now.pressure - step.excused_drop
 
-    def residual(self, x: np.ndarray, step: Step, passage_terms: tuple) -> np.ndarray:
+    def residual(self, x: np.ndarray, step: Step, terms: tuple) -> np.ndarray:
         """Return by how much `x` misses each equation."""
-        passages, now, (a, b, c, d) = self.passages, self.state(x), passage_terms
+        passages, now, (a, b, c, d, e, f, g) = self.passages, self.state(x), terms
         passage_misses = a * x[passages.outlet] + b * x[passages.inlet] + c * x[self.passage_flows] - d
-        return np.concatenate([self.surplus(x, step, now), self.momentum(x, step, now), passage_misses])
+        misses = passage_misses, e * x[self.throttles.node] + f * x[self.cuts] - g
+        return np.concatenate([self.surplus(x, step, now), self.momentum(x, step, now), *misses])
 
     def jacobian(
-        self, x: np.ndarray, step: Step, regime: Regime, passage_terms: tuple, least_flow: float
+        self, x: np.ndarray, step: Step, regime: Regime, terms: tuple, least_flow: float
     ) -> sp.csc_array:
         now, moving = self.state(x), step.before is not None
         speed = now.flow / now.pressure
@@ -129,7 +142,8 @@ class Equations:
         blocks = [-one, one, *[-moving * self.packing[step.number] / 4] * 4]
         blocks += [1 - self.weight + by_pressure, -1 - self.weight + by_pressure]
         # A compressor's fuel hardly changes with the pressures, so that slope is left out.
-        blocks += [-by_flow - moving * self.inertia, self.passages.weights(x), *passage_terms[:3]]
+        blocks += [-by_flow - moving * self.inertia, self.passages.weights(x), *terms[:3]]
+        blocks += [-np.ones(len(self.throttles.node)), *terms[4:6]]
         values = np.concatenate(blocks)
         values[is_pinned[self._rows[: len(values)]]] = 0
         self._matrix.data = np.bincount(self._entry, np.append(values, is_pinned[: self.points]))

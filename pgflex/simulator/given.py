@@ -25,6 +25,7 @@ from pgflex.options import ModelOptions
 from pgflex.simulator.controls import has_gas_behind, outlets_to_hold
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.stations import Settings, Stations
+from pgflex.simulator.throttles import OPEN
 from pgflex.simulator.verdict import with_verdict
 
 Setting: TypeAlias = float | Mapping | pd.Series | pd.DataFrame | xr.DataArray | None
@@ -210,9 +211,8 @@ def _require_pressure_level(simulation: Simulation) -> None:
     """In a steady state, only a held pressure can set the level of its part of the network."""
     mesh, passages = simulation.mesh, simulation.passages
     step = simulation.step(0, simulation.injection[0], simulation.first_guess())
-    regime = simulation.equations.regime(
-        step, np.zeros_like(passages.is_station), ~np.isnan(passages.target[0])
-    )
+    shut, throttles = np.zeros_like(passages.is_station), np.full(len(simulation.throttles.node), OPEN)
+    regime = simulation.equations.regime(step, shut, ~np.isnan(passages.target[0]), throttles)
     piped = positions(mesh, "pipe_from")[by_step(mesh, "pipe_in_service")[0]]
     if len(loose := piped[np.isin(regime.part[piped], regime.part[regime.adrift])]):
         raise CaseError(

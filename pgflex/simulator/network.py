@@ -16,7 +16,8 @@ from pgflex.results.dataset import make_result
 from pgflex.simulator.equations import Equations, Step
 from pgflex.simulator.newton import Stepper, Stop
 from pgflex.simulator.passages import Passages
-from pgflex.simulator.stations import Settings, held_pressures
+from pgflex.simulator.stations import Settings, held_pressures, holding_suppliers
+from pgflex.simulator.throttles import Throttles
 from pgflex.simulator.tolerances import flow_tolerance, typical_flow
 
 # The decisions that put gas in or take it out.
@@ -54,11 +55,14 @@ class Simulation:
         self.injection = np.pad(surplus(given, "node"), ((0, 0), inner))
         typical = typical_flow(given)
         self.passages = Passages(mesh, decisions.stations, typical)
-        self.equations = Equations(mesh, self.passages, physics)
+        self.throttles = Throttles(mesh, self.flows.get("supply", np.zeros((mesh.sizes["time"], 0))))
+        self.equations = Equations(mesh, self.passages, self.throttles, physics)
         self.plan = decisions.plan
         if self.plan is not None:
             states, through_passages = np.split(self.plan, [self.equations.flows.stop], axis=1)
-            self.plan = np.hstack([states, self.passages.as_planned(through_passages)])
+            self.plan = np.hstack(
+                [states, self.passages.as_planned(through_passages), 0 * self.throttles.limit]
+            )
         self.held = np.pad(self._held(), ((0, 0), inner), constant_values=np.nan)
         negligible = np.pad(flow_tolerance(given), inner, mode="minimum")
         limits = mesh.point_min.values.min(), mesh.point_max.values.max()
@@ -151,8 +155,13 @@ class Simulation:
         )
         np.add.at(balance, equations.end, outflow.T)
         np.subtract.at(balance, equations.start, inflow.T)
+        np.subtract.at(balance, self.throttles.node, x[:, equations.cuts].T)
         slack = -balance.T[:, : mesh.sizes["node"]]
         slack[np.abs(slack) < 1e-9 * self.stepper.typical_flow] = 0.0
+        if "supply_pressure_max" in mesh:
+            cut = values["supply_throttled"] = np.zeros(values["supply"].shape)
+            cut[:, self.throttles.suppliers] = x[:, equations.cuts]
+            values["supply"] = values["supply"] - cut
         if "supply" in values:
             values["supply"], slack = self._share_out(values["supply"], slack)
         return values | {"gas_slack": slack}
@@ -160,8 +169,8 @@ class Simulation:
     def _share_out(self, supply: np.ndarray, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The suppliers at a held node give what it takes to hold it, in proportion to their room."""
         node = positions(self.mesh, "supplier_node")
-        names = "supply_min", "supply_max", "supplier_in_service"
-        low, high, is_on = (by_step(self.mesh, name)[: len(supply)] for name in names)
+        low, high = (by_step(self.mesh, name)[: len(supply)] for name in ("supply_min", "supply_max"))
+        is_on = holding_suppliers(self.mesh)[: len(supply)]
         holds = held_pressures(self.mesh)[1] & ~np.isnan(self.held[:, : slack.shape[1]])
         supplied = slack * holds[: len(slack)]
         room = np.where(supplied[:, node] > 0, high - supply, supply - low).clip(1e-9) * is_on

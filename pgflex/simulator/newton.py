@@ -1,4 +1,4 @@
-"""One step of the network by Newton's method, while its stations shut, open and reach their limits."""
+"""One step of the network by Newton's method, while its stations and throttles change position."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from pgflex.errors import CaseError
 from pgflex.simulator.equations import Equations, Regime, Step
+from pgflex.simulator.throttles import OPEN
 
 _MAX_ITERATIONS = 80
 _LOWEST_PRESSURE = 0.5  # bar; below this the pressure has collapsed
@@ -82,8 +83,9 @@ class Stepper:
         passages, points = self.passages, self.equations.points
         pressure, reach = passages.delivery(step.number, x)
         idle = passages.has_valve[step.number] & (x[self.equations.passage_flows] == 0)
-        regime = self.equations.regime(step, idle & (x[passages.outlet] > pressure), reach > 0)
-        terms = passages.equations(step.number, regime.shut, regime.at_target)
+        throttles = self.equations.throttles.position(step.number, x[self.equations.cuts])
+        regime = self.equations.regime(step, idle & (x[passages.outlet] > pressure), reach > 0, throttles)
+        terms = self.equations.terms(step, regime)
         level = np.where(np.isnan(step.held), step.resting, step.held)
         moves, previous = 0, np.inf
         for _ in range(_MAX_ITERATIONS):
@@ -97,9 +99,10 @@ class Stepper:
             ahead, previous = x if settled else x - self._solve(residual), error
             if settled or (anew and moves < _MOVES_AHEAD):
                 moved = self._move_stations(step, ahead, regime, moves >= _MOVES_TOGETHER)
+                moved = self._move_throttles(step, ahead, regime) if moved is regime else moved
                 if moved is not regime:
                     regime, moves, previous = moved, moves + 1, np.inf
-                    terms = passages.equations(step.number, regime.shut, regime.at_target)
+                    terms = self.equations.terms(step, regime)
                     continue
                 self._refuse_contradiction(step, ahead)
             if settled:
@@ -143,7 +146,20 @@ class Stepper:
         if singly:
             waits = np.cumsum(moving) > 1
             shut, at_target = np.where(waits, [regime.shut, regime.at_target], [shut, at_target])
-        return self.equations.regime(step, shut, at_target)
+        return self.equations.regime(step, shut, at_target, regime.throttles)
+
+    def _move_throttles(self, step: Step, x: np.ndarray, regime: Regime) -> Regime:
+        throttles = self.equations.throttles
+        if not len(node := throttles.node):
+            return regime
+        above = x[node] - throttles.limit[step.number]
+        if len(regime.adrift):  # where nothing holds gas, a surplus raises the pressure at once
+            surplus = self._left_over(step, x, regime)[node]
+            above = np.where(np.abs(surplus) > self.negligible[node], np.copysign(np.inf, surplus), above)
+        moved = throttles.moved(step.number, regime.throttles, above, x[self.equations.cuts])
+        if (moved == regime.throttles).all():
+            return regime
+        return self.equations.regime(step, regime.shut, regime.at_target, moved)
 
     def _left_over(self, step: Step, x: np.ndarray, regime: Regime) -> np.ndarray:
         """At each point of a part that is adrift, the part's gas that has nowhere to go, or is missing."""
@@ -157,6 +173,7 @@ class Stepper:
                 raise Stop("collapse", int((draws if draws.any() else lacking).argmax()), x)
         x = x.copy()
         x[self.equations.passage_flows][regime.shut] = 0.0
+        x[self.equations.cuts][regime.throttles == OPEN] = 0.0
         return x
 
     def _refuse_contradiction(self, step: Step, x: np.ndarray) -> None:

@@ -14,7 +14,7 @@ from pgflex.simulator.stations import Settings, Stations
 
 # Stations that set the same pressure leave their flows open. So each lets its outlet sag by this share of
 # the pressure at full flow, which is too little to see, and makes them share by their size.
-_DROOP = 1e-7
+DROOP = 1e-7
 
 
 class Passages:
@@ -48,7 +48,7 @@ class Passages:
         self.holds_flow = after_lossless(~carries, settings.holds_flow | ~stations.runs)
         self.has_valve = self.is_station & ~self.holds_flow
         size = after_lossless(1.0, stations.flow_max.max(axis=0))
-        sag = _DROOP * mesh.point_max.values[self.outlet] / size.clip(1e-3 * typical_flow, 10 * typical_flow)
+        sag = DROOP * mesh.point_max.values[self.outlet] / size.clip(1e-3 * typical_flow, 10 * typical_flow)
         self.droop = sag * (self.is_station & self._in_loop(mesh))
         self._add_drives(stations)
 

@@ -19,11 +19,12 @@ from pgflex.results.seam import Seam
 from pgflex.simulator.controls import planned_settings
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.other_case import as_scheduled, with_gas_side
-from pgflex.simulator.surprise import with_stranded_suppliers
+from pgflex.simulator.surprise import first_surprise, with_stranded_suppliers
+from pgflex.simulator.throttles import with_limits_of_nodes
 
 # Limits on pressures hold at the ends of steps, and move with the settings in between.
 _RAMPED: tuple[str, ...] = ("pressure_fixed", "pressure_min", "pressure_max", "ratio_min", "ratio_max")
-_RAMPED += ("control_valve_drop_min", "control_valve_drop_max", *END_LIMITS)
+_RAMPED += ("control_valve_drop_min", "control_valve_drop_max", "supply_pressure_max", *END_LIMITS)
 
 
 def simulation_of(
@@ -68,6 +69,7 @@ def simulation_of(
     decisions = Decisions(flows, stations, plan)
     if other is not None:
         mesh, decisions = with_stranded_suppliers(mesh, decisions, result)
+        mesh = with_limits_of_nodes(mesh, first_surprise(mesh, result))
     return Simulation(mesh, decisions, "dy", start)
 
 

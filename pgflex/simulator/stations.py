@@ -7,6 +7,7 @@ import xarray as xr
 
 from pgflex.case.columns import positions
 from pgflex.case.schema import FIELDS, by_step
+from pgflex.check.base import TOLERANCES
 from pgflex.components.station import STATIONS
 from pgflex.mesh.topology import end_nodes, in_mode
 
@@ -57,4 +58,15 @@ class Settings:
 def held_pressures(mesh: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """Return over (time, node) the held pressure or NaN, and whether a supplier is there to hold it."""
     is_at = positions(mesh, "supplier_node")[:, None] == np.arange(mesh.sizes["node"])
-    return by_step(mesh, "pressure_fixed"), by_step(mesh, "supplier_in_service") * 1.0 @ is_at > 0
+    return by_step(mesh, "pressure_fixed"), _can_feed(mesh) * 1.0 @ is_at > 0
+
+
+def holding_suppliers(mesh: xr.Dataset) -> np.ndarray:
+    """Say over (time, supplier) whether it gives whatever keeps the pressure of its node."""
+    return _can_feed(mesh) & ~np.isnan(by_step(mesh, "pressure_fixed")[:, positions(mesh, "supplier_node")])
+
+
+def _can_feed(mesh: xr.Dataset) -> np.ndarray:
+    held = by_step(mesh, "pressure_fixed")[:, positions(mesh, "supplier_node")]
+    is_too_weak = held > by_step(mesh, "supply_pressure_max") + TOLERANCES["bar"]
+    return by_step(mesh, "supplier_in_service") & ~is_too_weak

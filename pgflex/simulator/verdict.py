@@ -17,6 +17,7 @@ from pgflex.constants import PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.results.dataset import variable
 from pgflex.simulator.surprise import aftermath
+from pgflex.simulator.throttles import remark_on_throttling
 from pgflex.simulator.tolerances import flow_tolerance, pressure_tolerance
 
 # The table's columns are stored as variables named violation_<column>.
@@ -88,6 +89,7 @@ def with_verdict(
         sentences = [f"Undecided: {message}, and no limit is broken until then.", "Try another dt or dx."]
     else:
         sentences = ["Holds: no limit is broken.", remark]
+    sentences.insert(1, remark_on_throttling(result))
     sentences.insert(1, "" if surprise is None else aftermath(table, time_step(result), surprise))
     columns: dict = {"solve_time": variable("solve_time", time.monotonic() - began)}
     for name, meaning in _COLUMNS.items():
