@@ -24,6 +24,7 @@ from .studies.flexibility import flexibility as flexibility
 from .studies.mesh_study import mesh_study as mesh_study
 from .studies.outage import outage as outage
 from .studies.rolling import rolling as rolling
+from .studies.screen import screen as screen
 from .studies.unseen import try_first_stage as try_first_stage
 from .sweeps.store import open_sweep as open_sweep
 from .sweeps.sweep import sweep as sweep

@@ -2,6 +2,8 @@
 
 from math import inf, nan
 
+import numpy as np
+
 from pgflex.components.base import DIAMETERS, SHARES, Component, Field, Variable, ends, in_service
 from pgflex.components.builder import Builder, Case, Expression
 
@@ -60,11 +62,12 @@ def _keep_start(m: Builder, case: Case, name: str, change: Expression, within: f
 
 
 def _restore(m: Builder, case: Case, p_mean: Expression) -> None:
-    """The gas evens out in a pipe that ends shut, so only its sum can be restored."""
-    goal = p_mean.step(0) if m.goal_pressure is None else m.goal_pressure
-    gain = case.capacitance * (p_mean.step(-1) - goal)
+    """The gas evens out in a pipe that ends shut, so only its sum can be restored. A goal of NaN is none."""
+    capacitance = case.capacitance * (m.goal_pressure is None or ~np.isnan(m.goal_pressure))
+    goal = p_mean.step(0) if m.goal_pressure is None else np.nan_to_num(m.goal_pressure)
+    gain = capacitance * (p_mean.step(-1) - goal)
     in_service = m.by_step(case.segment_in_service)
-    can_gain, ends_shut = (case.capacitance > 0) & in_service.any("time"), ~in_service.step(-1)
+    can_gain, ends_shut = (capacitance > 0) & in_service.any("time"), ~in_service.step(-1)
     if m.restore == "total":
         # A pipe that stays shut gains nothing more, but may differ from the goal of a run that began earlier.
         m.limit("restore_linepack", gain.sum("segment") >= 0, "kg", where=can_gain.any("segment"))

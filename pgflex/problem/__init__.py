@@ -12,6 +12,7 @@ from pgflex.io.load import as_case
 from pgflex.mesh.initial import Initial
 from pgflex.methods.runner import Runner
 from pgflex.methods.warm import WarmStart
+from pgflex.model.linear import LinearModel
 from pgflex.options import OPTIONS, ModelOptions, Options, SolverOptions, StageOptions
 from pgflex.pipeline import build_model, runner_for, solve_built
 from pgflex.problem.open_model import Problem
@@ -92,11 +93,17 @@ def solve_with(
     seam: Seam | None = None,
     warm: WarmStart | None = None,
     previous: xr.Dataset | None = None,
+    additions: Sequence[Callable[[LinearModel], None]] = (),
 ) -> xr.Dataset:
-    """Solve a case in standard form. In a rolling run, `previous` is what the window before has kept."""
+    """Solve a case in standard form. In a rolling run, `previous` is what the window before has kept.
+
+    A study's `additions` change the model before a user's do. What they cost counts as a custom cost.
+    """
     options.require_fit()
     with runner_for(options.solver, warm) as run:
         built = build_model(case, options.model, run, seam)
+        for add in additions:
+            add(built.linear)
         if options.customise is None:
             return solve_built(built, options, run)
         options.customise(problem := Problem(built, case, previous))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import positions
@@ -193,7 +194,8 @@ class Simulation:
                 x = np.vstack([x, stop.state])
             if not len(x):
                 raise SolveError(
-                    f"In the first step already, {message}. Check that the flows can be carried."
+                    f"In the first step already, {message}. Check that the flows can be carried.",
+                    conflicts=pd.DataFrame({"limit": ["collapse"], "where": where}) if collapse else None,
                 )
         settings = {
             "physics": self.equations.physics,

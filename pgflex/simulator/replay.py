@@ -58,6 +58,7 @@ def run_replay(
         steps = [_STEP, *(time_step(each) for each in (result, other) if each is not None)]
         dt = pd.Timedelta(math.gcd(*(step.value for step in steps)))
     dx = min(_SEGMENT, result.attrs["dx"], key=parse_length) if dx is None else dx
+    seam = seam if seam and seam.replayed else None  # else it starts as the schedule does
     simulation = simulation_of(result, dt, dx, other, seam)
     surprise = None if other is None else first_surprise(simulation.mesh, result)
     replayed = simulation.result("replay", result.attrs["gravity"], surprise is not None)
@@ -92,6 +93,10 @@ def whole_schedule(result: xr.Dataset | PathLike, purpose: str) -> xr.Dataset:
     result = whole_result(result, purpose)
     if "pipe" not in result.dims or is_simulation(result):
         raise CaseError(f"{purpose} needs a schedule with pipes, from pgflex.solve or pgflex.rolling.")
+    return with_standard_case(result)
+
+
+def with_standard_case(result: xr.Dataset) -> xr.Dataset:
     with already_warned():  # a user may have changed the case in it
         case = standardise(case_of(result))
     return extended(result, {name: each.variable for name, each in case.items()})

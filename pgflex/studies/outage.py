@@ -13,8 +13,6 @@ from pgflex.errors import CaseError, suggest
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 
-_TABLES = [table for table in TABLES if f"{table}_in_service" in FIELDS]
-
 
 def outage(
     case: xr.Dataset | PathLike, *, start: Any = None, end: Any = None, **components: Any
@@ -28,24 +26,35 @@ def outage(
         **components: For each table, a label or a list of labels.
     """
     case = standardise(as_case(case), allow_extra_dims=True, complete=False)
-    tables = [table for table in _TABLES if table in case.dims]
     if not components:
-        raise CaseError(f"Name what is out of service, as in pipe='5'. {suggest('', tables)}")
+        raise CaseError(
+            f"Name what is out of service, as in pipe='5'. {suggest('', tables_with_outages(case))}"
+        )
     during = xr.Variable("time", _during(case, start, end))
     for table, given in components.items():
-        if table not in tables:
-            raise CaseError(
-                f"The case has no table {table!r} that can be out of service. {suggest(table, tables)}"
-            )
-        given = given.values if isinstance(given, xr.DataArray) else given
-        labels = list(map(as_label, given if isinstance(given, set) else np.ravel(np.array(given, object))))
-        known = case.indexes[table]
-        if unknown := [label for label in labels if label not in known]:
-            raise CaseError(f"The case has no {table} {unknown[0]!r}. {suggest(unknown[0], known)}")
-        is_out = xr.Variable(table, known.isin(labels))
+        labels = labels_of(case, table, given)
+        is_out = xr.Variable(table, case.indexes[table].isin(labels))
         name = f"{table}_in_service"
         case[name] = filled(case, name) & ~(is_out if during.all() else during & is_out)
     return standardise(case, allow_extra_dims=True, complete=False)
+
+
+def tables_with_outages(case: xr.Dataset) -> list[str]:
+    return [table for table in TABLES if table in case.dims and f"{table}_in_service" in FIELDS]
+
+
+def labels_of(case: xr.Dataset, table: str, given: Any) -> list[str]:
+    """Return one label or several as a list, if the case has such rows and they can be out of service."""
+    if table not in (tables := tables_with_outages(case)):
+        raise CaseError(
+            f"The case has no table {table!r} that can be out of service. {suggest(table, tables)}"
+        )
+    given = given.values if isinstance(given, xr.DataArray) else given
+    labels = list(map(as_label, given if isinstance(given, set) else np.ravel(np.array(given, object))))
+    known = case.indexes[table]
+    if unknown := [label for label in labels if label not in known]:
+        raise CaseError(f"The case has no {table} {unknown[0]!r}. {suggest(unknown[0], known)}")
+    return labels
 
 
 def _during(case: xr.Dataset, start: Any, end: Any) -> np.ndarray:

@@ -4,7 +4,8 @@ import hashlib
 import json
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -39,6 +40,23 @@ def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | Non
     with already_warned():
         case = case if given.model.first_stage is None else standard_for(case, given.model.first_stage)
         return solve_with(case, given, warm=warm)
+
+
+def for_workers(task: Callable, functions: Iterable[Callable | None]) -> Callable:
+    """Return a task that may call a user's functions on a worker. Refuse one that no worker could receive."""
+    if not (given := list(filter(None, functions))):
+        return task
+    for function in given:
+        try:
+            cloudpickle.dumps(function)
+        except Exception as error:
+            raise CaseError(
+                f"customise={function_name(function)} cannot be sent to a worker ({error}). "
+                "Let it use only what can be pickled, or give workers=0."
+            ) from None
+    import linopy
+
+    return partial(with_semantics, linopy.options["semantics"], task)
 
 
 def with_semantics(semantics: str, function: Callable, *arguments: Any) -> Any:
@@ -126,31 +144,20 @@ class Points:
         return WarmStart(self._anchors[key].latest)
 
     @property
-    def _functions(self) -> list[Callable]:
+    def functions(self) -> list[Callable]:
         return [function for options in self.options.values() if (function := options.get("customise"))]
-
-    def require_portable(self) -> None:
-        """Refuse a function that no worker could receive."""
-        for function in self._functions:
-            try:
-                cloudpickle.dumps(function)
-            except Exception as error:
-                raise CaseError(
-                    f"customise={function_name(function)} cannot be sent to a worker ({error}). "
-                    "Let it use only what can be pickled, or give workers=0."
-                ) from None
 
     def index(self, is_stored: bool) -> xr.Dataset:
         """The case without its profiles, and for each point a digest of its inputs and one of its shape."""
         sizes = [labels.size for labels in self.coords.values()]
         keys, shapes = np.empty(sizes, dtype=object), np.empty(sizes, dtype=object)
-        known = {id(each): _fingerprint(each) if is_stored else id(each) for each in self._functions}
-        anchor = None if self.anchor is None else digest(list(_contents(self.anchor, bool(known))))
+        known = {id(each): function_key(each) if is_stored else id(each) for each in self.functions}
+        anchor = None if self.anchor is None else digest(list(contents(self.anchor, bool(known))))
         for position in np.ndindex(*sizes):
             case, options = self.at(position)
             if function := options.get("customise"):
                 options = options | {"customise": [known[id(function)], case.attrs]}
-            inputs = [options, case.attrs.get("dt"), *_contents(case, bool(function))]
+            inputs = [options, case.attrs.get("dt"), *contents(case, bool(function))]
             keys[position] = digest([[version("pgflex"), anchor], *inputs])
             which = position[self._split : self._split + self.is_named]
             shape = digest([options, column(case, "pipe_length").tolist(), *which])
@@ -162,7 +169,7 @@ class Points:
         return index.assign(point_key=(dims, keys), point_layout=(dims, shapes)).assign_coords(self.coords)
 
 
-def _fingerprint(function: Callable) -> str:
+def function_key(function: Callable) -> str:
     try:
         return digest(fingerprint(function))
     except (RuntimeError, TypeError, ValueError) as error:
@@ -218,7 +225,7 @@ def _labels(name: str, values: list) -> xr.Variable:
     return xr.Variable(name, labels, {"long_name": name})
 
 
-def _contents(case: xr.Dataset, with_own: bool) -> Iterator[tuple]:
+def contents(case: xr.Dataset, with_own: bool) -> Iterator[tuple]:
     for name, variable in sorted(case.variables.items()):
         if name in FIELDS or name in case.dims or with_own:
             values = variable.values

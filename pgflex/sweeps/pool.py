@@ -43,6 +43,8 @@ def attempt(function: Callable, *arguments: Any) -> Any:
 
 def runs_here(workers: int | None, client: Any) -> bool:
     """Say whether the points run in this process. A worker of another pool may start no processes."""
+    if workers is not None and (not isinstance(workers, int) or workers < 0 or client is not None):
+        raise CaseError(f"workers is {workers!r}. Give a count (0 for this process), or a client, not both.")
     return workers == 0 or (client is None and current_process().daemon)
 
 
@@ -56,8 +58,7 @@ def run_points(
     progress: bool | None,
 ) -> None:
     """Call `keep(key, outcome)` for each task `(key, arguments)` as soon as it ends."""
-    if workers is not None and (not isinstance(workers, int) or workers < 0 or client is not None):
-        raise CaseError(f"workers is {workers!r}. Give a count (0 for this process), or a client, not both.")
+    is_here = runs_here(workers, client)
     if not count:
         return
     with progress_bar(progress, count) as advance:
@@ -66,7 +67,7 @@ def run_points(
             keep(key, outcome)
             advance()
 
-        if runs_here(workers, client):
+        if is_here:
             for key, arguments in tasks:
                 finish(key, attempt(function, *arguments))
         else:

@@ -111,6 +111,9 @@ class Store:
             write_netcdf(outcome, self._path(key, ".nc"))
             self._path(key, ".json").unlink(missing_ok=True)
 
+    def load(self, key: str) -> xr.Dataset | Failure:
+        return read_netcdf(path) if (path := self._path(key, ".nc")).exists() else self._failure(key)
+
     def _read(self, key: str, name: str) -> Any:
         path = self._path(key, ".nc")
         if not path.exists():

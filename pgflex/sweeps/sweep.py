@@ -1,8 +1,7 @@
 """Solve a family of cases and settings."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import xarray as xr
 from pgflex.errors import CaseError, PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.sweeps.assembly import stack_in_memory
-from pgflex.sweeps.points import Points, solve_point, with_semantics
+from pgflex.sweeps.points import Points, for_workers, solve_point
 from pgflex.sweeps.pool import Failure, run_points, runs_here
 from pgflex.sweeps.store import Store
 
@@ -46,8 +45,7 @@ def sweep(
         **options: Those of `pgflex.solve`. `customise` may be a list of functions too.
     """
     points = Points(case, options, warm_start)
-    if not runs_here(workers, client):
-        points.require_portable()
+    solve = solve_point if runs_here(workers, client) else for_workers(solve_point, points.functions)
     index = points.index(is_stored=store is not None)
     keys = index["point_key"].values
     shelf = None if store is None else Store.begin(store, index)
@@ -60,11 +58,6 @@ def sweep(
         failures.extend([outcome] if isinstance(outcome, Failure) else [])
         (shelf.save if shelf else outcomes.__setitem__)(key, outcome)
 
-    solve: Callable = solve_point
-    if options.get("customise") is not None and not runs_here(workers, client):
-        import linopy
-
-        solve = partial(with_semantics, linopy.options["semantics"], solve_point)
     run_points(solve, tasks, len(where), keep, workers, client, progress)
     if len(failures) == len(where) > 0 and all(each.message.startswith("CaseError: ") for each in failures):
         raise CaseError(failures[0].message.removeprefix("CaseError: "))

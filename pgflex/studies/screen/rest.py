@@ -1,0 +1,60 @@
+"""The rest of a plan's horizon, from the plan's own state at one of its steps."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from pgflex.case.schema import filled
+from pgflex.case.standard import standardise
+from pgflex.io.load import case_of
+from pgflex.model.linear import LinearModel
+from pgflex.options import Options
+from pgflex.problem import solve_with
+from pgflex.results.seam import Seam
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A case that goes on from a `seam`. `previous` is the plan until then, for a user's own equations."""
+
+    case: xr.Dataset
+    seam: Seam
+    options: dict[str, Any]
+    previous: xr.Dataset | None
+
+    @classmethod
+    def of(cls, plan: xr.Dataset, step: int, options: dict[str, Any], previous: xr.Dataset) -> "Rest":
+        plan = _without_cycles(plan)
+        case = standardise(case_of(plan).isel(time=slice(step, None)))
+        if not step:
+            return cls(case, Seam(_before_first_step(plan), plan), options, None)
+        seam = Seam(plan.isel(time=slice(step)), plan)
+        return cls(seam.continued(case), seam, options, previous.isel(time=slice(step)))
+
+    def solve(self, additions: Sequence[Callable[[LinearModel], None]] = ()) -> xr.Dataset:
+        options = Options.of(self.options | {"progress": False})
+        return solve_with(self.case, options, self.seam, previous=self.previous, additions=additions)
+
+
+def _without_cycles(plan: xr.Dataset) -> xr.Dataset:
+    """The plan as a run from a given state. What ends as it began must end with at least that much."""
+    is_periodic = plan.attrs["initial"] == "periodic"
+    if is_periodic:
+        plan = plan.assign(Seam(plan, plan).continued(case_of(plan)).data_vars)
+        plan = plan.assign_attrs(restore="none" if plan.attrs["physics"] == "st" else "segment")
+    for table in (table for table in ("storage", "battery") if table in plan.dims):
+        last = plan[f"{table}_level"][-1].variable.clip(0, plan[f"{table}_capacity"].variable)
+        wraps = is_periodic | (filled(plan, "battery_cyclic") if table == "battery" else False)
+        ends = f"{table}_initial", f"{table}_final"
+        plan = plan.assign({name: xr.where(wraps, last, plan[name].variable) for name in ends})
+    return plan.drop_vars(["battery_cyclic", "battery_cyclic_level"], errors="ignore")
+
+
+def _before_first_step(plan: xr.Dataset) -> xr.Dataset:
+    """A past that ends with the pipes as the plan found them."""
+    if "pipe" not in plan.dims:
+        return plan
+    pressures = dict.fromkeys(("segment_pressure_from", "segment_pressure_to"), plan["initial_pressure"])
+    return plan.assign(pressures | dict.fromkeys(("segment_inflow", "segment_outflow"), plan["initial_flow"]))
