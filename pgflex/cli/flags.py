@@ -24,6 +24,9 @@ from pgflex.options import OPTIONS
 
 Result = Annotated[Path, Argument(help="A result saved by 'pgflex solve'.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default one for each core.")]
+Scheduler = Annotated[str | None, Option(help="The address of a dask scheduler to use.")]
+Store = Annotated[Path | None, Option(help="A folder that keeps each point, so that the run can resume.")]
+Retry = Annotated[bool, Option("--retry", help="Solve again the store's failed points.")]
 
 
 def repeated(form: str, help: str, *names: str) -> Any:
@@ -96,7 +99,7 @@ def _options(method_options: list[str] | None, tight: bool, verbose: bool, **opt
         options["progress"] = False  # its line would be torn apart
     options |= {"certify": "tight"} if tight else {}
     if texts := options.pop("customise"):
-        options["customise"] = _function(*texts)
+        options["customise"] = function_of(*texts)
     options["solver_options"] = _pairs(options["solver_options"])
     for name, value in _pairs(method_options).items():
         if name in (*OPTIONS, "case", "customise"):
@@ -105,7 +108,7 @@ def _options(method_options: list[str] | None, tight: bool, verbose: bool, **opt
     return options
 
 
-def _function(text: str, *more: str) -> Callable:
+def function_of(text: str, *more: str) -> Callable:
     if more:
         raise CaseError("--customise is given twice. Give one function that calls both.")
     path, _, name = text.rpartition(":")

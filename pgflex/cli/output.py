@@ -17,7 +17,7 @@ from typer import Option
 from pgflex.case.kinds import is_result, is_sweep
 from pgflex.case.schema import tables_of
 from pgflex.errors import CaseError
-from pgflex.io.files import check_writable
+from pgflex.io.files import atomic, check_writable
 from pgflex.io.netcdf import write_netcdf
 
 _ATTRIBUTES = ("name", "method", "physics", "dt", "dx", "solver", "message", "verdict", "not_modelled")
@@ -57,6 +57,11 @@ class Output:
         if self.path is not None:
             write(content, self.path)
             print(f"wrote {self.path}", file=sys.stderr if self.as_json else sys.stdout)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    with atomic(path) as scratch:
+        table.to_csv(scratch, index=any(table.index.names))
 
 
 def _plain(value: Any) -> Any:

@@ -1,12 +1,14 @@
 """The commands that start from a saved schedule."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
 import pgflex
+from pgflex.case.schema import TABLES
 from pgflex.cli import flags
-from pgflex.cli.output import Output, Target
+from pgflex.cli.output import Output, Target, write_csv
+from pgflex.errors import CaseError
 
 
 def replay(
@@ -38,6 +40,58 @@ def replay(
     output.save(replayed)
     if strict and not holds(replayed):
         raise Exit(1)
+
+
+def screen(
+    result: flags.Result,
+    output: Output,
+    outage: Annotated[
+        list[str] | None,
+        flags.repeated("TABLE[=LABELS]", "What to take out, as in pipe or pipe=5,6. By default everything."),
+    ] = None,
+    start: Annotated[str | None, Option(help="When the outages begin. By default in the first step.")] = None,
+    method: Annotated[str | None, Option(help="The method of the reactions. By default the plan's.")] = None,
+    hold: Annotated[bool, Option("--hold", help="Find reactions whose replays hold.")] = False,
+    time_limit: Annotated[float | None, Option(help="Seconds for each reaction.")] = None,
+    customise: Annotated[
+        str | None, Option(metavar="FILE:FUNCTION", help="The function that the plan was solved with.")
+    ] = None,
+    store: flags.Store = None,
+    retry: flags.Retry = False,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Take components out of a schedule one at a time, and rank the outages. The output is CSV."""
+    output.check(result, ".csv")
+    from pgflex.sweeps.pool import connect
+
+    options = {
+        "method": method,
+        "time_limit": time_limit,
+        "customise": customise and flags.function_of(customise),
+    }
+    given = {name: value for name, value in options.items() if value is not None} | _rows(outage or [])
+    with connect(scheduler) as client:
+        table = pgflex.screen(
+            result, start, hold=hold, store=store, retry=retry, workers=workers, client=client, **given
+        )
+    formats = {"survives": "{:.2f}", "extra_cost": "{:,.2f}", "gas_shed": "{:,.0f}", "power_shed": "{:,.1f}"}
+    units = {"survives": "survives [h]", "gas_shed": "gas_shed [kg]", "power_shed": "power_shed [MWh]"}
+    shown = table.assign(**{name: table[name].map(form.format, "ignore") for name, form in formats.items()})
+    text = shown.drop(columns="message").rename(columns=units).to_string(index=False, na_rep="")
+    remarks = [f"{row.table} {row.label}: {row.message}" for row in table.itertuples() if row.message]
+    output.say("\n".join([text, *remarks]), outages=table)
+    output.save(table, write_csv)
+
+
+def _rows(texts: list[str]) -> dict[str, Any]:
+    """Read --outage: for each table, its labels, or True for all."""
+    rows: dict[str, Any] = {}
+    for table, equals, labels in (map(str.strip, text.partition("=")) for text in texts):
+        if table not in TABLES:
+            raise CaseError(f"--outage: there is no table {table!r}. Write it as pipe, or as pipe=5,6.")
+        rows[table] = not equals or rows.get(table) is True or [*rows.get(table, []), *flags.split(labels)]
+    return rows
 
 
 def flexibility(

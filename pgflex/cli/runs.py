@@ -1,17 +1,14 @@
 """The commands that schedule a case."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import xarray as xr
 from typer import Option
 
 import pgflex
 from pgflex.cli import flags
-from pgflex.cli.output import Output
+from pgflex.cli.output import Output, write_csv
 from pgflex.errors import CaseError, SolveError, suggest
-from pgflex.io.files import atomic
 
 
 def solve(source: flags.Source, output: Output, options: dict[str, Any]) -> None:
@@ -38,14 +35,9 @@ def compare(
 
     table = pgflex.compare(source.load(), *map(flags.split, (methods, physics)), replay=replay, **options)
     output.say(as_text(table), runs=table)
-    output.save(table, _write_csv)
+    output.save(table, write_csv)
     if table["cost"].isna().all():
         raise SolveError("No run found a schedule.")
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    with atomic(path) as scratch:
-        table.to_csv(scratch)
 
 
 def sweep(
@@ -56,15 +48,13 @@ def sweep(
         list[str] | None,
         flags.repeated("VARIABLE=FACTORS", "Multiply a variable, as in wind_available=0.5,1,1.5."),
     ] = None,
-    store: Annotated[
-        Path | None, Option(help="A folder that keeps each point, so that the sweep can resume.")
-    ] = None,
-    retry: Annotated[bool, Option("--retry", help="Solve again the store's failed points.")] = False,
+    store: flags.Store = None,
+    retry: flags.Retry = False,
     warm_start: Annotated[
         bool, Option("--warm-start", help="Start nlp from the middle point's optimum.")
     ] = False,
     workers: flags.Workers = None,
-    scheduler: Annotated[str | None, Option(help="The address of a dask scheduler to use.")] = None,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Solve a family of cases and settings.
 

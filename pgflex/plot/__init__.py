@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from pgflex.case.kinds import is_result
 from pgflex.errors import CaseError
-from pgflex.plot import equipment, network, physics, pressures, schedule
+from pgflex.plot import equipment, network, physics, pressures, ranking, schedule
 from pgflex.plot.axes import plain_text, require
 from pgflex.plot.bands import whole_scenarios
 
@@ -55,3 +55,4 @@ class Plots:
     inertia = _method(physics.inertia, "linepack", "a result with pipes")
     convergence = _method(physics.convergence, "iteration_gap", "a result of the method slp")
     flexibility = _method(physics.flexibility, "extra_power", "what pgflex.flexibility returns")
+    ranking = _method(ranking.ranking)

@@ -66,9 +66,13 @@ def chosen(dataset: xr.Dataset, table: str, labels: Labels, score: Any, most: in
     return {row: names[row] for row in known.get_indexer(wanted)}
 
 
+def shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST else f"{label[:10]}…{label[-10:]}"
+
+
 def names_of(dataset: xr.Dataset, table: str) -> np.ndarray:
     """Return a table's labels for a plot. A long one loses its middle, and is numbered if need be."""
-    short = [each if len(each) <= _LONGEST else f"{each[:10]}…{each[-10:]}" for each in dataset[table].values]
+    short = [*map(shortened, dataset[table].values)]
     counts = Counter(short)
     return np.array(
         [each if counts[each] == 1 else f"{each} #{row + 1}" for row, each in enumerate(short)], object

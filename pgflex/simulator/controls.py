@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import positions
 from pgflex.case.schema import by_step, edges
 from pgflex.mesh.topology import end_nodes, for_each_state, joined_nodes, parts
 from pgflex.simulator.stations import Settings, Stations, held_pressures
@@ -104,7 +105,7 @@ def _is_only_way_out(mesh: xr.Dataset) -> np.ndarray:
     """Held nodes with one passage. A compressor there holds its flow, since that holds the node's supply."""
     degree = np.bincount(end_nodes(mesh, edges("node")).ravel(), minlength=mesh.sizes["node"])
     held, has_supplier = held_pressures(mesh)
-    has_lost_supply = has_supplier.any(axis=0) & ~has_supplier
+    has_lost_supply = np.isin(np.arange(len(degree)), positions(mesh, "supplier_node")) & ~has_supplier
     return (degree == 1) & ~np.isnan(held).any(axis=0) & ~has_lost_supply
 
 

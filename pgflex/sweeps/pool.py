@@ -13,10 +13,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import current_process, resource_tracker
+from multiprocessing import current_process
 from typing import Any
 
 from pgflex.errors import CaseError, PgflexWarning, SolveError
+from pgflex.interrupts import interruptible
 from pgflex.progress import progress_bar
 
 _PROCESS = uuid.uuid4()
@@ -165,7 +166,7 @@ def _show(usual: Any, message: Warning | str, category: type, *more: Any) -> Non
 
 @contextmanager
 def _local_client(workers: int | None, count: int) -> Iterator[Any]:
-    with _interrupts_held():  # an import may swallow Ctrl-C, or turn it into another error
+    with interruptible():  # an import may swallow Ctrl-C, or turn it into another error
         import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
@@ -180,7 +181,7 @@ def _local_client(workers: int | None, count: int) -> Iterator[Any]:
         "distributed.nanny.pre-spawn-environ": one_thread | {"POLARS_MAX_THREADS": 1},
     }
     with _unchanged_process(), dask.config.set(settings), ExitStack() as stack:
-        with _interrupts_held():
+        with interruptible(starts_processes=True):
             cluster = LocalCluster(
                 n_workers=min(workers or CPU_COUNT, count),
                 threads_per_worker=1,
@@ -198,25 +199,6 @@ def _local_client(workers: int | None, count: int) -> Iterator[Any]:
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Put off Ctrl-C until the block ends, and keep it for good from the processes that the block starts.
-
-    A terminal sends it to the workers too. They must leave it to this process, which stops them in order.
-    """
-    with ExitStack() as undo:
-        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT):
-            received: list[int] = []
-            undo.callback(lambda: signal.raise_signal(signal.SIGINT) if received else None)
-            handler = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
-            undo.callback(signal.signal, signal.SIGINT, handler)
-        if sys.platform != "win32":
-            resource_tracker.ensure_running()  # its start would clear the mask
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
-        yield
 
 
 @contextmanager
