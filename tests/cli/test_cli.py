@@ -55,6 +55,11 @@ def test_each_command_that_reports_can_print_json(ask):
     assert ask("compare case.nc --physics st --methods nlp")["runs"][0]["cost"] == pytest.approx(38_000)
     points = ask("sweep case.nc --physics st --scale gas_demand=1,0.5 --workers 0")["points"]
     assert [point["cost"] for point in points] == pytest.approx([38_000, 20_000])
+    first, *_ = ask("screen day.nc --start 01:00 --outage line --outage generator=dear --workers 0 -o n.csv")[
+        "outages"
+    ]
+    assert (first["label"], first["survives"], first["extra_cost"]) == ("ab", None, pytest.approx(100 * 58))
+    assert pd.read_csv("n.csv")["table"].tolist() == ["line", "generator"]
     up, down = ask("flexibility day.nc --workers 0")["flexibility"]
     assert (up["direction"], up["extra_gas"], down["extra_gas"]) == (
         "up",

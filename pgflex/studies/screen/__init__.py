@@ -9,12 +9,11 @@ import xarray as xr
 
 from pgflex.case.effects import already_warned
 from pgflex.case.kinds import ADDED, is_simulation
-from pgflex.case.schema import TABLES
 from pgflex.case.time import format_duration, parse_moment, time_step
 from pgflex.constants import INJECTIONS
 from pgflex.errors import CaseError, SolveError, require_flags
 from pgflex.io.files import PathLike
-from pgflex.options import METHODS, ModelOptions, Options, StageOptions
+from pgflex.options import METHODS, OPTIONS, ModelOptions, Options, StageOptions
 from pgflex.results.additions import CUSTOM_COST
 from pgflex.results.load import as_result
 from pgflex.results.seam import options_of
@@ -63,7 +62,8 @@ def screen(
     plan = with_standard_case(whole_result(given, "screen"))
     if is_simulation(plan):
         raise CaseError("screen needs a schedule, from pgflex.solve or pgflex.rolling, and no simulation.")
-    named = {name: components.pop(name) for name in list(components) if name in TABLES}
+    known = {*OPTIONS, "customise", *(name for each in METHODS.values() for name in vars(each.options))}
+    named = {name: components.pop(name) for name in list(components) if name not in known}
     outages, step, options = _outages(plan, named), _step(plan, start), _options(given, components)
     call = _call if runs_here(workers, client) else for_workers(_call, [options.get("customise")])
     findings = Findings(plan, step, options, outages, store, retry)

@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from pgflex.case.columns import positions
 from pgflex.check.segments import Segments
+from pgflex.components.levels import last_aims, least_level
 from pgflex.constants import PASCAL_PER_BAR
+from pgflex.model.coefficients import Case
 from pgflex.model.linear import LinearModel
 from pgflex.studies.screen.rest import Rest
 
-# table: what it holds, the unit and the price of that, and the limit on it at the end
+# table: what it holds, the unit and the price of that, and the limits on it at the end
 STORES = {
-    "pipe": ("linepack", "kg", "gas_price", "restore_linepack"),
-    "storage": ("storage_level", "kg", "gas_price", "storage_final"),
-    "battery": ("battery_level", "MWh", "power_price", "battery_final"),
+    "pipe": ("linepack", "kg", "gas_price", ("restore_linepack",)),
+    "storage": ("storage_level", "kg", "gas_price", ("storage_final", "storage_target")),
+    "battery": ("battery_level", "MWh", "power_price", ("battery_final", "battery_target")),
 }
 
 
@@ -31,8 +32,9 @@ class Debt:
     def charge(self, model: LinearModel) -> None:
         name, unit, *_ = STORES[self.table]
         content = (model.quantities[name][0] if self.table == "pipe" else model[name]).step(-1)
-        lacking = model.add_variable(f"_{name}_lacking", [], 0, self.amount, unit, once=True)
-        model.require(f"_{name}_owed", (content * self.rows).sum(self.table) + lacking >= self.amount)
+        name = f"_debt_{model.label_count}"
+        lacking = model.add_variable(name, [], 0, self.amount, unit, once=True)
+        model.require(name, (content * self.rows).sum(self.table) + lacking >= self.amount)
         model.add_cost(self.price * lacking)
 
     def describe(self, reaction: xr.Dataset) -> str:
@@ -50,29 +52,41 @@ class Debt:
 
 def excusing(rest: Rest, intact: xr.Dataset, excused: dict[str, np.ndarray]) -> tuple[Rest, list[Debt]]:
     """Return the rest without an end condition for the rows that are `excused`, and what those owe."""
-    debts = []
+    debts: list[Debt] = []
     for table, rows in excused.items():
-        if not rows.any() or (table == "pipe" and rest.seam.goal()[0] == "none"):
-            continue
-        if table == "pipe":
-            rest, amounts = _excusing_pipes(rest, intact, rows)
-        else:
-            final = rest.case[f"{table}_final"].fillna(rest.case[f"{table}_initial"])
-            rest = replace(rest, case=rest.case.assign({f"{table}_final": final.where(~rows, 0)}))
-            amounts = final.values
-        prices = intact[STORES[table][2]].values[-1]
-        price = np.median(prices[np.isfinite(prices)]) if np.isfinite(prices).any() else 0.0
-        debts.append(Debt(table, rows, amounts[rows].sum(), max(float(price), 0.0)))
+        if rows.any() and (table != "pipe" or rest.seam.goal()[0] != "none"):
+            prices = intact[STORES[table][2]].values[-1]
+            price = max(np.median(known), 0.0) if len(known := prices[np.isfinite(prices)]) else 0.0
+            if table == "pipe":
+                rest, more = _excusing_pipes(rest, intact, rows, price)
+            else:
+                rest, more = _excusing_stores(rest, table, rows, price)
+            debts += [debt for debt in more if debt.amount > 0]
     return rest, debts
 
 
-def _excusing_pipes(rest: Rest, intact: xr.Dataset, rows: np.ndarray) -> tuple[Rest, np.ndarray]:
-    """Also returns the linepack that each pipe should end with."""
+def _excusing_pipes(
+    rest: Rest, intact: xr.Dataset, rows: np.ndarray, price: float
+) -> tuple[Rest, list[Debt]]:
     first, pipes = rest.seam.first, Segments(intact)
     goal, weights = first["initial_pressure"].values, pipes.mass_per_pascal * PASCAL_PER_BAR
     if first.attrs["restore"] == "total":  # each pipe's share of that is what it has without the outage
         last = pipes.pressure[-1] / PASCAL_PER_BAR
         goal = last - np.average(last - goal, weights=weights)
-    kept = np.where(rows[positions(first, "segment_pipe", "pipe")], np.nan, goal)
-    seam = replace(rest.seam, first=first.assign(initial_pressure=("segment", kept)))
-    return replace(rest, seam=seam), pipes.by_pipe(weights * goal)
+    is_excused = rows[pipes.pipe]
+    first = first.assign(initial_pressure=("segment", np.where(is_excused, np.nan, goal)))
+    debt = Debt("pipe", rows, (weights * goal)[is_excused].sum(), price)
+    return replace(rest, seam=replace(rest.seam, first=first)), [debt]
+
+
+def _excusing_stores(rest: Rest, table: str, rows: np.ndarray, price: float) -> tuple[Rest, list[Debt]]:
+    """A target that may be missed at a price is owed at that price, also by a store that is out."""
+    case, is_kept, debts = rest.case, xr.Variable(table, ~rows), []
+    least, (target, _, penalty) = least_level(Case(case), table)[0].array, last_aims(Case(case), table)
+    for row in np.flatnonzero(rows):
+        only = np.arange(len(rows)) == row
+        debts += [Debt(table, only, least[row], price)]
+        debts += [Debt(table, only, target.array[row], penalty.array[row])] if penalty.array[row] > 0 else []
+    freed = {f"{table}_final": case[f"{table}_final"].where(is_kept, 0)}
+    freed |= {name: case[name].where(is_kept) for name in [f"{table}_target"] if name in case}
+    return replace(rest, case=case.assign(freed)), debts

@@ -96,7 +96,9 @@ def _is_stranded(before: xr.Dataset, case: xr.Dataset, table: str, is_cut_off: n
 def _is_blamed(case: xr.Dataset, table: str, error: SolveError) -> np.ndarray:
     """The rows whose end condition is among the reasons why there is no schedule."""
     conflicts = error.conflicts
-    places = set() if conflicts is None else set(conflicts["where"][conflicts["limit"] == STORES[table][3]])
+    places = (
+        set() if conflicts is None else set(conflicts["where"][conflicts["limit"].isin(STORES[table][3])])
+    )
     return np.array([bool({f"{table} {label}", "the network"} & places) for label in case[table].values])
 
 

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pgflex.case.schema import filled
 from pgflex.case.standard import standardise
+from pgflex.components.levels import AIMS
 from pgflex.io.load import case_of
 from pgflex.model.linear import LinearModel
 from pgflex.options import Options
@@ -49,6 +51,8 @@ def _without_cycles(plan: xr.Dataset) -> xr.Dataset:
         wraps = is_periodic | (filled(plan, "battery_cyclic") if table == "battery" else False)
         ends = f"{table}_initial", f"{table}_final"
         plan = plan.assign({name: xr.where(wraps, last, plan[name].variable) for name in ends})
+        aims = [name for aim in AIMS if (name := f"{table}_{aim}") in plan]  # a cycle has no end to aim at
+        plan = plan.assign({name: plan[name].where(np.logical_not(wraps)) for name in aims})
     return plan.drop_vars(["battery_cyclic", "battery_cyclic_level"], errors="ignore")
 
 
