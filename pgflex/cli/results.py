@@ -65,7 +65,7 @@ def screen(
     output.check(result, ".csv")
     from pgflex.sweeps.pool import connect
 
-    options = {
+    options: dict[str, Any] = {
         "method": method,
         "time_limit": time_limit,
         "customise": customise and flags.function_of(customise),

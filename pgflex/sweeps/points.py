@@ -229,10 +229,11 @@ def contents(case: xr.Dataset, with_own: bool) -> Iterator[tuple]:
     for name, variable in sorted(case.variables.items()):
         if name in FIELDS or name in case.dims or with_own:
             values = variable.values
+            is_text = values.dtype.kind in "OU"  # a file gives it back as another type
             yield (
                 name,
                 variable.dims,
-                values.tolist() if values.dtype == object else hashlib.sha256(values.tobytes()).hexdigest(),
+                values.tolist() if is_text else hashlib.sha256(values.tobytes()).hexdigest(),
             )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hand_cases import gas_per_bar, gas_tables, hourly, link, one_pipe, pipes, plants, power_tables, weymouth
+from hand_cases import gas_per_bar, gas_tables, hourly, one_pipe, pipes, plants, power_tables, weymouth
 
 import pgflex
 from pgflex.studies.screen.rest import Rest
@@ -66,25 +66,35 @@ def test_a_chain_of_two_pipes():
     plt.close("all")
 
 
-def test_a_reaction_restores_the_linepack_that_it_can():
-    """The second supplier costs 0.3. It gives all that is taken, since the pipe must end as it began."""
+def test_a_reaction_that_lacks_gas_does_not_live_on_the_linepack():
+    """The second supplier has only 20 kg/s, at 0.3. The pipe must end as it began, so 30 kg/s are shed."""
     suppliers = {"supplier": ["s", "t"], "supplier_node": ["a", "b"], "supply_cost": [0.1, 0.3]}
-    plan = pgflex.solve(one_pipe(supplier=suppliers | {"supply_max": 500}, gas_demand=DEMAND))
+    plan = pgflex.solve(one_pipe(supplier=suppliers | {"supply_max": [500, 20]}, gas_demand=DEMAND))
     table = screen(plan, supplier=True)
-    assert table.extra_cost.to_dict() == pytest.approx({"s": 0.2 * 50 * 7200, "t": 0}, rel=1e-5)
-    assert (table.survives["t"], table.limit["t"], table.gas_shed["s"]) == (2, "", 0)
+    assert table.extra_cost.to_dict() == pytest.approx({"s": (0.2 * 20 + 9.9 * 30) * 7200, "t": 0}, rel=1e-5)
+    assert (table.survives["t"], table.limit["t"], table.gas_shed["s"]) == (2, "", pytest.approx(30 * 7200))
 
 
-def test_a_pipe_that_no_schedule_can_refill_is_excused():
-    """Gas at 40 bar still reaches the pipe through a control valve, but it was at about 55."""
-    tables = gas_tables("abc", 10.0) | {"pipe": pipes("bc"), "control_valve": link("control_valve", "ab")}
-    tables["control_valve"] |= {"control_valve_mode": "bypass|closed"}
-    tables["compressor"] = link("compressor", "ab", ratio_min=1.4, ratio_max=1.4)
-    tables["node"] |= {"pressure_fixed": [40.0, None, None]}
-    plan = pgflex.solve(pgflex.from_tables(**tables, gas_demand=hourly(d=[10, 10])))
-    row = screen(plan, compressor=True).loc["ab"]
-    assert (row.extra_cost, row.gas_shed) == (pytest.approx(0, abs=0.1), 0)
-    assert row.message.startswith("36,000 kg is missing at the end in pipe bc")
+def test_no_load_is_shed_for_a_pressure_that_one_pipe_of_two_cannot_keep():
+    plan = pgflex.solve(one_pipe(pipe=pipes("ab", "ba"), gas_demand=DEMAND))
+    row = screen(plan, None, pipe="ba").loc["ba"]
+    assert (row.survives, row.gas_shed, row.extra_cost) == (3, 0, 0)
+    missing = PER_BAR * -np.diff(np.sqrt(60**2 - K * np.array([25, 50]) ** 2)).item() / 2
+    assert float(row.message.split()[0].replace(",", "")) == pytest.approx(missing, rel=0.01)
+
+
+def test_a_store_that_no_schedule_can_refill_is_excused():
+    """It is emptied in the dear first hour. The weak supplier could put back only a tenth."""
+    suppliers = {"supplier": ["s", "t"], "supplier_node": "a", "supply_max": [500, 1]}
+    store = {"storage": ["c"], "storage_node": "a", "storage_capacity": 36_000, "storage_initial": 36_000}
+    tables = gas_tables("a") | {
+        "storage": store | {"storage_injection_max": 10, "storage_withdrawal_max": 10}
+    }
+    prices, demand = hourly(s=[0.2, 0.1], t=[0.3, 0.3]), hourly(d=[50, 0])
+    case = pgflex.from_tables(**tables | {"supplier": suppliers}, supply_cost=prices, gas_demand=demand)
+    row = screen(pgflex.solve(case), supplier="s").loc["s"]
+    assert row.status == "optimal" and row.extra_cost == pytest.approx(36_000 * (0.3 - 0.1))
+    assert "missing at the end in storage c" in row.message
 
 
 def test_an_outage_without_a_schedule_comes_first_with_its_reason():

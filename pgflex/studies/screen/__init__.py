@@ -69,7 +69,7 @@ def screen(
     findings = Findings(plan, step, options, outages, store, retry)
 
     replayed = [
-        each for each in outages if touches_gas(plan, *each) and not findings.recall("survival", each)
+        each for each in outages if touches_gas(plan, *each) and not findings.recall(("survival", each))
     ]
     with already_warned():
         rest = Rest.of(plan, step, options, given)
@@ -77,16 +77,14 @@ def screen(
         surprise = attempt(Surprise.of, plan, step) if needs_replay else None
         if isinstance(surprise, Surprise) and surprise.seam:  # a reaction that holds goes on from there
             rest = replace(rest, seam=replace(rest.seam, replayed=surprise.seam.replayed))
-        intact = findings.recall("reaction", INTACT) or _intact(rest, findings)
+        intact = findings.recall(("reaction", INTACT)) or _intact(rest, findings)
     tasks: list[tuple] = [
         (("reaction", each), (react, rest, intact, *each))
         for each in outages
-        if not findings.recall("reaction", each)
+        if not findings.recall(("reaction", each))
     ]
     tasks += [(("survival", each), (_survival, surprise, *each)) for each in replayed]
-    run_points(
-        call, tasks, len(tasks), lambda key, found: findings.keep(*key, found), workers, client, progress
-    )
+    run_points(call, tasks, len(tasks), findings.keep, workers, client, progress)
     return findings.table()
 
 
@@ -108,7 +106,7 @@ def _intact(rest: Rest, findings: Findings) -> xr.Dataset:
     except SolveError as error:
         message = f"Even without an outage, no schedule was found to go on from the plan at start. {error}"
         raise SolveError(message, error.status, error.conflicts) from None
-    findings.keep("reaction", INTACT, intact)
+    findings.keep(("reaction", INTACT), intact)
     return intact
 
 
@@ -149,7 +147,7 @@ def _options(plan: xr.Dataset, given: dict[str, Any]) -> dict[str, Any]:
             "The plan has equations of your own. Pass the function that adds them as customise, or "
             "customise=None to react without them."
         )
-    own = options_of(plan) | {"hold": False, "initial": "steady"}  # the seam gives the state
+    own: dict[str, Any] = options_of(plan) | {"hold": False, "initial": "steady"}  # the seam gives the state
     if (method := StageOptions.among(own | given).method) != own["method"]:
         foreign = {"starts", *vars(METHODS[own["method"]].options)}
         own = {name: value for name, value in own.items() if name not in foreign} | {"method": method}

@@ -1,6 +1,7 @@
 """The end condition after an outage. What cannot meet the plan's is excused, and pays for what it lacks."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,11 +13,19 @@ from pgflex.model.coefficients import Case
 from pgflex.model.linear import LinearModel
 from pgflex.studies.screen.rest import Rest
 
-# table: what it holds, the unit and the price of that, and the limits on it at the end
+Excused: TypeAlias = dict[str, np.ndarray]  # for each table of STORES, whether each row is
+
+
+class Content(NamedTuple):
+    name: str
+    unit: str
+    limits: tuple[str, ...]  # on it at the end, as a diagnosis calls them
+
+
 STORES = {
-    "pipe": ("linepack", "kg", "gas_price", ("restore_linepack",)),
-    "storage": ("storage_level", "kg", "gas_price", ("storage_final", "storage_target")),
-    "battery": ("battery_level", "MWh", "power_price", ("battery_final", "battery_target")),
+    "pipe": Content("linepack", "kg", ("restore_linepack",)),
+    "storage": Content("storage_level", "kg", ("storage_final", "storage_target")),
+    "battery": Content("battery_level", "MWh", ("battery_final", "battery_target")),
 }
 
 
@@ -30,7 +39,7 @@ class Debt:
     price: float
 
     def charge(self, model: LinearModel) -> None:
-        name, unit, *_ = STORES[self.table]
+        name, unit, _ = STORES[self.table]
         content = (model.quantities[name][0] if self.table == "pipe" else model[name]).step(-1)
         name = f"_debt_{model.label_count}"
         lacking = model.add_variable(name, [], 0, self.amount, unit, once=True)
@@ -38,7 +47,7 @@ class Debt:
         model.add_cost(self.price * lacking)
 
     def describe(self, reaction: xr.Dataset) -> str:
-        name, unit, *_ = STORES[self.table]
+        name, unit, _ = STORES[self.table]
         lacking = self.amount - reaction[name].values[-1, self.rows].sum()
         if lacking < max(0.5, 1e-6 * self.amount):
             return ""
@@ -50,19 +59,31 @@ class Debt:
         )
 
 
-def excusing(rest: Rest, intact: xr.Dataset, excused: dict[str, np.ndarray]) -> tuple[Rest, list[Debt]]:
+def excusing(rest: Rest, intact: xr.Dataset, excused: Excused) -> tuple[Rest, list[Debt]]:
     """Return the rest without an end condition for the rows that are `excused`, and what those owe."""
     debts: list[Debt] = []
     for table, rows in excused.items():
         if rows.any() and (table != "pipe" or rest.seam.goal()[0] != "none"):
-            prices = intact[STORES[table][2]].values[-1]
-            price = max(np.median(known), 0.0) if len(known := prices[np.isfinite(prices)]) else 0.0
+            price = _usual_power(intact) if table == "battery" else dearest_gas(intact)
             if table == "pipe":
                 rest, more = _excusing_pipes(rest, intact, rows, price)
             else:
                 rest, more = _excusing_stores(rest, table, rows, price)
             debts += [debt for debt in more if debt.amount > 0]
     return rest, debts
+
+
+def dearest_gas(intact: xr.Dataset) -> float:
+    """Return the highest marginal cost of any supplier. At a lower price, emptying the pipes would pay."""
+    if "supplier" not in intact.dims:
+        return 0.0
+    marginal = intact["supply_cost"] + 2 * intact["supply_cost_quadratic"] * intact["supply"]
+    return max(marginal.max().item(), 0.0)
+
+
+def _usual_power(intact: xr.Dataset) -> float:
+    prices = intact["power_price"].values[-1]
+    return max(np.median(known), 0.0) if len(known := prices[np.isfinite(prices)]) else 0.0
 
 
 def _excusing_pipes(

@@ -11,25 +11,25 @@ import xarray as xr
 from pgflex.case.columns import column
 from pgflex.case.schema import FORMAT
 from pgflex.case.time import time_step
-from pgflex.check.base import TOLERANCES
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import PgflexWarning
 from pgflex.io.files import PathLike
+from pgflex.studies.screen.idle import TRACE
 from pgflex.studies.screen.reaction import REMARK
 from pgflex.sweeps.points import contents, digest, function_key
 from pgflex.sweeps.pool import Failure
 from pgflex.sweeps.store import Store
 
 Outage: TypeAlias = tuple[str, ...]  # a table and a label
+Task: TypeAlias = tuple[str, Outage]  # what to find of it: its "reaction" or its "survival"
 INTACT: Outage = ("intact",)
 _EMPTY = {"survives": np.nan, "limit": "", "where": "", "extra_cost": np.nan}
 _EMPTY |= {"gas_shed": np.nan, "power_shed": np.nan, "status": "", "message": ""}
-_TRACE = TOLERANCES["MW"] / 100  # in kg/s or MW: shedding that an interior-point solver leaves
 _RESOLVED = 1e-5  # of a cost. Smaller differences are the solver's noise
 
 
 class Findings:
-    """Each outage has a "reaction" and perhaps a "survival". The reactions are the points of the store."""
+    """The cells of the table, by task. The reactions are also the points of the store, for `open_sweep`."""
 
     def __init__(
         self,
@@ -41,32 +41,32 @@ class Findings:
         retry: bool,
     ) -> None:
         self.outages, self.retry, self.shelf = outages, retry, None
-        self.cells: dict[tuple[str, Outage], dict[str, Any]] = {}
+        self.cells: dict[Task, dict[str, Any]] = {}
         if store is not None:
             function = options.get("customise")
             settings = options | {"customise": function and function_key(function)}
             is_periodic, values = plan.attrs["initial"] == "periodic", plan.drop_vars("solve_time")
             self.inputs = digest([version("pgflex"), step, settings, is_periodic, *contents(values, True)])
             points = [INTACT, *outages]
-            keys = "outage", np.array([self._key("reaction", each) for each in points], dtype=object)
+            keys = "outage", np.array([self._key(("reaction", each)) for each in points], dtype=object)
             labels = "outage", np.array([*map(" ".join, points)], dtype=object), {"long_name": "outage"}
             index = xr.Dataset({"point_key": keys, "point_layout": keys}, {"outage": labels})
             self.shelf = Store.begin(store, index.assign_attrs(pgflex_format=FORMAT))
 
-    def _key(self, kind: str, outage: Outage) -> str:
-        return digest([self.inputs, kind, outage])
+    def _key(self, task: Task) -> str:
+        return digest([self.inputs, task])
 
-    def recall(self, kind: str, outage: Outage) -> xr.Dataset | Failure | None:
+    def recall(self, task: Task) -> xr.Dataset | Failure | None:
         """Take over what the store has found before, and return it."""
-        if self.shelf is None or not self.shelf.has(key := self._key(kind, outage), self.retry):
+        if self.shelf is None or not self.shelf.has(self._key(task), self.retry):
             return None
-        self.cells[kind, outage] = _cells(kind, outcome := self.shelf.load(key))
+        self.cells[task] = _cells(task[0], outcome := self.shelf.load(self._key(task)))
         return outcome
 
-    def keep(self, kind: str, outage: Outage, outcome: xr.Dataset | Failure) -> None:
+    def keep(self, task: Task, outcome: xr.Dataset | Failure) -> None:
         if self.shelf is not None:
-            self.shelf.save(self._key(kind, outage), outcome)
-        self.cells[kind, outage] = _cells(kind, outcome)
+            self.shelf.save(self._key(task), outcome)
+        self.cells[task] = _cells(task[0], outcome)
 
     def table(self) -> pd.DataFrame:
         """First the outages without a schedule, then by cost, and then those that break a limit soonest."""
@@ -77,7 +77,7 @@ class Findings:
             row = dict(zip(("table", "label"), outage, strict=True)) | _EMPTY | survival | reaction
             row["extra_cost"] = np.round(reaction.get("cost", np.nan) - intact, digits) + 0.0
             rows.append(row | {"message": f"{reaction['message']} {survival.get('message', '')}".strip()})
-        if verdict := max(row.get("verdict", "") for row in rows):
+        if verdict := max(each.get("verdict", "") for each in self.cells.values()):
             message = "A limit that the plan's own replay breaks counts only where an outage makes it worse."
             warnings.warn(f"{message} Solve it with hold=True. {verdict}", PgflexWarning, stacklevel=3)
         table = pd.DataFrame(rows, columns=["table", "label", *_EMPTY])
@@ -96,8 +96,8 @@ def _cells(kind: str, outcome: xr.Dataset | Failure) -> dict[str, Any]:
     gas, power = (column(outcome, name) for name in ("gas_shed", "power_shed"))
     return {
         "cost": outcome["cost"].item(),
-        "gas_shed": gas[gas > _TRACE].sum() * seconds,
-        "power_shed": power[power > _TRACE].sum() * seconds / SECONDS_PER_HOUR,
+        "gas_shed": gas[gas > TRACE].sum() * seconds,
+        "power_shed": power[power > TRACE].sum() * seconds / SECONDS_PER_HOUR,
         "status": outcome["status"].item(),
         "message": outcome.attrs.get(REMARK, ""),
     }

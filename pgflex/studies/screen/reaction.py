@@ -1,7 +1,7 @@
 """The best reaction to one outage, over the rest of a plan's horizon."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -10,68 +10,111 @@ import xarray as xr
 from pgflex.case.columns import column, positions
 from pgflex.case.modes import allowed_modes
 from pgflex.case.schema import by_step, edges
-from pgflex.check.base import TOLERANCES
 from pgflex.components import COMPONENTS
 from pgflex.errors import SolveError
 from pgflex.mesh.topology import end_nodes
-from pgflex.methods.runner import Runner
-from pgflex.model.statements import Bounds, Statement
-from pgflex.options import ModelOptions
-from pgflex.pipeline import build_model
 from pgflex.simulator.stations import held_pressures
 from pgflex.studies.outage import outage
-from pgflex.studies.screen.ending import STORES, excusing
+from pgflex.studies.screen.ending import STORES, Excused, dearest_gas, excusing
+from pgflex.studies.screen.idle import TRACE, changes_nothing
 from pgflex.studies.screen.rest import Rest
 
 REMARK = "remark"  # the attribute in which a reaction says what a reader of its cost should know
-_IDLE = 1e-2  # of the tolerance of the physics check: the trace that a solver leaves
+_MORE = 1e-4  # of a cost or a price: more than the solver's noise
 
 
 def react(rest: Rest, intact: xr.Dataset, table: str, label: str) -> xr.Dataset:
     """Return the cheapest schedule without that component. `intact` is the cheapest with it."""
     case = outage(rest.case, **{table: label})
-    is_cut_off = _is_supplied(rest.case, intact) & ~_is_supplied(case, intact)
-    broken = replace(rest, case=_with_nodes_let_go(case, rest.case, is_cut_off))
-    if _changes_nothing(rest, broken, intact, table, label):
-        remark = "It is idle and has no duties, so the intact schedule stays the best."
-        return intact.assign(broken.case[[f"{table}_in_service"]]).assign_attrs({REMARK: remark})
-    excused = {each: _is_stranded(rest.case, case, each, is_cut_off) for each in STORES if each in case.dims}
-    while True:
-        try:
-            return _solved(broken, intact, excused)
-        except SolveError as error:
-            more = {each: rows | _is_blamed(case, each, error) for each, rows in excused.items()}
-            if all((more[each] == rows).all() for each, rows in excused.items()):
-                raise
-            excused = more
+    was_fed, is_fed = (_reached(each, _sources(each, intact)) for each in (rest.case, case))
+    broken = replace(rest, case=_with_nodes_let_go(case, rest.case, was_fed & ~is_fed))
+    if changes_nothing(rest, broken, intact, table, label):
+        remark = "It is idle and has no duties, so the best schedule stays as it is."
+        return intact.assign(case[[f"{table}_in_service"]]).assign_attrs({REMARK: remark})
+    excused = {
+        each: _stranded(rest.case, case, each, was_fed & ~is_fed) for each in STORES if each in case.dims
+    }
+    reaction, excused = _first_schedule(broken, intact, excused)
+    if COMPONENTS[table].network != "power" and (rows := _throttled(case, intact, reaction)).any():
+        with suppress(SolveError):
+            eased = _solved(broken, intact, excused | {"pipe": excused["pipe"] | rows})
+            # If the plan itself sheds load for its linepack, so must a reaction, or it would seem cheaper.
+            if _sheds_more(reaction, eased) and not _sheds_more(intact, eased):
+                return eased
+    return reaction
 
 
-def _solved(rest: Rest, intact: xr.Dataset, excused: dict[str, np.ndarray]) -> xr.Dataset:
+def _first_schedule(rest: Rest, intact: xr.Dataset, excused: Excused) -> tuple[xr.Dataset, Excused]:
+    """Excuse more and more of those whose end condition leaves no schedule."""
+    try:
+        return _solved(rest, intact, excused), excused
+    except SolveError as error:
+        more = {table: rows | _blamed(rest.case, table, error) for table, rows in excused.items()}
+        if all((more[table] == rows).all() for table, rows in excused.items()):
+            raise
+    return _first_schedule(rest, intact, more)
+
+
+def _solved(rest: Rest, intact: xr.Dataset, excused: Excused) -> xr.Dataset:
     rest, debts = excusing(rest, intact, excused)
     reaction = rest.solve([debt.charge for debt in debts])
-    return reaction.assign_attrs(
-        {REMARK: " ".join(filter(None, (debt.describe(reaction) for debt in debts)))}
-    )
+    remarks = filter(None, (debt.describe(reaction) for debt in debts))
+    return reaction.assign_attrs({REMARK: " ".join(remarks)})
 
 
-def _is_supplied(case: xr.Dataset, intact: xr.Dataset) -> np.ndarray:
-    """For each node: whether gas from outside the network has a way to it."""
-    if "node" not in case.dims:
+def _stranded(before: xr.Dataset, case: xr.Dataset, table: str, is_cut_off: np.ndarray) -> np.ndarray:
+    """The rows of a table of stores that the outage takes out, or cuts off from all supply."""
+    was_in, is_in = (by_step(each, f"{table}_in_service").any(axis=0) for each in (before, case))
+    place = {"pipe": "pipe_from", "storage": "storage_node"}.get(table)
+    return np.logical_and(was_in, ~is_in | (is_cut_off[positions(case, place)] if place else False))
+
+
+def _blamed(case: xr.Dataset, table: str, error: SolveError) -> np.ndarray:
+    """The rows whose end condition is among the reasons why there is no schedule."""
+    found = error.conflicts
+    places = set() if found is None else set(found["where"][found["limit"].isin(STORES[table].limits)])
+    return np.array([bool({f"{table} {label}", "the network"} & places) for label in case[table].values])
+
+
+def _throttled(case: xr.Dataset, intact: xr.Dataset, reaction: xr.Dataset) -> np.ndarray:
+    """The pipes that may lack pressure rather than gas: load is shed, though suppliers have gas to spare.
+
+    So it is where one of two parallel pipes carries all the flow, and must then hold less than before.
+    """
+    if "pipe" not in case.dims or not _sheds_more(reaction, intact):
         return np.zeros(0, dtype=bool)
-    graph = nx.empty_graph(range(-1, case.sizes["node"]), nx.DiGraph)
-    for table in edges("node"):
+    price, dearest = reaction["gas_price"].values[-1], dearest_gas(intact) * (1 + _MORE)
+    sources = _sources(case, intact)
+    has_gas = _reached(case, sources[price[sources] <= dearest])
+    return has_gas[positions(case, "pipe_from")] & (price[has_gas] > dearest).any()
+
+
+def _sheds_more(schedule: xr.Dataset, other: xr.Dataset) -> bool:
+    extra = (schedule["cost_parts"] - other["cost_parts"]).sel(cost_part=["gas_shedding", "power_shedding"])
+    return extra.sum().item() > _MORE * abs(other["cost"].item())
+
+
+def _sources(case: xr.Dataset, intact: xr.Dataset) -> np.ndarray:
+    """The nodes at which gas can enter the network."""
+    entries = {
+        "supplier_node": by_step(case, "supplier_in_service") & (by_step(case, "supply_max") > 0),
+        "electrolyser_node": by_step(case, "electrolyser_in_service"),
+        "gas_load_node": column(case, "gas_demand") < 0,
+        "node": column(intact, "gas_injection") > TRACE,
+    }
+    nodes = [positions(case, place)[gives.any(axis=0)] for place, gives in entries.items() if gives.size]
+    return np.concatenate([np.zeros(0, dtype=int), *nodes])
+
+
+def _reached(case: xr.Dataset, sources: np.ndarray) -> np.ndarray:
+    """For each node: whether gas from those nodes has a way to it, in any step."""
+    graph = nx.DiGraph([(-1, node) for node in sources])
+    graph.add_node(-1)
+    for table in (table for table in edges("node") if table in case.dims):
         ends, modes = end_nodes(case, [table]).T, allowed_modes(case, table)
         graph.add_edges_from(ends[(modes["bypass"] | modes["active"]).any(axis=0)])
         graph.add_edges_from(ends[(modes["bypass"] | modes["reverse"]).any(axis=0), ::-1])
-    for place, gives in (
-        ("supplier_node", by_step(case, "supplier_in_service") & (by_step(case, "supply_max") > 0)),
-        ("electrolyser_node", by_step(case, "electrolyser_in_service")),
-        ("gas_load_node", column(case, "gas_demand") < 0),
-        ("node", column(intact, "gas_injection") > TOLERANCES["kg/s"]),
-    ):
-        if gives.size:
-            graph.add_edges_from((-1, node) for node in positions(case, place)[gives.any(axis=0)])
-    return np.isin(np.arange(case.sizes["node"]), list(nx.descendants(graph, -1)))
+    return np.isin(np.arange(case.sizes.get("node", 0)), list(nx.descendants(graph, -1)))
 
 
 def _with_nodes_let_go(case: xr.Dataset, before: xr.Dataset, is_cut_off: np.ndarray) -> xr.Dataset:
@@ -80,68 +123,5 @@ def _with_nodes_let_go(case: xr.Dataset, before: xr.Dataset, is_cut_off: np.ndar
         return case
     held, has_supplier = held_pressures(case)
     is_lost = (is_cut_off | (held_pressures(before)[1] & ~has_supplier)) & ~np.isnan(held)
-    if not is_lost.any():
-        return case
-    held = np.where(is_lost, np.nan, held)
-    return case.assign(pressure_fixed=(("time", "node"), held, case["pressure_fixed"].attrs))
-
-
-def _is_stranded(before: xr.Dataset, case: xr.Dataset, table: str, is_cut_off: np.ndarray) -> np.ndarray:
-    """The rows of a table of stores that the outage takes out, or cuts off from all supply."""
-    was_in, is_in = (by_step(each, f"{table}_in_service").any(axis=0) for each in (before, case))
-    place = {"pipe": "pipe_from", "storage": "storage_node"}.get(table)
-    return was_in & (~is_in | (is_cut_off[positions(case, place)] if place else False))
-
-
-def _is_blamed(case: xr.Dataset, table: str, error: SolveError) -> np.ndarray:
-    """The rows whose end condition is among the reasons why there is no schedule."""
-    conflicts = error.conflicts
-    places = (
-        set() if conflicts is None else set(conflicts["where"][conflicts["limit"].isin(STORES[table][3])])
-    )
-    return np.array([bool({f"{table} {label}", "the network"} & places) for label in case[table].values])
-
-
-def _changes_nothing(rest: Rest, broken: Rest, intact: xr.Dataset, table: str, label: str) -> bool:
-    """Whether the outage only narrows bounds, within which the intact optimum lies. Then that stays one.
-
-    Being idle is not enough, since an outage also ends duties, such as a compressor's ratio.
-    """
-    flows = [
-        each for each in COMPONENTS[table].variables if each.unit in ("kg/s", "MW") and table in each.dims
-    ]
-    used = (intact[each.name].sel({table: label}) for each in flows if each.name in intact)
-    if rest.options.get("customise") or any(abs(each).max() > TOLERANCES["MW"] for each in used):
-        return False
-    options = ModelOptions.among(rest.options)
-    old, new = (build_model(each.case, options, Runner(), each.seam).linear for each in (rest, broken))
-    return (
-        _are_equal(vars(old.cost).values(), vars(new.cost).values())
-        and len(old.statements) == len(new.statements)
-        and all(_still_allows(*pair, intact) for pair in zip(old.statements, new.statements, strict=True))
-    )
-
-
-def _still_allows(old: Statement, new: Statement, intact: xr.Dataset) -> bool:
-    """Whether the `new` statement is the old one, or a narrower range around the intact values."""
-    if not (isinstance(old, Bounds) and isinstance(new, Bounds)):
-        return _are_equal(_parts(old), _parts(new))
-    if _are_equal((old.lower, old.upper), (new.lower, new.upper)):
-        return True
-    if old.name != new.name or old.name not in intact:
-        return False
-    is_narrower = (new.lower >= old.lower) & (new.upper <= old.upper)
-    values, is_same = intact[old.name].values, (new.lower == old.lower) & (new.upper == old.upper)
-    is_within = np.abs(values - values.clip(new.lower, new.upper)) <= _IDLE * TOLERANCES["MW"]
-    return bool((is_same | (is_narrower & is_within)).all())
-
-
-def _parts(statement: Statement) -> tuple:
-    if isinstance(statement, Bounds):
-        return (statement.name,)
-    rows = statement.rows
-    return statement.name, statement.sign, statement.applies, rows.labels, rows.coefficients, rows.constant
-
-
-def _are_equal(ours: Any, theirs: Any) -> bool:
-    return all(map(np.array_equal, ours, theirs))
+    let_go = ("time", "node"), np.where(is_lost, np.nan, held), case["pressure_fixed"].attrs
+    return case.assign(pressure_fixed=let_go) if is_lost.any() else case

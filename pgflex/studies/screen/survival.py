@@ -32,7 +32,8 @@ class Surprise:
         past, rest, seam = plan.isel(time=slice(step)), plan.isel(time=slice(step, None)), None
         if step:
             seam = Seam(past, past).with_replay(_to_the_end(run_replay(past)))
-        replayed, own = _to_the_end(run_replay(rest, seam=seam)), {}
+        replayed = _to_the_end(run_replay(rest, seam=seam))
+        own: dict[tuple, np.ndarray] = {}
         for limit in excesses(replayed):
             broken = np.where(limit.errors > limit.allowed, limit.errors, 0).max(axis=0)
             own[limit.name, limit.table] = np.maximum(own.get((limit.name, limit.table), 0), broken)
