@@ -1,4 +1,4 @@
-"""Three properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
+"""Four properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
 
 The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAST`.
 """
@@ -6,6 +6,7 @@ The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAS
 import sys
 import warnings
 from collections import Counter
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from pgflex.options import Options
 from pgflex.problem import solve_with
 from pgflex.results.seam import Seam
 from pgflex.studies.rolling import _join
+from pgflex.studies.screen.ending import STORES
 
 STEPS, PLANTS = 6, ["coal", "gas", "oil"]
 TIMES = pd.date_range("2025-01-01", periods=STEPS, freq="h")
@@ -119,6 +121,35 @@ def try_on_its_own_scenarios(seed):
     return "held"
 
 
+def screen_a_plan(seed):
+    """Intact, the rest costs no more than planned. And a surprise costs no less than a foreseen outage."""
+    case, options, rng = mix(seed)
+    if wraps := rng.random() < 0.3:
+        options["initial"], options["restore"] = "periodic", None
+    try:
+        plan = pgflex.solve(case, **options)
+    except (pgflex.SolveError, pgflex.CaseError):
+        return "no schedule"
+    cut, others = rng.integers(STEPS), {each: case[each][0] for each in STORES if each in case.dims}
+    with TemporaryDirectory() as store, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*own replay")
+        table = pgflex.screen(plan, TIMES[cut], generator="coal", **others, store=store, workers=0)
+        intact = pgflex.open_sweep(store).cost.sel(outage="intact").values.item()
+    assert "failed" not in table.status.values, table.message.tolist()
+    spent = sum(cost_parts(plan.isel(time=slice(cut))).values()) if cut and not wraps else 0
+    assert spent + intact <= plan.cost.item() + 2e-4 * abs(plan.cost.item()), (
+        spent + intact,
+        plan.cost.item(),
+    )
+    row = table.set_index("label").loc["coal"]
+    if cut and not (wraps or row.message or "reserve_required" in case or "compressor_mode" in case):
+        foreseen = pgflex.solve(
+            pgflex.outage(case, generator="coal", start=TIMES[cut]), **options
+        ).cost.item()
+        assert spent + intact + row.extra_cost >= foreseen - 2e-4 * abs(foreseen), (row.extra_cost, foreseen)
+    return "held"
+
+
 def write_a_component_oneself(seed):
     """A wind farm and a supplier of one's own cost what built-in ones do, also in the exported model."""
     case, options, _ = mix(seed)
@@ -144,7 +175,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*reserve")
     outcomes = Counter()
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        for test in (go_on_from_a_cut, try_on_its_own_scenarios, write_a_component_oneself):
+        for test in (go_on_from_a_cut, try_on_its_own_scenarios, screen_a_plan, write_a_component_oneself):
             try:
                 outcomes[test.__name__, test(seed)] += 1
             except (AssertionError, pgflex.CaseError, pgflex.SolveError) as error:

@@ -17,6 +17,10 @@ from pgflex.problem import solve_with
 from pgflex.results.seam import Seam
 
 
+# A cycle does not carry these round: the day of a contract begins with the horizon.
+_OF_THE_DAY = ("supply_day_elapsed", "supply_daily_owed", "supply_daily_unused")
+
+
 @dataclass(frozen=True)
 class Rest:
     """A case that goes on from a `seam`. `previous` is the plan until then, for a user's own equations."""
@@ -44,7 +48,8 @@ def _without_cycles(plan: xr.Dataset) -> xr.Dataset:
     """The plan as a run from a given state. What ends as it began must end with at least that much."""
     is_periodic = plan.attrs["initial"] == "periodic"
     if is_periodic:
-        plan = plan.assign(Seam(plan, plan).continued(case_of(plan)).data_vars)
+        wrapped = Seam(plan, plan).continued(case_of(plan))
+        plan = plan.assign({name: wrapped[name] for name in wrapped if name not in _OF_THE_DAY})
         plan = plan.assign_attrs(restore="none" if plan.attrs["physics"] == "st" else "segment")
     for table in (table for table in ("storage", "battery") if table in plan.dims):
         last = plan[f"{table}_level"][-1].variable.clip(0, plan[f"{table}_capacity"].variable)
@@ -53,7 +58,7 @@ def _without_cycles(plan: xr.Dataset) -> xr.Dataset:
         plan = plan.assign({name: xr.where(wraps, last, plan[name].variable) for name in ends})
         aims = [name for aim in AIMS if (name := f"{table}_{aim}") in plan]  # a cycle has no end to aim at
         plan = plan.assign({name: plan[name].where(np.logical_not(wraps)) for name in aims})
-    return plan.drop_vars(["battery_cyclic", "battery_cyclic_level"], errors="ignore")
+    return plan.drop_vars(["battery_cyclic", "battery_cyclic_level", "steady_start"], errors="ignore")
 
 
 def _before_first_step(plan: xr.Dataset) -> xr.Dataset:
