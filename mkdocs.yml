@@ -28,6 +28,7 @@ nav:
       - national-network.md
   - Modelling:
       - outages.md
+      - suppliers.md
       - compressors.md
       - commitment.md
       - scenarios.md

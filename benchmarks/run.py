@@ -18,7 +18,7 @@ import pgflex
 
 # By module. They are imported on demand, since a process that measures another checkout runs this file too.
 SECTIONS = {
-    "timings": "speed bounds variants reuse store sweeps simulation scale",
+    "timings": "speed bounds variants reuse store statistics sweeps simulation scale",
     "building": "building",
     "peers": "pypsa pandapipes",
     "national": "national scenarios gaslib_4197",

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -127,6 +128,18 @@ def store():
         row("read `pressure`", f"{timed(study.pressure.compute)[1]:.2f}")
         Path(folder, "gathered.nc").unlink()
         row("the same without `gathered.nc`", f"{timed(pgflex.open_sweep(folder).pressure.compute)[1]:.2f}")
+
+
+def statistics():
+    """The tables of a stored sweep of 48 wind levels at 1 h."""
+    header("table", "CPU seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        pgflex.sweep(wind_levels(LARGE, 48), dt="1h", store=folder)
+        for name, options in (("statistics", {}), ("statistics", {"by": "6h"}), ("measures", {})):
+            table = getattr(pgflex.open_sweep(folder).pgflex, name)
+            began = time.process_time()
+            table(**options)
+            row(f"`{name}({'by=...' * bool(options)})`", f"{time.process_time() - began:.1f}")
 
 
 def sweeps():

@@ -34,7 +34,7 @@ class Accessor:
         return check(self._dataset)
 
     def measures(self) -> xr.Dataset:
-        """Return the relaxation gaps, linepack used, shedding, curtailment and gap to the lower bound.
+        """Return the relaxation gaps, use of linepack, shedding, curtailment and gap to the lower bound.
 
         A sweep has them over its dimensions.
         """
@@ -67,18 +67,19 @@ class Accessor:
         dataset = self._dataset
         return sweep_table(dataset, recorded_log) if is_sweep(dataset) else recorded_log(dataset.attrs)
 
-    def statistics(self) -> pd.DataFrame:
+    def statistics(self, by: str | None = None) -> pd.DataFrame:
         """Tabulate energy, money and emissions over the horizon, by `component` and `label`.
 
         The columns are the `energy` that it delivers or that a load takes, in MWh; its share of the `cost`;
         its `revenue` for what it delivers and its `payment` for what it draws, at the result's prices; the
         `profit` that those leave; its `emissions` in tonnes of CO2; and its mean `capacity_use`.
-        A sweep has its dimensions as further levels.
+        `by` is a frequency of pandas, such as "D" or "MS", and gives that table for each period, under the
+        level `time`. A sweep has its dimensions as further levels.
         """
         from pgflex.results.statistics import statistics
         from pgflex.sweeps.tables import sweep_statistics
 
-        return (sweep_statistics if is_sweep(self._dataset) else statistics)(self._dataset)
+        return (sweep_statistics if is_sweep(self._dataset) else statistics)(self._dataset, by)
 
     def inertia(self) -> xr.Dataset:
         """Compare inertia with friction in each pipe (A.7). If `matters` is never true, "qd" will do."""

@@ -2,6 +2,7 @@
 
 ATMOSPHERE = 1.01325  # bar
 PASCAL_PER_BAR = 1e5
+EXTRA_FUELS = ("start_fuel", "no_load_fuel")  # with either, a result has `generator_fuel`
 SECONDS_PER_DAY = 86400
 SECONDS_PER_HOUR = 3600.0
 GRAVITY = 9.80665  # m/s²

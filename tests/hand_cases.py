@@ -67,7 +67,7 @@ def plants(demand, **generator):
 def every_component():
     """A case with a row in each table."""
     plants = {"generator_node": ["g", ""], "generator_fuel_rate": [0.05, 0], "ramp_up": 150, "ramp_down": 150}
-    plants |= {"generator_committable": [True, False]}
+    plants |= {"generator_committable": [True, False], "no_load_fuel": [0.1, 0]}
     stores = {"storage_capacity": 2e4, "storage_injection_max": 5, "storage_withdrawal_max": 5}
     return pgflex.from_tables(
         **gas_tables("abcdefg"),
@@ -83,7 +83,8 @@ def every_component():
         link=link("link", "ab", link_flow_max=10, link_efficiency=0.9),
         storage={"storage_node": ["g"], **stores},
         wind_farm={"wind_farm": ["w"], "wind_farm_bus": "a"},
-        battery={"battery_bus": ["b"], "battery_capacity": 20, "battery_power": 20, "battery_inflow": 1},
+        battery={"battery_bus": ["b"], "battery_capacity": 20, "battery_power": 20, "battery_inflow": 1}
+        | {"battery_reserve_max": 2},
         electrolyser={"electrolyser_bus": ["a"], "electrolyser_node": "f"}
         | {"electrolyser_capacity": 30, "electrolyser_efficiency": 0.7},
         cost_curve={"generator": ["dear"] * 3, "curve_power": [0, 50, 200], "curve_cost": [0, 100, 900]},

@@ -65,7 +65,34 @@ def mix(seed):
         plants |= {"generator_node": ["", "c", ""], "generator_fuel_rate": [0, 0.04, 0]}
         options |= {"physics": rng.choice(["dy", "qd", "st"]), "switch_every": rng.choice([None, "1h"])}
         options |= {"restore": rng.choice(["total", "segment"])}
+    add_limits_and_fuels(tables, np.random.default_rng([seed, 1]))
     return with_outages(pgflex.from_tables(**tables), rng), options, rng
+
+
+def add_limits_and_fuels(tables, rng):
+    """Each in half of the mixes that can have it."""
+    wanted = {}
+    if "reserve_required" in tables:
+        wanted["generator", "reserve_max"] = rng.uniform(0, 50, 3)
+        wanted["battery", "battery_reserve_max"] = rng.uniform(5, 40)
+    if "supplier" in tables:
+        wanted["generator", "start_fuel"] = [0, rng.uniform(0, 8000), 0]
+        wanted["generator", "no_load_fuel"] = [0, rng.uniform(0, 0.5), 0]
+        wanted["supplier", "supply_ramp"] = rng.uniform(2, 15)
+        wanted["supplier", "supply_daily_min"] = rng.uniform(15, 27) * 86400
+        wanted["supplier", "supply_daily_max"] = rng.uniform(27, 32) * 86400
+        if rng.random() < 0.5:
+            weak = {"supplier": "weak", "supplier_node": "c", "supply_max": 8.0, "supply_cost": 0.05}
+            weak["supply_pressure_max"] = rng.uniform(55, 65)
+            tables["supplier"] = pd.concat([pd.DataFrame(tables["supplier"]), pd.DataFrame([weak])])
+            tables["supplier"] = tables["supplier"].to_dict("list")
+            tables["supply_cost"]["weak"] = 0.05
+    for (table, name), value in wanted.items():
+        if table in tables and rng.random() < 0.5:
+            is_pair = table == "supplier" and len(tables[table]["supplier"]) > 1
+            tables[table][name] = [value, None] if is_pair else value
+    if {"supply_daily_min", "supply_daily_max"} & {*tables.get("supplier", ())}:
+        tables["supply_day_elapsed"] = rng.choice([0, 20.5, 21])
 
 
 def with_outages(case, rng):

@@ -20,6 +20,13 @@ from pgflex.errors import PgflexWarning
 _SILENT = ContextVar("silent", default=False)  # not a filter of `warnings`, which all threads would share
 # A single number, and the table that it acts on.
 _NEEDS = dict.fromkeys((*GAS_PROPERTIES, *GAS_DESCRIPTION), "node") | {"base_power": "bus"}
+_ONLY_WITH = {f"{table}_shortfall_cost": f"{table}_target" for table in ("storage", "battery")}
+_ONLY_WITH |= dict.fromkeys(
+    ("reserve_shortfall_cost", "reserve_max", "battery_reserve_max"), "reserve_required"
+)
+_ONLY_WITH |= {"supply_initial": "supply_ramp"} | dict.fromkeys(
+    ("supply_day_elapsed", "supply_daily_owed", "supply_daily_unused"), "supply_daily_min or supply_daily_max"
+)
 _MOST_BURNT = 20  # MW of gas for each MW: an efficiency of 5 %
 
 
@@ -82,10 +89,10 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
                 f"compressor {labels[0]!r}: compressor_bus has no effect, "
                 "since compressor_power_rate is 0. Give that or compressor_efficiency, or empty the bus."
             )
-    for goal in ("reserve_required", "storage_target", "battery_target"):
-        if (cost := f"{goal.partition('_')[0]}_shortfall_cost") in case and goal not in case:
-            yield f"{cost} has no effect without {goal}. Give that, or drop the cost."
-    for name in ("start_cost", "stop_cost", "min_up_time", "min_down_time", "initial_up_time"):
+    for name, needed in _ONLY_WITH.items():
+        if name in case and not any(each in case for each in needed.split(" or ")):
+            yield f"{name} has no effect without {needed}. Give that, or drop {name}."
+    for name in ("start_cost", "start_fuel", "stop_cost", "min_up_time", "min_down_time", "initial_up_time"):
         if name in case and not filled(case, "generator_committable").any() and _is_set(case, name):
             yield f"{name} has no effect, since no plant is generator_committable. Set that, or drop {name}."
 

@@ -45,11 +45,36 @@ class Battery(Store):
             if name in self.result:
                 applies = in_service & ~np.isnan(self[name])
                 yield only(applies, name, unit, "battery", side * (values - self[name]))
+        if "battery_reserve" in self.result:
+            yield from self._reserve()
         if "battery_spill" in self.result:
             spill = self["battery_spill"]
             yield Residual("battery_spill_min", "MW", "battery", -spill)
             yield Residual("battery_inflow", "MW", "battery", spill - self["battery_inflow"])
         yield from self.final_level()
+
+    def _reserve(self) -> Iterator[Residual]:
+        """It must last for an hour, whether it is called at the start of the step or at its end."""
+        reserve, level, in_service = (
+            self["battery_reserve"],
+            self["battery_level"],
+            self.in_service("battery"),
+        )
+        net = self["battery_discharge"] - self["battery_charge"]
+        yield Residual("battery_reserve_min", "MW", "battery", -reserve)
+        yield Residual(
+            "battery_reserve_max", "MW", "battery", reserve - self["battery_reserve_max"] * in_service
+        )
+        yield Residual("battery_power", "MW", "battery", net + reserve - self["battery_power"])
+        floor = self.get("battery_level_min", 0.0) * in_service
+        wraps = self.get("battery_cyclic", False) | self.is_periodic
+        level_before, floor_before = (
+            np.vstack([np.where(wraps, each[-1], self["battery_initial"]), each[:-1]])
+            for each in (level, floor)
+        )
+        stored = np.minimum(level - floor, level_before - np.minimum(floor, floor_before))
+        needed = reserve / self.either("battery_discharge_efficiency", "battery_efficiency")
+        yield Residual("battery_reserve_energy", "MWh", "battery", needed - stored)
 
     def power(self) -> Flows:
         return [("battery_bus", self["battery_discharge"] - self["battery_charge"])]

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pgflex.case.kinds import is_simulation
 from pgflex.check.base import Check, Flows, Residual, only
-from pgflex.constants import SAME_OUTPUT, WHOLE_STEPS
+from pgflex.constants import EXTRA_FUELS, SAME_OUTPUT, WHOLE_STEPS
 
 
 class Generator(Check):
@@ -35,14 +36,32 @@ class Generator(Check):
         first = self.is_on[-1] if self.is_periodic else np.where(np.isnan(known), self.is_on[0], known >= 0)
         return np.vstack([first, self.is_on[:-1]])
 
+    @property
+    def fuel_needed(self) -> np.ndarray:
+        starts = self.is_on & ~self.was_on & self.get("generator_committable", False)
+        extra = (
+            self.get("no_load_fuel", 0.0) * self.is_on + self.get("start_fuel", 0.0) * starts / self.seconds
+        )
+        return self["generation"] * self["generator_fuel_rate"] + extra
+
+    @property
+    def fuel(self) -> np.ndarray:
+        """Return the kg/s drawn. A simulation is told them, since a start lasts longer than its steps."""
+        if any(name in self.result for name in EXTRA_FUELS):
+            return self["generator_fuel"] if "generator_fuel" in self.result else self.fuel_needed
+        return self["generation"] * self["generator_fuel_rate"]
+
     def equations(self) -> Iterator[Residual]:
+        if "generator_fuel" in self.result and not is_simulation(self.result):
+            yield Residual("generator_fuel", "kg/s", "generator", np.abs(self.fuel - self.fuel_needed))
         yield from self.fixed("generation", "MW", "generator", self.in_service("generator"))
         if "commitment" in self.result:
             yield Residual("commitment", "1", "generator", np.abs(self["commitment"] - self.is_on))
         if "reserve" in self.result:
-            missing = (
-                self["reserve_required"] - self["reserve"].sum(axis=1) - self.get("reserve_shortfall", 0)
+            held = sum(
+                self[name].sum(axis=1) for name in ("reserve", "battery_reserve") if name in self.result
             )
+            missing = self["reserve_required"] - held - self.get("reserve_shortfall", 0)
             yield Residual("reserve_required", "MW", None, np.abs(missing)[:, None])
 
     def limits(self) -> Iterator[Residual]:
@@ -55,6 +74,8 @@ class Generator(Check):
             yield only(~in_service, "generator_in_service", "MW", "generator", np.abs(output) + reserve)
         if "reserve" in self.result:
             yield Residual("reserve_min", "MW", "generator", -reserve)
+            if "reserve_max" in self.result:
+                yield Residual("reserve_max", "MW", "generator", reserve - self["reserve_max"])
         if self.result.attrs["ramps"]:
             yield from self.ramps(reserve)
             if "reserve_shortfall" in self.result:  # a release's results have neither that nor this limit
@@ -96,15 +117,13 @@ class Generator(Check):
             yield only(ends & was, name, "h", "generator", short)
 
     def gas(self) -> Flows:
-        return [("generator_node", -self["generation"] * self["generator_fuel_rate"])]
+        return [("generator_node", -self.fuel)]
 
     def power(self) -> Flows:
         return [("generator_bus", self["generation"])]
 
     def emissions(self) -> np.ndarray:
-        output = self["generation"]
-        own = self.hours * output * self["generator_emissions"]
-        return own + self.from_burning(output * self["generator_fuel_rate"])
+        return self.hours * self["generation"] * self["generator_emissions"] + self.from_burning(self.fuel)
 
     def costs(self) -> Flows:
         output, is_on = self["generation"], self.is_on
@@ -132,9 +151,8 @@ class Shortfall(Check):
         plants, loads = self["generation_cost"] + carbon, self.get("power_shed_cost", np.inf)
         load = np.where(loads > plants.min(axis=1, keepdims=True), loads, np.inf).min(axis=1, keepdims=True)
         usual = np.where(plants < load, load - plants, np.inf).min(axis=1) / 2
-        usual = np.where(
-            self["reserve_required"] > self["generation_max"].clip(0).sum(axis=-1), np.inf, usual
-        )
+        most = self["generation_max"].clip(0).sum(axis=-1) + self.get("battery_reserve_max", 0.0).sum(axis=-1)
+        usual = np.where(self["reserve_required"] > most, np.inf, usual)
         given = self.get("reserve_shortfall_cost", np.nan)
         return np.where(np.isnan(given), usual, given)
 

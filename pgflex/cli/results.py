@@ -1,8 +1,9 @@
 """The commands that start from a saved schedule."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import pgflex
 from pgflex.case.schema import TABLES
@@ -119,6 +120,21 @@ def flexibility(
     text = shown.reset_index().to_string(index=False, float_format="{:,.1f}".format)
     output.say(text, duration=found.attrs["duration"], units=units, flexibility=table)
     output.save(found)
+
+
+def statistics(
+    result: Annotated[Path, Argument(help="A saved result or sweep, or the folder of a stored sweep.")],
+    output: Output,
+    by: Annotated[str | None, Option(help="A period as pandas names it: D for days, MS for months.")] = None,
+) -> None:
+    """Tabulate energy, money and emissions by component, and perhaps write that as CSV."""
+    output.check(result, ".csv")
+    table = (pgflex.open_sweep if result.is_dir() else pgflex.load_result)(result).pgflex.statistics(by)
+    units = table.attrs["units"]
+    shown = table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items() if unit != "1"})
+    text = shown.round(2).add(0.0).to_string(float_format="{:,.2f}".format, na_rep="-")
+    output.say(text, units=units, statistics=table)
+    output.save(shown, write_csv)
 
 
 def report(result: flags.Result, path: Target = None) -> None:

@@ -40,6 +40,7 @@ FIELDS = [
           time="optional", sign="any", sparse=True),
     Field("battery_spill_cost", "currency/MWh", 0.0, "cost of inflow that is spilled while in service",
           time="optional", sign="any", sparse=True),
+    Field("battery_reserve_max", "MW", 0.0, "most reserve that it may hold", time="optional", sparse=True),
     Field("battery_level_cost", "currency/MWh/h", 0.0, "cost of holding energy while in service",
           time="optional", sign="any", sparse=True),
     *aim_fields("battery", "MWh"),
@@ -55,6 +56,7 @@ VARIABLES = [
         final="battery_final",
     ),
     Variable("battery_spill", "MW", "inflow that is not stored", needed_by=("battery_inflow",)),
+    Variable("battery_reserve", "MW", "upward reserve that it holds", needed_by=("battery_reserve_max",)),
 ]
 RULES = [
     Rule("battery_level_min", "battery_level_max", lambda a, b: a > b,
@@ -85,6 +87,8 @@ def equations(m: Builder, case: Case) -> None:
     m.pay(m.hours * case.battery_level_cost * case.battery_in_service * level)
     if "battery_level_min" in case.mesh or "battery_level_max" in case.mesh:
         _limit_level(m, case, level)
+    if "battery_reserve_max" in case.mesh and "reserve_required" in case.mesh:
+        _back_reserve(m, case, discharge - charge, before, level)
     if "battery_cyclic_level" in case.mesh:
         given, is_cyclic = case.battery_cyclic_level, case.battery_cyclic
         m.require("battery_cyclic_level", level.step(-1) == given.fillna(0), is_cyclic & ~np.isnan(given))
@@ -96,6 +100,21 @@ def _limit_level(m: Builder, case: Case, level: Expression) -> None:
     least, most = case.battery_level_min, np.fmin(case.battery_level_max, case.battery_capacity)
     applies = m.by_step(case.battery_in_service & ((least > 0) | (most < case.battery_capacity)))
     m.limit_range("battery_level", (level >= least, level <= most), least == most, applies, "MWh")
+
+
+def _back_reserve(m: Builder, case: Case, output: Expression, before: Expression, level: Expression) -> None:
+    """It has the power for its reserve, and all through the step the energy to give it for an hour."""
+    reserve, holds = m["battery_reserve"], case.battery_in_service & (case.battery_reserve_max > 0)
+    m.limit("battery_power", output + reserve <= case.battery_power, "MW", holds, "battery_headroom")
+    needed = reserve / case.battery_discharge_efficiency.fillna(case.battery_efficiency)
+    floor, follows = (
+        m.by_step(case.battery_level_min * case.battery_in_service),
+        m.has_previous | case.battery_cyclic,
+    )
+    first = np.minimum(floor, follows.choose(floor.previous(), case.battery_initial))
+    for when, stored, least in (("start", before, first), ("end", level, floor)):
+        rows = f"battery_reserve_at_{when}"
+        m.limit("battery_level_min", stored - needed >= least, "MWh", holds, rows, room=least == floor)
 
 
 def _share_start(m: Builder, case: Case, level: Expression) -> None:

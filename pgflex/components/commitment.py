@@ -13,6 +13,7 @@ from pgflex.errors import CaseError
 FIELDS = [
     Field("generator_committable", "1", False, "whether it can be off, with no output or cost", sparse=True),
     Field("start_cost", "currency", 0.0, "cost of each start", sparse=True),
+    Field("start_fuel", "kg", 0.0, "gas drawn at each start, evenly over its step", sparse=True),
     Field("stop_cost", "currency", 0.0, "cost of each stop, unless it is forced", sparse=True),
     Field("min_up_time", "h", 0.0, "least time from a start to a stop", sparse=True),
     Field("min_down_time", "h", 0.0, "least time from a stop to a start", sparse=True),
@@ -41,11 +42,11 @@ def can_run(case: Case) -> Any:
     return case.generator_in_service & ~(case.generation_max < case.generation_min)
 
 
-def commit(m: Builder, case: Case) -> Expression:
-    """Return u, which is 1 while a plant is on. One that is not committable is on while it is in service."""
+def commit(m: Builder, case: Case) -> tuple[Expression, Expression]:
+    """Return what is 1 while a plant is on, and as it starts. One that is not committable never starts."""
     is_able, is_free = m.by_step(can_run(case)), m.by_step(case.generator_committable)
     if "generator_committable" not in case.mesh:
-        return Expression.of(is_able)
+        return Expression.of(is_able), Expression.of(0 * is_able)
     # A plant that is fixed on comes back as soon as it can, whatever its min_down_time.
     is_recalled = is_able & ~is_able.previous() & m.has_previous & (case.commitment_fixed == 1)
     least, most = _range(m, case, is_able, is_free, is_recalled)
@@ -59,7 +60,7 @@ def commit(m: Builder, case: Case) -> Expression:
     m.limit("min_up_time", _recent(m, start, case.min_up_time, is_able) <= on, "1", where=is_free)
     m.limit("min_down_time", _recent(m, stop, case.min_down_time, ~is_recalled) <= 1 - on, "1", where=is_free)
     m.pay(case.start_cost * start, case.stop_cost * is_able * stop)
-    return on
+    return on, start
 
 
 def _recent(m: Builder, event: Expression, hours: Any, remembered: Any) -> Expression:
@@ -123,7 +124,7 @@ def state_in_effect(case: Case, ramps: bool) -> dict[str, Any]:
     is_slow, lasted = np.isfinite(np.minimum(case.ramp_up, case.ramp_down)) & ramps, case.initial_up_time
     is_free, least = case.generator_committable, case.generation_min.step(0)
     up, down = case.min_up_time, case.min_down_time
-    counts = is_free & (is_slow | (up + down + case.start_cost + case.stop_cost > 0))
+    counts = is_free & (is_slow | (up + down + case.start_cost + case.stop_cost + case.start_fuel > 0))
     left = (lasted >= 0).choose(1 + np.minimum(lasted, up), np.maximum(lasted, -down))
     return {
         "generation_initial": (is_slow & ~(is_free & (lasted < 0))).choose(case.generation_initial, 0),

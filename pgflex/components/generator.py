@@ -9,7 +9,7 @@ from pgflex.components import commitment, reserve
 from pgflex.components.base import CURVE_POINT, Component, Field, Rule, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
 from pgflex.components.curves import lines
-from pgflex.constants import MOST_POWER
+from pgflex.constants import EXTRA_FUELS, MOST_POWER
 
 FIELDS = [
     place("generator_bus", "bus", "bus that it feeds"),
@@ -33,29 +33,33 @@ FIELDS = [
     Field("generation_fixed", "MW", nan, "output that is decided already; if empty, chosen", time="optional",
           sign="any", at_most="generation_max", sparse=True),
     Field("generator_carrier", "1", "", "its kind or fuel, as in PyPSA; only for selecting", sparse=True),
+    Field("no_load_fuel", "kg/s", 0.0, "gas drawn while it is on, at any output", sparse=True),
+    Field("reserve_max", "MW", inf, "most reserve that it may hold", time="optional", sparse=True),
     *commitment.FIELDS,
 ]  # fmt: skip
 VARIABLES = [
     Variable("generation", "MW", "power generated", capacity="generation_max"),
+    Variable("generator_fuel", "kg/s", "all the gas that it draws", needed_by=EXTRA_FUELS),
     commitment.VARIABLE,
     *reserve.VARIABLES,
 ]
 RULES = [
     Rule("generator_fuel_rate", "generator_node", lambda a, b: (a == 0) & (b != ""),
          "but the plant has a generator_node. Give its gas use, or empty the node."),
-    Rule("generator_fuel_rate", "generator_node", lambda a, b: (a > 0) & (b == ""),
-         "but generator_node is empty. Name the gas node that fuels the plant."),
     Rule("generation_min", "generator_node", lambda a, b: (a < 0) & (b != ""),
          "but a gas-fired plant cannot run backwards. Use an electrolyser for that."),
     Rule("generation_fixed", "generation_min", lambda a, b: (a < b) & (a != 0),
          "below generation_min. Raise it or empty it."),
+    *(Rule(name, "generator_node", lambda a, b: (a > 0) & (b == ""),
+           "but generator_node is empty. Name the gas node that fuels the plant.")
+      for name in ("generator_fuel_rate", *EXTRA_FUELS)),
     *commitment.RULES,
 ]  # fmt: skip
 
 
 def equations(m: Builder, case: Case) -> None:
     """Output p^G between its limits (B.2a). A gas-fired plant draws η^G kg/s for each MW (B.5)."""
-    on, is_free = commitment.commit(m, case), case.generator_committable
+    (on, starts), is_free = commitment.commit(m, case), case.generator_committable
     least = is_free.choose(0, case.generation_min) if is_free.array.any() else "generation_min"
     output = m.variable("generation", lower=least, upper="generation_max", fixed="generation_fixed", room=on)
     price = case.generation_cost + case.carbon_price * case.generator_emissions
@@ -65,7 +69,8 @@ def equations(m: Builder, case: Case) -> None:
         m.limit("generation_min", above, "MW", is_coupled & is_free, "least_output", room=on)
         m.limit("generation_max", below, "MW", is_coupled, "headroom", room=on)
     m.power.inject(output, at="generator_bus")
-    m.count("generator_fuel", fuel := case.generator_fuel_rate * output)
+    fuel = case.generator_fuel_rate * output + case.no_load_fuel * on + case.start_fuel / m.seconds * starts
+    m.count("generator_fuel", fuel)
     m.burn(fuel, at="generator_node")
     m.emit(m.hours * case.generator_emissions * output)
     m.pay(m.hours * (case.generation_cost * output + case.generation_cost_constant * on))

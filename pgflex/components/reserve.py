@@ -21,10 +21,13 @@ VARIABLES = [
 
 def hold(m: Builder, case: Case, price: Any) -> Expression:
     """Share out exactly what is required, less the shortfall. `price` is each plant's cost of a MWh."""
-    reserve, cost = m.variable("reserve"), case.reserve_shortfall_cost.fillna(_usual_cost(case, price))
+    reserve = m.variable("reserve", upper="reserve_max" if "reserve_max" in case.mesh else inf)
+    held, cost = reserve.sum("generator"), case.reserve_shortfall_cost.fillna(_usual_cost(case, price))
+    if "battery_reserve_max" in case.mesh:
+        held += m.variable("battery_reserve", upper="battery_reserve_max").sum("battery")
     # The underscore leaves the name to a program that has a variable of its own called so.
     shortfall = m.add_variable("_reserve_shortfall", [], 0, np.isfinite(cost).choose(inf, 0), "MW")
-    m.limit("reserve_required", reserve.sum("generator") + shortfall == case.reserve_required, "MW")
+    m.limit("reserve_required", held + shortfall == case.reserve_required, "MW")
     m.pay(m.hours * np.isfinite(cost).choose(cost, 0) * shortfall)
     if m.ramps:
         most, is_slow = case.ramp_up * m.hours, np.isfinite(case.ramp_up)
@@ -35,10 +38,11 @@ def hold(m: Builder, case: Case, price: Any) -> Expression:
 def _usual_cost(case: Case, price: Any) -> Any:
     """Half of the least that it costs to free a plant by shedding a load.
 
-    It is infinite where more is required than all plants together can make, since that is a mistake.
+    It is infinite where more is required than plants and batteries together have, since that is a mistake.
     """
     shedding = (case.power_shed_cost > price.reduced("generator", np.min)).choose(case.power_shed_cost, inf)
     shedding = shedding.reduced("power_load", partial(np.min, initial=inf))
     saved = (price < shedding).choose(price, -inf).reduced("generator", np.max)
-    is_possible = case.reserve_required <= np.maximum(case.generation_max, 0).reduced("generator", np.sum)
-    return is_possible.choose((shedding - saved) / 2, inf)
+    most = np.maximum(case.generation_max, 0).reduced("generator", np.sum)
+    most = most + case.battery_reserve_max.reduced("battery", np.sum)
+    return (case.reserve_required <= most).choose((shedding - saved) / 2, inf)

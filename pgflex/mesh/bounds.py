@@ -73,6 +73,8 @@ def most_through_passages(mesh: xr.Dataset, first_pressure: np.ndarray | None) -
     site, fuelled = parts(nodes, *end_nodes(mesh)), positions(mesh, "compressor_fuel_node")
 
     def total(place: str, *factors: str) -> np.ndarray:
+        if factors[0] not in mesh:
+            return np.zeros(nodes)
         node, flows = positions(mesh, place), np.prod([peak(mesh, name) for name in factors], axis=0)
         return np.bincount(site[node[node >= 0]], flows[node >= 0], nodes)
 
@@ -85,6 +87,9 @@ def most_through_passages(mesh: xr.Dataset, first_pressure: np.ndarray | None) -
     made = total("electrolyser_node", "electrolyser_capacity") / column(mesh, "heating_value").min()
     entering = total("supplier_node", "supply_max") + made + total("storage_node", "storage_withdrawal_max")
     leaving = total("generator_node", "generation_max", "generator_fuel_rate")
-    leaving = leaving + total("storage_node", "storage_injection_max")
+    leaving = (
+        leaving + total("storage_node", "storage_injection_max") + total("generator_node", "no_load_fuel")
+    )
+    leaving = leaving + total("generator_node", "start_fuel") / time_step(mesh).total_seconds()
     leaving = np.where(np.isin(np.arange(nodes), site[fuelled[fuelled >= 0]]), np.inf, leaving)
     return np.minimum(either + entering, _WITH_FUEL * (either + leaving))[site]

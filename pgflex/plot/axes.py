@@ -79,17 +79,14 @@ def names_of(dataset: xr.Dataset, table: str) -> np.ndarray:
     )
 
 
-def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: bool = True) -> Axes:
-    """Label the axes, and add the grid and the legend."""
+def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: str = "time") -> Axes:
+    """Label the axes, and add the grid and the legend. `over_time` names the x axis, if that has times."""
     if over_time:
         if (count := result.sizes.get(SCENARIO, 1)) > 1:
             bands = f"range of {count} scenarios;\nlines are expected"
             ax.fill([], [], color="black", alpha=BAND_OPACITY, lw=0, label=bands)
-        locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
-        formatter = mdates.ConciseDateFormatter(locator, show_offset=False)
-        ax.xaxis.set(major_locator=locator, major_formatter=formatter)
-        ax.set_xlabel("time [h:min]")
         ax.margins(x=0)
+        _mark_times(ax, over_time)
     ax.set_ylabel(label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)
@@ -97,6 +94,18 @@ def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: bool = True) 
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     return ax
+
+
+def _mark_times(ax: Axes, name: str) -> None:
+    days = np.ptp(ax.get_xlim())
+    # Days that are counted from the first of each month would collide at its end.
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=8, interval_multiples=not 3 < days < 50)
+    locator.maxticks[mdates.MONTHLY] = 6
+    formats = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    at_zero = [*formats[:3], "%d %b", *formats[4:]]
+    formatter = mdates.ConciseDateFormatter(locator, None, formats, zero_formats=at_zero, show_offset=False)
+    ax.xaxis.set(major_locator=locator, major_formatter=formatter)
+    ax.set_xlabel(f"{name} [h:min]" if days < 3 else name)
 
 
 def backdrop(count: int) -> dict:

@@ -61,7 +61,7 @@ def convergence(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set(major_locator=MaxNLocator(integer=True), major_formatter="1e{x:.0f}")
     ax.set_xlabel("iteration [count]")
-    return finish(ax, result, "size [1]", over_time=False)
+    return finish(ax, result, "size [1]", over_time="")
 
 
 def flexibility(found: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -73,5 +73,5 @@ def flexibility(found: xr.Dataset, ax: Axes | None = None) -> Axes:
         label = f"{direction}, for {found.attrs['duration']}"
         ax.fill_between(times, scheduled, edge, color=colour, alpha=0.4, label=label)
     ax.plot(times, scheduled, ".-", color="black", label="schedule")
-    finish(ax, found, "output of the plants [MW]").set_xlabel("start of the change [h:min]")
+    finish(ax, found, "output of the plants [MW]", over_time="start of the change")
     return ax

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pgflex.case.scenarios import scenarios_of
+from pgflex.check.generators import Generator
 from pgflex.check.segments import Segments
 from pgflex.check.stations import Compressor
 from pgflex.errors import require_choice
@@ -79,9 +80,10 @@ def dispatch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def _gas_layers(result: xr.Dataset) -> Layers:
+    burnt = Generator(result).fuel.sum(axis=1) if "generation" in result else np.zeros(result.sizes["time"])
     return {
         "loads served": (_total(result, "gas_demand") - _total(result, "gas_shed"), "#b9c4d0"),
-        "gas-fired plants": (_total(result, "generation", result.get("generator_fuel_rate", 0)), GAS),
+        "gas-fired plants": (burnt, GAS),
         "compressor fuel": (_of_compressors(result, Compressor.fuel), GREY),
         "into storage": (-_total(result, "storage_flow"), "#8e6bb8"),
         "drawn by own terms": (-_total(result, "gas_injection"), _OWN),

@@ -7,6 +7,7 @@ from pgflex.case.kinds import is_two_stage
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import SCENARIO, filled
 from pgflex.case.time import time_step
+from pgflex.check.base import TOLERANCES
 from pgflex.check.segments import Segments
 from pgflex.components.wind_farm import KINDS
 from pgflex.constants import SECONDS_PER_HOUR
@@ -75,11 +76,11 @@ def measures(result: xr.Dataset) -> xr.Dataset:
         "power_shed": (power * (seconds / SECONDS_PER_HOUR), "MWh", "power demand not served"),
         "wind_curtailed": (sum(curtailed(result).values(), 0.0), "MWh", f"{source} not used"),
     }
-    gap, error, used, by_pipe = np.zeros(1), np.zeros(1), 0.0, {}
+    gap, error, packing, by_pipe = np.zeros(1), np.zeros(1), np.zeros((1, 1)), {}
     if "pipe" in result.dims:
         pipes, gap, error = Segments(result), result["relaxation_gap"].values, result["friction_error"].values
         # In steady state the pipes hold gas, but they neither take any in nor give any out.
-        used = np.abs(pipes.packing()).sum() if result.attrs["physics"] != "st" else 0.0
+        packing = pipes.packing() if result.attrs["physics"] != "st" else packing
         largest = np.maximum.reduceat(np.abs(gap).max(axis=0), np.flatnonzero(pipes.is_first))
         rms = np.sqrt(pipes.by_pipe((gap**2).mean(axis=0)) / np.bincount(pipes.pipe))
         by_pipe = {
@@ -87,13 +88,26 @@ def measures(result: xr.Dataset) -> xr.Dataset:
             "pipe_gap_rms": _labelled("pipe", rms, "1", "root mean square of the pipe's relaxation gap"),
         }
     found |= {
-        "linepack_used": (used, "kg", "sum of all changes in linepack"),
+        **_of_linepack(packing, seconds),
         "gap_max": (np.abs(gap).max(), "1", "largest relaxation gap"),
         "gap_rms": (np.sqrt((gap**2).mean()), "1", "root mean square of the relaxation gap"),
         "friction_error_max": (np.abs(error).max(), "bar", "largest error in the friction law"),
     }
     coords = {"pipe": result["pipe"]} if by_pipe else {}
     return xr.Dataset({name: _labelled((), *measure) for name, measure in found.items()} | by_pipe, coords)
+
+
+def _of_linepack(packing: np.ndarray, seconds: float) -> dict[str, tuple[float, str, str]]:
+    """`packing` is the kg that each segment gains in each step. All pipes together are one store."""
+    gained = np.append(0, packing.sum(axis=1))
+    span, given = np.ptp(gained.cumsum()), -gained.clip(max=0).sum()
+    cycles = given / span if span > TOLERANCES["kg/s"] * seconds else 0.0  # less is the solver's noise
+    return {
+        "linepack_used": (np.abs(packing).sum(), "kg", "sum of all changes in linepack"),
+        "linepack_charge_max": (gained.max() / seconds, "kg/s", "fastest rise of the total linepack"),
+        "linepack_discharge_max": (abs(gained.min()) / seconds, "kg/s", "fastest fall of the total linepack"),
+        "linepack_cycles": (abs(cycles), "1", "all that the total linepack gave, over its range"),
+    }
 
 
 def inertia(result: xr.Dataset) -> xr.Dataset:

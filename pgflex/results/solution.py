@@ -11,7 +11,7 @@ from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
 from pgflex.check.base import TOLERANCES
 from pgflex.components.station import STATIONS
-from pgflex.constants import INJECTIONS, NO_SHEDDING_FOR_RESERVE
+from pgflex.constants import EXTRA_FUELS, INJECTIONS, NO_SHEDDING_FOR_RESERVE
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
 from pgflex.model.laws.friction import pipes_of
@@ -27,7 +27,8 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
     named = {name.removeprefix("_"): each for name, each in model.variables.items()}
     values |= {name: solution(each) for name, each in named.items() if name in VARIABLES}
-    for name in (name for name in INJECTIONS.values() if name in model.quantities):
+    counted = [*INJECTIONS.values(), *["generator_fuel"] * any(name in mesh for name in EXTRA_FUELS)]
+    for name in (name for name in counted if name in model.quantities):
         values[name] = sum(map(solution, model.quantities[name]))
     if "commitment" in values:
         values["commitment"] = values["commitment"].round() + 0.0
@@ -100,6 +101,8 @@ def remarks_on_reserve(result: xr.Dataset) -> Iterator[str]:
     if "reserve_required" not in result:
         return
     noise, held = TOLERANCES["MW"], result["reserve"].sum("generator")
+    if "battery_reserve_max" in result:
+        held = held + result["battery_reserve"].sum("battery")
     is_unpriced = filled(result, "reserve_shortfall_cost").isnull()
     if ((result["reserve_required"] - held > noise) & is_unpriced).any():
         yield (

@@ -15,6 +15,8 @@ from pgflex.case.schema import by_step
 from pgflex.case.standard import as_label, standardise
 from pgflex.case.time import Duration, time_step
 from pgflex.check.base import at
+from pgflex.check.generators import Generator
+from pgflex.constants import EXTRA_FUELS
 from pgflex.errors import CaseError, PgflexWarning, suggest
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
@@ -87,6 +89,9 @@ def simulate(
     settings |= _stations(case, given, mistakes)
     if mistakes:
         raise CaseError(mistakes)
+    if any(name in case for name in EXTRA_FUELS):
+        plants = Generator(case.assign(generation=(("time", "generator"), settings["generation"])))
+        settings["generator_fuel"] = plants.fuel_needed
     mesh = make_mesh(case, dt, dx, gravity)
     variables = {name: (("time", _TABLES[name]), values) for name, values in settings.items()}
     averaged = to_steps(xr.Dataset(variables, {"time": case["time"]}, case.attrs), time_step(mesh))

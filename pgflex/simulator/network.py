@@ -26,6 +26,7 @@ FLOWS = {
     "supply": "supplier",
     "gas_shed": "gas_load",
     "generation": "generator",
+    "generator_fuel": "generator",
     "storage_flow": "storage",
     "electrolyser_power": "electrolyser",
     "gas_injection": "node",

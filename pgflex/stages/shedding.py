@@ -101,5 +101,6 @@ def none_for_reserve(model: LinearModel, cheapest: Solution) -> Cap | None:
         return None
     free, required = model.copy(), model.case.reserve_required
     free.bound("_reserve_shortfall", is_unpriced * required, required)
-    free.bound("reserve", upper=is_unpriced.choose(0, np.inf))
+    for name in (name for name in ("reserve", "battery_reserve") if name in model.variables):
+        free.bound(name, upper=is_unpriced.choose(0, np.inf))
     return Cap(NO_SHEDDING_FOR_RESERVE, "Shedding without reserve", shed, free)

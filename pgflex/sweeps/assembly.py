@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.columns import extended
 from pgflex.case.kinds import ADDED, is_sweep
 from pgflex.case.schema import CURVE_POINT, FIELDS
 from pgflex.case.time import parse_duration, time_step
@@ -177,7 +178,7 @@ def point_of(study: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
         point = point.isel(segment=point["segment_pipe"].values != "").set_coords("segment_pipe")
     point = _own_rows(point)
     flags = [name for name in point.data_vars if name in FIELDS and FIELDS[name].is_flag]
-    return point.assign({name: point[name].astype(bool) for name in flags})
+    return extended(point, {name: point.variables[name].astype(bool) for name in flags})
 
 
 def _own_rows(point: xr.Dataset) -> xr.Dataset:
@@ -188,6 +189,8 @@ def _own_rows(point: xr.Dataset) -> xr.Dataset:
     optional = [name for name, each in FIELDS.items() if each.sparse or each.curve]
     optional += [name for name, each in VARIABLES.items() if each.needed_by or each.is_text]
     optional = [name for name in optional if name in point and name != "compressor_power"]
-    optional += [str(name) for name, each in point.items() if each.attrs.get("units") == ADDED]
-    is_empty = {name: (point[name].isnull() | (point[name].astype(object) == "")).all() for name in optional}
-    return point.drop_vars([name for name in optional if is_empty[name]])
+    optional += [
+        str(name) for name, each in point.data_vars.variables.items() if each.attrs.get("units") == ADDED
+    ]
+    values = {name: point.variables[name].values for name in optional}
+    return point.drop_vars([name for name, each in values.items() if (pd.isna(each) | (each == "")).all()])

@@ -235,3 +235,12 @@ def test_import_and_help_load_no_solver_and_no_plotting():
     assert not {"linopy", "cyipopt", "highspy", "piqp", "pyscipopt", "matplotlib", "distributed"} & set(
         loaded
     )
+
+
+def test_statistics_by_period(ask, run):
+    ask("solve case.nc -o day.nc")
+    table = pd.DataFrame(ask("statistics day.nc --by h")["statistics"])
+    assert table.groupby("time")["cost"].sum().tolist() == pytest.approx([19_000] * 2, rel=1e-5)
+    assert "energy [MWh]" in run("statistics day.nc -o all.csv")[1]
+    assert pd.read_csv("all.csv")["cost [currency]"].sum() == pytest.approx(38_000, rel=1e-5)
+    assert run("statistics day.nc --by monthly")[0] == 2

@@ -91,3 +91,49 @@ def test_flexibility_respects_commitment_and_ramps():
     assert found["limit"].values.ravel().tolist() == ["ramp_up", "generation_min"]
     off = pgflex.solve(case.assign(generation_min=("generator", [150, 0])))
     assert (pgflex.flexibility(off, "1h", workers=0).extra_power == 0).all()
+
+
+def with_battery(demand, required, **battery):
+    """Only the cheap plant may hold reserve, and each MW of it costs 50 - 10."""
+    tables = power_tables(generation_max=[100.0, 200.0], reserve_max=[20.0, 0.0])
+    tables["battery"] = {"battery_bus": ["b"], "battery_capacity": 50, "battery_power": 30} | battery
+    return pgflex.from_tables(**tables, power_demand=hourly(d=demand), reserve_required=required)
+
+
+@pytest.mark.parametrize(
+    ("battery", "held", "limit"),
+    [
+        ({"battery_reserve_max": 25}, 25, "battery_reserve_max"),
+        ({"battery_power": 22}, 22, "battery_power"),
+        ({"battery_initial": 30, "battery_efficiency": 0.8}, 24, None),
+        ({"battery_level_min": 27}, 23, "battery_level_min"),
+    ],
+)
+def test_a_battery_holds_what_it_can_give_for_an_hour(battery, held, limit):
+    case = with_battery([150], 40.0, **{"battery_reserve_max": 40, "battery_initial": 50} | battery)
+    result = pgflex.solve(case, dt="30min")
+    assert result.battery_reserve.mean().item() == pytest.approx(held, abs=1e-4)
+    assert result.cost.item() == pytest.approx(100 * 10 + 50 * 50 + 40 * (40 - held))
+    table = result.pgflex.statistics()
+    assert table.loc["battery", "profit"].item() == pytest.approx(40 * held, rel=1e-4)
+    assert table.loc["reserve", "payment"].item() == pytest.approx(40 * 40, rel=1e-4)
+    if limit:
+        assert result.pgflex.binding().set_index("limit")["value"][limit] == pytest.approx(40, rel=1e-4)
+
+
+def test_reserve_beyond_those_limits_falls_short_at_its_cost():
+    case = with_battery([150], 40.0, battery_reserve_max=5, battery_initial=50)
+    result = pgflex.solve(case.assign(reserve_shortfall_cost=100))
+    assert result.reserve.values[0] == pytest.approx([20, 0], abs=1e-4)
+    assert result.reserve_shortfall.item() == pytest.approx(15)
+    assert result.pgflex.binding().set_index("limit")["value"]["reserve_max"] == pytest.approx(100 - 40)
+    with pytest.warns(pgflex.PgflexWarning, match="reserve falls short"):
+        assert pgflex.solve(case).reserve_shortfall.item() == pytest.approx(15)
+
+
+def test_a_battery_holds_no_reserve_on_energy_that_it_has_yet_to_store():
+    case = with_battery([0, 0], 40.0, battery_reserve_max=20).assign(reserve_shortfall_cost=100)
+    result = pgflex.solve(case)
+    assert result.battery_reserve.values.ravel() == pytest.approx([0, 20], abs=1e-4)
+    wrong = result.assign(battery_reserve=result.battery_reserve + 1).pgflex.check()
+    assert wrong.loc["battery_reserve_energy", "error"] == pytest.approx(1, abs=1e-4)

@@ -1,8 +1,12 @@
 """The times and the names that the plots show."""
 
+from itertools import pairwise
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from hand_cases import power_tables
 
 import pgflex
 
@@ -33,3 +37,14 @@ def test_long_names_leave_room_for_the_plot_and_stay_apart(day):
     ax.figure.canvas.draw()
     labels = ax.get_legend_handles_labels()[1]
     assert ax.get_position().width > 0.5 and len(set(labels)) == len(labels)
+
+
+@pytest.mark.parametrize(("days", "label"), [(14, "01 Feb"), (120, "Mar 2025")])
+def test_a_long_horizon_has_dates_that_do_not_touch(days, label):
+    demand = pd.DataFrame({"d": 100.0}, pd.date_range("2025-01-22", periods=days))
+    ax = pgflex.solve(pgflex.from_tables(**power_tables(), power_demand=demand)).pgflex.plot.dispatch()
+    ax.figure.draw_without_rendering()
+    boxes = [each.get_window_extent() for each in ax.get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+    assert label in [each.get_text() for each in ax.get_xticklabels()]
+    assert ax.get_xlabel() == "time"

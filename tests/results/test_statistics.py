@@ -1,9 +1,10 @@
 """Energy, money and emissions by component, and the cost by part."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
-from hand_cases import every_component, hourly, link, one_pipe, power_tables
+from hand_cases import every_component, gas_tables, hourly, link, one_pipe, pipes, power_tables
 
 import pgflex
 
@@ -69,3 +70,44 @@ def test_a_notebook_shows_a_summary_as_a_table(small):
     page = small.assign_attrs(name="a <b>").pgflex.summary()._repr_html_()
     assert page.count("<tr>") == len(small.pgflex.summary().splitlines())
     assert "a &lt;b&gt;" in page
+
+
+def five_steps():
+    """16 h each, from 30 January. The cheap plant makes 10 to 50 MW."""
+    times = pd.date_range("2025-01-30", periods=5, freq="16h")
+    demand = pd.DataFrame({"d": [10.0, 20, 30, 40, 50]}, times)
+    return pgflex.from_tables(**power_tables(), power_demand=demand)
+
+
+def test_days_and_months_share_out_the_steps():
+    result = pgflex.solve(five_steps())
+    days = result.pgflex.statistics(by="D").xs(("generator", "cheap"), level=["component", "label"])
+    assert days.index.equals(pd.date_range("2025-01-30", periods=4))
+    assert days["energy"].tolist() == pytest.approx([160 + 160, 160 + 480, 640 + 400, 400])
+    assert days["capacity_use"].tolist() == pytest.approx(days["energy"] / [24, 24, 24, 8] / 200)
+    months = result.pgflex.statistics(by="MS")
+    assert months["cost"].groupby("time").sum().tolist() == pytest.approx([9600, 14400])
+    assert months.index.names == ["time", "component", "label"]
+    for by, remedy in (("monthly", "such as 'D'"), ("1h", "at least one step"), ("0D", "at least one step")):
+        with pytest.raises(pgflex.CaseError, match=remedy):
+            result.pgflex.statistics(by=by)
+
+
+def test_a_stored_sweep_is_read_in_parts_and_keeps_its_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("pgflex.sweeps.tables._BYTES_AT_ONCE", 1)
+    case = five_steps()
+    case["generation_cost"] = case.generation_cost * xr.DataArray([1, 3, 2], coords={"dearer": [1, 3, 2]})
+    study = pgflex.sweep(case, store=tmp_path, workers=0)
+    costs = study.pgflex.statistics(by="MS")["cost"].groupby(["dearer", "time"], sort=False).sum()
+    assert costs.tolist() == pytest.approx(np.outer([1, 3, 2], [9600, 14400]).ravel())
+
+
+def test_the_linepack_is_measured_as_a_store():
+    """The supply is 50 throughout, so the pipe gains 0, 10, -5, 10, -15 kg/s."""
+    tables = gas_tables("ab") | {"pipe": pipes("ab"), "gas_demand": hourly(d=[50, 40, 55, 40, 65])}
+    del tables["node"]["pressure_fixed"]
+    tables["supplier"] |= {"supply_min": 50.0, "supply_max": 50.0}
+    result = pgflex.solve(pgflex.from_tables(**tables))
+    names = ["linepack_charge_max", "linepack_discharge_max", "linepack_cycles"]
+    assert result.pgflex.measures()[names].to_array().values == pytest.approx([10, 15, 20 / 15], rel=1e-5)
+    assert not pgflex.solve(one_pipe(gas_demand=hourly(d=[50, 50]))).pgflex.measures()["linepack_cycles"]

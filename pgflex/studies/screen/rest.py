@@ -16,7 +16,6 @@ from pgflex.options import Options
 from pgflex.problem import solve_with
 from pgflex.results.seam import Seam
 
-
 # A cycle does not carry these round: the day of a contract begins with the horizon.
 _OF_THE_DAY = ("supply_day_elapsed", "supply_daily_owed", "supply_daily_unused")
 
