@@ -88,7 +88,7 @@ def _tables(result: xr.Dataset) -> Iterator[tuple[str, tuple[np.ndarray, np.ndar
         elif table not in ("node", "time"):
             yield table, (check[table], _amounts(check, table))
     if "reserve" in result:
-        held = sum(check[name].sum(axis=1) for name in _RESERVES.values() if name in result)
+        held = np.hstack([check[name] for name in _RESERVES.values() if name in result]).sum(axis=1)
         amounts = np.zeros((7, len(held)))
         amounts[1] = sum(
             cost for each in checks for part, cost in each.costs() if part == "reserve_shortfall"
