@@ -35,7 +35,7 @@ def ranking(plan: xr.Dataset, table: pd.DataFrame, most: int = 15, ax: Axes | No
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.set_xlabel("extra cost of the best reaction [currency]")
     ax.set_title(f"{len(shown)} of {len(table)} outages", loc="left", fontsize="medium")
-    finish(ax, plan, "", over_time=False).grid(False, axis="y")
+    finish(ax, plan, "", over_time="").grid(False, axis="y")
     return ax
 
 
