@@ -10,7 +10,7 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 import xarray as xr
-from measuring import LARGE, START, TESTS, header, measure, row
+from measuring import LARGE, START, TESTS, header, measure, row, timed
 
 import pgflex
 
@@ -84,6 +84,16 @@ def national():
     modes = {f"{each}_mode": steady[f"{each}_state"][0].variable for each in ("compressor", "control_valve")}
     compared("Northeast, with those modes", partial(northeast, modes=modes), dt="1h")
     compared("Northeast, with free modes", northeast, dt="1h", time_limit=None)
+
+
+def screening():
+    """Each pipe and compressor of Greece out from 12:00, for a plan at 1 h, on two workers."""
+    plan = pgflex.solve(coupled("greece", last_resort=False), dt="1h")
+    before = sum(os.times()[:4])
+    table, seconds = timed(pgflex.screen, plan, "12:00", pipe=True, compressor=True, workers=2)
+    header("outages", "seconds", "CPU seconds", "without a schedule", "without a survival", "shed load")
+    missing, shedding = table[["extra_cost", "survives"]].isna().sum(), table.gas_shed + table.power_shed > 0
+    row(len(table), f"{seconds:.0f}", f"{sum(os.times()[:4]) - before:.0f}", *missing, shedding.sum())
 
 
 def gaslib_4197():

@@ -21,7 +21,7 @@ SECTIONS = {
     "timings": "speed bounds variants reuse store statistics sweeps simulation scale",
     "building": "building",
     "peers": "pypsa pandapipes",
-    "national": "national scenarios gaslib_4197",
+    "national": "national screening scenarios gaslib_4197",
     "answers": "methods certificates holding commitment tight",
     "seeded": "reliability holding_random tight_random claims",
 }

@@ -51,6 +51,7 @@ def screen(
         flags.repeated("TABLE[=LABELS]", "What to take out, as in pipe or pipe=5,6. By default everything."),
     ] = None,
     start: Annotated[str | None, Option(help="When the outages begin. By default in the first step.")] = None,
+    horizon: Annotated[str | None, Option(help="How far to look. By default to the end.")] = None,
     method: Annotated[str | None, Option(help="The method of the reactions. By default the plan's.")] = None,
     hold: Annotated[bool, Option("--hold", help="Find reactions whose replays hold.")] = False,
     time_limit: Annotated[float | None, Option(help="Seconds for each reaction.")] = None,
@@ -74,7 +75,15 @@ def screen(
     given = {name: value for name, value in options.items() if value is not None} | _rows(outage or [])
     with connect(scheduler) as client:
         table = pgflex.screen(
-            result, start, hold=hold, store=store, retry=retry, workers=workers, client=client, **given
+            result,
+            start,
+            horizon,
+            hold=hold,
+            store=store,
+            retry=retry,
+            workers=workers,
+            client=client,
+            **given,
         )
     formats = {"survives": "{:.2f}", "extra_cost": "{:,.2f}", "gas_shed": "{:,.0f}", "power_shed": "{:,.1f}"}
     units = {"survives": "survives [h]", "gas_shed": "gas_shed [kg]", "power_shed": "power_shed [MWh]"}

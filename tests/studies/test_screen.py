@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hand_cases import gas_per_bar, gas_tables, hourly, one_pipe, pipes, plants, power_tables, weymouth
+from hand_cases import gas_per_bar, gas_tables, hourly, link, one_pipe, pipes, plants, power_tables, weymouth
 
 import pgflex
 from pgflex.studies.screen.rest import Rest
@@ -70,9 +70,9 @@ def test_a_reaction_that_lacks_gas_does_not_live_on_the_linepack():
     """The second supplier has only 20 kg/s, at 0.3. The pipe must end as it began, so 30 kg/s are shed."""
     suppliers = {"supplier": ["s", "t"], "supplier_node": ["a", "b"], "supply_cost": [0.1, 0.3]}
     plan = pgflex.solve(one_pipe(supplier=suppliers | {"supply_max": [500, 20]}, gas_demand=DEMAND))
-    table = screen(plan, supplier=True)
-    assert table.extra_cost.to_dict() == pytest.approx({"s": (0.2 * 20 + 9.9 * 30) * 7200, "t": 0}, rel=1e-5)
-    assert (table.survives["t"], table.limit["t"], table.gas_shed["s"]) == (2, "", pytest.approx(30 * 7200))
+    table = screen(plan, horizon="1h", supplier=True)
+    assert table.extra_cost.to_dict() == pytest.approx({"s": (0.2 * 20 + 9.9 * 30) * 3600, "t": 0}, rel=1e-5)
+    assert (table.survives["t"], table.limit["t"], table.gas_shed["s"]) == (1, "", pytest.approx(30 * 3600))
 
 
 def test_no_load_is_shed_for_a_pressure_that_one_pipe_of_two_cannot_keep():
@@ -95,6 +95,24 @@ def test_a_store_that_no_schedule_can_refill_is_excused():
     row = screen(pgflex.solve(case), supplier="s").loc["s"]
     assert row.status == "optimal" and row.extra_cost == pytest.approx(36_000 * (0.3 - 0.1))
     assert "missing at the end in storage c" in row.message
+
+
+def test_a_supplier_that_is_cut_off_is_excused_from_its_ramp_and_its_contract():
+    suppliers = {"supplier": ["s", "t"], "supplier_node": ["a", "b"], "supply_cost": [0.1, 0.3]}
+    suppliers |= {"supply_max": 500, "supply_ramp": [5, np.inf], "supply_daily_min": [20 * 86_400, 0]}
+    tables = gas_tables("ab") | {"supplier": suppliers, "valve": link("valve", "ab")}
+    row = screen(pgflex.solve(pgflex.from_tables(**tables, gas_demand=DEMAND)), valve=True).loc["ab"]
+    assert row.extra_cost == pytest.approx(0.2 * 50 * 7200)
+    assert "supply_ramp of supplier s cannot be kept" in row.message
+
+
+def test_a_part_of_a_plan_ends_as_the_plan_has_it_then():
+    """The battery fills at 10 in the second step, for the third. Without the cheap plant that costs 50."""
+    battery = {"battery_bus": ["b"], "battery_capacity": 40, "battery_power": 20}
+    profiles = hourly(d=[300, 300, 100, 100, 300, 300])
+    plan = pgflex.solve(pgflex.from_tables(**power_tables(), battery=battery, power_demand=profiles), dt="2h")
+    row = screen(plan, "02:00", horizon="2h", generator="cheap").loc["cheap"]
+    assert row.extra_cost == pytest.approx(2 * 120 * 40)
 
 
 def test_an_outage_without_a_schedule_comes_first_with_its_reason():
@@ -182,6 +200,7 @@ def test_scenarios_are_screened_one_at_a_time():
     ("given", "complaint"),
     [
         ({"start": "00:30"}, "on the plan's steps of 1h"),
+        ({"horizon": "3h"}, "at most the 2h that the plan has left"),
         ({"line": "ba"}, "no line 'ba'"),
         ({"bus": True}, "no table 'bus' that can be out"),
         ({"pipe": True}, "no table 'pipe'"),

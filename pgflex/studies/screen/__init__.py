@@ -9,7 +9,7 @@ import xarray as xr
 
 from pgflex.case.effects import already_warned
 from pgflex.case.kinds import ADDED, is_simulation
-from pgflex.case.time import format_duration, parse_moment, time_step
+from pgflex.case.time import Duration, format_duration, parse_duration, parse_moment, time_step
 from pgflex.constants import INJECTIONS
 from pgflex.errors import CaseError, SolveError, require_flags
 from pgflex.io.files import PathLike
@@ -31,6 +31,7 @@ from pgflex.sweeps.pool import Failure, attempt, run_points, runs_here
 def screen(
     result: xr.Dataset | PathLike,
     start: Any = None,
+    horizon: Duration | None = None,
     *,
     store: PathLike | None = None,
     retry: bool = False,
@@ -46,6 +47,7 @@ def screen(
     Args:
         result: The plan: a schedule from `solve` or `rolling`.
         start: The start of one of its steps; by default the first.
+        horizon: How far to look beyond `start`, as in "24h"; by default to the end of the plan.
         store, retry, workers, client, progress: As in `pgflex.sweep`.
         **components: For each table, True for all its rows, a label, or a list of labels. By default all
             that can be out of service. Options of `solve` that keep the model, such as `time_limit`,
@@ -59,22 +61,24 @@ def screen(
     """
     require_flags(retry=retry)
     given = as_result(result)
-    plan = with_standard_case(whole_result(given, "screen"))
+    plan = with_standard_case(whole_result(given, "screen", all_steps=False))
+    if plan.sizes["time"] != plan.attrs["steps"]:
+        raise CaseError("screen needs all the steps of a plan. Choose a part of it by start and horizon.")
     if is_simulation(plan):
         raise CaseError("screen needs a schedule, from pgflex.solve or pgflex.rolling, and no simulation.")
     known = {*OPTIONS, "customise", *(name for each in METHODS.values() for name in vars(each.options))}
     named = {name: components.pop(name) for name in list(components) if name not in known}
-    outages, step, options = _outages(plan, named), _step(plan, start), _options(given, components)
+    outages, steps, options = _outages(plan, named), _steps(plan, start, horizon), _options(given, components)
     call = _call if runs_here(workers, client) else for_workers(_call, [options.get("customise")])
-    findings = Findings(plan, step, options, outages, store, retry)
+    findings = Findings(plan, steps, options, outages, store, retry)
 
     replayed = [
         each for each in outages if touches_gas(plan, *each) and not findings.recall(("survival", each))
     ]
     with already_warned():
-        rest = Rest.of(plan, step, options, given)
+        rest = Rest.of(plan, steps, options, given)
         needs_replay = replayed or (options["hold"] and "pipe" in plan.dims)
-        surprise = attempt(Surprise.of, plan, step) if needs_replay else None
+        surprise = attempt(Surprise.of, plan, steps) if needs_replay else None
         if isinstance(surprise, Surprise) and surprise.seam:  # a reaction that holds goes on from there
             rest = replace(rest, seam=replace(rest.seam, replayed=surprise.seam.replayed))
         intact = findings.recall(("reaction", INTACT)) or _intact(rest, findings)
@@ -122,15 +126,22 @@ def _outages(plan: xr.Dataset, named: dict[str, Any]) -> list[Outage]:
     return list(dict.fromkeys(outages))
 
 
-def _step(plan: xr.Dataset, start: Any) -> int:
-    times = plan.indexes["time"]
+def _steps(plan: xr.Dataset, start: Any, horizon: Duration | None) -> range:
+    times, step = plan.indexes["time"], time_step(plan)
     moment = times[0] if start is None else parse_moment(start, times[0])
     if moment not in times:
         raise CaseError(
             f"start is {moment}. Give a time from {times[0]} to {times[-1]}, on the plan's steps of "
-            f"{format_duration(time_step(plan))}."
+            f"{format_duration(step)}."
         )
-    return times.get_loc(moment)
+    steps = range(times.get_loc(moment), len(times))
+    count = len(steps) if horizon is None else parse_duration(horizon, "horizon") / step
+    if count % 1 or count > len(steps):
+        raise CaseError(
+            f"horizon is {horizon!r}. Give a multiple of {format_duration(step)}, and at most the "
+            f"{format_duration(len(steps) * step)} that the plan has left."
+        )
+    return steps[: int(count)]
 
 
 def _options(plan: xr.Dataset, given: dict[str, Any]) -> dict[str, Any]:

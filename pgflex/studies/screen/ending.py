@@ -1,25 +1,29 @@
 """The end condition after an outage. What cannot meet the plan's is excused, and pays for what it lacks."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+from pgflex.case.columns import column
 from pgflex.check.segments import Segments
 from pgflex.components.levels import last_aims, least_level
 from pgflex.constants import PASCAL_PER_BAR
+from pgflex.errors import SolveError
 from pgflex.model.coefficients import Case
 from pgflex.model.linear import LinearModel
 from pgflex.studies.screen.rest import Rest
 
-Excused: TypeAlias = dict[str, np.ndarray]  # for each table of STORES, whether each row is
+REMARK = "remark"  # the attribute in which a reaction says what a reader of its cost should know
+Excused: TypeAlias = set[tuple[str, str]]  # limits and their places, as a diagnosis calls them
 
 
 class Content(NamedTuple):
     name: str
     unit: str
-    limits: tuple[str, ...]  # on it at the end, as a diagnosis calls them
+    limits: tuple[str, ...]  # on it at the end
 
 
 STORES = {
@@ -27,6 +31,29 @@ STORES = {
     "storage": Content("storage_level", "kg", ("storage_final", "storage_target")),
     "battery": Content("battery_level", "MWh", ("battery_final", "battery_target")),
 }
+# What a supplier cannot keep once the network no longer takes its gas, and the fields that lift it.
+_DUTIES = {
+    "supply_ramp": {"supply_initial": np.nan},
+    "supply_daily_min": {"supply_daily_min": np.nan, "supply_daily_owed": 0.0},
+}
+
+
+def blamed(error: SolveError) -> Excused:
+    """Return what can be excused of the limits that must give way, or else of those they conflict with."""
+    if (found := error.conflicts) is None:
+        return set()
+    found = found[
+        found["limit"].isin([*_DUTIES, *(name for each in STORES.values() for name in each.limits)])
+    ]
+    found = found[is_broken] if (is_broken := found["excess"] > 0).any() else found
+    return set(zip(found["limit"], found["where"], strict=True))
+
+
+def ends_of(case: xr.Dataset, table: str, rows: np.ndarray) -> Excused:
+    """Return the end conditions of some rows of a table of `STORES`."""
+    return {
+        (limit, f"{table} {label}") for limit in STORES[table].limits for label in case[table].values[rows]
+    }
 
 
 @dataclass(frozen=True)
@@ -59,18 +86,35 @@ class Debt:
         )
 
 
-def excusing(rest: Rest, intact: xr.Dataset, excused: Excused) -> tuple[Rest, list[Debt]]:
-    """Return the rest without an end condition for the rows that are `excused`, and what those owe."""
+def solve_excused(rest: Rest, intact: xr.Dataset, excused: Excused) -> xr.Dataset:
+    """Return the best schedule without the limits that are `excused`, with a remark on what that did."""
     debts: list[Debt] = []
-    for table, rows in excused.items():
-        if rows.any() and (table != "pipe" or rest.seam.goal()[0] != "none"):
+    for table, content in STORES.items():
+        if (rows := _rows(rest.case, table, content.limits, excused)).any():
             price = _usual_power(intact) if table == "battery" else dearest_gas(intact)
             if table == "pipe":
                 rest, more = _excusing_pipes(rest, intact, rows, price)
             else:
                 rest, more = _excusing_stores(rest, table, rows, price)
             debts += [debt for debt in more if debt.amount > 0]
-    return rest, debts
+    for limit, fields in _DUTIES.items():
+        if (rows := _rows(rest.case, "supplier", [limit], excused)).any():
+            rest = _with_fields(rest, "supplier", rows, fields)
+    reaction = rest.solve([debt.charge for debt in debts])
+    remarks = [f"{limit} of {place} cannot be kept." for limit, place in sorted(excused) if limit in _DUTIES]
+    remarks += filter(None, (debt.describe(reaction) for debt in debts))
+    return reaction.assign_attrs({REMARK: " ".join(remarks)})
+
+
+def _rows(case: xr.Dataset, table: str, limits: Container[str], excused: Excused) -> np.ndarray:
+    places = {place for limit, place in excused if limit in limits}
+    return np.array([bool({f"{table} {label}", "the network"} & places) for label in column(case, table)])
+
+
+def _with_fields(rest: Rest, table: str, rows: np.ndarray, fields: dict[str, float]) -> Rest:
+    case, is_kept = rest.case, xr.Variable(table, ~rows)
+    changed = {name: case[name].where(is_kept, value) for name, value in fields.items() if name in case}
+    return replace(rest, case=case.assign(changed))
 
 
 def dearest_gas(intact: xr.Dataset) -> float:
@@ -90,6 +134,8 @@ def _excusing_pipes(
     rest: Rest, intact: xr.Dataset, rows: np.ndarray, price: float
 ) -> tuple[Rest, list[Debt]]:
     first, pipes = rest.seam.first, Segments(intact)
+    if first.attrs["restore"] == "none":
+        return rest, []
     goal, weights = first["initial_pressure"].values, pipes.mass_per_pascal * PASCAL_PER_BAR
     if first.attrs["restore"] == "total":  # each pipe's share of that is what it has without the outage
         last = pipes.pressure[-1] / PASCAL_PER_BAR
@@ -102,12 +148,10 @@ def _excusing_pipes(
 
 def _excusing_stores(rest: Rest, table: str, rows: np.ndarray, price: float) -> tuple[Rest, list[Debt]]:
     """A target that may be missed at a price is owed at that price, also by a store that is out."""
-    case, is_kept, debts = rest.case, xr.Variable(table, ~rows), []
-    least, (target, _, penalty) = least_level(Case(case), table)[0].array, last_aims(Case(case), table)
+    case, debts = Case(rest.case), []
+    least, (target, _, penalty) = least_level(case, table)[0].array, last_aims(case, table)
     for row in np.flatnonzero(rows):
         only = np.arange(len(rows)) == row
         debts += [Debt(table, only, least[row], price)]
         debts += [Debt(table, only, target.array[row], penalty.array[row])] if penalty.array[row] > 0 else []
-    freed = {f"{table}_final": case[f"{table}_final"].where(is_kept, 0)}
-    freed |= {name: case[name].where(is_kept) for name in [f"{table}_target"] if name in case}
-    return replace(rest, case=case.assign(freed)), debts
+    return _with_fields(rest, table, rows, {f"{table}_final": 0.0, f"{table}_target": np.nan}), debts

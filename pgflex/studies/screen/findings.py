@@ -14,8 +14,8 @@ from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import PgflexWarning
 from pgflex.io.files import PathLike
+from pgflex.studies.screen.ending import REMARK
 from pgflex.studies.screen.idle import TRACE
-from pgflex.studies.screen.reaction import REMARK
 from pgflex.sweeps.points import contents, digest, function_key
 from pgflex.sweeps.pool import Failure
 from pgflex.sweeps.store import Store
@@ -34,7 +34,7 @@ class Findings:
     def __init__(
         self,
         plan: xr.Dataset,
-        step: int,
+        steps: range,
         options: dict[str, Any],
         outages: list[Outage],
         store: PathLike | None,
@@ -46,7 +46,7 @@ class Findings:
             function = options.get("customise")
             settings = options | {"customise": function and function_key(function)}
             is_periodic, values = plan.attrs["initial"] == "periodic", plan.drop_vars("solve_time")
-            self.inputs = digest([version("pgflex"), step, settings, is_periodic, *contents(values, True)])
+            self.inputs = digest([version("pgflex"), steps, settings, is_periodic, *contents(values, True)])
             points = [INTACT, *outages]
             keys = "outage", np.array([self._key(("reaction", each)) for each in points], dtype=object)
             labels = "outage", np.array([*map(" ".join, points)], dtype=object), {"long_name": "outage"}
@@ -79,7 +79,7 @@ class Findings:
             rows.append(row | {"message": f"{reaction['message']} {survival.get('message', '')}".strip()})
         if verdict := max(each.get("verdict", "") for each in self.cells.values()):
             message = "A limit that the plan's own replay breaks counts only where an outage makes it worse."
-            warnings.warn(f"{message} Solve it with hold=True. {verdict}", PgflexWarning, stacklevel=3)
+            warnings.warn(f"{message} {verdict}", PgflexWarning, stacklevel=3)
         table = pd.DataFrame(rows, columns=["table", "label", *_EMPTY])
         order = np.lexsort((table["limit"] == "", table["survives"], -table["extra_cost"].fillna(np.inf)))
         return table.iloc[order].reset_index(drop=True)

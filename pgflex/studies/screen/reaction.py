@@ -15,11 +15,10 @@ from pgflex.errors import SolveError
 from pgflex.mesh.topology import end_nodes
 from pgflex.simulator.stations import held_pressures
 from pgflex.studies.outage import outage
-from pgflex.studies.screen.ending import STORES, Excused, dearest_gas, excusing
+from pgflex.studies.screen.ending import REMARK, STORES, Excused, blamed, dearest_gas, ends_of, solve_excused
 from pgflex.studies.screen.idle import TRACE, changes_nothing
 from pgflex.studies.screen.rest import Rest
 
-REMARK = "remark"  # the attribute in which a reaction says what a reader of its cost should know
 _MORE = 1e-4  # of a cost or a price: more than the solver's noise
 
 
@@ -31,13 +30,12 @@ def react(rest: Rest, intact: xr.Dataset, table: str, label: str) -> xr.Dataset:
     if changes_nothing(rest, broken, intact, table, label):
         remark = "It is idle and has no duties, so the best schedule stays as it is."
         return intact.assign(case[[f"{table}_in_service"]]).assign_attrs({REMARK: remark})
-    excused = {
-        each: _stranded(rest.case, case, each, was_fed & ~is_fed) for each in STORES if each in case.dims
-    }
-    reaction, excused = _first_schedule(broken, intact, excused)
-    if COMPONENTS[table].network != "power" and (rows := _throttled(case, intact, reaction)).any():
+    reaction, excused = _first_schedule(broken, intact, _stranded(rest.case, case, was_fed & ~is_fed))
+    if COMPONENTS[table].network != "power" and (
+        more := _short_of_pressure(case, intact, reaction) - excused
+    ):
         with suppress(SolveError):
-            eased = _solved(broken, intact, excused | {"pipe": excused["pipe"] | rows})
+            eased = solve_excused(broken, intact, excused | more)
             # If the plan itself sheds load for its linepack, so must a reaction, or it would seem cheaper.
             if _sheds_more(reaction, eased) and not _sheds_more(intact, eased):
                 return eased
@@ -45,48 +43,38 @@ def react(rest: Rest, intact: xr.Dataset, table: str, label: str) -> xr.Dataset:
 
 
 def _first_schedule(rest: Rest, intact: xr.Dataset, excused: Excused) -> tuple[xr.Dataset, Excused]:
-    """Excuse more and more of those whose end condition leaves no schedule."""
-    try:
-        return _solved(rest, intact, excused), excused
-    except SolveError as error:
-        more = {table: rows | _blamed(rest.case, table, error) for table, rows in excused.items()}
-        if all((more[table] == rows).all() for table, rows in excused.items()):
-            raise
-    return _first_schedule(rest, intact, more)
+    """Excuse more and more, for as long as there is no schedule and the diagnosis names something new."""
+    while True:
+        try:
+            return solve_excused(rest, intact, excused), excused
+        except SolveError as error:
+            if blamed(error) <= excused:
+                raise
+            excused = excused | blamed(error)
 
 
-def _solved(rest: Rest, intact: xr.Dataset, excused: Excused) -> xr.Dataset:
-    rest, debts = excusing(rest, intact, excused)
-    reaction = rest.solve([debt.charge for debt in debts])
-    remarks = filter(None, (debt.describe(reaction) for debt in debts))
-    return reaction.assign_attrs({REMARK: " ".join(remarks)})
+def _stranded(before: xr.Dataset, case: xr.Dataset, is_cut_off: np.ndarray) -> Excused:
+    """The pipes and stores that the outage takes out, or cuts off from all supply."""
+    excused: Excused = set()
+    for table in (table for table in STORES if table in case.dims):
+        was_in, is_in = (by_step(each, f"{table}_in_service").any(axis=0) for each in (before, case))
+        if place := {"pipe": "pipe_from", "storage": "storage_node"}.get(table):
+            is_in = is_in & ~is_cut_off[positions(case, place)]
+        excused |= ends_of(case, table, np.logical_and(was_in, ~is_in))
+    return excused
 
 
-def _stranded(before: xr.Dataset, case: xr.Dataset, table: str, is_cut_off: np.ndarray) -> np.ndarray:
-    """The rows of a table of stores that the outage takes out, or cuts off from all supply."""
-    was_in, is_in = (by_step(each, f"{table}_in_service").any(axis=0) for each in (before, case))
-    place = {"pipe": "pipe_from", "storage": "storage_node"}.get(table)
-    return np.logical_and(was_in, ~is_in | (is_cut_off[positions(case, place)] if place else False))
-
-
-def _blamed(case: xr.Dataset, table: str, error: SolveError) -> np.ndarray:
-    """The rows whose end condition is among the reasons why there is no schedule."""
-    found = error.conflicts
-    places = set() if found is None else set(found["where"][found["limit"].isin(STORES[table].limits)])
-    return np.array([bool({f"{table} {label}", "the network"} & places) for label in case[table].values])
-
-
-def _throttled(case: xr.Dataset, intact: xr.Dataset, reaction: xr.Dataset) -> np.ndarray:
+def _short_of_pressure(case: xr.Dataset, intact: xr.Dataset, reaction: xr.Dataset) -> Excused:
     """The pipes that may lack pressure rather than gas: load is shed, though suppliers have gas to spare.
 
     So it is where one of two parallel pipes carries all the flow, and must then hold less than before.
     """
     if "pipe" not in case.dims or not _sheds_more(reaction, intact):
-        return np.zeros(0, dtype=bool)
+        return set()
     price, dearest = reaction["gas_price"].values[-1], dearest_gas(intact) * (1 + _MORE)
     sources = _sources(case, intact)
     has_gas = _reached(case, sources[price[sources] <= dearest])
-    return has_gas[positions(case, "pipe_from")] & (price[has_gas] > dearest).any()
+    return ends_of(case, "pipe", has_gas[positions(case, "pipe_from")] & (price[has_gas] > dearest).any())
 
 
 def _sheds_more(schedule: xr.Dataset, other: xr.Dataset) -> bool:

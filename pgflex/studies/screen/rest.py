@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from pgflex.case.schema import filled
 from pgflex.case.standard import standardise
 from pgflex.components.levels import AIMS
 from pgflex.io.load import case_of
+from pgflex.mesh.initial import load_initial
 from pgflex.model.linear import LinearModel
 from pgflex.options import Options
 from pgflex.problem import solve_with
@@ -30,34 +30,60 @@ class Rest:
     previous: xr.Dataset | None
 
     @classmethod
-    def of(cls, plan: xr.Dataset, step: int, options: dict[str, Any], previous: xr.Dataset) -> "Rest":
-        plan = _without_cycles(plan)
-        case = standardise(case_of(plan).isel(time=slice(step, None)))
-        if not step:
-            return cls(case, Seam(_before_first_step(plan), plan), options, None)
-        seam = Seam(plan.isel(time=slice(step)), plan)
-        return cls(seam.continued(case), seam, options, previous.isel(time=slice(step)))
+    def of(cls, plan: xr.Dataset, steps: range, options: dict[str, Any], previous: xr.Dataset) -> "Rest":
+        plan, until_then = _with_plain_ends(plan, steps.stop), slice(steps.start)
+        case, goal = (
+            standardise(case_of(plan).isel(time=slice(steps.start, steps.stop))),
+            _goal(plan, steps.stop),
+        )
+        if not steps.start:
+            return cls(case, Seam(_before_first_step(plan.isel(time=[0])), goal), options, None)
+        seam = Seam(plan.isel(time=until_then), goal)
+        return cls(seam.continued(case), seam, options, previous.isel(time=until_then))
 
     def solve(self, additions: Sequence[Callable[[LinearModel], None]] = ()) -> xr.Dataset:
         options = Options.of(self.options | {"progress": False})
         return solve_with(self.case, options, self.seam, previous=self.previous, additions=additions)
 
 
-def _without_cycles(plan: xr.Dataset) -> xr.Dataset:
-    """The plan as a run from a given state. What ends as it began must end with at least that much."""
-    is_periodic = plan.attrs["initial"] == "periodic"
-    if is_periodic:
+def _with_plain_ends(plan: xr.Dataset, stop: int) -> xr.Dataset:
+    """The plan as a run from a given state. In a cycle, or if it is cut short, stores must end as planned."""
+    if is_periodic := plan.attrs["initial"] == "periodic":
         wrapped = Seam(plan, plan).continued(case_of(plan))
         plan = plan.assign({name: wrapped[name] for name in wrapped if name not in _OF_THE_DAY})
-        plan = plan.assign_attrs(restore="none" if plan.attrs["physics"] == "st" else "segment")
     for table in (table for table in ("storage", "battery") if table in plan.dims):
-        last = plan[f"{table}_level"][-1].variable.clip(0, plan[f"{table}_capacity"].variable)
-        wraps = is_periodic | (filled(plan, "battery_cyclic") if table == "battery" else False)
-        ends = f"{table}_initial", f"{table}_final"
-        plan = plan.assign({name: xr.where(wraps, last, plan[name].variable) for name in ends})
-        aims = [name for aim in AIMS if (name := f"{table}_{aim}") in plan]  # a cycle has no end to aim at
-        plan = plan.assign({name: plan[name].where(np.logical_not(wraps)) for name in aims})
+        level = plan[f"{table}_level"].variable.clip(0, plan[f"{table}_capacity"].variable)
+        wraps = xr.Variable((), is_periodic) | (table == "battery" and filled(plan, "battery_cyclic"))
+        has_own_end = ~(wraps | (stop < plan.sizes["time"]))
+        fields = {
+            f"{table}_initial": plan[f"{table}_initial"].where(~wraps, level[-1]),
+            f"{table}_final": plan[f"{table}_final"].where(has_own_end, level[stop - 1]),
+        }
+        aims = [name for aim in AIMS if (name := f"{table}_{aim}") in plan]
+        plan = plan.assign(fields | {name: plan[name].where(has_own_end) for name in aims})
     return plan.drop_vars(["battery_cyclic", "battery_cyclic_level", "steady_start"], errors="ignore")
+
+
+def _goal(plan: xr.Dataset, stop: int) -> xr.Dataset:
+    """A result whose initial linepack is the one to end with, by its rule `restore`."""
+    goal = plan.isel(time=[0])
+    if "pipe" not in plan.dims or plan.attrs["physics"] == "st":
+        return goal
+    rule = "segment" if plan.attrs["initial"] == "periodic" else plan.attrs["restore"]
+    if stop < plan.sizes["time"]:
+        goal, rule = starting_at(plan, range(stop, stop + 1)), "total" if rule == "none" else rule
+    return goal.assign_attrs(restore=rule)
+
+
+def starting_at(plan: xr.Dataset, steps: range) -> xr.Dataset:
+    """Return some steps of a plan, with the state of the pipes before those as the initial one."""
+    part = plan.isel(time=slice(steps.start, steps.stop))
+    if not steps.start:
+        return part
+    state = load_initial(plan.isel(time=steps.start - 1))
+    initial = {"initial_pressure": state["pressure_bar"], "initial_flow": state["flow_kg_s"]}
+    part = part.assign({name: part[name].copy(data=values.to_numpy()) for name, values in initial.items()})
+    return part.assign_attrs(initial="given")
 
 
 def _before_first_step(plan: xr.Dataset) -> xr.Dataset:

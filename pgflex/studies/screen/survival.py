@@ -1,5 +1,6 @@
 """How long the gas network lasts under an outage, if nobody reacts."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.schema import FORMAT
-from pgflex.case.time import parse_duration
+from pgflex.case.time import time_step
 from pgflex.components import COMPONENTS
 from pgflex.errors import SolveError
 from pgflex.io.load import case_of
@@ -15,22 +16,27 @@ from pgflex.results.seam import Seam
 from pgflex.simulator.replay import run_replay
 from pgflex.simulator.verdict import excesses
 from pgflex.studies.outage import outage
+from pgflex.studies.screen.rest import starting_at
+
+_RUN_UP = pd.Timedelta("48h")  # before the outage. To replay all of a long plan would take too long
 
 
 @dataclass(frozen=True)
 class Surprise:
-    """The replay of a `plan` from some step on, to be run with each outage."""
+    """The replay of a `plan` in the steps of the outages, to be run with each outage."""
 
-    plan: xr.Dataset  # its steps from there
-    seam: Seam | None  # with the state of its replay until there
+    plan: xr.Dataset  # those steps alone
+    seam: Seam | None  # with the state of its replay until then
     own: dict[tuple, np.ndarray]  # by limit and table: each row's largest excess without an outage
     verdict: str  # on that replay, if it does not hold
 
     @classmethod
-    def of(cls, plan: xr.Dataset, step: int) -> "Surprise":
+    def of(cls, plan: xr.Dataset, steps: range) -> "Surprise":
         """Raises SolveError if the plan's own replay ends early."""
-        past, rest, seam = plan.isel(time=slice(step)), plan.isel(time=slice(step, None)), None
-        if step:
+        rest, seam = starting_at(plan, steps), None
+        if steps.start:
+            first = max(steps.start - math.ceil(_RUN_UP / time_step(plan)), 0)
+            past = starting_at(plan, range(first, steps.start))
             seam = Seam(past, past).with_replay(_to_the_end(run_replay(past)))
         replayed = _to_the_end(run_replay(rest, seam=seam))
         own: dict[tuple, np.ndarray] = {}
@@ -53,7 +59,7 @@ class Surprise:
             limit, where = "collapse", replayed.attrs["collapse_at"]
         elif not limit:
             _to_the_end(replayed)
-        return self._found(steps * parse_duration(replayed.attrs["dt"]) / pd.Timedelta("1h"), limit, where)
+        return self._found(steps * time_step(replayed) / pd.Timedelta("1h"), limit, where)
 
     def _found(self, hours: float, limit: str, where: str) -> xr.Dataset:
         found = {"survives": hours, "limit": limit, "where": where, "verdict": self.verdict}
