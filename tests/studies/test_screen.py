@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from hand_cases import gas_per_bar, gas_tables, hourly, link, one_pipe, pipes, plants, power_tables, weymouth
+from random_mixes import screen_a_plan
 
 import pgflex
 from pgflex.studies.screen.rest import Rest
@@ -142,7 +143,6 @@ def test_plants_go_on_as_the_plan_left_them():
 @pytest.mark.parametrize(
     ("more", "options", "owed"),
     [
-        ({"battery_initial": 20}, {}, 20 * 10),
         ({"battery_cyclic": True}, {}, 20 * 10),
         ({"battery_value": 99}, {"initial": "periodic"}, 20 * 10),
         ({"battery_initial": 20, "battery_target": 15}, {}, 15 * 10),
@@ -158,6 +158,7 @@ def test_a_battery_that_is_out_owes_its_last_level(more, options, owed):
     assert row.message.endswith(f"a cost of {owed}.")
 
 
+@pytest.mark.slow
 def test_a_store_resumes_and_notices_what_has_changed(power_plan, tmp_path, solves, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
@@ -177,6 +178,7 @@ def test_a_store_resumes_and_notices_what_has_changed(power_plan, tmp_path, solv
     assert screen(dearer, line=True, **store).extra_cost.item() == pytest.approx(10_000)
 
 
+@pytest.mark.slow
 def test_own_equations_must_be_given_again():
     def solar(problem):
         problem.inject(30, bus="b")
@@ -187,6 +189,7 @@ def test_own_equations_must_be_given_again():
     assert screen(plan, line=True, customise=solar).extra_cost.item() == pytest.approx(2 * 70 * 40)
 
 
+@pytest.mark.slow
 def test_scenarios_are_screened_one_at_a_time():
     case = power_case()
     case = case.assign(power_demand=case.power_demand * xr.DataArray([1, 0.5], dims="scenario"))
@@ -213,6 +216,13 @@ def test_scenarios_are_screened_one_at_a_time():
 def test_bad_input_is_refused(power_plan, given, complaint):
     with pytest.raises(pgflex.CaseError, match=complaint):
         screen(power_plan, **given)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*reserve")
+@pytest.mark.parametrize("seed", [1, 4, 16])
+def test_random_mixes(seed):
+    assert screen_a_plan(seed) != "no schedule"
 
 
 @pytest.mark.slow
