@@ -22,6 +22,7 @@ SECTIONS = {
     "building": "building",
     "peers": "pypsa pandapipes",
     "national": "national screening scenarios gaslib_4197",
+    "long_runs": "seasons year cold_week",
     "answers": "methods certificates holding commitment tight",
     "seeded": "reliability holding_random tight_random claims",
 }

@@ -175,12 +175,10 @@ def days(case, count):
 
 
 def simulation():
-    """Replay, and rolling horizons at 1 h."""
+    """A replay."""
     case = pgflex.load_case(LARGE)
     header("run", "seconds")
     row("replay of a day at 1 min and 5 km", f"{timed(pgflex.replay, pgflex.solve(case))[1]:.1f}")
-    for count in (3, 6, 12):
-        row(f"rolling, {count} days", f"{timed(pgflex.rolling, days(case, count), dt='1h')[1]:.1f}")
 
 
 def scale():

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from math import inf
 from numbers import Real
 from sys import float_info
+from typing import Any
 
 import pandas as pd
 
@@ -27,7 +28,10 @@ class SolveError(RuntimeError):
 
     `status` is "infeasible" where it is proven that none exists, and "failed" where the solver gave up.
     `conflicts` is a table of the limits that stand in the way, if any were found.
+    `finished` is the part of a rolling run before the window that failed, if there is one.
     """
+
+    finished: Any = None
 
     def __init__(self, message: str, status: str = "failed", conflicts: pd.DataFrame | None = None) -> None:
         super().__init__(message)

@@ -106,3 +106,11 @@ def committed(case):
         generation_cost_constant=3 * size,
         min_up_time=4,
     )
+
+
+def stored_gas(prices, demand=10.0, **fields):
+    """One node with an hourly price, and an empty store for 54 t that moves up to 18 t in an hour."""
+    store = {"storage": ["c"], "storage_node": "a", "storage_capacity": 54_000}
+    store |= {"storage_injection_max": 5, "storage_withdrawal_max": 5}
+    profiles = {"supply_cost": hourly(s=prices), "gas_demand": hourly(d=np.broadcast_to(demand, len(prices)))}
+    return pgflex.from_tables(**gas_tables("a"), storage=store, **profiles).assign(fields)

@@ -6,6 +6,8 @@ The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAS
 import sys
 import warnings
 from collections import Counter
+from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -19,7 +21,7 @@ from pgflex.check import cost_parts
 from pgflex.options import Options
 from pgflex.problem import solve_with
 from pgflex.results.seam import Seam
-from pgflex.studies.rolling import _join
+from pgflex.studies.rolling.joined import Joined
 from pgflex.studies.screen.ending import STORES
 
 STEPS, PLANTS = 6, ["coal", "gas", "oil"]
@@ -66,7 +68,17 @@ def mix(seed):
         options |= {"physics": rng.choice(["dy", "qd", "st"]), "switch_every": rng.choice([None, "1h"])}
         options |= {"restore": rng.choice(["total", "segment"])}
     add_limits_and_fuels(tables, np.random.default_rng([seed, 1]))
-    return with_outages(pgflex.from_tables(**tables), rng), options, rng
+    return with_aims(with_outages(pgflex.from_tables(**tables), rng), seed), options, rng
+
+
+def with_aims(case, seed):
+    rng = np.random.default_rng([seed, 2])
+    for table, level, price in (("storage", 3e4, 0.3), ("battery", 50, 60)):
+        if table in case.dims and rng.random() < 0.5:
+            for name, most in (("target", level), ("value", price), ("shortfall_cost", price)):
+                values = np.where(rng.random(STEPS) < 0.5, rng.uniform(0, most, STEPS), np.nan)
+                case[f"{table}_{name}"] = ("time", table), values[:, None]
+    return case
 
 
 def add_limits_and_fuels(tables, rng):
@@ -116,13 +128,37 @@ def go_on_from_a_cut(seed):
         past = whole.isel(time=slice(cut))
         seam = Seam(past, past)
         rest = solve_with(seam.continued(case.isel(time=slice(cut, None))), Options.of(options), seam=seam)
-        spent = sum(cost_parts(past).values())
+        spent = sum(cost for part, cost in cost_parts(past).items() if part != "stores")  # it is no end
         assert rest.cost.item() <= whole.cost.item() * (1 + 2e-4) - spent, (
             cut,
             rest.cost.item() + spent,
             whole.cost.item(),
         )
-        assert _join([past, rest]).cost.item() == pytest.approx(spent + rest.cost.item(), rel=1e-5)
+        joined = Joined(case)
+        joined.add(past)
+        joined.add(rest)
+        assert joined.result().cost.item() == pytest.approx(spent + rest.cost.item(), rel=1e-5)
+    return "held"
+
+
+def resume_with_a_guide(seed):
+    """A run that has lost its later windows comes to the same schedule, which costs no less than a bound."""
+    case, options, _ = mix(seed)
+    with TemporaryDirectory() as store:
+        roll = partial(pgflex.rolling, case, "3h", "1h", guide="2h", store=store, **options)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "guide has no effect")
+                first = roll()
+                for path in sorted(Path(store).glob("window-*"))[2:]:
+                    path.unlink()
+                again = roll()
+        except (pgflex.SolveError, pgflex.CaseError) as error:
+            assert "joined schedule" not in str(error), error
+            return "no schedule"
+    xr.testing.assert_equal(first.drop_vars("solve_time"), again.drop_vars("solve_time"))
+    bound = pgflex.solve(case, method="pelp", **options | {"switch_every": "1h"}).lower_bound.item()
+    assert first.cost.item() >= bound - 2e-4 * abs(bound), (first.cost.item(), bound)
     return "held"
 
 
@@ -202,7 +238,13 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*reserve")
     outcomes = Counter()
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        for test in (go_on_from_a_cut, try_on_its_own_scenarios, screen_a_plan, write_a_component_oneself):
+        for test in (
+            go_on_from_a_cut,
+            try_on_its_own_scenarios,
+            screen_a_plan,
+            write_a_component_oneself,
+            resume_with_a_guide,
+        ):
             try:
                 outcomes[test.__name__, test(seed)] += 1
             except (AssertionError, pgflex.CaseError, pgflex.SolveError) as error:

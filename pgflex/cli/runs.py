@@ -9,6 +9,7 @@ import pgflex
 from pgflex.cli import flags
 from pgflex.cli.output import Output, write_csv
 from pgflex.errors import CaseError, SolveError, suggest
+from pgflex.io.netcdf import write_netcdf
 
 
 def solve(source: flags.Source, output: Output, options: dict[str, Any]) -> None:
@@ -82,10 +83,24 @@ def rolling(
     options: dict[str, Any],
     horizon: Annotated[str, Option(help="How far each window looks ahead.")] = "24h",
     step: Annotated[str, Option(help="How much of each window is kept.")] = "12h",
+    guide: Annotated[
+        str | None, Option(help="Steer the stores by a solve of the whole period at this step, as 1D.")
+    ] = None,
+    store: Annotated[
+        Path | None, Option(help="A folder that keeps each window, so that the run can resume.")
+    ] = None,
+    hold_premium: Annotated[bool, Option(help="With --hold, run once more without it, to compare.")] = True,
 ) -> None:
     """Schedule a long horizon, one window after another."""
     output.check(source.case)
-    output.show(pgflex.rolling(source.load(), horizon, step, **options))
+    own: dict[str, Any] = {"guide": guide, "store": store, "hold_premium": hold_premium}
+    try:
+        output.show(pgflex.rolling(source.load(), horizon, step, **own, **options))
+    except SolveError as error:
+        if error.finished is None or output.path is None:
+            raise
+        write_netcdf(error.finished, path := output.path.with_suffix(".finished.nc"))
+        raise SolveError(f"{error}\nThe finished part was written to {path}.") from None
 
 
 def _scaled(case: xr.Dataset, scales: list[str]) -> xr.Dataset:

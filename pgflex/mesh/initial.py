@@ -19,6 +19,7 @@ from pgflex.mesh.space import pipe_segments
 Initial: TypeAlias = str | os.PathLike | pd.DataFrame | xr.Dataset
 _NAMED = ("steady", "warmup", "periodic")
 _COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
+_OF_SEGMENTS = [f"segment_{name}" for name in ("pipe", "pressure_from", "pressure_to", "inflow", "outflow")]
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     flows = initial.get("segment_inflow")
     if flows is None or flows.ndim > 2 or not flows.size:
         raise CaseError("initial is a Dataset, but not one result with pipes. Give what solve returned.")
-    last = initial.isel(time=-1, missing_dims="ignore").sortby("segment")
+    last = initial[_OF_SEGMENTS].isel(time=-1, missing_dims="ignore").sortby("segment")
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
     return _table(last, pressure, (last["segment_inflow"] + last["segment_outflow"]).values / 2)
 

@@ -13,7 +13,4 @@ def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
     model = model.bounded()
     lazy = model.add_domains()
     scaled = ScaledModel(model, model.exact_laws())
-    found = run.optimise("Solving nlp", scaled, lazy, warm=run.warm.iterate(scaled) if run.warm else None)
-    if run.warm:
-        run.warm.latest = found.optimum
-    return found
+    return run.optimise("Solving nlp", scaled, lazy, warm=run.warm.iterate(scaled) if run.warm else None)

@@ -27,11 +27,12 @@ class Optimum:
 
 @dataclass
 class WarmStart:
-    """nlp begins at `given`, and leaves its own optimum in `latest`."""
+    """nlp begins at `given`. The optimum that any method then finds is left in `latest`."""
 
     given: Optimum | None = None
     barrier: float = FAR
     latest: Optimum | None = None
+    shift: int = 0  # the steps by which `given` began earlier. Those come again at the end
 
     def iterate(self, scaled: ScaledModel) -> Iterate | None:
         """None if the model is of another network or mesh."""
@@ -40,8 +41,8 @@ class WarmStart:
         values, shared = self.given.values, self.given.values.keys() & scaled.variables.keys()
         if any(values[name].shape != scaled.variables[name].array.shape for name in shared):
             return None
-        x = scaled.to_columns(_by_label(scaled.variables, values, scaled.label_count))
-        duals = _by_label(scaled.constraints, self.given.duals, scaled.row_count)
+        x = scaled.to_columns(_by_label(scaled.variables, values, scaled.label_count, self.shift))
+        duals = _by_label(scaled.constraints, self.given.duals, scaled.row_count, self.shift)
         return Iterate(x, np.nan_to_num(scaled.to_rows(duals)), self.barrier)
 
 
@@ -50,9 +51,12 @@ def _by_name(labels: dict[str, Values], by_label: np.ndarray) -> dict[str, np.nd
     return {name: padded[each.array] for name, each in labels.items()}
 
 
-def _by_label(labels: dict[str, Values], by_name: dict[str, np.ndarray], count: int) -> np.ndarray:
+def _by_label(
+    labels: dict[str, Values], by_name: dict[str, np.ndarray], count: int, shift: int
+) -> np.ndarray:
     found = np.full(count + 1, np.nan)
     for name, each in labels.items():
         if name in by_name and by_name[name].shape == each.array.shape:
-            found[each.array] = by_name[name]
+            axes = tuple(axis for axis, dim in enumerate(each.coords) if dim == "time")
+            found[each.array] = np.roll(by_name[name], -shift, axes) if axes else by_name[name]
     return found[:-1]

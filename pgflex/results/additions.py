@@ -81,15 +81,20 @@ def _spread(amounts: np.ndarray, steps: np.ndarray, model: LinearModel) -> np.nd
     return total[:-1] + model.case.scenario_probability.array[:, None] * total[-1]
 
 
+def names_of_additions(result: xr.Dataset) -> list[str]:
+    """Name a user's variables and duals, and the sums of their injections."""
+    is_added = {str(name): each.attrs.get("units") == ADDED for name, each in result.variables.items()}
+    return [name for name in is_added if is_added[name] or name in INJECTIONS.values()]
+
+
 def joined_additions(pieces: Sequence[xr.Dataset]) -> dict[str, xr.DataArray]:
     """Those of consecutive windows. One without `time` gets the dimension `window`, by its start."""
     starts = pd.Index([piece.indexes["time"][0] for piece in pieces], name="window")
     times = np.concatenate([piece["time"].values for piece in pieces])
     by_name: dict[str, dict] = {}
     for start, piece in zip(starts, pieces, strict=True):
-        for name, array in piece.items():
-            if array.attrs.get("units") == ADDED or name in INJECTIONS.values():
-                by_name.setdefault(str(name), {})[start] = array.reset_coords(drop=True)
+        for name in names_of_additions(piece):
+            by_name.setdefault(name, {})[start] = piece[name].reset_coords(drop=True)
     joined = {}
     for name, arrays in by_name.items():
         first = next(iter(arrays.values()))

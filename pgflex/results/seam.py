@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.values import Values
+from pgflex.case.columns import extended
 from pgflex.case.kinds import is_result, without_additions
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import FIELDS, TABLES, filled
-from pgflex.case.standard import standardise
 from pgflex.case.time import parse_duration
 from pgflex.check.segments import Segments
 from pgflex.components import commitment, supplier
@@ -40,11 +40,14 @@ class Seam:
     replayed: State | None = None  # where the replay of it ended, on the replay's mesh
 
     def continued(self, case: xr.Dataset) -> xr.Dataset:
-        """Return the case with the stores and the plants as the past left them."""
-        case = case.drop_vars("steady_start", errors="ignore")
+        """Return a standard case with its stores, plants and suppliers as the past left them."""
+        state = _state_after(self.past, case)
         for level in (each for each in _LEVELS if each.name in self.past):
-            case[level.final] = final_level(Case(case), level.dims[-1]).variable
-        return standardise(case.assign(_state_after(self.past, case)))
+            state[str(level.final)] = final_level(Case(case), level.dims[-1]).variable
+        fields = {
+            name: (each.dims, each.values.astype(float), FIELDS[name].attrs) for name, each in state.items()
+        }
+        return extended(case.drop_vars("steady_start", errors="ignore"), fields)
 
     def goal(self) -> tuple[str, np.ndarray]:
         """Return the rule by which the linepack is restored, and the mean pressures to restore."""

@@ -64,19 +64,28 @@ def run_replay(
     replayed = simulation.result("replay", result.attrs["gravity"], surprise is not None)
     assert simulation.plan is not None
     planned = simulation.plan[: replayed.sizes["time"], : result.sizes["node"]]
-    shortfall = np.nan
+    lost = np.array(np.nan) if replayed["status"].item() == "failed" else lost_linepack(replayed)
     deviation = np.abs(replayed["pressure"].values - planned).max()
-    remark = f"Pressures differ from the plan by up to {deviation:.3f} bar"
-    if replayed["status"].item() != "failed":
-        pipes = Segments(replayed)
-        lost = pipes.by_pipe(pipes.initial_linepack - pipes.linepack[-1])
-        shortfall = (lost if result.attrs["restore"] == "segment" else lost.sum()).clip(0).sum()
-        remark += f", and the linepack ends {shortfall:,.0f} kg short" if shortfall >= 1 else ""
+    shortfall, remark = departure(deviation, lost, result.attrs["restore"])
     if other is not None and has_power_outage(other):
         remark += ". Whether the power system withstands its outage is not judged"
     found = {"planned_pressure": planned, "linepack_shortfall": shortfall}
     replayed = replayed.assign({name: variable(name, values) for name, values in found.items()})
     return with_verdict(replayed, began, f"{remark}.", _advice(result, other is not None), surprise)
+
+
+def lost_linepack(replayed: xr.Dataset) -> np.ndarray:
+    pipes = Segments(replayed)
+    return pipes.by_pipe(pipes.initial_linepack - pipes.linepack[-1])
+
+
+def departure(deviation: float, lost: np.ndarray, restore: str) -> tuple[float, str]:
+    """Return the linepack that is missing, of what each pipe has `lost`, and a remark on both."""
+    shortfall = (lost if restore == "segment" else lost.sum()).clip(0).sum()
+    remark = f"Pressures differ from the plan by up to {deviation:.3f} bar"
+    return shortfall, remark + (
+        f", and the linepack ends {shortfall:,.0f} kg short" if shortfall >= 1 else ""
+    )
 
 
 def _advice(result: xr.Dataset, in_other_case: bool) -> str:

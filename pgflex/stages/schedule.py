@@ -52,6 +52,8 @@ def optimise(model: LinearModel, run: Runner, method: Method, explain: bool = Tr
         except SolveError as failure:
             message = f"The schedule may shed more load than it must ({failure}, when {cap.task.lower()})."
             warnings.warn(message, PgflexWarning, stacklevel=2)
+    if run.warm:
+        run.warm.latest = best.optimum
     if not last_resorts(model) or sheds_last_resorts(model, best):
         return best
     # None is shed, so the solver's traces go, and other starts and the bound may shed none either.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from hand_cases import gas_per_bar, gas_tables, hourly, link, one_pipe, pipes, plants
-from random_mixes import go_on_from_a_cut, try_on_its_own_scenarios
+from random_mixes import go_on_from_a_cut, resume_with_a_guide, try_on_its_own_scenarios
 
 import pgflex
 
@@ -20,6 +20,12 @@ def by_scenario(*values):
 @pytest.mark.parametrize("holds", [go_on_from_a_cut, try_on_its_own_scenarios])
 def test_a_random_mix_keeps_its_cost(holds, seed):
     assert holds(seed) == "held"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*reserve")
+def test_a_random_mix_resumes():
+    assert resume_with_a_guide(1) == "held"
 
 
 @pytest.mark.parametrize(
