@@ -1,5 +1,6 @@
 """The commands that schedule a case."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import xarray as xr

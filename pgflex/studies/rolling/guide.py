@@ -65,7 +65,8 @@ def _aims(case: xr.Dataset, parts: int, tables: list[str], options: Options) -> 
         ) from None
     if warm.latest is None or not warm.latest.duals:
         raise SolveError("The guide's solve gave no duals. Give the stores targets and values yourself.")
-    ends, aims = np.arange(1, case.sizes["time"] + 1) / parts, {}  # in the guide's steps
+    ends = np.arange(1, case.sizes["time"] + 1) / parts  # in the guide's steps
+    aims: dict[str, tuple] = {}
     for table in tables:
         levels = np.vstack([case[f"{table}_initial"].values, plan[f"{table}_level"].values])
         target = np.transpose([np.interp(ends, np.arange(len(levels)), each) for each in levels.T])

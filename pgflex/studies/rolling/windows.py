@@ -95,9 +95,8 @@ def solve_window(
         seam, warm = None, WarmStart()
         result = solve_with(window, settings, warm=warm)
     else:
-        seam = Seam(
-            without_additions(last.piece), first, State(before.pressure, before.flow) if before else None
-        )
+        replayed = State(before.pressure, before.flow) if before else None
+        seam = Seam(without_additions(last.piece), first, replayed)
         warm = WarmStart(last.optimum, _BARRIER, shift=last.piece.sizes["time"])
         result = solve_with(seam.continued(window), settings, seam, warm, last.piece)
     piece = result.drop_dims("iteration", errors="ignore").isel(time=slice(kept))
