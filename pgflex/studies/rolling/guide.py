@@ -101,7 +101,7 @@ def _simplified(case: xr.Dataset, parts: int) -> xr.Dataset:
             has_mean = has_mean.reshape(-1, parts, *variable.shape[1:]).all(axis=1).repeat(parts, axis=0)
             changed[name] = variable.copy(data=np.where(has_mean, variable.values, variable.values[middle]))
     whole = whole.assign(changed)
-    if "generator_committable" in case:
-        whole["generation_min"] = whole["generation_min"].variable * ~filled(case, "generator_committable")
+    for name in {"generation_min", "no_load_fuel"} & set(case.variables):
+        whole[name] = whole[name].variable * ~filled(case, "generator_committable")
     dropped = ["steady_start", *(field.name for field in commitment.FIELDS)]
     return standardise(whole.drop_vars(dropped, errors="ignore"))
