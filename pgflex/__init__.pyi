@@ -14,6 +14,7 @@ from .model.scaling import per_unit_bases as per_unit_bases
 from .problem import Problem as Problem
 from .problem import build as build
 from .problem import solve as solve
+from .problem.plan import invest as invest
 from .results.load import load_result as load_result
 from .simulator.given import simulate as simulate
 from .simulator.replay import replay as replay
@@ -25,6 +26,7 @@ from .studies.mesh_study import mesh_study as mesh_study
 from .studies.outage import outage as outage
 from .studies.rolling import rolling as rolling
 from .studies.screen import screen as screen
+from .studies.typical_days import typical_days as typical_days
 from .studies.unseen import try_first_stage as try_first_stage
 from .sweeps.store import open_sweep as open_sweep
 from .sweeps.sweep import sweep as sweep

@@ -93,6 +93,15 @@ class Accessor:
 
         return violation_table(self._dataset)
 
+    def built_case(self, case: "xr.Dataset | PathLike | None" = None) -> xr.Dataset:
+        """Return the case of a plan with what it builds, and with nothing more on offer.
+
+        Given another `case`, such as the year that the plan's typical days stand for, it builds into that.
+        """
+        from pgflex.studies.built import built_case
+
+        return built_case(self._dataset, case)
+
     def point(self, **labels: Any) -> xr.Dataset:
         """Return one point of a sweep, as the result that `solve` would return."""
         from pgflex.sweeps.assembly import point_of

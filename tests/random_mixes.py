@@ -1,4 +1,4 @@
-"""Four properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
+"""Properties of seeded mixes of commitment, ramps, reserve, outages, stores, modes and scenarios.
 
 The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAST`.
 """
@@ -6,6 +6,7 @@ The tests try a few seeds. For more, run `python tests/random_mixes.py FIRST LAS
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -234,6 +235,41 @@ def write_a_component_oneself(seed):
     return "held"
 
 
+def run_what_a_plan_builds(seed):
+    """Each period costs the same when it is solved alone, and no other choice of the pipe is cheaper."""
+    case, options, rng = mix(seed)
+    options.pop("restore", None)
+    case = pgflex.add(case, wind_farm={"wind_farm_bus": ["hub"], "wind_available": 10})
+    offers = {"wind_farm": 150, "battery": 40, "battery_energy": 20, "storage": 0.2}
+    offers = {
+        f"{name}_build_cost": cost * rng.random() * 7
+        for name, cost in offers.items()
+        if name.split("_e")[0] in case.dims
+    }
+    offers["generator_build_cost"] = ("generator", [np.nan, np.nan, rng.uniform(10, 300)])
+    demand = case.power_demand * xr.DataArray([1, rng.uniform(0.8, 1.6)], dims="period")
+    case = case.assign(
+        offers | {"power_demand": demand, "period_weight": ("period", [5, 2]), "wind_farm_build_max": 60}
+    )
+    if "pipe" in case.dims:
+        case = case.assign(pipe_build_cost=("pipe", [np.nan, rng.uniform(0, 2e4)]))
+    try:
+        plan = pgflex.invest(case, **options)
+    except (pgflex.SolveError, pgflex.CaseError):
+        return "no schedule"
+    built = plan.pgflex.built_case()
+    alone = [
+        pgflex.solve(built.isel(period=each), initial="periodic", **options).cost.item() for each in (0, 1)
+    ]
+    assert np.dot(alone, [5, 2]) + plan.build_cost.item() == pytest.approx(plan.cost.item(), rel=3e-4)
+    if "pipe" in case.dims:
+        there, cost = case.drop_vars("pipe_build_cost"), case.pipe_build_cost.values[1]
+        other, cost = (there.isel(pipe=[0]), 0) if plan.pipe_built.any() else (there, cost)
+        with suppress(pgflex.SolveError):
+            assert plan.cost.item() <= (pgflex.invest(other, **options).cost.item() + cost) * (1 + 3e-4)
+    return "held"
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*reserve")
     outcomes = Counter()
@@ -244,6 +280,7 @@ if __name__ == "__main__":
             screen_a_plan,
             write_a_component_oneself,
             resume_with_a_guide,
+            run_what_a_plan_builds,
         ):
             try:
                 outcomes[test.__name__, test(seed)] += 1

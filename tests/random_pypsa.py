@@ -122,3 +122,53 @@ def commitment(island):
         ramp_limit_start_up=np.maximum(up, least),
         ramp_limit_shut_down=np.maximum(down, least),
     )
+
+
+def expansion(island):
+    """Each kind of component that can be extended, from a given capacity that may also shrink."""
+    island.add_buses("abc")
+    add, draw, profile = island.add, island.rng.uniform, island.profile
+
+    def free(attribute, count, low, high):
+        own = {
+            "": draw(0, 40, count) * (draw(0, 1, count) < 0.7),
+            "_extendable": True,
+            "_min": draw(0, 15, count),
+        }
+        own["_max"] = np.where(draw(0, 1, count) < 0.5, np.inf, draw(40, 150, count))
+        return {attribute + key: value for key, value in own.items()} | {
+            "capital_cost": draw(low, high, count)
+        }
+
+    add(
+        "Line",
+        ["ab", "bc"],
+        bus0="ab",
+        bus1="bc",
+        x=draw(5, 30, 2),
+        s_max_pu=profile(2, 0.7, 1),
+        **free("s_nom", 2, 5, 60),
+    )
+    add("Transformer", ["ca"], bus0="c", bus1="a", x=0.02, **free("s_nom", 1, 5, 60) | {"s_nom": 50})
+    add(
+        "Link",
+        ["in", "both"],
+        bus0="ab",
+        bus1="cc",
+        efficiency=[0.9, 1],
+        p_min_pu=[0, -0.8],
+        **free("p_nom", 2, 5, 60),
+    )
+    plants = {
+        "marginal_cost": draw(10, 90, 3),
+        "p_min_pu": [0.2, 0, 0],
+        "p_max_pu": [1, 0.9, 1],
+        "sign": [1, 1, 2],
+    }
+    plants |= {"overnight_cost": [np.nan, 2e6, np.nan], "discount_rate": 0.07, "lifetime": 25, "fom_cost": 3}
+    add("Generator", ["coal", "oil", "double"], bus="abc", **plants, **free("p_nom", 3, 50, 600))
+    names = ["onwind", "solar"]
+    add("Generator", names, bus="ab", carrier=names, p_max_pu=profile(2, 0, 1), **free("p_nom", 2, 50, 300))
+    unit = {"max_hours": draw(2, 4), "efficiency_store": 0.9, "p_min_pu": -0.7, "standing_loss": 0.01}
+    add("StorageUnit", ["pump"], bus="c", cyclic_state_of_charge=True, **unit, **free("p_nom", 1, 10, 100))
+    add("Store", ["tank"], bus="b", e_cyclic=True, standing_loss=0.03, **free("e_nom", 1, 5, 40))

@@ -23,7 +23,7 @@ def rank_in_group(group: np.ndarray) -> np.ndarray:
 
 
 def joined(first: Coords, second: Coords) -> Coords:
-    """The dimensions of both, with scenario and time first. Shared ones need the same labels."""
+    """The dimensions of both, with those of the steps first. Shared ones need the same labels."""
     for dim in first.keys() & second.keys():
         if first[dim] is not second[dim] and not first[dim].equals(second[dim]):
             raise ValueError(
@@ -31,7 +31,7 @@ def joined(first: Coords, second: Coords) -> Coords:
             )
     more, fewer = (second, first) if len(second) > len(first) else (first, second)
     merged = {dim: index for dim, index in fewer.items() if dim not in more} | more
-    return {dim: merged[dim] for dim in ("scenario", "time") if dim in merged} | merged
+    return {dim: merged[dim] for dim in ("scenario", "period", "time") if dim in merged} | merged
 
 
 def laid_out(array: np.ndarray, own: Coords, coords: Coords) -> np.ndarray:

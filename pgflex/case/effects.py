@@ -14,6 +14,7 @@ import xarray as xr
 from pgflex.case.kinds import is_result
 from pgflex.case.real_gas import likely_emissions
 from pgflex.case.schema import CASE_DIMS, FIELDS, GAS_DESCRIPTION, GAS_PROPERTIES, filled
+from pgflex.case.sizes import SIZES
 from pgflex.constants import ATMOSPHERE
 from pgflex.errors import PgflexWarning
 
@@ -28,6 +29,7 @@ _ONLY_WITH |= {"supply_initial": "supply_ramp"} | dict.fromkeys(
     ("supply_day_elapsed", "supply_daily_owed", "supply_daily_unused"), "supply_daily_min or supply_daily_max"
 )
 _MOST_BURNT = 20  # MW of gas for each MW: an efficiency of 5 %
+_ONLY_WITH |= {field.name: size.fields[0].name for size in SIZES.values() for field in size.fields[1:]}
 
 
 @contextmanager

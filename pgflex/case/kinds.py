@@ -31,3 +31,13 @@ def without_additions(result: xr.Dataset) -> xr.Dataset:
 def is_two_stage(result: xr.Dataset) -> bool:
     """Tell whether a result has a first stage and still has all its scenarios."""
     return "first_stage" in result.attrs and "scenario" in result.dims
+
+
+def is_plan(result: xr.Dataset) -> bool:
+    """Tell whether a result is from `invest`, with all its periods or some."""
+    return "periods" in result.attrs
+
+
+def is_joint(result: xr.Dataset) -> bool:
+    """Tell whether a result still has the scenarios or the periods that were solved together."""
+    return is_two_stage(result) or (is_plan(result) and "period" in result.dims)

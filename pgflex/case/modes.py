@@ -5,6 +5,7 @@ import xarray as xr
 
 from pgflex.case.columns import column
 from pgflex.case.schema import by_step, filled
+from pgflex.case.sizes import is_unbuilt, is_undecided
 from pgflex.components.station import MODES, STATIONS
 
 
@@ -18,6 +19,10 @@ def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
         text = filled(case, f"{table}_mode")
         for mode in MODES:
             allowed[mode] = by_step(case, text.copy(data=np.char.find(text.values.astype(str), mode) >= 0))
+        if f"{table}_build_cost" in case.variables:
+            is_open = is_undecided(case, table)
+            allowed["closed"] = allowed["closed"] | by_step(case, is_open)
+            in_service = in_service & by_step(case, is_open | ~is_unbuilt(case, table))
         is_off = by_step(case, f"{table}_flow_max") == 0
         for mode in ("active", "reverse"):
             allowed["closed"] = allowed["closed"] | (allowed[mode] & is_off)

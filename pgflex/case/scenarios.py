@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import FIELDS, SCENARIO
+from pgflex.case.schema import FIELDS, SCENARIO, outer_dim
 from pgflex.case.standard import as_label, extra_dims, standardise
 from pgflex.errors import CaseError, suggest
 
@@ -58,18 +58,8 @@ def standard_for(case: xr.Dataset, first_stage: Any) -> xr.Dataset:
         raise CaseError(
             "first_stage needs a case with the dimension 'scenario'. Give it to what is uncertain."
         )
-    if others := [dim for dim in extra_dims(case) if dim != SCENARIO]:
-        raise CaseError(f"The case also has the dimension {others[0]!r}. Solve its points with pgflex.sweep.")
-    count, case = case.sizes[SCENARIO], case.assign_coords({SCENARIO: case[SCENARIO].variable})
-    if not case.indexes[SCENARIO].is_unique:
-        raise CaseError("Two scenarios have the same label. Give each its own.")
-    for name in (name for name, field in FIELDS.items() if field.refers and name in case):
-        if SCENARIO in case[name].dims:
-            if (case[name] != case[name].isel({SCENARIO: 0})).any():
-                raise CaseError(
-                    f"{name} differs by scenario, but all share one network. Use outages instead."
-                )
-            case[name] = case[name].isel({SCENARIO: 0}, drop=True)
+    case = along_one(case, SCENARIO)
+    count = case.sizes[SCENARIO]
     probability = np.broadcast_to(case.get("scenario_probability", 1 / count), count)
     if abs(probability.sum() - 1) > _SUM_ERROR:
         raise CaseError(
@@ -79,29 +69,45 @@ def standard_for(case: xr.Dataset, first_stage: Any) -> xr.Dataset:
     return case.assign(scenario_probability=(SCENARIO, probability, FIELDS["scenario_probability"].attrs))
 
 
+def along_one(case: xr.Dataset, dim: str) -> xr.Dataset:
+    """Return a standard case whose only extra dimension is `dim`, with labels and one network for all."""
+    if others := [each for each in extra_dims(case) if each != dim]:
+        raise CaseError(f"The case also has the dimension {others[0]!r}. Solve its points with pgflex.sweep.")
+    case = case.assign_coords({dim: case[dim].variable})
+    if not case.indexes[dim].is_unique:
+        raise CaseError(f"Two {dim}s have the same label. Give each its own.")
+    for name in (name for name, field in FIELDS.items() if field.refers and name in case):
+        if dim in case[name].dims:
+            if (case[name] != case[name].isel({dim: 0})).any():
+                raise CaseError(f"{name} differs by {dim}, but all share one network. Use outages instead.")
+            case[name] = case[name].isel({dim: 0}, drop=True)
+    return case
+
+
 def scenarios_of(dataset: xr.Dataset) -> list[xr.Dataset]:
-    if SCENARIO not in dataset.dims:
-        return [dataset]
-    return [dataset.isel({SCENARIO: number}) for number in range(dataset.sizes[SCENARIO])]
+    """Return the scenarios, or a plan's periods. Any other Dataset is its own only one."""
+    dim = outer_dim(dataset)
+    return [dataset.isel({dim: number}) for number in range(dataset.sizes[dim])] if dim else [dataset]
 
 
 def for_each_scenario(function: Callable[[xr.Dataset], xr.Dataset], dataset: xr.Dataset) -> xr.Dataset:
-    """Apply a function to each scenario. A variable gets that dimension if it had it or now differs by it."""
+    """Apply a function to each of `scenarios_of`. A variable gets their dimension if it had it or differs."""
     parts = [function(each) for each in scenarios_of(dataset)]
-    if SCENARIO not in dataset.dims:
+    if (dim := outer_dim(dataset)) is None:
         return parts[0]
-    had = [name for name, each in dataset.data_vars.items() if SCENARIO in each.dims]
+    had = [name for name, each in dataset.data_vars.items() if dim in each.dims]
     first = parts[0].data_vars.variables
     differ = [name for name in first if not all(first[name].equals(part.variables[name]) for part in parts)]
-    return stacked(parts, {*had, *differ}, dataset[SCENARIO].variable)
+    return stacked(parts, {*had, *differ}, dataset[dim].variable)
 
 
 def stacked(parts: list[xr.Dataset], names: set, labels: xr.Variable) -> xr.Dataset:
-    """Join scenarios into one Dataset, in which the variables with these `names` have that dimension."""
-    first = parts[0].drop_vars(SCENARIO, errors="ignore")
-    by_scenario = {
-        name: ((SCENARIO, *each.dims), np.array([part.variables[name].values for part in parts]), each.attrs)
+    """Join parts into one Dataset, in which the variables with these `names` have the labels' dimension."""
+    (dim,) = labels.dims
+    first = parts[0].drop_vars([dim], errors="ignore")
+    by_part = {
+        name: ((dim, *each.dims), np.stack([part.variables[name].values for part in parts]), each.attrs)
         for name, each in first.data_vars.variables.items()
         if name in names
     }
-    return first.assign(by_scenario).assign_coords({SCENARIO: labels})
+    return first.assign(by_part).assign_coords({dim: labels})

@@ -10,7 +10,8 @@ from pgflex.components.base import CURVE_POINT, Field
 CASE_ATTRIBUTES = ("name", "source", "not_modelled", "dt", "pgflex_format")
 FORMAT = 3  # of cases, results and sweep stores; stored as the attribute `pgflex_format`
 DEFAULT_START = "2025-01-01"  # for input that has no dates
-SCENARIO = "scenario"
+SCENARIO, PERIOD = "scenario", "period"
+WEIGHTS = {SCENARIO: "scenario_probability", PERIOD: "period_weight"}  # by the outer dimension
 CASE_DIMS = {"time", CURVE_POINT, *TABLES}
 
 _SINGLE_NUMBERS = [
@@ -43,6 +44,10 @@ _SINGLE_NUMBERS = [
           sparse=True),
     Field("scenario_probability", "1", 1.0, "over the dimension `scenario`; equal if absent", sign="positive",
           plausible=(0, 1), sparse=True),
+    Field("period_weight", "1/year", 1.0, "over the dimension `period`: how often it comes in a year",
+          sign="positive", sparse=True),
+    Field("period_days", "1", "", "the days that a period stands for, counted from 0, as in `0 1 5`",
+          sparse=True),
     Field("base_power", "MW", 100.0, "base of the per-unit reactances", sign="positive"),
 ]  # fmt: skip
 FIELDS = {field.name: field for field in _SINGLE_NUMBERS}
@@ -89,6 +94,19 @@ def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
     return variable.set_dims(sizes).values
 
 
+def outer_dim(dataset: xr.Dataset) -> str | None:
+    """Name the dimension of the parts that one problem holds side by side: scenarios, or a plan's periods."""
+    if WEIGHTS[PERIOD] in dataset.variables and PERIOD in dataset.variables[WEIGHTS[PERIOD]].dims:
+        return PERIOD
+    return SCENARIO if SCENARIO in dataset.dims else None
+
+
+def weights(dataset: xr.Dataset) -> xr.Variable:
+    """Return how much each scenario or period counts, or 1 if there are none."""
+    dim = outer_dim(dataset)
+    return dataset.variables[WEIGHTS[dim]] if dim else xr.Variable((), 1.0)
+
+
 def step_dims(case: xr.Dataset) -> tuple[str, ...]:
     """Name the dimensions that come before a table's."""
-    return (SCENARIO, "time") if SCENARIO in case.dims else ("time",)
+    return (dim, "time") if (dim := outer_dim(case)) else ("time",)

@@ -23,21 +23,29 @@ from pgflex.case.schema import (
     FORMAT,
     GAS_DESCRIPTION,
     TABLES,
+    WEIGHTS,
     Field,
 )
+from pgflex.case.sizes import without_unbuilt
 from pgflex.case.species import composition_text
 from pgflex.case.time import format_duration, is_even, round_times, time_step
 from pgflex.errors import CaseError, suggest
 
 
 def standardise(
-    case: xr.Dataset, *, allow_extra_dims: bool = False, complete: bool = True, origin: Origin | None = None
+    case: xr.Dataset,
+    *,
+    allow_extra_dims: bool = False,
+    complete: bool = True,
+    candidates: bool = False,
+    origin: Origin | None = None,
 ) -> xr.Dataset:
     """Return a checked copy with string labels, the schema's units and dimensions, and all defaults.
 
     Tables without rows are left out. Variables outside the schema are kept as they are.
     Raises one CaseError that lists every problem, and warns of what has no effect. A case that is only
-    being read, built or saved is not `complete`.
+    being read, built or saved is not `complete`. A complete one loses what is not built, unless it keeps its
+    `candidates`.
     """
     if not isinstance(case, xr.Dataset):
         raise CaseError(f"A case is an xarray.Dataset, not {type(case).__name__}. Use pgflex.load_case.")
@@ -46,8 +54,8 @@ def standardise(
         raise CaseError(
             f"The case has the extra dimension {', '.join(map(repr, extra))}. "
             "Solve every point with pgflex.sweep, or pick one with case.sel."
-            + " For one decision across all scenarios, give first_stage."
-            * ("scenario" in extra)
+            + " For one decision across all scenarios, give first_stage." * ("scenario" in extra)
+            + " For a year of these periods, use pgflex.invest." * ("period" in extra)
         )
     tables = [table for table in TABLES if case.sizes.get(table)]
     if "node" not in tables and "bus" not in tables:
@@ -91,7 +99,8 @@ def standardise(
         raise CaseError(problems)
     if standard.sizes["time"] > 1:  # so that one step, once selected, still knows its length
         standard.attrs["dt"] = format_duration(time_step(standard))
-    return standard.drop_vars("pipe_roughness") if "pipe_roughness" in variables else standard
+    standard = standard if candidates or not complete else without_unbuilt(standard)
+    return standard.drop_vars("pipe_roughness", errors="ignore")
 
 
 def _with_gaps_filled(case: xr.Dataset) -> xr.Dataset:
@@ -100,7 +109,7 @@ def _with_gaps_filled(case: xr.Dataset) -> xr.Dataset:
         return case
     filled = {}
     for name, field in FIELDS.items():
-        if field.sparse and name in case.variables and name != "scenario_probability":
+        if field.sparse and name in case.variables and name not in WEIGHTS.values():
             given = case.variables[name]
             if (is_absent := given.isnull().all(CASE_DIMS & set(given.dims))).any():
                 filled[name] = given.astype(object).where(~is_absent, field.default)

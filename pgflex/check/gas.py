@@ -108,7 +108,8 @@ class Storage(Store):
     def equations(self) -> Iterator[Residual]:
         if "storage_level" in self.result:  # a simulation has only the flow
             level = self["storage_level"]
-            before = level[-1] if self.is_periodic else self["storage_initial"]
+            wraps = self.is_periodic and "storage_day_level" not in self.result
+            before = level[-1] if wraps else self["storage_initial"]
             error = np.diff(level, axis=0, prepend=before[None]) / self.seconds + self["storage_flow"]
             yield Residual("storage_balance", "kg/s", "storage", np.abs(error))
 

@@ -14,11 +14,17 @@ from pgflex.constants import WHOLE_STEPS
 
 
 def across_scenarios(scenarios: list[xr.Dataset], cost: float, is_relaxed: bool) -> pd.DataFrame:
-    """Return the largest error of each kind in any scenario."""
-    tables = [tabulate(scenarios[0], _common(scenarios, cost), is_relaxed)]
-    for each in scenarios:
+    return across(
+        "scenario", scenarios, tabulate(scenarios[0], _common(scenarios, cost), is_relaxed), is_relaxed
+    )
+
+
+def across(dim: str, parts: list[xr.Dataset], common: pd.DataFrame, is_relaxed: bool) -> pd.DataFrame:
+    """Return the largest error of each kind in any scenario or period, and those in what they share."""
+    tables = [common]
+    for each in parts:
         table = largest_errors(each, is_relaxed)
-        tables.insert(-1, table.assign(where=table["where"] + f", scenario {each['scenario'].item()}"))
+        tables.insert(-1, table.assign(where=table["where"] + f", {dim} {each[dim].values}"))
     table = pd.concat(tables).reset_index()
     worst = (table["error"] / table["tolerance"]).groupby(table["check"], sort=False).idxmax()
     return table.loc[worst].set_index("check")

@@ -15,7 +15,7 @@ from pgflex.log import LOGGER
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-_RUNS = runs.solve, runs.compare, runs.sweep, runs.rolling
+_RUNS = runs.solve, runs.compare, runs.sweep, runs.rolling, runs.invest
 _ON_RESULTS = results.replay, results.screen, results.flexibility, results.statistics, results.report
 for command in (*_RUNS, *_ON_RESULTS, cases.cases, cases.info, cases.convert):
     app.command()(flags.with_shared_flags(command))

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 from typer import Option
 
-from pgflex.case.kinds import is_result, is_sweep
+from pgflex.case.kinds import is_plan, is_result, is_sweep
 from pgflex.case.schema import tables_of
 from pgflex.errors import CaseError
 from pgflex.io.files import atomic, check_writable
@@ -81,7 +81,7 @@ def _plain(value: Any) -> Any:
 
 
 def _description(dataset: xr.Dataset) -> dict[str, Any]:
-    from pgflex.results import measures, summary, whole
+    from pgflex.results import measures, plan, summary, whole
 
     if is_sweep(dataset):
         return {"points": summary.points_of(dataset)}
@@ -90,9 +90,11 @@ def _description(dataset: xr.Dataset) -> dict[str, Any]:
     found["components"] = {table: dataset.sizes[table] for table in tables_of(dataset)}
     if is_result(dataset):
         own = whole.with_own_cost(dataset)
-        numbers = ("status", "cost", "lower_bound", "hold_premium", "solve_time")
+        numbers = ("status", "cost", "lower_bound", "hold_premium", "build_cost", "solve_time")
         found |= {name: own[name].item() for name in numbers if name in own}
         found |= {"cost_parts": measures.cost_by_part(own)} if "cost_parts" in own else {}
+        if is_plan(own):
+            found["built"] = pd.DataFrame(plan.built_rows(own), columns=["name", "amount", "unit", "cost"])
         found["measures"] = measures.figures(own)
         with suppress(CaseError):
             found["binding"] = dataset.pgflex.binding()

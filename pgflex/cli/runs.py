@@ -55,6 +55,9 @@ def sweep(
     warm_start: Annotated[
         bool, Option("--warm-start", help="Start nlp from the middle point's optimum.")
     ] = False,
+    invest: Annotated[
+        bool | None, Option(help="Make each point a plan. By default if the case asks for it.")
+    ] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
@@ -69,6 +72,7 @@ def sweep(
     from pgflex.sweeps.pool import connect
 
     family = _scaled(source.load(), scale or [])
+    options = _without_usual_start(options) | {"invest": invest}
     with connect(scheduler) as client:
         study = pgflex.sweep(
             family, store=store, retry=retry, warm_start=warm_start, workers=workers, client=client, **options
@@ -102,6 +106,25 @@ def rolling(
             raise
         write_netcdf(error.finished, path := output.path.with_suffix(".finished.nc"))
         raise SolveError(f"{error}\nThe finished part was written to {path}.") from None
+
+
+def invest(
+    source: flags.Source,
+    output: Output,
+    options: dict[str, Any],
+    days: Annotated[int | None, Option(help="First reduce the case to so many typical days.")] = None,
+) -> None:
+    """Find what to build, at the least yearly cost."""
+    output.check(source.case)
+    case = source.load() if days is None else pgflex.typical_days(source.load(), days)
+    if days is not None and not output.as_json:
+        print(case.pgflex.summary(), end="\n\n")
+    output.show(pgflex.invest(case, **_without_usual_start(options)))
+
+
+def _without_usual_start(options: dict[str, Any]) -> dict[str, Any]:
+    """The flag has a default, which a plan would refuse."""
+    return {name: value for name, value in options.items() if (name, value) != ("initial", "steady")}
 
 
 def _scaled(case: xr.Dataset, scales: list[str]) -> xr.Dataset:

@@ -1,8 +1,10 @@
 """What a component declares."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from functools import cached_property, partial
+from math import inf, nan
 from typing import Any, Literal
 
 from pgflex.components.builder import Builder, Case
@@ -67,6 +69,7 @@ class Variable:
     needed_by: tuple[str, ...] | None = None
     is_text: bool = False
     capacity: str | None = None  # the field against which the statistics measure the component's use
+    grows: tuple[str, str] = ("", "")  # its lower and upper limit, if a plan can move them. "-" negates
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -83,6 +86,59 @@ class Rule:
     complaint: str
 
 
+@dataclass(frozen=True)
+class Size:
+    """A capacity on top of what is there. Without a `unit`, it is a candidate that is built whole or not.
+
+    `growth` says by limit how far that grows for each unit built, unless the case says otherwise: a number,
+    another limit whose growth it shares, or a function of the limit itself.
+    """
+
+    table: str
+    unit: str = "1"
+    growth: Mapping[str, float | str | Callable] = dataclasses.field(default_factory=dict)
+    part: str = ""  # of a table that has a second size
+
+    @property
+    def name(self) -> str:
+        return f"{self.table}_{self.part}" if self.part else self.table
+
+    @property
+    def is_whole(self) -> bool:
+        return self.unit == "1"
+
+    @property
+    def is_adjustable(self) -> bool:
+        """Whether a case may say how its limits grow."""
+        return not self.part
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        own, name, unit = partial(Field, sparse=True, sign="any", table=self.table), self.name, self.unit
+        if self.is_whole:
+            return [
+                own(f"{name}_build_cost", "currency/year", nan, "cost of building it; if empty, it is there"),
+                own(f"{name}_built", "1", nan, "1 if a plan builds it", plausible=(0, 1)),
+            ]
+        meaning = "growth of {} for each {} built; if empty, the usual one".format
+        return [
+            own(f"{name}_build_cost", f"currency/{unit}/year", nan, "cost of more; if empty, none is built"),
+            own(
+                f"{name}_build_min",
+                unit,
+                0.0,
+                "least to build; below 0, that much may be given up",
+                at_most=f"{name}_build_max",
+            ),
+            own(f"{name}_build_max", unit, inf, "most to build"),
+            own(f"{name}_built", unit, nan, "what a plan builds, which the limits beside it include"),
+            *(
+                own(f"{limit}_per_built", "1", nan, meaning(limit, unit), time="optional")
+                for limit in (self.growth if self.is_adjustable else ())
+            ),
+        ]
+
+
 @dataclass
 class Component:
     table: str
@@ -92,10 +148,12 @@ class Component:
     equations: Callable[[Builder, Case], None]
     rules: Sequence[Rule] = ()
     symbol: Literal["", "triangle", "ring", "dashed"] = ""  # on the map
+    sizes: Sequence[Size] = ()
     since: int = 1  # the format in which it came. Before that, a program could use its names
 
     def __post_init__(self) -> None:
         self.fields = [replace(field, table=self.table) for field in self.fields]
+        self.fields += [field for size in self.sizes for field in size.fields]
         self.variables = [replace(each, dims=each.dims or ("time", self.table)) for each in self.variables]
         self.joins = self.fields[0].refers if self.fields[0].name == f"{self.table}_from" else None
         if self.joins:

@@ -1,10 +1,10 @@
 """A store of power: a battery, pumped hydro or a reservoir."""
 
-from math import nan
+from math import inf, nan
 
 import numpy as np
 
-from pgflex.components.base import SHARES, Component, Field, Rule, Variable, in_service, place
+from pgflex.components.base import SHARES, Component, Field, Rule, Size, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
 from pgflex.components.levels import aim_fields
 
@@ -46,14 +46,21 @@ FIELDS = [
     *aim_fields("battery", "MWh"),
 ]  # fmt: skip
 VARIABLES = [
-    Variable("battery_charge", "MW", "power drawn by the battery"),
-    Variable("battery_discharge", "MW", "power given by the battery", capacity="battery_power"),
+    Variable("battery_charge", "MW", "power drawn by the battery", grows=("", "battery_charge_max")),
+    Variable(
+        "battery_discharge",
+        "MW",
+        "power given by the battery",
+        capacity="battery_power",
+        grows=("", "battery_power"),
+    ),
     Variable(
         "battery_level",
         "MWh",
         "energy at the end of the step",
         carried_to="battery_initial",
         final="battery_final",
+        grows=("", "battery_capacity"),
     ),
     Variable("battery_spill", "MW", "inflow that is not stored", needed_by=("battery_inflow",)),
     Variable("battery_reserve", "MW", "upward reserve that it holds", needed_by=("battery_reserve_max",)),
@@ -97,9 +104,11 @@ def equations(m: Builder, case: Case) -> None:
 
 
 def _limit_level(m: Builder, case: Case, level: Expression) -> None:
-    least, most = case.battery_level_min, np.fmin(case.battery_level_max, case.battery_capacity)
-    applies = m.by_step(case.battery_in_service & ((least > 0) | (most < case.battery_capacity)))
-    m.limit_range("battery_level", (level >= least, level <= most), least == most, applies, "MWh")
+    full = m.grows("battery_capacity").choose(inf, case.battery_capacity)
+    least, most = case.battery_level_min, np.fmin(case.battery_level_max, full)
+    applies = m.by_step(case.battery_in_service & ((least > 0) | (most < full)))
+    sides = level >= least, level <= (most < inf).choose(most, 0)
+    m.limit_range("battery_level", sides, least == most, (applies, applies & (most < inf)), "MWh")
 
 
 def _back_reserve(m: Builder, case: Case, output: Expression, before: Expression, level: Expression) -> None:
@@ -125,4 +134,12 @@ def _share_start(m: Builder, case: Case, level: Expression) -> None:
     m.require("common_battery_level", start == start.take("scenario", 0), where=is_later & always_cyclic)
 
 
-COMPONENT = Component("battery", "power", FIELDS, VARIABLES, equations, RULES)
+SIZES = [
+    Size(
+        "battery",
+        "MW",
+        {"battery_power": 1.0, "battery_charge_max": "battery_power", "battery_capacity": 0.0},
+    ),
+    Size("battery", "MWh", {"battery_capacity": 1.0}, part="energy"),
+]
+COMPONENT = Component("battery", "power", FIELDS, VARIABLES, equations, RULES, sizes=SIZES)

@@ -21,8 +21,8 @@ class Switch:
         return Switch(self.on + other.on, self.may | other.may, self.is_chosen | other.is_chosen)
 
     @property
-    def table(self) -> str:
-        return list(self.on.coords)[-1]
+    def rows(self) -> Any:
+        return list(self.on.coords.values())[-1]
 
 
 class Balance(Protocol):
@@ -70,6 +70,13 @@ class Builder(Protocol):
     def burn(self, gas: Expression, at: str) -> None: ...
     def emit(self, tonnes: Expression) -> None: ...
     def count(self, name: str, amount: Expression) -> None: ...
+
+    # What a plan builds
+    days: Any  # for each day of its year the position of its period, or None
+
+    def grown(self, limit: str) -> Expression: ...
+    def grows(self, limit: str) -> Any: ...
+    def with_gas(self, flow: Expression, mean_pressure: Expression) -> Expression: ...
 
     # Steps and loops
     def change(self, expression: Expression, before: Any = None) -> Expression: ...

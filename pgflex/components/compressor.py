@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pgflex.components import station
-from pgflex.components.base import SHARES, Component, Field, Rule, Variable, ends, place
+from pgflex.components.base import SHARES, Component, Field, Rule, Size, Variable, ends, place
 from pgflex.components.builder import Builder, Case, Expression
 from pgflex.constants import MOTOR_EFFICIENCY, TURBINE_EFFICIENCY
 
@@ -108,4 +108,7 @@ def draw_per_power(case: Case) -> Any:
     return (case.compressor_bus != "") / case.compressor_drive_efficiency.fillna(MOTOR_EFFICIENCY)
 
 
-COMPONENT = Component("compressor", "gas", FIELDS, VARIABLES, equations, RULES, symbol="triangle")
+SIZES = [Size("compressor")]
+COMPONENT = Component(
+    "compressor", "gas", FIELDS, VARIABLES, equations, RULES, symbol="triangle", sizes=SIZES
+)

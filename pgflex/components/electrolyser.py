@@ -1,6 +1,6 @@
 """A plant that turns power into gas."""
 
-from pgflex.components.base import SHARES, Component, Field, Variable, in_service, place
+from pgflex.components.base import SHARES, Component, Field, Size, Variable, in_service, place
 from pgflex.components.builder import Builder, Case
 
 FIELDS = [
@@ -11,7 +11,15 @@ FIELDS = [
           sign="positive", plausible=SHARES),
     in_service("electrolyser"),
 ]  # fmt: skip
-VARIABLES = [Variable("electrolyser_power", "MW", "power turned into gas", capacity="electrolyser_capacity")]
+VARIABLES = [
+    Variable(
+        "electrolyser_power",
+        "MW",
+        "power turned into gas",
+        capacity="electrolyser_capacity",
+        grows=("", "electrolyser_capacity"),
+    )
+]
 
 
 def equations(m: Builder, case: Case) -> None:
@@ -22,4 +30,5 @@ def equations(m: Builder, case: Case) -> None:
     m.gas.inject(power * case.electrolyser_efficiency / case.heating_value, at="electrolyser_node")
 
 
-COMPONENT = Component("electrolyser", "both", FIELDS, VARIABLES, equations)
+SIZES = [Size("electrolyser", "MW", {"electrolyser_capacity": 1.0})]
+COMPONENT = Component("electrolyser", "both", FIELDS, VARIABLES, equations, sizes=SIZES)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pgflex.components import commitment, reserve
-from pgflex.components.base import CURVE_POINT, Component, Field, Rule, Variable, in_service, place
+from pgflex.components.base import CURVE_POINT, Component, Field, Rule, Size, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
 from pgflex.components.curves import lines
 from pgflex.constants import EXTRA_FUELS, MOST_POWER
@@ -38,7 +38,13 @@ FIELDS = [
     *commitment.FIELDS,
 ]  # fmt: skip
 VARIABLES = [
-    Variable("generation", "MW", "power generated", capacity="generation_max"),
+    Variable(
+        "generation",
+        "MW",
+        "power generated",
+        capacity="generation_max",
+        grows=("generation_min", "generation_max"),
+    ),
     Variable("generator_fuel", "kg/s", "all the gas that it draws", needed_by=EXTRA_FUELS),
     commitment.VARIABLE,
     *reserve.VARIABLES,
@@ -64,8 +70,9 @@ def equations(m: Builder, case: Case) -> None:
     output = m.variable("generation", lower=least, upper="generation_max", fixed="generation_fixed", room=on)
     price = case.generation_cost + case.carbon_price * case.generator_emissions
     spare = reserve.hold(m, case, price) if "reserve_required" in case.mesh else 0 * output
+    most = case.generation_max * on + m.grown("generation_max")
     if (is_coupled := case.generator_in_service & (is_free | ("reserve_required" in case.mesh))).array.any():
-        above, below = output >= case.generation_min * on, output + spare <= case.generation_max * on
+        above, below = output >= case.generation_min * on, output + spare <= most
         m.limit("generation_min", above, "MW", is_coupled & is_free, "least_output", room=on)
         m.limit("generation_max", below, "MW", is_coupled, "headroom", room=on)
     m.power.inject(output, at="generator_bus")
@@ -118,4 +125,5 @@ def _pieces(m: Builder, case: Case) -> list[Any]:
     return [m.values(each.reshape(*power.array.shape[:-1], -1), *power.coords) for each in found]
 
 
-COMPONENT = Component("generator", "power", FIELDS, VARIABLES, equations, RULES)
+SIZES = [Size("generator", "MW", {"generation_max": 1.0, "generation_min": 0.0})]
+COMPONENT = Component("generator", "power", FIELDS, VARIABLES, equations, RULES, sizes=SIZES)

@@ -4,7 +4,7 @@ from math import inf, nan
 
 import numpy as np
 
-from pgflex.components.base import Component, Field, Variable, ends, in_service
+from pgflex.components.base import Component, Field, Size, Variable, ends, in_service
 from pgflex.components.builder import Builder, Case
 
 FIELDS = [
@@ -19,7 +19,15 @@ FIELDS = [
           plausible=(-360, 360), sparse=True),
     in_service("line"),
 ]  # fmt: skip
-VARIABLES = [Variable("line_flow", "MW", "flow on the line", capacity="line_capacity")]
+VARIABLES = [
+    Variable(
+        "line_flow",
+        "MW",
+        "flow on the line",
+        capacity="line_capacity",
+        grows=("-line_capacity", "line_capacity"),
+    )
+]
 
 
 def equations(m: Builder, case: Case) -> None:
@@ -43,4 +51,5 @@ def equations(m: Builder, case: Case) -> None:
             m.limit(name, within, "degree", where=applies)
 
 
-COMPONENT = Component("line", "power", FIELDS, VARIABLES, equations)
+SIZES = [Size("line", "MW", {"line_capacity": 1.0})]
+COMPONENT = Component("line", "power", FIELDS, VARIABLES, equations, sizes=SIZES)

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from pgflex.components.base import SHARES, Component, Field, Rule, Variable, ends, in_service
+from pgflex.components.base import SHARES, Component, Field, Rule, Size, Variable, ends, in_service
 from pgflex.components.builder import Builder, Case
 
 FIELDS = [
@@ -16,7 +16,13 @@ FIELDS = [
     in_service("link"),
 ]  # fmt: skip
 VARIABLES = [
-    Variable("link_flow", "MW", "power that the link takes from its from-bus", capacity="link_flow_max")
+    Variable(
+        "link_flow",
+        "MW",
+        "power that the link takes from its from-bus",
+        capacity="link_flow_max",
+        grows=("link_flow_min", "link_flow_max"),
+    )
 ]
 RULES = [
     Rule("link_flow_min", "link_efficiency", lambda a, b: (a < 0) & (b < 1),
@@ -32,4 +38,7 @@ def equations(m: Builder, case: Case) -> None:
     m.pay(m.hours * case.link_cost * flow)
 
 
-COMPONENT = Component("link", "power", FIELDS, VARIABLES, equations, RULES, symbol="dashed", since=2)
+SIZES = [Size("link", "MW", {"link_flow_max": 1.0, "link_flow_min": lambda least: -1.0 * (least < 0)})]
+COMPONENT = Component(
+    "link", "power", FIELDS, VARIABLES, equations, RULES, symbol="dashed", since=2, sizes=SIZES
+)

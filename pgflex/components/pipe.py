@@ -4,7 +4,7 @@ from math import inf, nan
 
 import numpy as np
 
-from pgflex.components.base import DIAMETERS, SHARES, Component, Field, Variable, ends, in_service
+from pgflex.components.base import DIAMETERS, SHARES, Component, Field, Size, Variable, ends, in_service
 from pgflex.components.builder import Builder, Case, Expression
 
 _BY_SEGMENT = ("time", "segment")
@@ -34,20 +34,21 @@ def equations(m: Builder, case: Case) -> None:
     p_from, p_to = m.segment_pressures()
     p_mean = (p_from + p_to) / 2
     flow = m.add_variable("segment_flow", "segment", -inf, inf, "kg/s")
+    p_gas = m.with_gas(flow, p_mean)
     stores = ~case.segment_in_service | (m.physics != "st")  # a shut pipe keeps its gas in any physics
     has_inertia = m.physics == "dy"
 
-    packing = stores * case.capacitance * m.change(p_mean, m.start_pressure) / m.seconds
+    packing = stores * case.capacitance * m.change(p_gas, m.start_pressure) / m.seconds
     inflow, outflow = flow + packing / 2, flow - packing / 2
     inertia = has_inertia * case.inertance * m.change(flow, m.start_flow) / m.seconds
-    loss = p_from - p_to - inertia - case.incline * p_mean
+    loss = p_from - p_to - inertia - case.incline * p_gas
 
     m.gas.inject(-inflow, at="segment_from")
     m.gas.inject(outflow, at="segment_to")
     m.friction_law(case.resistance, p_from, p_to, p_mean, flow, inflow, outflow, loss)
     if (pipes := case.coords.get("pipe")) is not None:  # a resistor holds no gas, whatever its label
         owner = pipes.get_indexer(case.segment_owner.array)
-        m.count("linepack", (case.capacitance * p_mean).sum_at("segment", owner, pipes))
+        m.count("linepack", (case.capacitance * p_gas).sum_at("segment", owner, pipes))
     _restore(m, case, p_mean)
     if "steady_start" in case.mesh and m.start_pressure is not None:
         _keep_start(m, case, "pressure", m.change(p_mean, m.start_pressure), _KEPT_PRESSURE)
@@ -81,4 +82,5 @@ def _restore(m: Builder, case: Case, p_mean: Expression) -> None:
         m.limit("restore_linepack", gain >= 0, "kg", where=can_gain)
 
 
-COMPONENT = Component("pipe", "gas", FIELDS, VARIABLES, equations)
+SIZES = [Size("pipe")]
+COMPONENT = Component("pipe", "gas", FIELDS, VARIABLES, equations, sizes=SIZES)

@@ -1,6 +1,8 @@
 """Wind, solar and other variable power, which may be curtailed."""
 
-from pgflex.components.base import Component, Field, Variable, in_service, place
+from typing import Any
+
+from pgflex.components.base import Component, Field, Size, Variable, in_service, place
 from pgflex.components.builder import Builder, Case
 from pgflex.constants import MOST_POWER
 
@@ -15,7 +17,9 @@ FIELDS = [
     Field("wind_cost", "currency/MWh", 0.0, "cost of the power used", time="optional", sign="any",
           sparse=True),
 ]  # fmt: skip
-VARIABLES = [Variable("wind", "MW", "wind power used", capacity="wind_available")]
+VARIABLES = [
+    Variable("wind", "MW", "wind power used", capacity="wind_available", grows=("", "wind_available"))
+]
 
 
 def equations(m: Builder, case: Case) -> None:
@@ -26,4 +30,11 @@ def equations(m: Builder, case: Case) -> None:
     m.pay(m.hours * case.wind_cost * used)
 
 
-COMPONENT = Component("wind_farm", "power", FIELDS, VARIABLES, equations)
+def _share_of_peak(available: Any) -> Any:
+    """A farm's size is taken to be its highest availability."""
+    peak = available.max(set(available.dims) - {"wind_farm"})
+    return available / peak.where(peak > 0, 1)
+
+
+SIZES = [Size("wind_farm", "MW", {"wind_available": _share_of_peak})]
+COMPONENT = Component("wind_farm", "power", FIELDS, VARIABLES, equations, sizes=SIZES)

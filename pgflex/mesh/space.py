@@ -37,7 +37,7 @@ def segment_counts(case: xr.Dataset, longest: float) -> np.ndarray:
 def add_segments(case: xr.Dataset, counts: np.ndarray, is_gated: np.ndarray, gravity: bool) -> xr.Dataset:
     """Add the points and the segments. A resistor is a segment with friction but no length.
 
-    `is_gated` says which pipes, and then which resistors, are ever out of service.
+    `is_gated` says which pipes, and then which resistors, are ever out of service or may not be built.
     """
     if gravity:
         _refuse_impossible_slopes(case)

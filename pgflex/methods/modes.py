@@ -7,7 +7,6 @@ import numpy as np
 
 from pgflex.algebra.expressions import Expression
 from pgflex.case.modes import tied_control_valves
-from pgflex.case.schema import SCENARIO
 from pgflex.components.station import MODES, STATIONS
 from pgflex.model.builder import formulate
 from pgflex.model.linear import LinearModel
@@ -30,7 +29,7 @@ def steady_step(model: LinearModel) -> LinearModel:
     Scenarios share their initial state, which seldom suits modes that were chosen for each alone.
     """
     mesh, dims = model.mesh, set(model.steps)
-    first = mesh.isel({"time": [0], SCENARIO: 0}, drop=True, missing_dims="ignore")
+    first = mesh.isel(dict.fromkeys(dims, 0) | {"time": [0]}, drop=True)
     means = {
         name: first[name].copy(data=each.mean(over, skipna=False).values.reshape(first[name].shape))
         for name, each in mesh.data_vars.variables.items()

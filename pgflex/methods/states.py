@@ -5,22 +5,32 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 
+from pgflex.case.sizes import CANDIDATES
 from pgflex.components.supplier import FEEDS
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
 from pgflex.methods.modes import Modes, binaries, choices, chosen_modes, plain_modes, steady_step
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
+from pgflex.methods.warm import FAR
 from pgflex.model.linear import LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverAnswer
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.diving import dives
 from pgflex.solvers.duality import without_cost
-from pgflex.solvers.integers import continuous, decisions, linearised, rins_neighbourhood, with_no_good_cuts
+from pgflex.solvers.integers import (
+    continuous,
+    decisions,
+    linearised,
+    nearest_integers,
+    rins_neighbourhood,
+    with_no_good_cuts,
+)
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
@@ -37,6 +47,7 @@ _PRICED, _BROKEN = 1e-4, 1e-2  # in scaled units
 # Choices in a row that may gain nothing. Among few decisions, that is enough to try all that could win.
 _FEW_DECISIONS, _PATIENCE_WITH_FEW, _PATIENCE = 24, 64, 3
 _NEARBY_GAP = 2e-4
+_CANDIDATES = tuple(f"{table}_built" for table in CANDIDATES)
 _GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search would hardly raise the bound
 # The neighbourhoods here do the work of these heuristics, in a fraction of the time.
 _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
@@ -50,6 +61,7 @@ def choose(model: LinearModel, run: Runner, method: Solve, budget: float = 0.0) 
     search = _Search(model, run.in_stage("states"), method, budget)
     search.try_likely_modes()
     search.round_off()
+    search.try_candidates()
     search.try_the_relaxations_best()
     search.improve()
     search.try_others()
@@ -73,6 +85,10 @@ class _Search:
         )
         self.steps = np.prod([len(each) for each in model.steps.values()])
         self.has_many_modes = (choices(model) >= 0).sum() > _FEW_DECISIONS * self.steps
+        self.candidates = np.flatnonzero(
+            self.scaled.columns_of(_CANDIDATES) & (self.pelp.lower < self.pelp.upper)
+        )
+        self.has_only_candidates = 0 < len(self.candidates) >= decisions(self.pelp)
         is_one_step = self.steps == 1 and model.has_pipes
         self.can_dive = self.has_many_modes and is_one_step and is_separable(self.exact)
         # On one step the simplex method is as quick, and surer among so many switched rows.
@@ -132,7 +148,7 @@ class _Search:
         _, answer = run.call("Choosing the integers", cuts.program, start=start, gap=gap)
         return replace(answer, x=None if answer.x is None else answer.x[: cuts.width])
 
-    def _try(self, x: np.ndarray | None, seconds: float = np.inf) -> bool:
+    def _try(self, x: np.ndarray | None, seconds: float = np.inf, is_near: bool = False) -> bool:
         """Solve the true physics with the integers of `x`. Returns whether that paid."""
         if x is None or any(
             np.array_equal(*np.round([x, each])[:, self.pelp.integer]) for each in self.tried
@@ -146,6 +162,7 @@ class _Search:
             deadline=min(self.run.deadline, began + seconds),
             is_hopeless=cache(lambda: _is_infeasible(fix_integers(self.pelp, x), aside)),
         )
+        run = run.near(self.best, FAR) if is_near and self.best else run
         try:
             found = self.method(self.model.with_choice(self.scaled.to_labels @ x), run)
         except SolveError as error:
@@ -211,11 +228,37 @@ class _Search:
 
     def round_off(self) -> None:
         """On a large problem, first search only among the integers that are fractional in the relaxation."""
-        if self.is_large and self.goes_on:
+        if self.is_large and self.goes_on and not self.has_only_candidates:
             nearby = rins_neighbourhood(
                 self.pelp.with_rows(self.kept), self.fractional.round(), self.fractional
             )
             self._try(self._search(nearby, _NEARBY_GAP, _ONE_SEARCH, None).x)
+
+    def try_candidates(self) -> None:
+        """Build all and build none, and then change one at a time while that pays.
+
+        The relaxation is lax with friction, and so hardly knows what a pipe is worth.
+        """
+        left = count = len(self.candidates)
+        for value in (1, 0) if count else ():
+            self._try_built(np.full(count, value))
+        for number in cycle(range(count)):
+            if not left or (x := self.x) is None:
+                break
+            has_paid = self._try_built(np.abs((np.arange(count) == number) - x[self.candidates].round()))
+            left = count - 1 if has_paid else left - 1
+        if self.has_only_candidates:  # a search of a large relaxation would add little
+            self.budget = min(self.budget, _BUDGET)
+
+    def _try_built(self, values: np.ndarray) -> bool:
+        lower, upper = self.pelp.lower.copy(), self.pelp.upper.copy()
+        lower[self.candidates] = upper[self.candidates] = values
+        program = nearest_integers(
+            replace(self.pelp, lower=lower, upper=upper), self.fractional if self.x is None else self.x
+        )
+        return self.goes_on and self._try(
+            self.run.aside().call("Choosing what to build", program)[1].x, is_near=True
+        )
 
     def try_the_relaxations_best(self) -> None:
         """This search is over all choices, so it gives the bound."""

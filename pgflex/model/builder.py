@@ -1,6 +1,6 @@
 """What a component's equations are written with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ from pgflex.model.first_stage import share_first_stage
 from pgflex.model.laws.compression import Compression
 from pgflex.model.laws.friction import Friction
 from pgflex.model.linear import Limit, LinearModel
-from pgflex.model.switches import Switching
+from pgflex.model.sizes import Sizing
 from pgflex.options import ModelOptions
 
 _VARIABLES = {variable.name: variable for each in COMPONENTS.values() for variable in each.variables}
@@ -50,8 +50,7 @@ def formulate(
             m.require(name, balance.total == 0)
     if SCENARIO in mesh.dims:
         share_first_stage(m, has_free_start=start is None)
-        m.costs = [cost * m.case.scenario_probability for cost in m.costs]
-    m.add_cost(*m.costs, alone=True)
+    m.add_cost(*(cost * m.weights for cost in m.costs), *m.build_costs, alone=True)
     return m
 
 
@@ -76,7 +75,7 @@ class Balance:
         self.inject(flow, at=f"{table}_to")
 
 
-class Builder(Switching):
+class Builder(Sizing):
     """The model while the components state their equations. `components.builder` lists what they use."""
 
     def __init__(self, mesh: xr.Dataset, options: ModelOptions, start: State | None, goal: Any) -> None:
@@ -109,12 +108,14 @@ class Builder(Switching):
         if only is None:
             only = self._field(outage) if outage in FIELDS and not once else True
         held = Values.of(only, {}).choose(self._field(fixed) if fixed else np.nan, 0)
-        low = -np.inf if lower is None else low
+        own_bounds = -np.inf if lower is None else low, high
+        low, high = self.lifted(declared, *own_bounds)
         # A decision that an earlier solve made carries its rounding, and the balances must still close.
         give = _ROUNDING * min(self.scale(declared.unit) / 10, 1) if name in FIRST_STAGE else 0
         down, up = (np.minimum(np.maximum(gap, 0), give) * only for gap in (held - low, high - held))
         low, high = (held - down).fillna(low), (held + up).fillna(high)
         variable = self.add_variable(name, declared.dims[-1], low, high, declared.unit, once=once)
+        self.limit_by_size(declared, own_bounds, only)
         if isinstance(lower, str) or isinstance(upper, str):
             excesses = {names[0]: -variable, names[1]: variable}
             is_held = ~np.isnan(held.over(variable.coords))
@@ -210,7 +211,7 @@ class Builder(Switching):
         pressure = self["pressure"].sum_at("node", np.arange(nodes), points)
         if len(inner := np.arange(nodes, len(points))):
             index = pd.RangeIndex(len(inner), name="inner_point")
-            lower, upper = self._inner_limits(inner, index)
+            lower, upper = self.inner_limits(index)
             inside = self.add_variable("inner_pressure", index, lower, upper, "bar")
             pressure = (pressure + inside.sum_at("inner_point", inner, points)).packed()
             self.limits.append(Limit("inner_pressure", "pressure_min", "pressure_max", "bar", is_row=False))
@@ -218,19 +219,8 @@ class Builder(Switching):
         ends = case.segment_from.array, case.segment_to.array
         return [pressure.packed().take("point", end, case.coords["segment"]) for end in ends]
 
-    def _inner_limits(self, inner: np.ndarray, index: pd.Index) -> Iterator[Any]:
-        """The wider of the end nodes' limits. A pipe that is never in service keeps whatever it is given."""
-        case = self.case
-        lapse = case.point_is_unused.take(inner, index) & (self.start_pressure is not None)
-        for limit, wider, widest in (
-            (case.pressure_min, np.minimum, case.point_lowest),
-            (case.pressure_max, np.maximum, case.point_highest),
-        ):
-            at_ends = (limit.take(node.array[inner], index) for node in (case.point_start, case.point_end))
-            yield lapse.choose(widest.take(inner, index), wider(*at_ends))
-
     def _join_gates(self, pressure: Expression) -> None:
-        """While a pipe is in service, its own end points are one with their nodes."""
+        """While a pipe is built and in service, its own end points are one with their nodes."""
         node, point, in_service = gates(self.mesh)
         if len(point):
             index = pd.Index(point, name="point")
@@ -239,7 +229,11 @@ class Builder(Switching):
                 "gate_flow", index, is_open.choose(-np.inf, 0), is_open.choose(np.inf, 0), "kg/s"
             )
             outside, inside = (pressure.take("point", each, index) for each in (node, point))
-            self.require("gate_pressure", outside == inside, where=is_open)
+            built = self.segments_built(self.case.point_segment.array[point], index)
+            span = 2 * self.case.point_max.take(point, index)
+            self.require(
+                "gate_pressure", outside == inside + self.release("gate_release", built, span), where=is_open
+            )
             self.gas.add(-flow, node)
             self.gas.add(flow, point)
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pgflex.algebra.expressions import Expression, Relation, Square
 from pgflex.algebra.values import Values, joined
-from pgflex.case.schema import FIELDS, step_dims
+from pgflex.case.schema import FIELDS, step_dims, weights
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import CaseError
@@ -110,6 +110,7 @@ class LinearModel:
         self.seconds = time_step(mesh).total_seconds()
         self.hours = self.seconds / SECONDS_PER_HOUR
         self.steps = {dim: self.case.coords[dim] for dim in step_dims(mesh)}
+        self.weights = self.values(weights(mesh).values, *list(self.steps)[:-1])  # of scenarios or periods
         # Over time: whether another step comes before.
         self.has_previous = self.values((np.arange(mesh.sizes["time"]) > 0) | self.periodic, "time")
 

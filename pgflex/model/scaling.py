@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, peak
-from pgflex.case.schema import SCENARIO
+from pgflex.case.schema import outer_dim, weights
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.constants import PASCAL_PER_BAR, SECONDS_PER_HOUR
@@ -26,24 +26,25 @@ class Scales:
     power: float
     cost: float
     total_cost: float  # not a scale, but a low guess at the cost of the whole horizon
+    weight: float = 1.0  # the mean one of the scenarios or periods, which `cost` includes
 
     def of(self, unit: str, seconds: float) -> float:
         """The scale of a unit, at a step of so many `seconds`."""
         hours = seconds / SECONDS_PER_HOUR
         by_unit = {"bar": self.pressure, "kg/s": self.flow, "MW": self.power, "1": 1.0}
-        by_unit |= {"kg": self.flow * seconds, "MWh": self.power * hours, "currency/h": self.cost / hours}
+        by_unit |= {"kg": self.flow * seconds, "MWh": self.power * hours}
+        by_unit["currency/h"] = self.cost / self.weight / hours
         return by_unit[unit]
 
 
 def choose_scales(mesh: xr.Dataset, scaling: str) -> Scales:
-    if SCENARIO in mesh.dims:  # each scenario's costs are weighted, and should still be near 1
+    if dim := outer_dim(mesh):  # each part's costs are weighted, and should still be near 1
         peaks = {
-            name: each.max(SCENARIO)
-            for name, each in mesh.items()
-            if SCENARIO in each.dims and each.dtype == float
+            name: each.max(dim) for name, each in mesh.items() if dim in each.dims and each.dtype == float
         }
-        scales = choose_scales(mesh.assign(peaks).isel({SCENARIO: 0}), scaling)
-        return replace(scales, cost=scales.cost / mesh.sizes[SCENARIO])
+        scales, total = choose_scales(mesh.assign(peaks).isel({dim: 0}), scaling), weights(mesh).values.sum()
+        weight = total / mesh.sizes[dim]
+        return replace(scales, cost=scales.cost * weight, total_cost=scales.total_cost * total, weight=weight)
     scales = _from_case(mesh)
     if scaling == "per_unit" and "pipe" in mesh.dims:
         bases = _bases(mesh, mesh.attrs["dt"], mesh.attrs["dx"])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pgflex.algebra.expressions import Expression
 from pgflex.case.modes import allowed_modes
@@ -69,7 +70,7 @@ class Switching(LinearModel):
     def switched(self, name: str, switch: Switch, lower: Any, upper: Any, unit: str) -> Expression:
         """A variable that is zero unless the switch is on. Its bounds must be finite where that is chosen."""
         lower, upper = switch.may.choose(lower, 0), switch.may.choose(upper, 0)
-        variable = self.add_variable(name, switch.table, lower, upper, unit)
+        variable = self.add_variable(name, switch.rows, lower, upper, unit)
         for side, sign, bound in (("below", -1, lower), ("above", 1, upper)):
             if (applies := switch.is_chosen & (bound != 0)).array.any():
                 self.require(
@@ -105,9 +106,14 @@ class Switching(LinearModel):
         """Which links are given as open, and carry flow."""
         return self.by_step(self._carrying[table], table)
 
+    def widest(self) -> xr.Dataset:
+        """The mesh with its limits at their widest."""
+        return self.mesh
+
     def most_flow(self, table: str) -> Any:
         return self.values(
-            most_through_passages(self.mesh, self.start_pressure)[places(self.mesh, f"{table}_from")], table
+            most_through_passages(self.widest(), self.start_pressure)[places(self.mesh, f"{table}_from")],
+            table,
         )
 
     def pressure_span(self, table: str) -> Any:

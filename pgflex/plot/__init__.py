@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pgflex.case.kinds import is_result
+from pgflex.case.schema import outer_dim
 from pgflex.errors import CaseError
 from pgflex.plot import equipment, network, physics, pressures, ranking, schedule
 from pgflex.plot.axes import plain_text, require
@@ -24,9 +25,9 @@ def _method(
         dataset = self._dataset
         if is_result(dataset):
             dataset = whole_scenarios(dataset, "A plot", all_steps=False)
-            if no_band and "scenario" in dataset.dims:
-                advice = "Select it, as in result.isel(scenario=0)."
-                raise CaseError(f"This plot needs one scenario, since {no_band}. {advice}")
+            if no_band and (dim := outer_dim(dataset)):
+                advice = f"Select it, as in result.isel({dim}=0)."
+                raise CaseError(f"This plot needs one {dim}, since {no_band}. {advice}")
         if needs:
             require(dataset, needs, what)
         with plain_text():

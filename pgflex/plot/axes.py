@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 
-from pgflex.case.schema import SCENARIO
+from pgflex.case.schema import outer_dim
 from pgflex.case.standard import as_label, as_list
 from pgflex.errors import CaseError, suggest
 
@@ -82,8 +82,8 @@ def names_of(dataset: xr.Dataset, table: str) -> np.ndarray:
 def finish(ax: Axes, result: xr.Dataset, label: str, *, over_time: str = "time") -> Axes:
     """Label the axes, and add the grid and the legend. `over_time` names the x axis, if that has times."""
     if over_time:
-        if (count := result.sizes.get(SCENARIO, 1)) > 1:
-            bands = f"range of {count} scenarios;\nlines are expected"
+        if (count := result.sizes.get(dim := outer_dim(result), 1)) > 1:
+            bands = f"range of {count} {dim}s;\nlines are expected"
             ax.fill([], [], color="black", alpha=BAND_OPACITY, lw=0, label=bands)
         ax.margins(x=0)
         _mark_times(ax, over_time)

@@ -10,17 +10,17 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pgflex.case.kinds import is_sweep, is_two_stage
+from pgflex.case.kinds import is_joint, is_sweep
 from pgflex.case.scenarios import for_each_scenario, scenarios_of
-from pgflex.case.schema import SCENARIO, by_step
+from pgflex.case.schema import PERIOD, by_step, outer_dim, weights
 from pgflex.case.time import time_step
 from pgflex.plot.axes import BAND_OPACITY
 from pgflex.results.whole import whole_result
 
 
 def whole_scenarios(result: xr.Dataset, purpose: str, *, all_steps: bool = True) -> xr.Dataset:
-    """Do as `whole_result` does, but let a two-stage result keep its scenarios."""
-    if is_sweep(result) or not is_two_stage(result):
+    """Do as `whole_result` does, but let a joint result keep its scenarios or periods."""
+    if is_sweep(result) or not is_joint(result) or result.sizes.get(PERIOD) == 1:
         return whole_result(result, purpose, all_steps=all_steps)
     return for_each_scenario(lambda each: whole_result(each, purpose, all_steps=all_steps), result)
 
@@ -36,9 +36,7 @@ def in_each(result: xr.Dataset, compute: Callable[[xr.Dataset], Any]) -> np.ndar
 
 
 def expected(result: xr.Dataset, values: np.ndarray) -> np.ndarray:
-    if SCENARIO not in result.dims:
-        return values[0]
-    return np.average(values, axis=0, weights=result["scenario_probability"].values)
+    return np.average(values, axis=0, weights=weights(result).values) if outer_dim(result) else values[0]
 
 
 def edges(dataset: xr.Dataset) -> pd.DatetimeIndex:

@@ -4,7 +4,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from pgflex.case.kinds import is_two_stage
+from pgflex.case.kinds import is_joint
 from pgflex.case.scenarios import scenarios_of
 from pgflex.errors import CaseError, require_flags
 from pgflex.io.files import PathLike
@@ -34,7 +34,7 @@ def relaxed(linear: LinearModel, method: str, overestimator: bool) -> LinearMode
 
 def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel:
     result = as_result(given)
-    parts = scenarios_of(result) if isinstance(result, xr.Dataset) and is_two_stage(result) else [result]
+    parts = scenarios_of(result) if isinstance(result, xr.Dataset) and is_joint(result) else [result]
     parts = [whole_result(each, "linearisation") for each in parts]
     _require_same_mesh(linear, result, parts[0])
     model = linear.bounded()
@@ -53,7 +53,7 @@ def _require_same_mesh(linear: LinearModel, result: xr.Dataset, part: xr.Dataset
     if "pipe" in mesh.dims and not odd:
         owners = mesh["segment_owner"].values[: mesh.sizes["segment"] - mesh.sizes.get("resistor", 0)]
         odd = [] if np.array_equal(owners, part["segment_pipe"].values) else ["segment"]
-    if odd or is_two_stage(result) != ("scenario" in linear.steps):
+    if odd or is_joint(result) != (len(linear.steps) > 1):
         raise CaseError(
             f"The result has other labels of {[*odd, 'scenario'][0]} than the problem. Give a result of the "
             "same case, with the same dt, dx and first_stage."

@@ -9,7 +9,6 @@ import xarray as xr
 
 from pgflex.algebra.values import Values
 from pgflex.case.kinds import ADDED
-from pgflex.case.schema import SCENARIO
 from pgflex.constants import INJECTIONS
 from pgflex.errors import PgflexWarning
 from pgflex.methods.runner import Solution
@@ -72,13 +71,13 @@ def _steps_of(values: Values, model: LinearModel) -> np.ndarray:
 
 
 def _spread(amounts: np.ndarray, steps: np.ndarray, model: LinearModel) -> np.ndarray:
-    """What has no time is spread evenly, and what has no scenario by the probabilities."""
+    """What has no time is spread evenly, and what has no scenario or period by their weights."""
     total = np.zeros([len(index) + 1 for index in model.steps.values()])
     np.add.at(total, tuple(steps), amounts)
     total = total[..., :-1] + total[..., -1:] / len(model.steps["time"])
-    if SCENARIO not in model.steps:
+    if len(model.steps) == 1:
         return total
-    return total[:-1] + model.case.scenario_probability.array[:, None] * total[-1]
+    return total[:-1] + model.weights.array[:, None] / model.weights.array.sum() * total[-1]
 
 
 def names_of_additions(result: xr.Dataset) -> list[str]:

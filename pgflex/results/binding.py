@@ -10,7 +10,7 @@ import xarray as xr
 from pgflex.case.kinds import is_result, is_simulation
 from pgflex.errors import CaseError
 from pgflex.options.methods import RELAXED
-from pgflex.results.whole import lacks_scenarios
+from pgflex.results.whole import is_selection
 
 COLUMNS = {"limit": object, "where": object, "steps": int, "value": float, "unit": object}
 _IN_ENVELOPES = ("pressure_", "ratio_", "compressor_")  # limits from which a relaxation is built
@@ -37,9 +37,10 @@ def recorded_binding(attrs: Mapping, dataset: xr.Dataset) -> pd.DataFrame:
             else "The result has no record of what binds: its solver gave no duals, or it was saved by the "
             "first release. Solve it again."
         )
-    if "first_stage" in attrs and lacks_scenarios(dataset):
+    if is_selection(dataset, attrs):
+        dim = "scenario" if "first_stage" in attrs else "period"
         raise CaseError(
-            "What binds is recorded for all scenarios together. Use binding before you select a scenario."
+            f"What binds is recorded for all {dim}s together. Use binding before you select a {dim}."
         )
     table = pd.DataFrame(json.loads(attrs["binding"]), columns=list(COLUMNS)).astype(COLUMNS)
     if attrs["method"] in RELAXED:

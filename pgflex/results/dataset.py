@@ -41,6 +41,8 @@ _OF_THE_RUN = {
     "power_price": ("time bus", "currency/MWh", "marginal cost of power"),
     "reserve_price": ("time", "currency/MW/h", "marginal cost of reserve"),
     "scenario_cost": ("scenario", "currency", "cost in each scenario, with first_stage"),
+    "period_cost": ("period", "currency", "cost of running through each period once, in a plan"),
+    "build_cost": ("", "currency/year", "cost of what a plan builds"),
     "relaxation_gap": ("time segment", "1", "relative error in the friction law"),
     "friction_error": ("time segment", "bar", "error in the friction law, as a pressure"),
     "iteration_cost": ("iteration", "currency", "cost of the slp iterate"),
@@ -52,10 +54,11 @@ VARIABLES |= {
     name: Variable(name, unit, meaning, tuple(dims.split()), is_text=name == "status")
     for name, (dims, unit, meaning) in _OF_THE_RUN.items()
 }
-VARIABLES["reserve_price"] = replace(VARIABLES["reserve_price"], needed_by=("reserve_required",))
-VARIABLES["supply_throttled"] = replace(VARIABLES["supply_throttled"], needed_by=("supply_pressure_max",))
-VARIABLES["scenario_cost"] = replace(VARIABLES["scenario_cost"], needed_by=("scenario_probability",))
-VARIABLES |= {name: replace(VARIABLES[name], needed_by=("Problem.inject",)) for name in INJECTIONS.values()}
+_NEEDED_BY = {"reserve_price": "reserve_required", "scenario_cost": "scenario_probability"}
+_NEEDED_BY["supply_throttled"] = "supply_pressure_max"
+_NEEDED_BY |= dict.fromkeys(("period_cost", "build_cost"), "period_weight")
+_NEEDED_BY |= dict.fromkeys(INJECTIONS.values(), "Problem.inject")
+VARIABLES |= {name: replace(VARIABLES[name], needed_by=(field,)) for name, field in _NEEDED_BY.items()}
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
 
 

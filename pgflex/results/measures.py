@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from pgflex.case.kinds import is_two_stage
+from pgflex.case.kinds import is_joint, is_plan
 from pgflex.case.scenarios import scenarios_of
-from pgflex.case.schema import SCENARIO, filled
+from pgflex.case.schema import filled, outer_dim, weights
 from pgflex.case.time import time_step
 from pgflex.check.base import TOLERANCES
 from pgflex.check.segments import Segments
@@ -35,36 +35,44 @@ def kinds(dataset: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def curtailed(result: xr.Dataset) -> dict[str, float]:
-    """Return the MWh that each kind of variable plant leaves unused; over scenarios, the expected ones."""
+    """Return the MWh that each kind of variable plant leaves unused; summed with the weights."""
     if "wind" not in result:
         return {}
     available = filled(result, "wind_available") * filled(result, "wind_farm_in_service")
     unused = available - result["wind"].variable
-    if is_two_stage(result):
-        unused = unused * result["scenario_probability"].variable
+    unused = unused * weights(result)
     hours = time_step(result).total_seconds() / SECONDS_PER_HOUR
     return {kind: hours * float((unused * rows).sum()) for kind, rows in kinds(result).items()}
 
 
 def cost_by_part(result: xr.Dataset) -> dict[str, float]:
-    """Return the cost of each part; over scenarios, the expected one."""
+    """Return the cost of each part; over scenarios the expected one, and over periods the yearly one."""
     parts = result["cost_parts"]
-    return (parts @ result["scenario_probability"] if is_two_stage(result) else parts).to_series().to_dict()
+    found = (parts * weights(result)).sum(set(parts.dims) - {"cost_part"}).to_series().to_dict()
+    return found | ({"building": result["build_cost"].item()} if is_plan(result) and is_joint(result) else {})
 
 
 def figures(result: xr.Dataset) -> dict[str, float]:
-    """Return the measures that are single numbers: over scenarios, the largest errors, the rest expected."""
+    """Return the measures that are single numbers.
+
+    Over scenarios or periods, amounts are summed with their weights, and errors are the largest or the mean.
+    """
     found = measures(result).drop_dims("pipe", errors="ignore")
-    if is_two_stage(result):
-        expected = found.weighted(result["scenario_probability"]).mean(SCENARIO, skipna=False)
+    if is_joint(result):
+        dim, by_weight = outer_dim(result), found.weighted(xr.DataArray(weights(result)))
+        amounts = [name for name, each in found.items() if each.units in ("kg", "MWh")]
         largest = {name: each.max() for name, each in found.items() if str(name).endswith("_max")}
-        found = expected.assign(largest)
+        found = (
+            by_weight.mean(dim, skipna=False)
+            .assign(by_weight.sum(dim, skipna=False)[amounts])
+            .assign(largest)
+        )
     return {str(name): value.item() for name, value in found.items()}
 
 
 def measures(result: xr.Dataset) -> xr.Dataset:
-    if is_two_stage(result):
-        by_scenario = xr.concat([measures(each) for each in scenarios_of(result)], result[SCENARIO])
+    if is_joint(result):
+        by_scenario = xr.concat([measures(each) for each in scenarios_of(result)], result[outer_dim(result)])
         return by_scenario.assign(optimality_gap=_labelled((), *_gap(result)))
     result = whole_result(result, "Measuring")
     seconds = time_step(result).total_seconds()

@@ -8,7 +8,7 @@ import xarray as xr
 from pgflex.case.columns import positions
 from pgflex.case.modes import as_states
 from pgflex.case.scenarios import scenarios_of
-from pgflex.case.schema import SCENARIO, by_step, filled, step_dims
+from pgflex.case.schema import PERIOD, by_step, filled, outer_dim, step_dims, weights
 from pgflex.check.base import TOLERANCES
 from pgflex.components.station import STATIONS
 from pgflex.constants import EXTRA_FUELS, INJECTIONS, NO_SHEDDING_FOR_RESERVE
@@ -18,12 +18,13 @@ from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
 from pgflex.results.additions import by_label
 from pgflex.results.dataset import VARIABLES, make_result
+from pgflex.results.plan import as_plan, built_mesh
 from pgflex.results.two_stage import joined_scenarios
 
 
 def to_result(model: LinearModel, solution: Solution, start: State | None, settings: dict) -> xr.Dataset:
     """The user's own variables are left to `with_additions`."""
-    mesh = model.mesh
+    mesh = built_mesh(model, solution) if PERIOD in model.steps else model.mesh
     values: dict = {"status": solution.status, "cost": solution.cost, "lower_bound": solution.bound}
     named = {name.removeprefix("_"): each for name, each in model.variables.items()}
     values |= {name: solution(each) for name, each in named.items() if name in VARIABLES}
@@ -50,33 +51,32 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
     results, is_capped = [], NO_SHEDDING_FOR_RESERVE in solution.source.constraints
     for number, each in enumerate(scenarios_of(mesh)):
         own = {
-            name: value[number] if SCENARIO in mesh.dims and "time" in VARIABLES[name].dims else value
+            name: value[number] if outer_dim(mesh) and "time" in VARIABLES[name].dims else value
             for name, value in values.items()
         }
         for carrier, table in (("gas", "node"), ("power", "bus")):
             if table in mesh.dims:
                 own[f"{carrier}_price"] = _or_shed(own, each, carrier, table, is_capped)
         results.append(make_result(each, own, start, settings))
-    result = joined_scenarios(results, mesh) if SCENARIO in mesh.dims else results[0]
+    result = joined_scenarios(results, mesh) if outer_dim(mesh) else results[0]
     if solution.history:
         numbers = np.arange(1, result.sizes["iteration"] + 1)
         result = result.assign_coords(iteration=("iteration", numbers, {"long_name": "slp iteration"}))
-    return result
+    return as_plan(result) if PERIOD in model.steps else result
 
 
 def _prices(model: LinearModel, solution: Solution) -> dict[str, np.ndarray]:
-    """In a scenario, a price is what one more unit costs if that scenario comes about."""
-    mesh, found = model.mesh, {}
-    probability = filled(mesh, "scenario_probability") if SCENARIO in mesh.dims else 1
+    """In a scenario or a period, a price is what one more unit costs each time that it comes about."""
+    mesh, found, weight = model.mesh, {}, weights(model.mesh)
     if "node" in mesh.dims:
-        at_points = _duals(solution, "gas_balance") / probability / model.seconds
+        at_points = _duals(solution, "gas_balance") / weight / model.seconds
         found["gas_price"] = at_points.values[..., : mesh.sizes["node"]]
     for name, rows, needs in (
         ("power", "power_balance", "bus"),
         ("reserve", "reserve_required", "reserve_required"),
     ):
         if needs in mesh:
-            found[f"{name}_price"] = (_duals(solution, rows) / probability).values / model.hours
+            found[f"{name}_price"] = (_duals(solution, rows) / weight).values / model.hours
     return found
 
 

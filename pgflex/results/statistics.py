@@ -10,9 +10,9 @@ import xarray as xr
 from pandas.tseries.frequencies import to_offset
 
 from pgflex.case.columns import positions
-from pgflex.case.kinds import is_result, is_simulation, is_two_stage
+from pgflex.case.kinds import is_joint, is_result, is_simulation
 from pgflex.case.scenarios import scenarios_of
-from pgflex.case.schema import SCENARIO
+from pgflex.case.schema import outer_dim
 from pgflex.case.time import format_duration, time_step
 from pgflex.check import checks_of
 from pgflex.check.base import TOLERANCES, Check
@@ -29,9 +29,9 @@ _NOTHING = 1e-6  # kg/s or MW
 
 
 def statistics(result: xr.Dataset, by: str | None = None) -> pd.DataFrame:
-    if is_result(result) and is_two_stage(result):
-        by_scenario = {each[SCENARIO].item(): statistics(each, by) for each in scenarios_of(result)}
-        return pd.concat(by_scenario, names=[SCENARIO])
+    if is_result(result) and is_joint(result):
+        by_scenario = {each[outer_dim(result)].item(): statistics(each, by) for each in scenarios_of(result)}
+        return pd.concat(by_scenario, names=[outer_dim(result)])
     result = whole_result(result, "statistics")
     if is_simulation(result):
         raise CaseError("A simulation has no costs or prices. Use statistics on the schedule.")

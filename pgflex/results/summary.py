@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.kinds import is_result, is_sweep, is_two_stage, without_additions
+from pgflex.case.kinds import is_joint, is_plan, is_result, is_sweep, is_two_stage, without_additions
 from pgflex.case.modes import has_free_modes
+from pgflex.case.periods import IN_A_PLAN, OUTSIDE_A_PLAN
 from pgflex.case.scenarios import FIRST_STAGE
-from pgflex.case.schema import FIELDS, SCENARIO, TABLES, by_step, filled
+from pgflex.case.schema import FIELDS, PERIOD, TABLES, by_step, filled, outer_dim
+from pgflex.case.sizes import can_build, sizes_of
 from pgflex.case.standard import standardise
 from pgflex.case.time import format_duration, time_step
 from pgflex.check.base import TOLERANCES
 from pgflex.components.station import MODES, STATIONS
 from pgflex.results import measures
+from pgflex.results.plan import built_rows
 from pgflex.results.whole import check, whole_result, with_own_cost
+
+_MOST_BUILT = 30
 
 
 class Summary(str):
@@ -52,7 +57,7 @@ def summary_rows(dataset: xr.Dataset) -> list[tuple[str, str]]:
     """Return the lines of a result's or a case's summary, as (name, text)."""
     if is_result(dataset):
         return result_rows(dataset)
-    return _case_rows(standardise(dataset, allow_extra_dims=True))
+    return _case_rows(standardise(dataset, allow_extra_dims=True, candidates=True))
 
 
 def points_of(study: xr.Dataset) -> pd.DataFrame:
@@ -102,16 +107,34 @@ def _case_rows(case: xr.Dataset) -> list[tuple[str, str]]:
         for name, part in parts.items():
             total = part.sum(field.table).values
             rows.append((name, f"{total.min():,.1f} to {total.max():,.1f} {field.unit}"))
+    offers = (
+        f"{size.name.replace('_', ' ')} {can_build(case, size.name).sum(size.table).values.max()}"
+        for size in sizes_of(case)
+    )
+    rows += [("invest may build", text)] if (text := ", ".join(offers)) else []
+    rows += [_periods(case)] if outer_dim(case) == PERIOD and case["period_weight"].ndim == 1 else []
+    rows += _off_the_year(case) if {"sum_error", "peak_error", "profile"} <= set(case.coords) else []
     notes = (key for key in ("source", "not_modelled") if key in case.attrs)
     return rows + [(key.replace("_", " "), case.attrs[key]) for key in notes]
+
+
+def _periods(dataset: xr.Dataset) -> tuple[str, str]:
+    often = some([amount(each) for each in dataset["period_weight"].values], 8)
+    return "periods", f"{dataset.sizes[PERIOD]}, with weights of {often} a year"
+
+
+def _off_the_year(days: xr.Dataset) -> Iterator[tuple[str, str]]:
+    """For each field, how far the typical days are off in its worst row."""
+    errors = days[["sum_error", "peak_error"]].to_dataframe()[["sum_error", "peak_error"]]
+    for name, own in errors.groupby(lambda profile: profile.partition(" ")[0], sort=False):
+        total, peak = (max(own[each], key=abs) for each in own)
+        yield f"{name} is off", f"by up to {total:+.1%} in its sum, and {peak:+.1%} in its peak"
 
 
 def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     """Return the lines of a result's summary, as (name, text)."""
     result = (
-        with_own_cost(without_additions(result))
-        if is_two_stage(result)
-        else whole_result(result, "A summary")
+        with_own_cost(without_additions(result)) if is_joint(result) else whole_result(result, "A summary")
     )
     figures = measures.figures(result)
     settings = result.attrs
@@ -125,12 +148,15 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if is_two_stage(result):
         spread = _spread(result["scenario_cost"].values)
         rows.append(("scenarios", f"{result.sizes['scenario']} that share {_shared(result)}, {spread}"))
+    if is_yearly := is_plan(result) and is_joint(result):
+        rows.append(_periods(result))
     if costs := json.loads(settings.get("costs_of_starts", "[]")):
         found = [cost for cost in costs if cost is not None]
         rows.append(("starts", f"{len(found)} of {len(costs)} found a schedule, {_spread(found)}"))
     rows += [("verdict", settings["verdict"])] if "verdict" in settings else []
     if np.isfinite(cost := result["cost"].item()):
-        rows.append(("expected cost" if is_two_stage(result) else "cost", f"{amount(cost)} currency"))
+        title = "yearly cost" if is_yearly else "expected cost" if is_two_stage(result) else "cost"
+        rows.append((title, f"{amount(cost)} currency"))
         for name, part in measures.cost_by_part(result).items():
             rows += [(f"  {name.replace('_', ' ')}", amount(part))] if abs(part) > 1e-6 * abs(cost) else []
         if "verdict" in settings and np.isfinite(premium := result["hold_premium"].item()):
@@ -139,6 +165,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         bound = result["lower_bound"].item()
         known = f"{amount(bound)} currency, gap {100 * figures['optimality_gap']:.4f} %"
         rows.append(("lower bound", known if np.isfinite(bound) else "not computed"))
+    rows += _built(result) if is_plan(result) else []
     shed = [f"{abs(figures['gas_shed']):,.0f} kg of gas"] if "gas_shed" in result else []
     shed += [f"{abs(figures['power_shed']):,.1f} MWh of power"] if "power_shed" in result else []
     rows += [("shedding", ", ".join(shed) + _doubt_of_shedding(result))] if shed else []
@@ -150,6 +177,15 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     rows += [*_switching(result), ("physics error", _largest_error(result))]
     rows += [*_without_price(result), *_unused(result)]
     return [*rows, ("time", f"{result['solve_time'].item():.1f} s")]
+
+
+def _built(plan: xr.Dataset) -> list[tuple[str, str]]:
+    """The dearest first."""
+    found = sorted(built_rows(plan), key=lambda row: -abs(row[-1]))
+    rows = [("built", f"for {amount(plan['build_cost'].item())} currency a year" if found else "nothing")]
+    for name, size, unit, cost in found[:_MOST_BUILT]:
+        rows.append((f"  {name}", f"{amount(size)} {unit}, " * bool(unit) + f"for {amount(cost)}"))
+    return rows + [("  and", f"{len(found) - _MOST_BUILT} more")] * (len(found) > _MOST_BUILT)
 
 
 def _doubt_of_shedding(result: xr.Dataset) -> str:
@@ -202,7 +238,8 @@ def _when(result: xr.Dataset, condition: xr.DataArray, table: str) -> Iterator[s
             spans = [f"{start} to {end}" for start, end in zip(changes[::2], changes[1::2], strict=True)]
             text = "throughout" if steps.all() else f"from {some(spans, 3)}"
             if not (is_same := (is_met[..., row] == steps).all(axis=1)).all():
-                text += f" in scenario {some([str(each) for each in result[SCENARIO].values[is_same]])}"
+                dim = outer_dim(result)
+                text += f" in {dim} {some([str(each) for each in result[dim].values[is_same]])}"
             yield f"{result[table].values[row]} {text}"
 
 
@@ -215,7 +252,7 @@ def some(labels: list[str], most: int = 5, between: str = ", ") -> str:
 
 
 def _largest_error(result: xr.Dataset) -> str:
-    table = check(result).drop(["cost", "expected_cost"], errors="ignore")
+    table = check(result).drop(["cost", "expected_cost", "yearly_cost", "build_cost"], errors="ignore")
     name = (table["error"] / table["tolerance"]).idxmax()
     worst = table.loc[name]
     verdict = "within tolerance" if worst["ok"] else "above tolerance"
@@ -238,5 +275,6 @@ def _unused(result: xr.Dataset) -> list[tuple[str, str]]:
     unused = ["ramp limits (use ramps)"] if has_ramps and not result.attrs["ramps"] else []
     unused += ["elevation (use gravity)"] if has_slopes and not result.attrs["gravity"] else []
     notes = [note for note in result.attrs.get("not_modelled", "").split("; ") if "gravity=True" not in note]
+    notes = [note for note in notes if not note.startswith(OUTSIDE_A_PLAN if is_plan(result) else IN_A_PLAN)]
     rows = [("not applied", ", ".join(unused)), ("not modelled", "; ".join(notes))]
     return [row for row in rows if row[1]]

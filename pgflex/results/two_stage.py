@@ -1,4 +1,4 @@
-"""The result of a two-stage problem, which holds a whole result for each scenario."""
+"""A joint result, which holds a whole result for each scenario or for each period of a plan."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import xarray as xr
 
 from pgflex.case.kinds import is_two_stage
 from pgflex.case.scenarios import scenarios_of, stacked
-from pgflex.case.schema import SCENARIO
+from pgflex.case.schema import PERIOD, SCENARIO, outer_dim, weights
 from pgflex.check.base import TOLERANCES
 from pgflex.results.dataset import VARIABLES, variable, with_cost_parts
 
@@ -15,24 +15,21 @@ _OF_PIPES = ("sound_speed", "pipe_length", "pipe_diameter", "pipe_friction", "pi
 
 
 def joined_scenarios(results: list[xr.Dataset], mesh: xr.Dataset) -> xr.Dataset:
-    own = {name for name, each in VARIABLES.items() if "time" in each.dims}
-    own |= {str(name) for name, each in mesh.items() if SCENARIO in each.dims}
-    if results[0].attrs["physics"] == "st":  # it has no state for the scenarios to share
+    dim, own = outer_dim(mesh), {name for name, each in VARIABLES.items() if "time" in each.dims}
+    own |= {str(name) for name, each in mesh.items() if dim in each.dims}
+    if dim == PERIOD or results[0].attrs["physics"] == "st":  # then no state is shared
         own |= {"initial_pressure", "initial_flow"}
-    joined = stacked(results, own, mesh[SCENARIO].variable)
-    return joined.assign(scenario_cost=variable("scenario_cost", np.full(len(results), np.nan)))
+    joined, name = stacked(results, own, mesh[dim].variable), f"{dim}_cost"
+    return joined.assign({name: variable(name, np.full(len(results), np.nan))})
 
 
 def with_costs(result: xr.Dataset, custom: np.ndarray) -> xr.Dataset:
-    """Add the cost by part. `custom` is what a user's own terms add to the expected cost, by scenario."""
-    if "scenario_cost" not in result:
+    """Add the cost by part. `custom` is what a user's own terms add, by scenario or period."""
+    if (dim := outer_dim(result)) is None:
         return with_cost_parts(result, float(custom))
-    own = zip(scenarios_of(result), custom / result["scenario_probability"].values, strict=True)
-    parts = [with_cost_parts(*each)["cost_parts"] for each in own]
-    by_part = xr.concat(parts, SCENARIO)
-    return result.assign(
-        cost_parts=by_part, scenario_cost=variable("scenario_cost", by_part.sum("cost_part"))
-    )
+    own = zip(scenarios_of(result), custom / weights(result).values, strict=True)
+    by_part, name = xr.concat([with_cost_parts(*each)["cost_parts"] for each in own], dim), f"{dim}_cost"
+    return result.assign({"cost_parts": by_part, name: variable(name, by_part.sum("cost_part"))})
 
 
 def remarks_on_first_step(result: xr.Dataset) -> Iterator[str]:

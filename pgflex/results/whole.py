@@ -1,16 +1,19 @@
 """Make sure that a Dataset is one whole result, since xarray lets a user select from it and reorder it."""
 
 import json
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import extended, positions
-from pgflex.case.kinds import is_result, is_two_stage, without_additions
+from pgflex.case.kinds import is_joint, is_plan, is_result, is_two_stage, without_additions
 from pgflex.case.scenarios import scenarios_of
-from pgflex.case.schema import SCENARIO, TABLES
+from pgflex.case.schema import PERIOD, SCENARIO, TABLES, outer_dim, weights
+from pgflex.case.sizes import without_unbuilt
 from pgflex.check import largest_errors
+from pgflex.check.periods import across_periods
 from pgflex.check.scenarios import across_scenarios
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
@@ -33,8 +36,11 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         )
     if result["status"].ndim:
         raise CaseError(f"{purpose} needs one result, not several. Select one first.")
-    if is_two_stage(result):
-        raise CaseError(f"{purpose} needs one scenario. Select it, as in result.isel(scenario=0).")
+    if is_plan(result) and result.sizes.get(PERIOD) == 1:
+        result = result.isel({PERIOD: 0})
+    if is_joint(result):
+        dim = outer_dim(result)
+        raise CaseError(f"{purpose} needs one {dim}. Select it, as in result.isel({dim}=0).")
     result = with_own_cost(result)
     steps = result.sizes.get("time", 0)
     if (
@@ -53,30 +59,34 @@ def whole_result(result: xr.Dataset | PathLike, purpose: str, *, all_steps: bool
         order = np.lexsort((result["segment"].values, positions(result, "segment_pipe", "pipe")))
         result = result if (np.diff(order) > 0).all() else result.isel(segment=order)
     result = without_additions(result)
+    if is_plan(result):
+        result = without_unbuilt(result)
+        result = result.assign_attrs(rows=recorded_sizes(result))
     return _in_order(result)
 
 
-def lacks_scenarios(result: xr.Dataset) -> bool:
-    """Tell whether scenarios were selected from a two-stage result, or from a sweep of such."""
+def is_selection(result: xr.Dataset, attrs: Mapping) -> bool:
+    """Tell whether scenarios or periods were selected from a joint result, or from a sweep of such."""
+    if "first_stage" not in attrs:
+        return "periods" in attrs and result.sizes.get(PERIOD) != attrs["periods"]
     chances = result["scenario_probability"]
     return bool((abs(chances.sum(set(chances.dims) & {SCENARIO}) - 1) > 1e-5).any())
 
 
 def with_own_cost(result: xr.Dataset) -> xr.Dataset:
-    """Give selected scenarios their own cost. The bound and the premium are those of all, so they go."""
-    if "first_stage" not in result.attrs or "scenario_cost" not in result:
+    """Give selected scenarios or periods their own cost. The bound and the premium are of all, so they go."""
+    name = "period_cost" if is_plan(result) else "scenario_cost"
+    if name not in result or not ("first_stage" in result.attrs or is_plan(result)):
         return result
-    chances = result["scenario_probability"]
-    if chances.ndim and not lacks_scenarios(result):
+    if is_joint(result) and not is_selection(result, result.attrs):
         return result
-    chances = chances.copy(data=chances.values / chances.values.sum())
-    own = {
-        "cost": (chances * result["scenario_cost"]).values.sum(),
-        "lower_bound": np.nan,
-        "hold_premium": np.nan,
-    }
-    result = result.assign({name: result[name].copy(data=own[name]) for name in own if name in result})
-    return result.assign(scenario_probability=chances) if chances.ndim else result
+    if is_two_stage(result):
+        chances = result["scenario_probability"]
+        result = result.assign(scenario_probability=chances.copy(data=chances.values / chances.values.sum()))
+    cost = (weights(result) * result[name].variable).values.sum()
+    cost += result["build_cost"].item() if is_plan(result) and is_joint(result) else 0
+    own = {"cost": cost, "lower_bound": np.nan, "hold_premium": np.nan}
+    return result.assign({name: result[name].copy(data=own[name]) for name in own if name in result})
 
 
 def _in_order(result: xr.Dataset) -> xr.Dataset:
@@ -90,11 +100,14 @@ def _in_order(result: xr.Dataset) -> xr.Dataset:
 
 
 def check(result: xr.Dataset) -> pd.DataFrame:
-    if not (is_result(result) and is_two_stage(result)):
+    if not (is_result(result) and is_joint(result)):
         result = whole_result(result, "The check")
         return largest_errors(result, result.attrs["method"] in RELAXED)
     scenarios = [whole_result(each, "The check") for each in scenarios_of(result)]
-    return across_scenarios(scenarios, result["cost"].item(), result.attrs["method"] in RELAXED)
+    is_relaxed = result.attrs["method"] in RELAXED
+    if is_plan(result):
+        return across_periods(with_own_cost(result), scenarios, is_relaxed)
+    return across_scenarios(scenarios, result["cost"].item(), is_relaxed)
 
 
 def broken_promises(result: xr.Dataset) -> str:

@@ -45,12 +45,13 @@ class Face:
     upper: np.ndarray
     least: np.ndarray
     most: np.ndarray
+    held: np.ndarray | tuple = ()  # rows whose duals do not move
 
     @cached_property
     def directions(self) -> np.ndarray:
         """Over (row, probe): a few of `random_changes`."""
         directions = np.zeros((len(self.lower), _PROBES))
-        if len(binding := np.flatnonzero(self.lower < self.upper)):
+        if len(binding := np.setdiff1d(np.flatnonzero(self.lower < self.upper), self.held)):
             directions[binding] = self.random_changes(binding, _PROBES)
         return directions
 

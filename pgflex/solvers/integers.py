@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pgflex.solvers.derivatives import Derivatives
+from pgflex.solvers.duality import without_cost
 from pgflex.solvers.program import MatrixProgram
 
 _AGREE = 1e-3  # an interior-point solver ends about this near a whole number
@@ -30,6 +31,14 @@ def rins_neighbourhood(program: MatrixProgram, whole: np.ndarray, other: np.ndar
     is_fixed = program.integer & ~is_free & (equations.T @ (equations @ is_free) == 0)
     lower, upper = (np.where(is_fixed, whole.round(), limit) for limit in (program.lower, program.upper))
     return replace(program, lower=lower, upper=upper)
+
+
+def nearest_integers(program: MatrixProgram, x: np.ndarray) -> MatrixProgram:
+    """The program of the binaries alone, whose optimum differs from `x` in the fewest of them."""
+    is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    own = without_cost(program.with_rows(abs(program.rows) @ ~is_binary == 0))
+    lower, upper = (np.where(is_binary, limit, x) for limit in (program.lower, program.upper))
+    return replace(own, linear=is_binary * (1 - 2 * x.round()), lower=lower, upper=upper, integer=is_binary)
 
 
 def with_no_good_cuts(program: MatrixProgram, points: list[np.ndarray]) -> MatrixProgram:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pgflex.algebra.expressions import Expression
-from pgflex.case.schema import FIELDS, SCENARIO, by_step
+from pgflex.case.schema import FIELDS, by_step
 from pgflex.methods.runner import Solution
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import Limit, LinearModel
@@ -105,7 +105,8 @@ class Binding:
         """
         room = self.solution(Expression.of(limit.room)).round(6)
         field = FIELDS.get(called)
-        if limit.is_users or field is None or field.table is None or field.unit not in _AMOUNTS:
+        is_stepped = "time" in self._labels(limit.name, limit.is_row).coords and not limit.is_users
+        if not is_stepped or field is None or field.table is None or field.unit not in _AMOUNTS:
             return room
         is_set = by_step(self.model.mesh, called) != 0
         return room * (is_set if called.endswith("_min") else is_set.any(axis=-2, keepdims=True))
@@ -123,7 +124,7 @@ class Binding:
             if dim == "segment"
             else [f"{dim} {label}" for label in labels.coords[dim].values[index]]
             for dim, index in positions.items()
-            if dim != SCENARIO
+            if dim not in self.model.steps
         ]
         where = [", ".join(each) for each in zip(*parts, strict=True)] if parts else "the network"
         yield cells, where, times

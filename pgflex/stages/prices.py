@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pgflex.case.sizes import SIZES
 from pgflex.constants import LEAST_SHEDDING
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
@@ -46,6 +47,7 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
     balances = source.rows_of(tuple(priced))
     yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
     face, call = dual_face(program, x, np.nan_to_num(duals)), SolverCall(deadline=run.deadline)
+    face = replace(face, held=_rows_of_sizes(source))
     found = forward_duals(face, balances, call, int(yielding)) * scale
     by_label = solution.duals.copy()
     for name in priced:
@@ -53,6 +55,12 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
     by_label[source.row_labels[balances]] = found[balances]
     binding = Binding(model, solution, source, Sides(face)).table(call)
     return replace(schedule, duals=by_label, attrs={**schedule.attrs, "binding": json.dumps(binding)})
+
+
+def _rows_of_sizes(source: ScaledModel) -> np.ndarray:
+    """If each step that a size limits bore all of its cost, it would earn that many times over."""
+    is_size = source.columns_of(tuple(f"{name}_built" for name in SIZES)) & ~source.program.integer
+    return np.flatnonzero(abs(source.program.rows) @ is_size)
 
 
 def _without_integers(

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.expressions import Expression
-from pgflex.case.schema import SCENARIO
+from pgflex.case.schema import outer_dim
 from pgflex.check.base import TOLERANCES
 from pgflex.constants import LEAST_SHEDDING, NO_SHEDDING_FOR_RESERVE
 from pgflex.methods.runner import Solution
@@ -82,8 +82,8 @@ def least_of_last_resorts(model: LinearModel, cheapest: Solution) -> Cap | None:
         (model[f"{carrier}_shed"] * flags * in_megawatts[carrier][0]).sum(f"{carrier}_load").sum("time")
         for carrier, flags in spared.items()
     )
-    if SCENARIO in shed.coords:
-        shed = (shed * model.case.scenario_probability).sum(SCENARIO)
+    if dim := outer_dim(model.mesh):
+        shed = (shed * model.weights / model.weights.array.sum()).sum(dim)
     sparing, price = model.copy(), _DEAR * model.scales.cost / max(in_megawatts[each][1] for each in spared)
     # With the constant, the solver seeks no finer a gap than it did for the cheapest schedule.
     sparing.add_cost(price * shed + abs(cheapest.cost), alone=True)

@@ -16,11 +16,13 @@ import xarray as xr
 
 from pgflex.case.columns import column
 from pgflex.case.effects import already_warned
+from pgflex.case.periods import standard_plan
 from pgflex.case.scenarios import standard_for
-from pgflex.case.schema import FIELDS, FORMAT, SCENARIO
+from pgflex.case.schema import CASE_DIMS, FIELDS, FORMAT, PERIOD, SCENARIO, outer_dim
+from pgflex.case.sizes import BUILD_FIELDS, OF_A_PLAN, sizes_of, without_unbuilt
 from pgflex.case.standard import extra_dims, standardise
 from pgflex.case.time import format_duration, parse_duration, period
-from pgflex.errors import CaseError, PgflexWarning
+from pgflex.errors import CaseError, PgflexWarning, require_flags
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
@@ -28,17 +30,19 @@ from pgflex.mesh.initial import kind_of, load_initial
 from pgflex.methods.warm import WarmStart
 from pgflex.options import METHODS, Options, StageOptions, function_name
 from pgflex.problem import solve_with
+from pgflex.problem.plan import plan_options
 from pgflex.results.dataset import reserved_names
 from pgflex.results.seam import warn_of_state_left
 from pgflex.sweeps.fingerprint import fingerprint
 from pgflex.sweeps.pool import attempt
 
+_INVEST = "invest"  # among the options of a point, only where it is true
+
 
 def solve_point(case: xr.Dataset, options: dict[str, Any], warm: WarmStart | None) -> xr.Dataset:
     """`case` is a part of a standard case, and so is one itself."""
-    given = Options.of(options | {"progress": False})
     with already_warned():
-        case = case if given.model.first_stage is None else standard_for(case, given.model.first_stage)
+        case, given = _problem(case, options | {"progress": False})
         return solve_with(case, given, warm=warm)
 
 
@@ -59,6 +63,15 @@ def for_workers(task: Callable, functions: Iterable[Callable | None]) -> Callabl
     return partial(with_semantics, linopy.options["semantics"], task)
 
 
+def _problem(case: xr.Dataset, options: dict[str, Any]) -> tuple[xr.Dataset, Options]:
+    """The case and the options of one point, with its scenarios or its periods."""
+    if options.get(_INVEST):
+        given = {name: value for name, value in options.items() if name != _INVEST}
+        return standard_plan(case), Options.of(plan_options(given))
+    settings = Options.of(options)
+    return case if (shared := settings.model.first_stage) is None else standard_for(case, shared), settings
+
+
 def with_semantics(semantics: str, function: Callable, *arguments: Any) -> Any:
     """On a worker, let a user's function meet the linopy semantics that the user chose."""
     import linopy
@@ -75,12 +88,11 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
     method = METHODS[StageOptions.among(options).method]
     foreign = {name for each in METHODS.values() for name in vars(each.options) if not method.takes(name)}
     options = {name: value for name, value in options.items() if name not in foreign}
-    model = Options.of(options).model
+    with already_warned():
+        case, settings = _problem(case, options)
+    model = settings.model
     if not method.is_local:  # it has no local optima to choose among
         options.pop("starts", None)
-    if model.first_stage is not None:
-        with already_warned():
-            case = standard_for(case, model.first_stage)
     make_mesh(case, model.dt, model.dx)
     initial = options.get("initial", "steady")
     if kind_of(initial) == "given":
@@ -92,13 +104,23 @@ def checked_options(case: xr.Dataset, options: dict[str, Any]) -> dict[str, Any]
 class Points:
     """The listed options come first, then a dict's cases, then their extra dimensions."""
 
-    def __init__(self, given: Any, options: dict[str, Any], warm_start: bool) -> None:
+    def __init__(
+        self, given: Any, options: dict[str, Any], warm_start: bool, invest: bool | None = False
+    ) -> None:
         self.is_named = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
         self.cases = _named_cases(given) if self.is_named else [_standard(given)]
+        self.invests = any(map(_asks_for_plan, self.cases)) if invest is None else invest
+        require_flags(invest=self.invests)
+        if self.invests:
+            options = options | {_INVEST: True}
+            for case in self.cases:  # for its warnings, and so that a plain mistake is refused at once
+                standard_plan(case.isel(dict.fromkeys(set(extra_dims(case)) - {PERIOD}, 0), drop=True))
+        else:
+            self.cases = list(map(without_unbuilt, self.cases))
         listed = {name: list(value) for name, value in options.items() if _is_list(name, value)}
         self.coords = {name: _labels(name, values) for name, values in listed.items()}
         self.coords |= {"case": _labels("case", list(given))} if self.is_named else {}
-        inner = [SCENARIO] * (options.get("first_stage") is not None)
+        inner = [SCENARIO] * (options.get("first_stage") is not None) + [PERIOD] * self.invests
         swept = [(case, dim) for case in self.cases for dim in extra_dims(case) if dim not in inner]
         self.extra = list(dict.fromkeys(dim for _, dim in swept))
         for case, dim in swept:
@@ -166,6 +188,7 @@ class Points:
         index = (
             xr.Dataset(attrs={"pgflex_format": FORMAT}) if self.is_named else self.cases[0].drop_dims("time")
         )
+        index = index.drop_vars(OF_A_PLAN if self.invests else [], errors="ignore")
         return index.assign(point_key=(dims, keys), point_layout=(dims, shapes)).assign_coords(self.coords)
 
 
@@ -183,8 +206,14 @@ def function_key(function: Callable) -> str:
 
 
 def _standard(given: xr.Dataset | PathLike) -> xr.Dataset:
-    case = standardise(as_case(given), allow_extra_dims=True)
+    case = standardise(as_case(given), allow_extra_dims=True, candidates=True)
     return case.assign_coords({dim: case[dim].values for dim in extra_dims(case) if dim not in case.coords})
+
+
+def _asks_for_plan(case: xr.Dataset) -> bool:
+    """Whether it offers to build, and has weighted periods or an offer that is swept."""
+    is_swept = any(set(case[name].dims) - CASE_DIMS for name in BUILD_FIELDS if name in case)
+    return bool(sizes_of(case)) and (is_swept or outer_dim(case) == PERIOD)
 
 
 def _named_cases(given: Mapping) -> list[xr.Dataset]:

@@ -18,6 +18,7 @@ from pgflex.sweeps.store import Store
 def sweep(
     case: xr.Dataset | PathLike | Mapping[Any, xr.Dataset | PathLike],
     *,
+    invest: bool | None = None,
     store: PathLike | None = None,
     retry: bool = False,
     warm_start: bool = False,
@@ -34,6 +35,8 @@ def sweep(
     Args:
         case: A case, whose variables may have any extra dimensions. Or a dict of cases over the same period,
             whose keys become the dimension `case`. Their components may differ.
+        invest: Whether each point is a plan of `pgflex.invest`, which keeps its periods. By default it is if
+            the case has a build cost, and either has weighted periods or sweeps what it offers to build.
         store: A folder that gets each point as it ends. Points that it holds already are not solved again,
             and the result is read from it lazily.
         retry: Solve again the points that the store holds as failed.
@@ -44,7 +47,7 @@ def sweep(
         progress: Show a progress bar. By default only in a terminal or a notebook.
         **options: Those of `pgflex.solve`. `customise` may be a list of functions too.
     """
-    points = Points(case, options, warm_start)
+    points = Points(case, options, warm_start, invest)
     solve = solve_point if runs_here(workers, client) else for_workers(solve_point, points.functions)
     index = points.index(is_stored=store is not None)
     keys = index["point_key"].values

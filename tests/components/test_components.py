@@ -8,6 +8,7 @@ import pgflex
 from pgflex.components import COMPONENTS
 
 DECLARED = [variable for component in COMPONENTS.values() for variable in component.variables]
+DECLARED = [variable for variable in DECLARED if "day" not in variable.dims]  # only a plan has days
 
 
 @pytest.fixture(scope="module")

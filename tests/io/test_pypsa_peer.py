@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from conftest import unavailable
-from random_pypsa import commitment, dispatch, islands
+from random_pypsa import commitment, dispatch, expansion, islands
 
 import pgflex
 from pgflex.io.pypsa import table as pypsa_table
@@ -63,6 +63,37 @@ def test_random_networks_have_pypsas_cost_and_prices(pypsa, tmp_path):
     assert result.power_price.values == pytest.approx(prices.values, abs=1e-3)
 
 
+def test_invest_has_pypsas_objective_before_and_after_pypsa_has_run(pypsa):
+    network = islands(pypsa, expansion, range(8), hours=2)
+    with pytest.warns(pgflex.PgflexWarning, match="is taken outside invest"):
+        cases = [pgflex.from_pypsa(network)]
+        optimise(network)
+        cases.append(pgflex.from_pypsa(network))
+    for case in cases:
+        plan = pgflex.invest(case)
+        assert plan.cost.item() == pytest.approx(network.objective, rel=1e-6)
+        assert "investment of" not in plan.pgflex.summary()
+
+
+def test_invest_on_storage_hvdc_names_what_it_lacks_and_matches_the_rest(pypsa, shared):
+    def cap(problem):
+        problem.model.add_constraints(problem.expressions["emissions"].sum() <= 1000, name="co2")
+
+    network = pypsa.Network(shared / "data/pypsa/storage-hvdc.nc")
+    with pytest.warns(
+        pgflex.PgflexWarning, match="a set level above the capacity.*global constraint 'co2_limit'"
+    ):
+        case = pgflex.from_pypsa(network)
+    with pytest.warns(pgflex.PgflexWarning, match="invest does not model the initial level of storage_units"):
+        pgflex.invest(case)
+    network.storage_units["cyclic_state_of_charge"] = True
+    network.storage_units_t.state_of_charge_set = network.storage_units_t.state_of_charge_set[[]]
+    with pytest.warns(pgflex.PgflexWarning, match="global constraint"):
+        case = pgflex.from_pypsa(network)
+    optimise(network)
+    assert pgflex.invest(case, customise=cap).cost.item() == pytest.approx(network.objective, rel=1e-6)
+
+
 @pytest.mark.parametrize(("seeds", "hours"), [(range(3), 1), (range(3, 6), 3)])
 def test_unit_commitment_equals_pypsas(pypsa, seeds, hours):
     network = islands(pypsa, commitment, seeds, hours)
@@ -77,8 +108,8 @@ def test_unit_commitment_equals_pypsas(pypsa, seeds, hours):
 
 def test_the_defaults_and_the_standard_types_are_pypsas(pypsa):
     network = pypsa.Network()
-    unread = {"v_ang_min", "lifetime", "overnight_cost", "discount_rate", "terrain_factor", "weight"}
-    unread |= {"p_nom_max", "s_nom_max", "e_nom_max", "maintenance_pu", "maintenance_events", "cyclic_delay"}
+    unread = {"v_ang_min", "terrain_factor", "weight"}
+    unread |= {"maintenance_pu", "maintenance_events", "cyclic_delay"}
     for name in ("generators", "loads", "lines", "transformers", "links", "storage_units", "stores"):
         rows = network.components[name].defaults
         rows = rows[rows["status"].str.startswith("Input") & (rows["type"] != "string")]

@@ -11,6 +11,7 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from pgflex.case.origin import Origin
+from pgflex.case.periods import IN_A_PLAN
 from pgflex.case.schema import DEFAULT_START, FIELDS
 from pgflex.case.tables import standardise_with
 from pgflex.case.time import format_duration
@@ -62,9 +63,9 @@ def read_pypsa(path: Path) -> xr.Dataset:
 def from_pypsa(network: Any) -> xr.Dataset:
     """Read a `pypsa.Network`, its netCDF file or its folder of CSV files as a case. Files need no PyPSA.
 
-    Capacities are the optimised ones if there are any, and else the given ones. Whatever would change the
-    answer and is not modelled raises a PgflexWarning, and is listed in the attribute `not_modelled`.
-    Ramp limits apply only in a solve with `ramps=True`.
+    Capacities are the optimised ones if there are any, and else the given ones. Those that are extendable get
+    a build cost, for `pgflex.invest`. Whatever would change the answer and is not modelled raises a
+    PgflexWarning, and is listed in the attribute `not_modelled`. Ramp limits apply only with `ramps=True`.
     """
     if isinstance(network, str | os.PathLike):
         path = Path(network).expanduser()
@@ -100,6 +101,9 @@ def _as_case(network: Network, source: str) -> xr.Dataset:
     for table, rows in parts.items():
         variables |= _variables(table, rows)
     quiet = ["reactive power and losses"]
+    if any(name.endswith("_build_cost") for name in variables):
+        variables["period_weight"] = 1.0  # the capital costs are for the snapshots, and not for a year
+        quiet += [IN_A_PLAN + note for note in dict.fromkeys(network.plan_notes)]
     if network.version > _KNOWN_VERSION:
         quiet.append("attributes that came after PyPSA {}.{}".format(*_KNOWN_VERSION))
     attrs = {"dt": format_duration(step)}

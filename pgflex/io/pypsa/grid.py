@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from pgflex.io.pypsa.network import Frames
+from pgflex.io.pypsa.offers import offer
 from pgflex.io.pypsa.table import Rows, Table, scaled
 from pgflex.io.pypsa.types import LINE_COLUMNS, LINE_TYPES, TRANSFORMER_COLUMNS, TRANSFORMER_TYPES
 
@@ -61,7 +62,7 @@ def lines(table: Table, places: Table, is_ac: np.ndarray) -> Rows:
     has_angle = (carrier == "AC") | ((carrier == "") & (places.text("carrier", "AC")[start] == "AC"))
     by_angle = np.where(has_angle, _flow_at_largest_angle(table, x / squared), np.inf)
     capacity = np.minimum(scaled(table["s_max_pu"], table.capacity("s_nom")), by_angle)
-    return _branches(table, impedance, capacity, line_tap=1.0, line_shift=0.0)
+    return _branches(table, impedance, capacity, line_tap=1.0, line_shift=0.0, **_offer(table, by_angle))
 
 
 def transformers(table: Table, places: Table, is_ac: np.ndarray) -> Rows:
@@ -83,7 +84,14 @@ def transformers(table: Table, places: Table, is_ac: np.ndarray) -> Rows:
     is_rated = typed & ~(table.flag("s_nom_extendable") & table.network.is_solved)
     rating = np.where(is_rated, kind["s_nom"], table.capacity("s_nom"))
     capacity = np.minimum(scaled(table["s_max_pu"], rating), by_angle)
-    return _branches(table, impedance, capacity, line_tap=tap, line_shift=shift)
+    return _branches(
+        table, impedance, capacity, line_tap=tap, line_shift=shift, **_offer(table, by_angle, base)
+    )
+
+
+def _offer(table: Table, by_angle: np.ndarray, given: np.ndarray | None = None) -> dict:
+    table.note_for_invest("v_ang_max", table.flag("s_nom_extendable") & np.isfinite(by_angle))
+    return offer(table, "s_nom", "line", {"line_capacity": table["s_max_pu"]}, given=given)
 
 
 def _branches(table: Table, impedance: np.ndarray, capacity: np.ndarray, **more: object) -> Rows:
@@ -141,7 +149,13 @@ def links(table: Table) -> list[Rows]:
             "link_cost": sign * table["marginal_cost"],
         }
 
+    is_free, loses_back = table.flag("p_nom_extendable"), (share < 0) & (efficiency < 1)
+    table.note_for_invest("the growth of a backward flow with losses", is_free & loses_back)
+    table.note_for_invest("p_set", is_free & ~np.isnan(fixed))
+    growth = {"link_flow_min": np.where(loses_back, 0, share), "link_flow_max": table["p_max_pu"]}
     return [
-        Rows(table.labels, one_way("bus0", "bus1", least, most, 1)).only(efficiency > 0),
+        Rows(
+            table.labels, one_way("bus0", "bus1", least, most, 1) | offer(table, "p_nom", "link", growth)
+        ).only(efficiency > 0),
         Rows(table.labels + " back", one_way("bus1", "bus0", -most, -least, -1)).only(is_split),
     ]

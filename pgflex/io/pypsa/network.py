@@ -35,6 +35,7 @@ class Network:
     components: dict[str, Frames]
     has_objective: bool
     notes: list[str] = field(default_factory=list)  # on all that would change the answer and is left out
+    plan_notes: list[str] = field(default_factory=list)  # the same, for the answer of invest alone
 
     @cached_property
     def is_solved(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pgflex.case.schema import FIELDS
+from pgflex.io.pypsa.offers import offer
 from pgflex.io.pypsa.table import Rows, Table, scaled
 
 # Words in a carrier, or in the name of a generator that has none. The first that is found counts.
@@ -44,7 +45,26 @@ def plants(table: Table, carriers: Table, hours: float) -> tuple[Rows, Rows]:
         "wind_farm_carrier": fields["generator_carrier"],
         "wind_cost": fields["generation_cost"],
     }
+    shares = np.sort(
+        np.broadcast_arrays(*(table[name] * np.sign(sign) for name in ("p_min_pu", "p_max_pu"))), axis=0
+    )
+    _note_sizes(table, fields, (kind != "") & (shares[0] != 0).any(axis=0))
+    fields |= offer(
+        table, "p_nom", "generator", {"generation_min": shares[0], "generation_max": shares[1]}, abs(sign)
+    )
+    variable |= offer(table, "p_nom", "wind_farm", {"wind_available": shares[1]}, abs(sign))
     return Rows(table.labels, fields).only(kind == ""), Rows(table.labels, variable).only(kind != "")
+
+
+def _note_sizes(table: Table, fields: dict, loses_least: np.ndarray) -> None:
+    is_free, has_ramps = table.flag("p_nom_extendable"), np.isfinite([fields["ramp_up"], fields["ramp_down"]])
+    table.note_for_invest("the growth of p_min_pu", is_free & loses_least)
+    table.note_for_invest("the growth of ramp limits", is_free & has_ramps)
+    table.note_for_invest("p_set", is_free & ~np.isnan(table.set_point()))
+    instead = "the first follows the last"
+    table.note_for_invest(
+        "the state before the first snapshot", has_ramps | table.flag("committable"), instead
+    )
 
 
 def _emissions(table: Table, carriers: Table, sign: np.ndarray) -> np.ndarray:

@@ -22,7 +22,8 @@ _DEFAULTS: dict[str, float] = {
     ),
     **dict.fromkeys(("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"), nan),
     **dict.fromkeys(("p_nom_set", "s_nom_set", "e_nom_set"), nan),
-    **{"e_sum_min": -inf, "e_sum_max": inf, "v_ang_max": inf},
+    **{"e_sum_min": -inf, "e_sum_max": inf, "v_ang_max": inf, "overnight_cost": nan, "discount_rate": nan},
+    **dict.fromkeys(("p_nom_max", "s_nom_max", "e_nom_max", "lifetime"), inf),
 }
 _OWN_DEFAULTS = {("loads", "sign"): -1, ("loads", "p_set"): 0, ("storage_units", "p_min_pu"): -1}
 _SHOWN = 3  # labels in a note
@@ -57,8 +58,8 @@ class Table:
         is_active = self.flag("active")
         self.static, self.labels = static[is_active], self.labels[is_active]
         for attribute, labels in self.frames.piecewise.items():
-            if attribute != "capital_cost":
-                self.note(f"piecewise {attribute}", self.static.index.isin(labels))
+            note = self.note_for_invest if attribute == "capital_cost" else self.note
+            note(f"piecewise {attribute}", self.static.index.isin(labels))
 
     def __getitem__(self, attribute: str) -> np.ndarray:
         """An attribute over (step, row). There is one step if no row has a series."""
@@ -98,9 +99,13 @@ class Table:
         """The capacity that PyPSA chose, if it was free to and has been run, and else the given one."""
         is_free, chosen = self.flag(f"{attribute}_extendable"), self[f"{attribute}_opt"][0]
         if self.network.is_solved:
-            self.note("investment", is_free, f"{attribute}_opt is taken")
+            self.note("investment", is_free, f"{attribute}_opt is taken outside invest")
             return np.where(is_free, chosen.clip(0), self[attribute][0])
-        self.note("investment", is_free, f"the network is not optimised, so the given {attribute} is taken")
+        self.note(
+            "investment",
+            is_free,
+            f"the network is not optimised, so the given {attribute} is taken outside invest",
+        )
         fixed = self[f"{attribute}_set"][0]
         return np.where(is_free & ~np.isnan(fixed), fixed, self[attribute][0])
 
@@ -125,6 +130,10 @@ class Table:
     def note(self, what: str, where: np.ndarray, instead: str = "") -> None:
         if named := self._named(where):
             self.network.notes.append(f"{what} of {named}" + (f" ({instead})" if instead else ""))
+
+    def note_for_invest(self, what: str, where: np.ndarray, instead: str = "") -> None:
+        if named := self._named(where):
+            self.network.plan_notes.append(f"{what} of {named}" + (f" ({instead})" if instead else ""))
 
     def refuse(self, where: np.ndarray, complaint: str) -> None:
         if named := self._named(where):

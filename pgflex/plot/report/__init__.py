@@ -7,6 +7,7 @@ from string import Template
 
 import xarray as xr
 
+from pgflex.case.schema import outer_dim
 from pgflex.io.files import PathLike, atomic
 from pgflex.plot.bands import whole_scenarios
 from pgflex.plot.report.figures import figures
@@ -26,6 +27,7 @@ def write_report(result: xr.Dataset, path: PathLike) -> None:
         data = map_data(whole) | {"violations": broken}
         page = Template(_read("page.html")).substitute(
             title=escape(str(whole.attrs.get("name", "Schedule"))),
+            outer=str(outer_dim(whole) or "").title(),
             style=_read("page.css"),
             script="".join(_read(f"{name}.js") for name in ("map", "controls", "tables")),
             outcome=verdict.outcome,

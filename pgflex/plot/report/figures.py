@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pgflex.case.schema import outer_dim
 from pgflex.plot import equipment, physics, pressures, schedule
 from pgflex.plot.axes import plain_text
 
@@ -17,7 +18,7 @@ _LEGEND_CHARACTERS = 72  # that fit across it
 
 def figures(result: xr.Dataset, replayed: xr.Dataset | None) -> str:
     """Draw each plot that the result has the values for."""
-    has_pipes, is_single = "linepack" in result, "scenario" not in result.dims
+    has_pipes, is_single = "linepack" in result, outer_dim(result) is None
     plots: list[tuple] = [  # title, whether it applies, the plot, and its arguments
         ("Dispatch", "power_price" in result, schedule.dispatch),
         ("Plants", "generation" in result and "power_price" in result, equipment.generation),

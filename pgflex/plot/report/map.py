@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pgflex.case.schema import tables_of
+from pgflex.case.scenarios import scenarios_of
+from pgflex.case.schema import outer_dim, tables_of
 from pgflex.plot import equipment
 from pgflex.plot.axes import colour_range
 from pgflex.plot.bands import by_scenario, edges, in_each
@@ -22,7 +23,7 @@ _NOISE_SHARE, _MOST_NOISE = 1e-4, 0.01  # of the largest flow in that unit; in M
 
 
 def map_data(result: xr.Dataset) -> dict:
-    plan = Positions(result.isel(scenario=0, missing_dims="ignore"))
+    plan = Positions(scenarios_of(result)[0])
     branches = [name for names in BRANCHES.values() for name in names if name in tables_of(result)]
     shapes = {name: plan.ends(name) for name in branches} | plan.places
     rows: dict[str, Any] = dict.fromkeys(shapes, slice(None))
@@ -35,7 +36,7 @@ def map_data(result: xr.Dataset) -> dict:
     times = edges(result)
     return {
         "times": times.strftime("%Y-%m-%d %H:%M:%S" if any(times.second) else "%Y-%m-%d %H:%M").tolist(),
-        "scenarios": [str(each) for each in result["scenario"].values] if "scenario" in result.dims else [],
+        "scenarios": [str(each) for each in result[dim].values] if (dim := outer_dim(result)) else [],
         "tables": [
             {
                 "kind": table,

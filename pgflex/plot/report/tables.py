@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.schema import outer_dim
 from pgflex.errors import CaseError
 from pgflex.plot.report.map import decimals
 from pgflex.results.binding import binding
@@ -45,8 +46,8 @@ def statistics_table(result: xr.Dataset) -> str:
     # Beyond five digits of the largest amount in its unit, an idle plant would show the solver's noise.
     alike = {name: table[[each for each in table if units[each] == units[name]]].values for name in table}
     table = table.round({name: min(decimals(values), 3) for name, values in alike.items()}).reset_index()
-    if "scenario" in table:  # the first two columns and the last stay in view
-        table["scenario"] = table.pop("scenario").astype(str)
+    if (dim := outer_dim(result)) in table:  # the first two columns and the last stay in view
+        table[dim] = table.pop(dim).astype(str)
     return _html(table, units)
 
 

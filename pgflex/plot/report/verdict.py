@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.scenarios import scenarios_of
+from pgflex.case.schema import outer_dim
 from pgflex.case.time import time_step
 from pgflex.simulator.replay import replay
 from pgflex.simulator.verdict import holds
@@ -44,10 +45,10 @@ def judge(result: xr.Dataset) -> Verdict:
 def _by_replay(result: xr.Dataset) -> Verdict:
     if "pipe" not in result.dims:
         return Verdict("There are no pipes, so there is nothing for a replay to judge.")
-    scenarios = scenarios_of(result)
+    scenarios, dim = scenarios_of(result), outer_dim(result)
     advice = (
-        "For a verdict, replay each scenario, as in pgflex.replay(result.isel(scenario=0))."
-        if "scenario" in result.dims
+        f"For a verdict, replay each {dim}, as in pgflex.replay(result.isel({dim}=0))."
+        if dim
         else "For a verdict, run pgflex replay on the result's file, or call pgflex.replay(result)."
     )
     if not _is_cheap(result, len(scenarios)):
@@ -60,10 +61,10 @@ def _by_replay(result: xr.Dataset) -> Verdict:
     ranks = [(holds(each), -each["violation_size"].values.sum()) for each in replays]
     worst = ranks.index(min(ranks))
     text, source = replays[worst].attrs["verdict"], "This report replayed the schedule."
-    if "scenario" in result.dims:
+    if dim:
         source = (
-            f"This report replayed {len(replays)} scenarios, of which {sum(map(holds, replays))} hold. "
-            f"That is the verdict on scenario {result['scenario'].values[worst]}."
+            f"This report replayed {len(replays)} {dim}s, of which {sum(map(holds, replays))} hold. "
+            f"That is the verdict on {dim} {result[dim].values[worst]}."
         )
     return Verdict(f"{text} {source}", replays, replays[worst])
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.schema import outer_dim
 from pgflex.case.time import time_step
 from pgflex.components import COMPONENTS
 from pgflex.simulator.verdict import violation_table
@@ -25,7 +26,7 @@ def violations(result: xr.Dataset, replays: Sequence[xr.Dataset]) -> Iterator[di
                 "begins": f"{row['first']:%Y-%m-%d {clock}}",
                 "minutes": row["steps"] * step.total_seconds() / 60 if "steps" in row else None,
             }
-            cells |= {"scenario": str(result["scenario"].values[scenario])} if len(replays) > 1 else {}
+            cells |= {dim: str(result[dim].values[scenario])} if (dim := outer_dim(result)) else {}
             shown = int(np.searchsorted(result.indexes["time"], row["time"], side="right")) - 1
             yield {"cells": cells, "scenario": scenario, "step": shown, "place": _place(result, row["where"])}
 

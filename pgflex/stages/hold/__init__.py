@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.scenarios import scenarios_of
+from pgflex.case.schema import outer_dim
+from pgflex.case.sizes import without_unbuilt
 from pgflex.errors import SolveError
 from pgflex.methods.runner import Runner, Solution
 from pgflex.model.linear import LinearModel
@@ -50,7 +52,7 @@ class Round:
     def describe(self) -> str:
         if (count := len(self.verdicts)) == 1:
             return self.verdict.attrs["verdict"]
-        return f"Holds: no limit is broken in any of {count} scenarios."
+        return f"Holds: no limit is broken in any of {count} {outer_dim(self.margins.model.mesh)}s."
 
 
 def _shortfall(verdict: xr.Dataset) -> tuple[bool, float]:
@@ -70,7 +72,9 @@ class Holder:
     def hold(self, plain: Schedule) -> Schedule:
         """The cheapest schedule found whose replay holds, with the verdict of that replay."""
         best = self._search(plain) if "pipe" in self.model.mesh.dims else None
-        verdict = best.describe() if best else "Holds: there are no pipes for a replay to change."
+        verdict = (
+            best.describe() if best and best.verdicts else "Holds: there are no pipes for a replay to change."
+        )
         attrs = {**plain.attrs, "verdict": verdict}
         if best is None or best.solution is plain:
             return replace(plain, attrs=attrs)
@@ -91,13 +95,13 @@ class Holder:
         for number in range(1, _MAX_ROUNDS + 1):
             began = time.monotonic()
             self.run.report(f"Replaying, round {number}")
-            plans = scenarios_of(self.result_of(solution))
-            replays = [self._replay(plan) for plan in plans]
+            plans = scenarios_of(without_unbuilt(self.result_of(solution), ["pipe"]))
+            replays = [self._replay(plan) for plan in plans if "pipe" in plan.dims]
             rounds.append(Round(solution, margins, [each.drop_dims("time") for each in replays]))
             self.run.note(f"{'holds' if rounds[-1].holds else 'breaks limits'}: replay of round {number}")
             if costs := [each.solution.cost for each in rounds if each.holds]:
                 self.run.log.costs.append(min(costs))
-            if self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
+            if not replays or self._is_done(rounds, plain.cost + _WORTH_TRIMMING * whole_cost):
                 break
             margins = margins.learn(solution, plans, replays)
             del replays  # which are large
