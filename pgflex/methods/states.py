@@ -16,7 +16,6 @@ from pgflex.errors import SolveError
 from pgflex.methods.modes import Modes, binaries, choices, chosen_modes, plain_modes, steady_step
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
-from pgflex.methods.warm import FAR
 from pgflex.model.linear import LinearModel
 from pgflex.model.matrices import ScaledModel
 from pgflex.solvers.call import SolverAnswer
@@ -148,7 +147,7 @@ class _Search:
         _, answer = run.call("Choosing the integers", cuts.program, start=start, gap=gap)
         return replace(answer, x=None if answer.x is None else answer.x[: cuts.width])
 
-    def _try(self, x: np.ndarray | None, seconds: float = np.inf, is_near: bool = False) -> bool:
+    def _try(self, x: np.ndarray | None, seconds: float = np.inf) -> bool:
         """Solve the true physics with the integers of `x`. Returns whether that paid."""
         if x is None or any(
             np.array_equal(*np.round([x, each])[:, self.pelp.integer]) for each in self.tried
@@ -162,7 +161,6 @@ class _Search:
             deadline=min(self.run.deadline, began + seconds),
             is_hopeless=cache(lambda: _is_infeasible(fix_integers(self.pelp, x), aside)),
         )
-        run = run.near(self.best, FAR) if is_near and self.best else run
         try:
             found = self.method(self.model.with_choice(self.scaled.to_labels @ x), run)
         except SolveError as error:
@@ -256,9 +254,7 @@ class _Search:
         program = nearest_integers(
             replace(self.pelp, lower=lower, upper=upper), self.fractional if self.x is None else self.x
         )
-        return self.goes_on and self._try(
-            self.run.aside().call("Choosing what to build", program)[1].x, is_near=True
-        )
+        return self.goes_on and self._try(self.run.aside().call("Choosing what to build", program)[1].x)
 
     def try_the_relaxations_best(self) -> None:
         """This search is over all choices, so it gives the bound."""
