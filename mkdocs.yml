@@ -25,6 +25,7 @@ nav:
       - mesh-study.md
       - holding.md
       - rolling.md
+      - investment.md
       - national-network.md
   - Modelling:
       - outages.md

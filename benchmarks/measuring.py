@@ -40,11 +40,11 @@ def warm_up():
     pgflex.solve("line", dt="1h", certify=True)
 
 
-def _measure(case, options, repeats):
+def _measure(function, case, options, repeats):
     warm_up()
     case = case() if callable(case) else case
     runs = sorted(
-        (timed(pgflex.solve, case, **{"time_limit": 600} | options) for _ in range(repeats)),
+        (timed(getattr(pgflex, function), case, **{"time_limit": 600} | options) for _ in range(repeats)),
         key=lambda run: run[1],
     )
     result, seconds = runs[len(runs) // 2]
@@ -54,10 +54,10 @@ def _measure(case, options, repeats):
     return result, seconds, seconds - result.attrs["solver_time"], peak / 1024
 
 
-def measure(case, repeats=1, **options):
+def measure(case, repeats=1, function="solve", **options):
     """In a new process: the result, the median seconds, those outside solvers, and the peak MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, case, options, repeats).result()
+        return pool.submit(_measure, function, case, options, repeats).result()
 
 
 def gap(result):

@@ -114,7 +114,8 @@ def _limit_level(m: Builder, case: Case, level: Expression) -> None:
 def _back_reserve(m: Builder, case: Case, output: Expression, before: Expression, level: Expression) -> None:
     """It has the power for its reserve, and all through the step the energy to give it for an hour."""
     reserve, holds = m["battery_reserve"], case.battery_in_service & (case.battery_reserve_max > 0)
-    m.limit("battery_power", output + reserve <= case.battery_power, "MW", holds, "battery_headroom")
+    most = case.battery_power + m.grown("battery_power")
+    m.limit("battery_power", output + reserve <= most, "MW", holds, "battery_headroom")
     needed = reserve / case.battery_discharge_efficiency.fillna(case.battery_efficiency)
     floor, follows = (
         m.by_step(case.battery_level_min * case.battery_in_service),

@@ -22,7 +22,7 @@ VARIABLES = [
 def hold(m: Builder, case: Case, price: Any) -> Expression:
     """Share out exactly what is required, less the shortfall. `price` is each plant's cost of a MWh."""
     reserve = m.variable("reserve", upper="reserve_max" if "reserve_max" in case.mesh else inf)
-    held, cost = reserve.sum("generator"), case.reserve_shortfall_cost.fillna(_usual_cost(case, price))
+    held, cost = reserve.sum("generator"), case.reserve_shortfall_cost.fillna(_usual_cost(m, case, price))
     if "battery_reserve_max" in case.mesh:
         held += m.variable("battery_reserve", upper="battery_reserve_max").sum("battery")
     # The underscore leaves the name to a program that has a variable of its own called so.
@@ -35,7 +35,7 @@ def hold(m: Builder, case: Case, price: Any) -> Expression:
     return reserve
 
 
-def _usual_cost(case: Case, price: Any) -> Any:
+def _usual_cost(m: Builder, case: Case, price: Any) -> Any:
     """Half of the least that it costs to free a plant by shedding a load.
 
     It is infinite where more is required than plants and batteries together have, since that is a mistake.
@@ -43,6 +43,8 @@ def _usual_cost(case: Case, price: Any) -> Any:
     shedding = (case.power_shed_cost > price.reduced("generator", np.min)).choose(case.power_shed_cost, inf)
     shedding = shedding.reduced("power_load", partial(np.min, initial=inf))
     saved = (price < shedding).choose(price, -inf).reduced("generator", np.max)
-    most = np.maximum(case.generation_max, 0).reduced("generator", np.sum)
+    most = (
+        m.grows("generation_max").choose(inf, np.maximum(case.generation_max, 0)).reduced("generator", np.sum)
+    )
     most = most + case.battery_reserve_max.reduced("battery", np.sum)
     return (case.reserve_required <= most).choose((shedding - saved) / 2, inf)

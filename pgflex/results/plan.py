@@ -8,11 +8,13 @@ import xarray as xr
 from pgflex.case.columns import extended
 from pgflex.case.schema import PERIOD
 from pgflex.case.sizes import as_field, is_unbuilt, sizes_of, with_built, within_limits
+from pgflex.components.base import Size
 from pgflex.methods.runner import Solution
 from pgflex.model.linear import LinearModel
 from pgflex.results.dataset import variable
 
 _TRACE = 1e-6  # of the yearly cost: a size that costs less is what a solver leaves of none
+_PLAIN = {"1": 0.0, "MW": 1.0, "MWh": 1.0, "kg": 1e5}  # more than this is no trace, however little it costs
 
 
 def built_mesh(model: LinearModel, solution: Solution) -> xr.Dataset:
@@ -30,7 +32,7 @@ def built_mesh(model: LinearModel, solution: Solution) -> xr.Dataset:
 
 def as_plan(result: xr.Dataset) -> xr.Dataset:
     """Add the cost of what is built, and empty the pipes that are not."""
-    cost = sum(each.sum().item() for _, _, each in _costs(result))
+    cost = sum(_cost(result, size).sum().item() for size in sizes_of(result))
     result = result.assign(build_cost=variable("build_cost", cost)).assign_attrs(periods=result.sizes[PERIOD])
     if "pipe_built" in result:
         is_there = ~is_unbuilt(result, "pipe")
@@ -42,19 +44,21 @@ def as_plan(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _costs(result: xr.Dataset) -> Iterator[tuple]:
-    for size in sizes_of(result):
-        built = result[f"{size.name}_built"]
-        yield size, built, (result[f"{size.name}_build_cost"] * built).fillna(0)
+def _cost(plan: xr.Dataset, size: Size) -> xr.DataArray:
+    return (plan[f"{size.name}_build_cost"] * plan[f"{size.name}_built"]).fillna(0)
 
 
-def built_rows(result: xr.Dataset) -> Iterator[tuple[str, float, str, float]]:
+def is_built(plan: xr.Dataset, size: Size) -> xr.DataArray:
+    """Mark the rows of which a plan builds or gives up more than the trace that a solver leaves."""
+    built, cost = plan[f"{size.name}_built"], _cost(plan, size)
+    whole = abs(plan["period_weight"] * plan["period_cost"]).sum().item() + abs(plan["build_cost"].item())
+    return (built != 0) & (size.is_whole | (abs(cost) > _TRACE * whole) | (abs(built) > _PLAIN[size.unit]))
+
+
+def built_rows(plan: xr.Dataset) -> Iterator[tuple[str, float, str, float]]:
     """Yield what a plan builds, as its name, amount, unit and yearly cost."""
-    noise = _TRACE * np.abs(
-        (result["period_weight"] * result["period_cost"]).sum().item() + result["build_cost"].item()
-    )
-    for size, built, cost in _costs(result):
-        is_shown = built > 0 if size.is_whole else (abs(cost) > noise) | ((cost == 0) & (abs(built) > 0))
-        for row in np.flatnonzero(is_shown):
-            name = f"{size.name.replace('_', ' ')} {built[size.table].values[row]}"
-            yield name, built.values[row], "" if size.is_whole else size.unit, cost.values[row]
+    for size in sizes_of(plan):
+        built, cost = plan[f"{size.name}_built"].values, _cost(plan, size).values
+        for row in np.flatnonzero(is_built(plan, size)):
+            name = f"{size.name.replace('_', ' ')} {plan[size.table].values[row]}"
+            yield name, built[row], "" if size.is_whole else size.unit, cost[row]

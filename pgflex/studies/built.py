@@ -20,21 +20,20 @@ from pgflex.components.base import Size
 from pgflex.errors import CaseError
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case, case_of
+from pgflex.results.plan import is_built
 from pgflex.studies.add import add
-
-_NOTHING = 1e-4  # MW, MWh or kg: what a solver leaves of a size that is not built
 
 
 def built_case(plan: xr.Dataset, case: xr.Dataset | PathLike | None) -> xr.Dataset:
     if not (is_result(plan) and is_plan(plan)):
         advice = "Take one point, with study.pgflex.point(...)." if is_sweep(plan) else "Run that first."
         raise CaseError(f"built_case needs a result of pgflex.invest. {advice}")
-    own = case_of(plan.isel({PERIOD: 0}) if plan.sizes.get(PERIOD) == 1 else plan)
     if case is None:
+        own = case_of(plan.isel({PERIOD: 0}) if plan.sizes.get(PERIOD) == 1 else plan)
         built = own if PERIOD in own.dims else own.drop_vars("period_days", errors="ignore")
     else:
         built = _built_into(
-            taken_back(standardise(as_case(case), allow_extra_dims=True, complete=False)), own
+            taken_back(standardise(as_case(case), allow_extra_dims=True, complete=False)), plan
         )
     with already_warned():
         return standardise(
@@ -45,7 +44,7 @@ def built_case(plan: xr.Dataset, case: xr.Dataset | PathLike | None) -> xr.Datas
 
 
 def _built_into(case: xr.Dataset, plan: xr.Dataset) -> xr.Dataset:
-    before, sizes = taken_back(plan), sizes_of(plan)
+    before, sizes = taken_back(case_of(plan)), sizes_of(plan)
     new = {size.table: rows for size in sizes if (rows := _lacking(case, before, plan, size.table))}
     with already_warned():
         case = add(case, **new) if new else case
@@ -58,9 +57,9 @@ def _built_into(case: xr.Dataset, plan: xr.Dataset) -> xr.Dataset:
             cost = cost.where(cost.notnull(), filled(case, f"{size.name}_build_cost"))
             case = case.assign({f"{size.name}_build_cost": cost, f"{size.name}_built": amount})
             continue
-        is_built = abs(amount) > _NOTHING
+        counts = is_built(plan, size).reindex(labels, fill_value=False).variable
         shares = {
-            f"{limit}_per_built": _growth(case, before, size, limit, is_built)
+            f"{limit}_per_built": _growth(case, before, size, limit, counts)
             for limit in size.growth
             if size.is_adjustable
         }
@@ -71,7 +70,7 @@ def _built_into(case: xr.Dataset, plan: xr.Dataset) -> xr.Dataset:
 
 def _lacking(case: xr.Dataset, before: xr.Dataset, plan: xr.Dataset, table: str) -> dict:
     """The rows that the plan builds and the case lacks, as they were before."""
-    amounts = [abs(plan[f"{size.name}_built"]) > _NOTHING for size in sizes_of(plan) if size.table == table]
+    amounts = [is_built(plan, size) for size in sizes_of(plan) if size.table == table]
     labels = plan.indexes[table][np.any(amounts, axis=0)].difference(case.indexes.get(table, []), sort=False)
     if labels.empty:
         return {}
@@ -89,9 +88,7 @@ def _lacking(case: xr.Dataset, before: xr.Dataset, plan: xr.Dataset, table: str)
     return rows
 
 
-def _growth(
-    case: xr.Dataset, before: xr.Dataset, size: Size, limit: str, is_built: xr.Variable
-) -> xr.Variable:
+def _growth(case: xr.Dataset, before: xr.Dataset, size: Size, limit: str, counts: xr.Variable) -> xr.Variable:
     """The case's own growth, or else the plan's. For a profile, that is in proportion to the profile."""
     name = f"{limit}_per_built"
     share, is_profile = before[name], FIELDS[limit].time == "always"
@@ -103,7 +100,7 @@ def _growth(
         for each in (share.min(steps), share.max(steps))
     )
     given = filled(case, name)
-    is_unknown = is_built & given.isnull() & ~(abs(high - low) <= 1e-6 * abs(high))
+    is_unknown = counts & given.isnull() & ~(abs(high - low) <= 1e-6 * abs(high))
     if is_unknown.any():
         label = case.indexes[size.table][is_unknown.any(set(is_unknown.dims) - {size.table}).values][0]
         raise CaseError(

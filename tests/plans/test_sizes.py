@@ -128,6 +128,14 @@ def test_a_battery_has_its_power_and_its_energy_apart_and_is_periodic():
         pgflex.invest(case.drop_vars("battery_energy_build_cost"))
 
 
+def test_a_battery_is_built_for_the_reserve_that_no_plant_may_hold():
+    battery = {"battery_bus": ["b"], "battery_capacity": 0, "battery_power": 0, "battery_reserve_max": 99}
+    battery |= {"battery_efficiency": 0.8, "battery_build_cost": 5e3, "battery_energy_build_cost": 2e3}
+    plan = pgflex.invest(grid((90, 90), battery=battery).assign(reserve_required=20, reserve_max=0))
+    assert [plan.battery_built.item(), plan.battery_energy_built.item()] == pytest.approx([20, 25], abs=1e-3)
+    assert plan.reserve_price.sum().item() * 1000 == pytest.approx(5e3 + 2e3 / 0.8, rel=1e-3)
+
+
 def test_an_electrolyser_takes_the_spare_cheap_power():
     """Each MWh for 10 makes 0.7 MWh of gas, which is worth 0.7 × 3600 / 48.96 × 0.5 = 25.7."""
     made = {
