@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.algebra.values import rank_in_group
+from pgflex.case.sizes import without_unbuilt
 from pgflex.case.standard import as_label, match_labels
 from pgflex.errors import CaseError
 from pgflex.io.netcdf import read_netcdf
@@ -87,7 +88,7 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     flows = initial.get("segment_inflow")
     if flows is None or flows.ndim > 2 or not flows.size:
         raise CaseError("initial is a Dataset, but not one result with pipes. Give what solve returned.")
-    last = initial[_OF_SEGMENTS].isel(time=-1, missing_dims="ignore").sortby("segment")
+    last = without_unbuilt(initial)[_OF_SEGMENTS].isel(time=-1, missing_dims="ignore").sortby("segment")
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
     return _table(last, pressure, (last["segment_inflow"] + last["segment_outflow"]).values / 2)
 

@@ -13,4 +13,5 @@ def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
     model = model.bounded()
     lazy = model.add_domains()
     scaled = ScaledModel(model, model.exact_laws())
-    return run.optimise("Solving nlp", scaled, lazy, warm=run.warm.iterate(scaled) if run.warm else None)
+    warm = run.warm.iterate(scaled) if run.warm else None
+    return run.optimise("Solving nlp", scaled, lazy, warm=warm, cutoff=run.cutoff * scaled.objective_scale)

@@ -15,7 +15,7 @@ from pgflex.log import Log, Row
 from pgflex.methods.warm import NEAR, Optimum, WarmStart
 from pgflex.model.matrices import ScaledModel
 from pgflex.progress import Report, silent
-from pgflex.solvers.call import Iterate, SolverAnswer, SolverCall
+from pgflex.solvers.call import SolverAnswer, SolverCall
 from pgflex.solvers.choice import check_options, choose_solver, run_solver
 from pgflex.solvers.claims import judge, unless_refuted
 from pgflex.solvers.installed import is_installed, real_name
@@ -55,6 +55,7 @@ class Runner:
     report: Report = silent
     is_hopeless: Callable[[], bool] = lambda: False  # tries to prove that no schedule exists
     warm: WarmStart | None = None
+    cutoff: float = np.inf  # a cost from which on the schedule of nlp is of no use
     log: Log = field(default_factory=Log)
     stage: str = "build"
     parts: tuple[str, ...] = ()  # of the stage, such as a round
@@ -122,11 +123,11 @@ class Runner:
         lazy: tuple = (),
         start: Any = None,
         gap: float = DEFAULT_GAP,
-        warm: Iterate | None = None,
+        **of_ipopt: Any,
     ) -> Solution:
         """Solve a model as it stands, from values by label. The constraints named in `lazy` seldom bind."""
         x = None if start is None else scaled.to_columns(start)
-        solver, answer = self.call(task, scaled.program, scaled.rows_of(lazy), start=x, gap=gap, warm=warm)
+        solver, answer = self.call(task, scaled.program, scaled.rows_of(lazy), start=x, gap=gap, **of_ipopt)
         if answer.x is not None and answer.duals is None:
             answer = self._with_duals(scaled.program, answer, answer.x, gap)
         return to_solution(scaled, solver, answer)

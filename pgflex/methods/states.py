@@ -5,14 +5,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import cycle
 
 import numpy as np
 
-from pgflex.case.sizes import CANDIDATES
 from pgflex.components.supplier import FEEDS
 from pgflex.constants import DEFAULT_GAP
 from pgflex.errors import SolveError
+from pgflex.methods.candidates import candidate_columns, descend, with_built
 from pgflex.methods.modes import Modes, binaries, choices, chosen_modes, plain_modes, steady_step
 from pgflex.methods.pelp import relax
 from pgflex.methods.runner import Runner, Solution
@@ -22,14 +21,7 @@ from pgflex.solvers.call import SolverAnswer
 from pgflex.solvers.claims import allowance
 from pgflex.solvers.diving import dives
 from pgflex.solvers.duality import without_cost
-from pgflex.solvers.integers import (
-    continuous,
-    decisions,
-    linearised,
-    nearest_integers,
-    rins_neighbourhood,
-    with_no_good_cuts,
-)
+from pgflex.solvers.integers import continuous, decisions, linearised, rins_neighbourhood, with_no_good_cuts
 from pgflex.solvers.presolve import fix_integers
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.tangents import Tangents, is_separable
@@ -46,7 +38,6 @@ _PRICED, _BROKEN = 1e-4, 1e-2  # in scaled units
 # Choices in a row that may gain nothing. Among few decisions, that is enough to try all that could win.
 _FEW_DECISIONS, _PATIENCE_WITH_FEW, _PATIENCE = 24, 64, 3
 _NEARBY_GAP = 2e-4
-_CANDIDATES = tuple(f"{table}_built" for table in CANDIDATES)
 _GAP_SHARE = 0.5  # of what the physics adds to the relaxed cost. A finer search would hardly raise the bound
 # The neighbourhoods here do the work of these heuristics, in a fraction of the time.
 _HIGHS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
@@ -84,9 +75,7 @@ class _Search:
         )
         self.steps = np.prod([len(each) for each in model.steps.values()])
         self.has_many_modes = (choices(model) >= 0).sum() > _FEW_DECISIONS * self.steps
-        self.candidates = np.flatnonzero(
-            self.scaled.columns_of(_CANDIDATES) & (self.pelp.lower < self.pelp.upper)
-        )
+        self.candidates = candidate_columns(self.scaled)
         self.has_only_candidates = 0 < len(self.candidates) >= decisions(self.pelp)
         is_one_step = self.steps == 1 and model.has_pipes
         self.can_dive = self.has_many_modes and is_one_step and is_separable(self.exact)
@@ -147,7 +136,7 @@ class _Search:
         _, answer = run.call("Choosing the integers", cuts.program, start=start, gap=gap)
         return replace(answer, x=None if answer.x is None else answer.x[: cuts.width])
 
-    def _try(self, x: np.ndarray | None, seconds: float = np.inf) -> bool:
+    def _try(self, x: np.ndarray | None, seconds: float = np.inf, cutoff: float = np.inf) -> bool:
         """Solve the true physics with the integers of `x`. Returns whether that paid."""
         if x is None or any(
             np.array_equal(*np.round([x, each])[:, self.pelp.integer]) for each in self.tried
@@ -159,6 +148,7 @@ class _Search:
         run = replace(
             self.run.within(f"Choice {len(self.tried)}"),
             deadline=min(self.run.deadline, began + seconds),
+            cutoff=cutoff,
             is_hopeless=cache(lambda: _is_infeasible(fix_integers(self.pelp, x), aside)),
         )
         try:
@@ -233,28 +223,17 @@ class _Search:
             self._try(self._search(nearby, _NEARBY_GAP, _ONE_SEARCH, None).x)
 
     def try_candidates(self) -> None:
-        """Build all and build none, and then change one at a time while that pays.
+        def pays(built: np.ndarray) -> bool:
+            program = with_built(
+                self.pelp, self.candidates, built, self.fractional if self.x is None else self.x
+            )
+            x = self.run.aside().call("Choosing what to build", program)[1].x if self.goes_on else None
+            return self._try(x, cutoff=self.best.cost if self.best else np.inf)
 
-        The relaxation is lax with friction, and so hardly knows what a pipe is worth.
-        """
-        left = count = len(self.candidates)
-        for value in (1, 0) if count else ():
-            self._try_built(np.full(count, value))
-        for number in cycle(range(count)):
-            if not left or (x := self.x) is None:
-                break
-            has_paid = self._try_built(np.abs((np.arange(count) == number) - x[self.candidates].round()))
-            left = count - 1 if has_paid else left - 1
+        if len(self.candidates):
+            descend(len(self.candidates), pays, lambda: None if self.x is None else self.x[self.candidates])
         if self.has_only_candidates:  # a search of a large relaxation would add little
             self.budget = min(self.budget, _BUDGET)
-
-    def _try_built(self, values: np.ndarray) -> bool:
-        lower, upper = self.pelp.lower.copy(), self.pelp.upper.copy()
-        lower[self.candidates] = upper[self.candidates] = values
-        program = nearest_integers(
-            replace(self.pelp, lower=lower, upper=upper), self.fractional if self.x is None else self.x
-        )
-        return self.goes_on and self._try(self.run.aside().call("Choosing what to build", program)[1].x)
 
     def try_the_relaxations_best(self) -> None:
         """This search is over all choices, so it gives the bound."""

@@ -4,7 +4,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from pgflex.case.kinds import is_joint
+from pgflex.case.kinds import is_joint, is_plan
 from pgflex.case.scenarios import scenarios_of
 from pgflex.errors import CaseError, require_flags
 from pgflex.io.files import PathLike
@@ -17,6 +17,7 @@ from pgflex.results.whole import whole_result
 from pgflex.stages.shedding import without_last_resorts
 
 _CONSTANT = "cost_constant"
+_PRESSURES = ("segment_pressure_from", "segment_pressure_to")
 
 
 def relaxed(linear: LinearModel, method: str, overestimator: bool) -> LinearModel:
@@ -36,6 +37,10 @@ def linearised(linear: LinearModel, given: xr.Dataset | PathLike) -> LinearModel
     result = as_result(given)
     parts = scenarios_of(result) if isinstance(result, xr.Dataset) and is_joint(result) else [result]
     parts = [whole_result(each, "linearisation") for each in parts]
+    if is_plan(result):  # a pipe that is not built has no flow, and so the same tangent at any pressure
+        parts = scenarios_of(
+            result.assign({name: result[name].fillna(1) for name in _PRESSURES if name in result})
+        )
     _require_same_mesh(linear, result, parts[0])
     model = linear.bounded()
     model.add_domains()

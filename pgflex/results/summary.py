@@ -14,7 +14,7 @@ from pgflex.case.modes import has_free_modes
 from pgflex.case.periods import IN_A_PLAN, OUTSIDE_A_PLAN
 from pgflex.case.scenarios import FIRST_STAGE
 from pgflex.case.schema import FIELDS, PERIOD, TABLES, by_step, filled, outer_dim
-from pgflex.case.sizes import can_build, sizes_of
+from pgflex.case.sizes import can_build, sizes_of, without_unbuilt
 from pgflex.case.standard import standardise
 from pgflex.case.time import format_duration, time_step
 from pgflex.check.base import TOLERANCES
@@ -174,7 +174,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if "pressure" in result:
         rows.append(("pressure", f"{result['pressure'].min():.2f} to {result['pressure'].max():.2f} bar"))
         rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))
-    rows += [*_switching(result), ("physics error", _largest_error(result))]
+    rows += [*_switching(without_unbuilt(result)), ("physics error", _largest_error(result))]
     rows += [*_without_price(result), *_unused(result)]
     return [*rows, ("time", f"{result['solve_time'].item():.1f} s")]
 

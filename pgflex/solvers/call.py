@@ -37,6 +37,7 @@ class SolverCall:
     start: np.ndarray | None = None  # a first guess or an incumbent; NaN where unknown
     gap: float = DEFAULT_GAP  # at which a search among integers is done
     bound: float = -np.inf  # on the objective, if one is already known
+    cutoff: float = np.inf  # Ipopt may give up once the objective is not going to be below this
     rough: float = 0.0  # a relative gap at which PIQP may stop early
     is_cancelled: Callable[[], bool] = lambda: False  # then no time is left
 

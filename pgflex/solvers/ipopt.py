@@ -31,6 +31,7 @@ _FULL_STEP = 0.9  # after a shorter one, the barrier parameter says little of th
 _WANDERING = 1e-3  # the slope below which steps only move among solutions of the same cost
 _DAMPING_START, _DAMPING_GROWTH = 1e-2, 100.0  # so that two or three steps end that
 _DAMPING_MOST, _DAMPING_STATIONARY = 1.0, 30.0  # more would also stop the last fall in cost
+_NEARLY, _SAFETY = 1e-2, 3.0
 _COMMON: dict[str, Any] = {
     **QUIET,
     "tol": 1e-9,
@@ -89,6 +90,7 @@ _ELASTIC = [
 _WARM = replace(_ATTEMPTS[0], name="warm", options=_MEHROTRA | {"max_iter": 60}, is_warm=True)
 _STOPPING = {"tol", "mu_min", "mu_target"}
 _INFEASIBLE, _DIVERGING = 2, 4  # among Ipopt's return codes
+_OUTDONE = 99  # and one of pgflex's own
 
 
 class _Watched(Derivatives):
@@ -117,7 +119,7 @@ class _Watched(Derivatives):
         ]
         self.pairs = max(np.isfinite(np.concatenate(limits)).sum(), 1)
         self.least_mu = min(self._mu_for(program.typical) / 2, 1e-7 * self.factor)
-        self.aimed_too_high = False
+        self.aimed_too_high = self.is_outdone = False
 
     def _mu_for(self, objective: float) -> float:
         """The barrier parameter at which the objective is settled."""
@@ -139,6 +141,10 @@ class _Watched(Derivatives):
         settled = mu <= self._mu_for(objective)
         in_charge = not restoring and full_step and not _STOPPING & set(self.call.options)
         self.aimed_too_high = in_charge and not settled and mu <= 1.01 * self.least_mu and primal < 1e-3
+        may_fall = _SAFETY * mu * self.pairs / self.factor  # the gap that is left, once the rows nearly hold
+        self.is_outdone = (
+            self.attempt.is_rash and primal < _NEARLY and objective - may_fall > self.call.cutoff
+        )
         if in_charge and settled:
             slope = dual / self.factor
             self.converged = primal <= _FEASIBLE and slope <= self.stationary
@@ -146,9 +152,8 @@ class _Watched(Derivatives):
             wanders = slope <= _WANDERING and self.program.nonlinear
             raised = max(_DAMPING_GROWTH * self.damping, _DAMPING_START)
             self.damping = min(raised, most) if wanders else self.attempt.damping
-        return not (
-            self.converged or self.aimed_too_high or self.pressed.is_set() or self.call.seconds_left == 0
-        )
+        is_over = self.converged or self.aimed_too_high or self.is_outdone
+        return not (is_over or self.pressed.is_set() or self.call.seconds_left == 0)
 
 
 def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
@@ -162,8 +167,8 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         attempt, began = attempts.pop(0), time.monotonic()
         answer, code = (_run_elastic if attempt.slack_price else _run)(program, call, attempt)
         answers.append(answer := measure(program, answer))
-        call.record("ipopt", answer, began, attempt.name)
-        if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0:
+        call.record("ipopt", answer, began, answer.message if code == _OUTDONE else attempt.name)
+        if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0 or code == _OUTDONE:
             break
         if answer.x is None and not attempt.is_warm and call.is_hopeless():
             return SolverAnswer("infeasible", answer.message)
@@ -214,6 +219,8 @@ def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[S
         return SolverAnswer(
             "limit", f"{_title()} converged", x, -info["mult_g"], iterations=watched.iterations
         ), 0
+    if watched.is_outdone:
+        return SolverAnswer("failed", "dearer than the best", iterations=watched.iterations), _OUTDONE
     reason = info["status_msg"]
     message = f"{_title()}: {reason.decode() if isinstance(reason, bytes) else reason}"
     message = "the time limit was reached" if call.seconds_left == 0 else message

@@ -53,6 +53,15 @@ def test_a_pipe_that_is_not_built_holds_no_gas_and_ties_no_pressures(tmp_path):
     assert period.pgflex.check()["ok"].all()
     assert pgflex.replay(period, dt="20min", dx="20km")["pipe"].values.tolist() == ["ab"]
     assert period.pgflex.plot.linepack().lines
+    assert pgflex.solve(case, initial=period, restore="none", **options).cost < alone.cost
+
+
+def test_the_linearisation_of_a_plan_has_its_cost():
+    case, found = looped(1e9, (40.0, 120.0)), []
+    plan = pgflex.invest(case)
+    pgflex.invest(case, method="pelp", customise=lambda problem: found.append(problem.linearisation(plan)))
+    found[0].solve("highs", output_flag=False)
+    assert found[0].objective.value == pytest.approx(plan.cost.item(), rel=1e-4)
 
 
 @pytest.mark.parametrize(("cost", "is_built"), [(1e3, 1), (1e9, 0)])
