@@ -23,7 +23,6 @@ SECTIONS = {
     "peers": "pypsa pandapipes",
     "national": "national screening scenarios gaslib_4197",
     "long_runs": "seasons year cold_week",
-    "national": "national scenarios gaslib_4197",
     "plans": "plans",
     "answers": "methods certificates holding commitment tight",
     "seeded": "reliability holding_random tight_random claims",

@@ -20,9 +20,9 @@ def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
         for mode in MODES:
             allowed[mode] = by_step(case, text.copy(data=np.char.find(text.values.astype(str), mode) >= 0))
         if f"{table}_build_cost" in case.variables:
-            is_open = is_undecided(case, table)
-            allowed["closed"] = allowed["closed"] | by_step(case, is_open)
-            in_service = in_service & by_step(case, is_open | ~is_unbuilt(case, table))
+            may_be_built = is_undecided(case, table)
+            allowed["closed"] = allowed["closed"] | by_step(case, may_be_built)
+            in_service = in_service & by_step(case, may_be_built | ~is_unbuilt(case, table))
         is_off = by_step(case, f"{table}_flow_max") == 0
         for mode in ("active", "reverse"):
             allowed["closed"] = allowed["closed"] | (allowed[mode] & is_off)

@@ -1,6 +1,7 @@
 """What a case offers to build, and the case once that is built."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,7 +60,7 @@ def without_unbuilt(dataset: xr.Dataset, tables: Sequence[str] = CANDIDATES) -> 
 
 def growth(case: xr.Dataset, size: Size, limit: str) -> xr.Variable:
     """Return how far a limit grows for each unit that is built, in the rows that can be built."""
-    usual = size.growth[limit]
+    usual: Any = size.growth[limit]
     if isinstance(usual, str):
         usual = growth(case, size, usual)
     elif callable(usual):
@@ -90,7 +91,7 @@ def taken_back(case: xr.Dataset) -> xr.Dataset:
 
 def within_limits(case: xr.Dataset) -> xr.Dataset:
     """Return the case in which each capacity that has shrunk takes along the levels that lay within it."""
-    lowered = {}
+    lowered: dict[str, xr.Variable] = {}
     for size in sizes_of(case):
         for name in (name for name, field in FIELDS.items() if field.at_most in size.growth and name in case):
             level, most = lowered.get(name, case.variables[name]), case.variables[str(FIELDS[name].at_most)]

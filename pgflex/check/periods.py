@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.schema import FIELDS, filled
+from pgflex.case.kinds import ADDED
 from pgflex.check import tabulate
 from pgflex.check.base import Residual
 from pgflex.check.scenarios import across
@@ -20,19 +20,18 @@ def across_periods(plan: xr.Dataset, periods: list[xr.Dataset], is_relaxed: bool
 
 def _built(plan: xr.Dataset) -> Iterator[Residual]:
     spent = []
-    for field in (field for name, field in FIELDS.items() if name.endswith("_build_cost") and name in plan):
-        size, table = field.name.removesuffix("_build_cost"), str(field.table)
-        built, cost, unit = (
-            plan[f"{size}_built"].values,
-            plan[field.name].values,
-            FIELDS[f"{size}_built"].unit,
-        )
+    for offer in (
+        name for name, each in plan.items() if str(name).endswith("_build_cost") and each.units != ADDED
+    ):
+        size, cost = str(offer).removesuffix("_build_cost"), plan[offer].values
+        amount = plan[f"{size}_built"]
+        built, unit, table = amount.values, amount.units, str(amount.dims[0])
         spent.append(np.nansum(cost * built))
         if unit == "1":
             yield Residual(f"{size}_built", unit, table, np.minimum(np.abs(built), np.abs(built - 1)))
             continue
-        for side, sign in (("min", -1), ("max", 1)):
-            limit = filled(plan, name := f"{size}_build_{side}").values
+        for side, sign, usual in (("min", -1, 0.0), ("max", 1, np.inf)):
+            limit = np.asarray(plan.get(name := f"{size}_build_{side}", usual))
             yield Residual(name, unit, table, sign * (built - np.where(np.isnan(cost), 0, limit)))
     running = (plan["period_weight"] * plan["period_cost"]).values
     for name, stated, parts in (

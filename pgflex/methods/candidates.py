@@ -20,7 +20,7 @@ def candidate_columns(scaled: ScaledModel) -> np.ndarray:
 def with_built(
     program: MatrixProgram, columns: np.ndarray, built: np.ndarray, x: np.ndarray
 ) -> MatrixProgram:
-    """A small program that gives the other integers for this choice, as near to those of `x` as they can be."""
+    """A small program for the other integers of this choice, as near to those of `x` as they can be."""
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[columns] = upper[columns] = built
     return nearest_integers(replace(program, lower=lower, upper=upper), x)

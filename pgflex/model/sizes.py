@@ -71,7 +71,8 @@ class Sizing(Switching):
             if self.sizes and (applies := self.grows(limit) & np.isfinite(bound) & where).array.any():
                 rows, excess = f"{declared.name}_{side}_built", self[declared.name] - applies.choose(bound, 0)
                 self.require(rows, sign * (excess - self.grown(limit)) <= 0, applies)
-                self.limits.append(Limit(rows, *[self._named(limit.lstrip("-"))] * 2, declared.unit))
+                name = self._named(limit.lstrip("-"))
+                self.limits.append(Limit(rows, name, name, declared.unit))
 
     def _named(self, limit: str) -> str:
         """A limit that the case lacks is called after the one that stands in for it."""

@@ -78,7 +78,7 @@ def _steps_in_a_day(case: xr.Dataset) -> int:
 
 def _profiles(case: xr.Dataset) -> pd.DataFrame:
     """The numbers and flags that change, by field and label. An empty or infinite value counts as 0."""
-    found = {}
+    found: dict[tuple, np.ndarray] = {}
     for name, field in FIELDS.items():
         if name in case and "time" in case[name].dims and not field.is_text:
             values = np.nan_to_num(case[name].values.reshape(case.sizes["time"], -1) * 1.0, posinf=0)

@@ -35,7 +35,7 @@ def offer(
         f"{size}_built": np.where(taken == given, np.nan, taken - given) * unit,
     }
     fields |= {f"{limit}_per_built": each for limit, each in growth.items()}
-    return {name: np.where(is_free, each, FIELDS[name].default) for name, each in fields.items()}  # type: ignore[arg-type]
+    return {name: np.where(is_free, each, np.array(FIELDS[name].default)) for name, each in fields.items()}
 
 
 def _capital_cost(table: Table) -> np.ndarray:
