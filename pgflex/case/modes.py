@@ -32,13 +32,16 @@ def allowed_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
         allowed |= {"bypass": is_open | is_free, "closed": ~is_open | is_free}
     else:
         allowed["bypass"] = in_service
-    return {mode: np.where(in_service, where, mode == "closed") for mode, where in allowed.items()}
+    return {
+        mode: where | ~in_service if mode == "closed" else where & in_service
+        for mode, where in allowed.items()
+    }
 
 
 def given_modes(case: xr.Dataset, table: str) -> dict[str, np.ndarray]:
     """Return for each mode where it is the only one allowed."""
     allowed = allowed_modes(case, table)
-    is_given = np.sum(list(allowed.values()), axis=0) == 1
+    is_given = np.sum(list(allowed.values()), axis=0, dtype=np.int8) == 1
     return {mode: where & is_given for mode, where in allowed.items()}
 
 

@@ -82,7 +82,7 @@ def filled(case: xr.Dataset, name: str) -> xr.Variable:
     field = FIELDS[name]
     shape = [case.sizes.get(dim, 0) for dim in field.dims]
     kind = object if field.is_text else bool if field.is_flag else float
-    return xr.Variable(field.dims, np.full(shape, field.default, kind))
+    return xr.Variable(field.dims, np.full(shape, field.default, kind), fastpath=True)
 
 
 def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:

@@ -54,7 +54,8 @@ class Equations:
         stores = ~mesh.segment_in_service.values | (physics != "st")
         self.packing = mesh.capacitance.values / seconds * stores  # over (time, segment)
         self.inertia = mesh.inertance.values / seconds * (physics == "dy")
-        self.resistance, self.weight = mesh.resistance.values, mesh.incline.values / 2
+        self.resistance, self.incline = mesh.resistance.values, mesh.incline.values
+        self.places = np.concatenate([passages.points, self.end, self.start, throttles.node])  # in `surplus`
         self._regimes: dict[bytes, Regime] = {}
 
         i, j, point = self.start, self.end, np.arange(self.points)
@@ -71,7 +72,7 @@ class Equations:
         self._matrix = sp.csc_array((np.ones(len(keys)), cells), shape=(self.size, self.size))
 
     def state(self, x: np.ndarray) -> State:
-        return State((x[..., self.start] + x[..., self.end]) / 2, x[..., self.flows])
+        return State((x.take(self.start, -1) + x.take(self.end, -1)) / 2, x[..., self.flows])
 
     def regime(self, step: Step, shut: np.ndarray, at_target: np.ndarray, throttles: np.ndarray) -> Regime:
         """Return the regime of these positions: always the same object, so that its Jacobian can be kept."""
@@ -104,20 +105,13 @@ class Equations:
         """Return what flows into each point less what flows out (B.5), with each segment's mass (B.6a)."""
         passages, packing = self.passages, self.packing[step.number]
         half_packed = 0.0 if step.before is None else packing * (now.pressure - step.before.pressure) / 2
-        return (
-            step.injection
-            + np.bincount(
-                passages.points, passages.weights(x) * x[self.passage_flows][passages.terms], self.points
-            )
-            + np.bincount(self.end, now.flow - half_packed, self.points)
-            - np.bincount(self.start, now.flow + half_packed, self.points)
-            - np.bincount(self.throttles.node, x[self.cuts], self.points)
-            - step.excused_flow
-        )
+        through = passages.weights(x) * x[self.passage_flows][passages.terms]
+        inflows = np.concatenate([through, now.flow - half_packed, -now.flow - half_packed, -x[self.cuts]])
+        return step.injection + np.bincount(self.places, inflows, self.points) - step.excused_flow
 
     def momentum(self, x: np.ndarray, step: Step, now: State) -> np.ndarray:
         """Return the pressure drop that weight, inertia and friction do not explain (B.6b, B.7)."""
-        drop = (1 - self.weight) * x[self.start] - (1 + self.weight) * x[self.end]
+        drop = x[self.start] - x[self.end] - self.incline * now.pressure
         if step.before is not None:
             drop -= self.inertia * (now.flow - step.before.flow)
         return drop - self.resistance * now.flow * np.abs(now.flow) / now.pressure - step.excused_drop
@@ -134,13 +128,13 @@ class Equations:
     ) -> sp.csc_array:
         now, moving = self.state(x), step.before is not None
         speed = now.flow / now.pressure
-        by_pressure = self.resistance * speed * np.abs(speed) / 2
+        by_pressure = (self.resistance * speed * np.abs(speed) - self.incline) / 2
         # Friction is flat at zero flow, which would leave a loop's flow undetermined.
         by_flow = 2 * self.resistance * np.maximum(np.abs(now.flow), least_flow) / now.pressure
         one, is_pinned = np.ones(len(speed)), np.zeros(self.size, dtype=bool)
         is_pinned[regime.pinned] = True
         blocks = [-one, one, *[-moving * self.packing[step.number] / 4] * 4]
-        blocks += [1 - self.weight + by_pressure, -1 - self.weight + by_pressure]
+        blocks += [1 + by_pressure, -1 + by_pressure]
         # A compressor's fuel hardly changes with the pressures, so that slope is left out.
         blocks += [-by_flow - moving * self.inertia, self.passages.weights(x), *terms[:3]]
         blocks += [-np.ones(len(self.throttles.node)), *terms[4:6]]

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 import xarray as xr
 
-from pgflex.case.columns import positions
+from pgflex.case.columns import extended, positions
 from pgflex.case.schema import FIELDS, by_step
 from pgflex.check import surplus
 from pgflex.errors import SolveError
@@ -52,7 +53,7 @@ class Simulation:
             else values
             for name, values in decisions.flows.items()
         }
-        given = mesh.assign({name: (("time", FLOWS[name]), values) for name, values in self.flows.items()})
+        given = extended(mesh, {name: (("time", FLOWS[name]), values) for name, values in self.flows.items()})
         inner = (0, mesh.sizes["point"] - mesh.sizes["node"])
         self.injection = np.pad(surplus(given, "node"), ((0, 0), inner))
         typical = typical_flow(given)
@@ -152,12 +153,9 @@ class Simulation:
             values |= {"segment_inflow": inflow, "segment_outflow": outflow}
         values |= self.passages.variables(x, passage_flow)
         balance = (self.injection + extra)[:steps].T
-        np.add.at(
-            balance, self.passages.points, (self.passages.weights(x) * passage_flow[:, self.passages.terms]).T
-        )
-        np.add.at(balance, equations.end, outflow.T)
-        np.subtract.at(balance, equations.start, inflow.T)
-        np.subtract.at(balance, self.throttles.node, x[:, equations.cuts].T)
+        through = self.passages.weights(x) * passage_flow[:, self.passages.terms]
+        inflows = np.hstack([through, outflow, -inflow, -x[:, equations.cuts]])
+        balance += sp.eye_array(equations.points, format="csc")[:, equations.places] @ inflows.T
         slack = -balance.T[:, : mesh.sizes["node"]]
         slack[np.abs(slack) < 1e-9 * self.stepper.typical_flow] = 0.0
         if "supply_pressure_max" in mesh:

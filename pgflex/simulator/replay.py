@@ -70,7 +70,7 @@ def run_replay(
     if other is not None and has_power_outage(other):
         remark += ". Whether the power system withstands its outage is not judged"
     found = {"planned_pressure": planned, "linepack_shortfall": shortfall}
-    replayed = replayed.assign({name: variable(name, values) for name, values in found.items()})
+    replayed = extended(replayed, {name: variable(name, values) for name, values in found.items()})
     return with_verdict(replayed, began, f"{remark}.", _advice(result, other is not None), surprise)
 
 

@@ -28,10 +28,14 @@ class Throttles:
         self.droop = DROOP * self.limit / self.supply.clip(1e-9)
 
     def position(self, step: int, cut: np.ndarray) -> np.ndarray:
+        if not len(cut):  # as in most runs, and this is in each step
+            return cut
         return self.acts[step] * (cut > 0) * np.where(cut < self.supply[step], THROTTLED, SHUT)
 
     def equations(self, step: int, position: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return a, b and c of `a * pressure + b * cut = c`, for these positions."""
+        if not len(position):
+            return position, position, position
         holds, shut = position == THROTTLED, position == SHUT
         value = np.where(holds, self.limit[step], shut * self.supply[step])
         return holds * 1.0, np.where(holds, -self.droop[step], 1.0), value

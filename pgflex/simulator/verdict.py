@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pgflex.case.columns import positions
+from pgflex.case.columns import extended, positions
 from pgflex.case.time import format_duration, time_step
 from pgflex.check import limits
 from pgflex.check.base import Residual, at
@@ -96,7 +96,7 @@ def with_verdict(
         values = table[name].to_numpy(str if name in ("limit", "where", "unit") else None)
         units = {} if name in ("time", "first") else {"units": "1"}
         columns[f"violation_{name}"] = ("violation", values, units | {"long_name": meaning})
-    return result.assign(columns).assign_attrs(verdict=" ".join(filter(None, sentences)))
+    return extended(result, columns).assign_attrs(verdict=" ".join(filter(None, sentences)))
 
 
 def _violations(result: xr.Dataset) -> pd.DataFrame:
