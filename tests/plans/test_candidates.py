@@ -53,7 +53,9 @@ def test_a_pipe_that_is_not_built_holds_no_gas_and_ties_no_pressures(tmp_path):
     assert period.pgflex.check()["ok"].all()
     assert pgflex.replay(period, dt="20min", dx="20km")["pipe"].values.tolist() == ["ab"]
     assert period.pgflex.plot.linepack().lines
-    assert pgflex.solve(case, initial=period, restore="none", **options).cost < alone.cost
+    assert pgflex.solve(case, initial=period, **options).cost.item() == pytest.approx(
+        plan.cost.item(), rel=1e-5
+    )
 
 
 def test_the_linearisation_of_a_plan_has_its_cost():
