@@ -44,11 +44,8 @@ def guided(case: xr.Dataset, guide: Duration, settings: Options, shelf: Store) -
         is_open = np.isnan(target) & np.isnan(value)
         is_open[-1] = False
         for name, values in zip((f"{table}_{aim}" for aim in AIMS), given, strict=True):
-            filled_in[name] = (
-                ("time", table),
-                np.where(is_open, aims[name].values, values),
-                FIELDS[name].attrs,
-            )
+            chosen = np.where(is_open, aims[name].values, values)
+            filled_in[name] = ("time", table), chosen, FIELDS[name].attrs
     return case.assign(filled_in)
 
 
@@ -73,11 +70,8 @@ def _aims(case: xr.Dataset, parts: int, tables: list[str], options: Options) -> 
         worth = -np.nan_to_num(warm.latest.duals[f"{table}_balance"])
         worth = worth[ends.astype(int).clip(max=len(worth) - 1)]
         size = np.maximum(np.abs(worth), np.median(np.abs(worth), axis=0))
-        found = (
-            target.clip(0, case[f"{table}_capacity"].values),
-            worth - _DISCOUNT * size,
-            _SHORTFALL_COST * size,
-        )
+        target = target.clip(0, case[f"{table}_capacity"].values)
+        found = target, worth - _DISCOUNT * size, _SHORTFALL_COST * size
         aims |= {f"{table}_{aim}": (("time", table), each) for aim, each in zip(AIMS, found, strict=True)}
     return xr.Dataset(aims)
 
@@ -87,21 +81,19 @@ def _simplified(case: xr.Dataset, parts: int) -> xr.Dataset:
 
     Plants may run at any output, as a plant that is on for a part of such a step does on average.
     """
-    count = case.sizes["time"] // parts * parts
-    middle, changed = np.arange(count) // parts * parts + parts // 2, {}
-    whole = case.isel(time=slice(count))
+    whole, changed = case.isel(time=slice(case.sizes["time"] // parts * parts)), {}
     for name, field in FIELDS.items():
-        if name in case and "time" in (variable := whole.variables[name]).dims:
-            if field.at_end:
-                changed[name] = case.variables[name][-1]
-                continue
-            has_mean = (
-                np.isfinite(variable.values) if variable.dtype == float else np.zeros(variable.shape, bool)
-            )
-            has_mean = has_mean.reshape(-1, parts, *variable.shape[1:]).all(axis=1).repeat(parts, axis=0)
-            changed[name] = variable.copy(data=np.where(has_mean, variable.values, variable.values[middle]))
+        if name in case and "time" in (variable := case.variables[name]).dims:
+            changed[name] = variable[-1] if field.at_end else _without_switches(whole.variables[name], parts)
     whole = whole.assign(changed)
     for name in {"generation_min", "no_load_fuel"} & set(case.variables):
         whole[name] = whole[name].variable * ~filled(case, "generator_committable")
     dropped = ["steady_start", *(field.name for field in commitment.FIELDS)]
     return standardise(whole.drop_vars(dropped, errors="ignore"))
+
+
+def _without_switches(variable: xr.Variable, parts: int) -> xr.Variable:
+    """A state has no mean, so each block of steps gets the one in its middle."""
+    blocks = variable.values.reshape(-1, parts, *variable.shape[1:])
+    has_mean = blocks.dtype == float and np.isfinite(blocks).all(axis=1, keepdims=True)
+    return variable.copy(data=np.where(has_mean, blocks, blocks[:, [parts // 2]]).reshape(variable.shape))

@@ -51,9 +51,8 @@ class Joined:
     def result(self) -> xr.Dataset:
         """The whole run, checked."""
         if len(self._added) == 1:
-            return self.first.assign(joined_additions(self._added)).assign_attrs(
-                message="joined from 1 windows"
-            )
+            only = self.first.assign(joined_additions(self._added))
+            return only.assign_attrs(message="joined from 1 window")
         result = self._completed(self._schedule())
         if broken := broken_promises(result):
             raise SolveError(f"The joined schedule fails the physics check: {broken}. Try another method.")

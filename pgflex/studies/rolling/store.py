@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,17 +32,15 @@ class Store:
         self.folder = None if path is None else _prepared(Path(path).expanduser().resolve())
         # Taken now, since a function's own variables may change as it is called.
         self._function = self.folder and settings.customise and function_key(settings.customise)
-        self._earlier = (
-            {each.name.rpartition("-")[0] for each in self.folder.iterdir()} if self.folder else set()
-        )
+        files = self.folder.iterdir() if self.folder else ()
+        self._earlier = {each.name.rpartition("-")[0] for each in files}
 
     def guide(self, case: xr.Dataset, options: Options, solve: Callable[[], xr.Dataset]) -> xr.Dataset:
         if self.folder is None:
             return solve()
         path = self.folder / f"guide-{digest(self._inputs(case, options))}.nc"
-        with suppress(CaseError):  # it is missing or damaged
-            return read_netcdf(path)
-        write_netcdf(aims := solve().assign_attrs(pgflex_format=FORMAT), path)
+        if (aims := _read(path)) is None:
+            write_netcdf(aims := solve().assign_attrs(pgflex_format=FORMAT), path)
         return aims
 
     def window(
@@ -54,22 +51,16 @@ class Store:
         start = window.indexes["time"][0]
         name = f"{'held' if options.stages.hold else 'window'}-{start:%Y%m%dT%H%M%S}"
         key = digest([last and last.key, kept, *self._inputs(window, options, is_first=last is None)])
-        try:
-            outcome = _unpacked(read_netcdf(path := self.folder / f"{name}-{key}.nc"), window)
-        except CaseError:
-            if name in self._earlier and not path.exists():
-                self._earlier.clear()
-                warn(
-                    f"The store's window from {start} was solved with another case or other options. The run "
-                    "is solved anew from there. The earlier windows stay in the store."
-                )
-            write_netcdf(_packed(outcome := solve(), window), path)
-        # A window that was solved again may have ended otherwise, as under a time limit.
-        variables = outcome.piece.variables.items()
-        numbers = xr.Dataset(
-            {name: each for name, each in variables if each.ndim > 1 and each.dtype == float}
-        )
-        return replace(outcome, key=digest([key, *contents(numbers, True)]))
+        if (stored := _read(path := self.folder / f"{name}-{key}.nc")) is not None:
+            return _with_key(_unpacked(stored, window), key)
+        if name in self._earlier and not path.exists():
+            self._earlier.clear()
+            warn(
+                f"The store's window from {start} was solved with another case or other options. The run is "
+                "solved anew from there. The earlier windows stay in the store."
+            )
+        write_netcdf(_packed(outcome := solve(), window), path)
+        return _with_key(outcome, key)
 
     def _inputs(self, case: xr.Dataset, options: Options, is_first: bool = True) -> list:
         """Options at their defaults are left out, so that a release may add one."""
@@ -93,6 +84,21 @@ def _prepared(folder: Path) -> Path:
         )
     check_writable(folder / "window")
     return folder
+
+
+def _read(path: Path) -> xr.Dataset | None:
+    """None if the file is missing or damaged."""
+    try:
+        return read_netcdf(path)
+    except CaseError:
+        return None
+
+
+def _with_key(outcome: Outcome, of_inputs: str) -> Outcome:
+    """The schedule counts too, since a window that is solved again may end otherwise under a time limit."""
+    variables = outcome.piece.variables.items()
+    numbers = {name: each for name, each in variables if each.ndim > 1 and each.dtype == float}
+    return replace(outcome, key=digest([of_inputs, *contents(xr.Dataset(numbers), True)]))
 
 
 def _packed(outcome: Outcome, window: xr.Dataset) -> xr.Dataset:
