@@ -81,18 +81,18 @@ def test_a_change_is_solved_anew_from_the_first_window_that_sees_it(roll):
     def paying(fee):
         return lambda problem: problem.add_cost(fee)
 
-    case = stored_gas(PRICES)
-    assert roll(case)[1] == 3
+    case = stored_gas([0.1, 0.2])
+    assert roll(case, customise=paying(100))[1] == 2
     for changed, options, start, solves, cost in (
-        (stored_gas([0.1, 0.2, 0.5]), {}, "02:00", 1, 36_000 * 0.8),
-        (case, {"ramps": True}, "00:00", 3, 36_000 * 0.6),
-        (case, {"customise": paying(100)}, "00:00", 3, 36_000 * 0.6 + 300),
-        (case, {"customise": paying(200)}, "00:00", 3, 36_000 * 0.6 + 600),
+        (case, {"customise": paying(200)}, "00:00", 2, 36_000 * 0.3 + 400),
+        (case, {}, "00:00", 2, 36_000 * 0.3),
+        (case, {"ramps": True}, "00:00", 2, 36_000 * 0.3),
+        (stored_gas([0.1, 0.5]), {}, "01:00", 1, 36_000 * 0.6),
     ):
         with pytest.warns(pgflex.PgflexWarning, match=f"window from 2025-01-01 {start}:00 was solved with"):
             result, count = roll(changed, **options)
         assert (count, result.cost.item()) == (solves, pytest.approx(cost, abs=0.1))
-    assert roll(case)[1] == roll(case, customise=paying(100))[1] == 0
+    assert roll(case, customise=paying(100))[1] == 0
 
 
 def test_a_failed_window_gives_the_finished_part_and_a_mended_case_goes_on(roll, tmp_path, capsys):
