@@ -172,6 +172,8 @@ class _Search:
             self._steady()
         if self.goes_on:  # Ipopt is slow to give up on modes that have no schedule
             self._try_modes(plain_modes(self.model), self.short if self.can_dive else np.inf)
+        if FEEDS in self.model.variables and self.goes_on:  # a relaxation can always lose pressure
+            self._try_modes(plain_modes(self.model), shut=True)
         if self.can_dive and self.goes_on and self.best is None:
             self._dive()
 
@@ -205,12 +207,12 @@ class _Search:
                 break
             began = time.monotonic()
 
-    def _try_modes(self, wanted: Modes, seconds: float = np.inf) -> None:
-        """No supplier is shut, and a search gives the other integers."""
+    def _try_modes(self, wanted: Modes, seconds: float = np.inf, shut: bool = False) -> None:
+        """No supplier is shut, or else all that may be. A search gives the other integers."""
         is_wanted = np.isin(self.scaled.column_labels, binaries(self.model, wanted))
-        is_wanted |= self.scaled.columns_of((FEEDS,))
-        if is_wanted.any():
-            program = replace(self.pelp, lower=np.where(is_wanted, 1, self.pelp.lower))
+        if (is_wanted | (feeds := self.scaled.columns_of((FEEDS,)))).any():
+            lower = np.where(is_wanted | (feeds & (not shut)), 1, self.pelp.lower)
+            program = replace(self.pelp, lower=lower, upper=np.where(feeds, lower, self.pelp.upper))
             answer = self._search(program.with_rows(self.kept), _NEARBY_GAP, _ONE_SEARCH, None)
             self._try(answer.x if self._could_gain(answer.bound) else None, seconds)
 
@@ -259,7 +261,8 @@ class _Search:
 
     def try_others(self) -> None:
         """Try the relaxation's next best choices, by no-good cuts, until none can win or they stop paying."""
-        is_small = decisions(self.pelp) <= _FEW_DECISIONS
+        # The relaxation lets any supplier feed, so with those most of its choices have no schedule.
+        is_small = decisions(self.pelp) <= _FEW_DECISIONS and FEEDS not in self.model.variables
         patience = left = _PATIENCE_WITH_FEW if is_small else 0 if self.is_large else _PATIENCE
         while self.goes_on and self.tried and (left > 0 or self.best is None):
             self.kept |= self.is_plane & (self.pelp.row_excess(self.tried[-1]) > _BROKEN)

@@ -90,7 +90,8 @@ def _same_rows(case: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
 
 def _agree(case: xr.Dataset, other: xr.Dataset, name: str) -> bool:
     """Whether the other's values, averaged over the schedule's steps, are the schedule's."""
-    if FIELDS[name].choices or (name not in case and not FIELDS[name].sparse):
+    field = FIELDS[name]
+    if (field.choices and field.time != "never") or (name not in case and not field.sparse):
         return False
     ours, theirs = case.assign({name: filled(case, name)})[name], other[name]
     if "time" in theirs.dims:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hand_cases import gas_tables, pipes, weymouth
+from hand_cases import gas_tables, hourly, pipes, weymouth
 
 import pgflex
 
@@ -172,3 +172,13 @@ def test_a_limit_that_costs_nothing_needs_no_search():
     assert cheap(result) == pytest.approx(carried(45), abs=1e-3)
     assert result.status == "locally_optimal"
     assert "states" not in result.pgflex.log()["stage"].values
+
+
+@pytest.mark.slow
+def test_a_weak_supplier_stays_shut_where_only_a_relaxation_could_lose_the_pressure():
+    tables = gas_tables("ab") | {"pipe": pipes("ab"), "gas_demand": hourly(d=[20.0] * 8)}
+    tables["supplier"] = {"supplier": ["cheap", "dear"], "supplier_node": ["b", "a"], "supply_max": 50.0}
+    tables["supplier"] |= {"supply_cost": [0.1, 0.3], "supply_pressure_max": [58.0, None]}
+    result = pgflex.solve(pgflex.from_tables(**tables), "st")
+    assert 60**2 - weymouth(50, 0.5) * 20**2 > 58**2
+    assert result.supply.values == pytest.approx(np.tile([0, 20], (8, 1)), abs=1e-3)
