@@ -87,6 +87,7 @@ def warn_of_state_left(case: xr.Dataset, options: ModelOptions) -> None:
     past = past.assign(flags).drop_vars("time", errors="ignore")
     if "time" not in past.dims:
         past = past.assign({name: past[name].expand_dims("time") for name in stepped})
+        case = case.drop_vars(["supply_daily_min", "supply_daily_max"], errors="ignore")  # it shows no day
     tables = {"storage", "battery", "generator", "supplier"} & {*case.dims} & {*past.dims}
     rows = {table: case.indexes[table].intersection(past.indexes[table]) for table in tables}
     past, case, left = past.sel(rows).transpose("time", ...), case.sel(rows), []
@@ -100,9 +101,10 @@ def warn_of_state_left(case: xr.Dataset, options: ModelOptions) -> None:
             left.append(f"{name} of {table} {labels[0]!r}{' and others' * (len(labels) > 1)}")
     if left:
         message = (
-            "initial carries over only the pipes, and the state in which that result left its stores or "
-            f"plants is not this case's. To go on from there, set {', '.join(left)}, or use pgflex.rolling. "
-            "To take the pipes alone, give initial as a table or drop those rows from the result."
+            "initial carries over only the pipes, and the state in which that result left its stores, plants "
+            f"or suppliers is not this case's. To go on from there, set {', '.join(left)}, or use "
+            "pgflex.rolling. To take the pipes alone, give initial as a table or drop those rows from "
+            "the result."
         )
         warnings.warn(message, PgflexWarning, stacklevel=5)
 

@@ -150,3 +150,9 @@ def test_another_case_that_does_not_fit_is_refused(supplied, small, day):
             pgflex.replay(result, case=other)
     with pytest.warns(pgflex.PgflexWarning, match="case's wind_available has no effect"):
         pgflex.replay(day, "15min", "50km", case=small.assign(wind_available=small.wind_available / 2))
+
+
+def test_a_kind_of_plant_that_is_the_same_in_the_other_case_gets_no_warning(small, recwarn):
+    result = pgflex.solve(small.assign(wind_farm_kind="solar"), dt="12h")
+    pgflex.replay(result, "12h", "50km", case=pgflex.outage(result, pipe="spur", start="12:00"))
+    assert not recwarn.list
