@@ -237,6 +237,7 @@ def test_import_and_help_load_no_solver_and_no_plotting():
     )
 
 
+@pytest.mark.slow
 def test_statistics_by_period(ask, run):
     ask("solve case.nc -o day.nc")
     table = pd.DataFrame(ask("statistics day.nc --by h")["statistics"])

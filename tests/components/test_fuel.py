@@ -53,6 +53,7 @@ def test_a_simulation_starts_a_plant_as_it_begins_to_generate():
     assert run.segment_outflow.values[:, 0] - 10 == pytest.approx(np.repeat(FUEL, 2))
 
 
+@pytest.mark.slow
 def test_a_start_at_a_seam_draws_its_gas_once():
     joined = pgflex.rolling(gas_plant(), "2h", "1h", physics="st")
     assert joined.generator_fuel.values[:, 0] == pytest.approx(FUEL, abs=1e-4)

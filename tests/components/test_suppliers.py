@@ -86,6 +86,7 @@ def test_a_day_may_have_begun_before_the_first_step():
     assert cheap(pgflex.solve(case.assign(supply_day_elapsed=12))) == pytest.approx([20, 10, 50], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_rolling_carries_the_last_supply_and_the_day_so_far():
     case = market([50] * 8, "6h", [0.1, 0.12, 0.2, 0.25] * 2, supply_daily_max=30 * DAY)
     assert cheap(pgflex.rolling(case, "24h", "6h")) == pytest.approx([50, 50, 20, 0] * 2, abs=1e-3)
@@ -150,6 +151,7 @@ def carried(pressure):
     return np.sqrt((pressure**2 - 30**2) / weymouth(50, 0.5))
 
 
+@pytest.mark.slow
 def test_a_supplier_feeds_no_more_than_its_pressure_drives():
     case = two_entries(200.0, supply_pressure_max=50.0)
     result = pgflex.solve(case, physics="st")
@@ -160,7 +162,9 @@ def test_a_supplier_feeds_no_more_than_its_pressure_drives():
     assert worth(result, "supply_pressure_max") == pytest.approx(gain * seconds, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["nlp", "slp", "minlp"])
+@pytest.mark.parametrize(
+    "method", ["nlp", *(pytest.param(each, marks=pytest.mark.slow) for each in ("slp", "minlp"))]
+)
 def test_a_weak_supplier_shuts_where_the_load_needs_more_pressure(method):
     case = two_entries(carried(60), supply_pressure_max=[50.0, None])
     result = pgflex.solve(case, physics="st", method=method)

@@ -93,6 +93,7 @@ def test_days_and_months_share_out_the_steps():
             result.pgflex.statistics(by=by)
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_is_read_in_parts_and_keeps_its_order(tmp_path, monkeypatch):
     monkeypatch.setattr("pgflex.sweeps.tables._BYTES_AT_ONCE", 1)
     case = five_steps()

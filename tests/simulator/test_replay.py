@@ -152,6 +152,7 @@ def test_another_case_that_does_not_fit_is_refused(supplied, small, day):
         pgflex.replay(day, "15min", "50km", case=small.assign(wind_available=small.wind_available / 2))
 
 
+@pytest.mark.slow
 def test_a_kind_of_plant_that_is_the_same_in_the_other_case_gets_no_warning(small, recwarn):
     result = pgflex.solve(small.assign(wind_farm_kind="solar"), dt="12h")
     pgflex.replay(result, "12h", "50km", case=pgflex.outage(result, pipe="spur", start="12:00"))
