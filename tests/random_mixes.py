@@ -231,7 +231,10 @@ def write_a_component_oneself(seed):
         problem.inject(gas := problem.model.add_variables(0, 5, [TIMES.rename("time")]), node="c")
         problem.add_cost(0.2 * 3600 * gas)
     (model := problem.relaxation()).solve("highs", output_flag=False, time_limit=60)
-    assert [problem.solve().cost.item(), model.objective.value] == pytest.approx(costs, rel=3e-4)
+    assert problem.solve().cost.item() == pytest.approx(costs[0], rel=3e-4)
+    # One model cannot first find what is shed without a reserve, so it may shed more and cost less.
+    may_be_less = "reserve_required" in case and model.solution["power_shed"].max() > 1e-3
+    assert -(np.inf if may_be_less else 3e-4) <= model.objective.value / costs[1] - 1 <= 3e-4
     return "held"
 
 
