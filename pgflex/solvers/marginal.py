@@ -14,17 +14,25 @@ _ALIKE, _SAME = 4, 9
 _STEEP = 100.0  # in scaled units, above any price but that of shedding
 
 
-def forward_duals(face: Face, wanted: np.ndarray, call: SolverCall, yielding: int = -1) -> np.ndarray:
+def forward_duals(
+    face: Face, wanted: np.ndarray, call: SolverCall, yielding: int = -1, together: bool = False
+) -> np.ndarray:
     """The linear rows' duals, with each `wanted` one at its largest.
 
     That is infinite where no more can be had, and NaN where time ran out. The row `yielding` gives way by as
-    little as it must, rather than allow no more.
+    little as it must, rather than allow no more. With `together`, the finite ones are optimal all at once,
+    and their sum is at its largest.
     """
     found = face.duals.copy()
     for block in face.blocks:
         if len(asked := np.flatnonzero(np.append(wanted, False)[block.clip(max=len(wanted))])):
             for members, rise in _rises(face, block, asked, call, yielding):
                 found[block[members]] += rise
+        if together and len(finite := asked[np.isfinite(found[block[asked]])]) > 1:
+            rise = Changes(face, block, face.basis(block), call).largest(finite)
+            found[block[finite]] = np.where(
+                np.isfinite(rise), face.duals[block[finite]] + rise, found[block[finite]]
+            )
     return found[: len(wanted)]
 
 

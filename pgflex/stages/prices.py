@@ -47,8 +47,9 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
     balances = source.rows_of(tuple(priced))
     yielding = source.rows_of((LEAST_SHEDDING,)).argmax() if LEAST_SHEDDING in constraints else -1
     face, call = dual_face(program, x, np.nan_to_num(duals)), SolverCall(deadline=run.deadline)
-    face = replace(face, held=_rows_of_sizes(source))
-    found = forward_duals(face, balances, call, int(yielding)) * scale
+    # If each step that a size limits bore all of its cost, it would earn that many times over.
+    face = replace(face, held=(of_sizes := _rows_of_sizes(source)))
+    found = forward_duals(face, balances, call, int(yielding), together=len(of_sizes) > 0) * scale
     by_label = solution.duals.copy()
     for name in priced:
         by_label[constraints[name].array] = np.inf  # a place with nothing has no balance
@@ -58,7 +59,7 @@ def with_prices(schedule: Schedule, run: Runner) -> Schedule:
 
 
 def _rows_of_sizes(source: ScaledModel) -> np.ndarray:
-    """If each step that a size limits bore all of its cost, it would earn that many times over."""
+    """Their duals stay as the solver shared them out. That also keeps the periods' prices apart."""
     is_size = source.columns_of(tuple(f"{name}_built" for name in SIZES)) & ~source.program.integer
     return np.flatnonzero(abs(source.program.rows) @ is_size)
 

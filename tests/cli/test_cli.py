@@ -43,6 +43,7 @@ def ask(capsys, tmp_path, monkeypatch):
     return ask
 
 
+@pytest.mark.slow
 def test_each_command_that_reports_can_print_json(ask):
     solved = ask("solve case.nc --physics st -o day.nc")
     assert (solved["cost"], solved["lower_bound"]) == (pytest.approx(38_000), None)

@@ -169,6 +169,7 @@ def test_a_sweep_takes_cases_whose_components_differ(tmp_path, stored):
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".xlsx", ""])
+@pytest.mark.slow
 def test_outages_and_modes_are_saved(tmp_path, suffix):
     case = pgflex.outage(every_component(), pipe="fg", start="01:00", end="02:00").assign(
         control_valve_mode="Closed | active"

@@ -77,6 +77,7 @@ def test_gaslib_counts(shared, size, counts):
 
 @pytest.mark.parametrize("physics", ["st", "dy"])
 @pytest.mark.parametrize("size", [11, 24, 40, 134, 582])
+@pytest.mark.slow
 def test_gaslib_networks_serve_their_nomination(shared, size, physics):
     case = gaslib(shared, size, hours=3)
     case["gas_demand"] *= np.array([[1], [0.9], [0.95]])
@@ -167,6 +168,7 @@ def mutated(data, rng):
 
 @pytest.mark.parametrize("rounds", [25, pytest.param(400, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["valley.m", "valley.net", "valley.scn", "tables", "case.xlsx", "study"])
+@pytest.mark.slow
 def test_damaged_files_give_a_case_or_a_case_error(request, tmp_path, kind, rounds):
     source, options = tmp_path / kind, {}
     if kind == "study":

@@ -15,9 +15,9 @@ CASE_A = {"dt": "1h", "dx": "whole", "initial": REFERENCE / "initial_case-a_whol
 def rows():
     for row in pd.read_csv(REFERENCE / "costs.csv").itertuples():
         for method in ("nlp", "pelp", "slp"):
-            slow = (row.case == "gaslib40-ieee24" and row.dt == "15min") or (
-                method == "slp" and (row.case, row.dt) != ("case-a", "1h")
-            )
+            slow = (
+                row.case == "gaslib40-ieee24" and (row.dt, row.physics, method) != ("1h", "dy", "nlp")
+            ) or (method == "slp" and (row.case, row.dt) != ("case-a", "1h"))
             name = "-".join([method, row.case, row.physics, row.dt, row.dx, row.initial[:7], row.restore])
             yield pytest.param(row, method, id=name, marks=[pytest.mark.slow] * slow)
 

@@ -32,6 +32,7 @@ def test_the_modes_of_one_steady_step_are_tried_first(star, options):
     assert result.status == "optimal" and "the best of 1 choice " in result.message
 
 
+@pytest.mark.slow
 def test_they_suit_scenarios_and_outages(star):
     in_service = xr.ones_like(star.gas_demand.isel(gas_load=0, drop=True) * star.ratio_max, bool)
     in_service = in_service.expand_dims(scenario=["fine", "faulty"]).copy()

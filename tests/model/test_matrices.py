@@ -57,6 +57,7 @@ def test_nor_do_the_steps_of_slp_on_a_users_model(small, translations):
         ("generator_fuel_rate", {"initial": "warmup"}),
     ],
 )
+@pytest.mark.slow
 def test_each_point_equals_its_separate_solve_to_the_last_digit(small, name, options):
     scale = SCALE[:3] if name != "generator_fuel_rate" else xr.DataArray([1.0, 0.7, 1.2], dims="scale")
     assert_equal_to_separate_solves(small.assign({name: small[name] * scale}), dt="8h", **options)

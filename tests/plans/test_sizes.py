@@ -131,7 +131,7 @@ def test_a_battery_has_its_power_and_its_energy_apart_and_is_periodic():
 def test_a_battery_is_built_for_the_reserve_that_no_plant_may_hold():
     battery = {"battery_bus": ["b"], "battery_capacity": 0, "battery_power": 0, "battery_reserve_max": 99}
     battery |= {"battery_efficiency": 0.8, "battery_build_cost": 5e3, "battery_energy_build_cost": 2e3}
-    plan = pgflex.invest(grid((90, 90), battery=battery).assign(reserve_required=20, reserve_max=0))
+    plan = pgflex.invest(grid((90, 90), battery=battery, reserve_required=20).assign(reserve_max=0))
     assert [plan.battery_built.item(), plan.battery_energy_built.item()] == pytest.approx([20, 25], abs=1e-3)
     assert plan.reserve_price.sum().item() * 1000 == pytest.approx(5e3 + 2e3 / 0.8, rel=1e-3)
 

@@ -144,6 +144,7 @@ def test_the_command_line_takes_a_function_from_a_file(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("command", [["solve"], ["sweep", "--physics", "st,dy", "--workers", "1"]])
+@pytest.mark.slow
 def test_what_a_users_function_prints_stays_out_of_the_json(tmp_path, capfd, command):
     pgflex.save_case(grid(), tmp_path / "case.nc")
     (tmp_path / "own.py").write_text("print('loaded')\ndef add(problem): print('called', flush=True)")
