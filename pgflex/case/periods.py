@@ -40,7 +40,7 @@ def _with_periods(case: xr.Dataset) -> xr.Dataset:
         weight = case.variables.get(
             "period_weight", xr.Variable((), YEAR / time_step(case) / case.sizes["time"])
         )
-        labels = [case[PERIOD].item() if PERIOD in case.coords else "year"]
+        labels = [case[PERIOD].item() if PERIOD in case.coords and not case[PERIOD].ndim else "year"]
         case = case.drop_vars([PERIOD, "period_days"], errors="ignore").assign_coords({PERIOD: labels})
     elif (weight := case.variables.get("period_weight")) is None:  # type: ignore[assignment]
         raise CaseError("The case has periods but no period_weight. Give how often each comes in a year.")

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pgflex.case.kinds import ADDED
 from pgflex.case.species import SPECIES
 from pgflex.components import COMPONENTS, TABLES
 from pgflex.components.base import CURVE_POINT, Field
@@ -96,7 +97,8 @@ def by_step(case: xr.Dataset, field: str | xr.Variable) -> np.ndarray:
 
 def outer_dim(dataset: xr.Dataset) -> str | None:
     """Name the dimension of the parts that one problem holds side by side: scenarios, or a plan's periods."""
-    if WEIGHTS[PERIOD] in dataset.variables and PERIOD in dataset.variables[WEIGHTS[PERIOD]].dims:
+    weight = dataset.variables.get(WEIGHTS[PERIOD])
+    if weight is not None and PERIOD in weight.dims and weight.attrs.get("units") != ADDED:
         return PERIOD
     return SCENARIO if SCENARIO in dataset.dims else None
 

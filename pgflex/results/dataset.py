@@ -10,7 +10,8 @@ import xarray as xr
 
 from pgflex.case.columns import column, extended
 from pgflex.case.modes import as_states, given_modes
-from pgflex.case.schema import FIELDS, FORMAT, filled
+from pgflex.case.schema import FIELDS, FORMAT, PERIOD, filled
+from pgflex.case.sizes import BUILD_FIELDS
 from pgflex.check import cost_parts
 from pgflex.check.segments import Segments
 from pgflex.components import COMPONENTS
@@ -56,7 +57,7 @@ VARIABLES |= {
 }
 _NEEDED_BY = {"reserve_price": "reserve_required", "scenario_cost": "scenario_probability"}
 _NEEDED_BY["supply_throttled"] = "supply_pressure_max"
-_NEEDED_BY |= dict.fromkeys(("period_cost", "build_cost"), "period_weight")
+_NEEDED_BY |= dict.fromkeys(("period_cost", "build_cost"), PERIOD)
 _NEEDED_BY |= dict.fromkeys(INJECTIONS.values(), "Problem.inject")
 VARIABLES |= {name: replace(VARIABLES[name], needed_by=(field,)) for name, field in _NEEDED_BY.items()}
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
@@ -68,6 +69,7 @@ def reserved_names(mesh: xr.Dataset, hold: bool) -> set[str]:
     for unused in (each for table, each in COMPONENTS.items() if each.since > 1 and table not in mesh.dims):
         free |= {each.name for each in unused.fields} | {each.name for each in unused.variables}
     free |= {name for name, field in FIELDS.items() if field.sparse and name not in mesh}
+    free |= set() if PERIOD in mesh.dims else {*BUILD_FIELDS, "period_weight"}  # as PyPSA's networks have
     free |= {
         name
         for name, each in VARIABLES.items()

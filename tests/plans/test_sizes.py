@@ -1,6 +1,7 @@
 """Sizes in plans that are solved by hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hand_cases import gas_tables, hourly, link, pipes, power_tables
@@ -174,6 +175,21 @@ def test_a_gas_store_carries_gas_between_days_in_their_order(days, size):
     assert plan.sel(period="b").pgflex.check()["ok"].all()
     for name in ("storage_day_level", "storage_built", "period_cost", "build_cost"):
         assert not plan.assign({name: plan[name] + 100}).pgflex.check()["ok"].all()
+
+
+def test_a_screen_of_one_period_starts_from_what_its_store_has_carried():
+    """The dear day lives on the store alone, and so has no need of its supplier."""
+    table = pgflex.screen(pgflex.invest(seasons()).sel(period="b"), supplier=True, workers=0)
+    assert table["gas_shed"].item() == pytest.approx(0, abs=1)
+
+
+def test_a_program_may_go_on_using_the_names_of_a_plan():
+    problem = pgflex.build(grid().assign(generator_build_cost=1.0, generator_built=0.0))
+    for name in ("generator_built", "build_cost", "period_weight"):
+        problem.add_cost(problem.model.add_variables(1, 2, [pd.Index([1, 2], name="period")], name=name))
+    result = problem.solve()
+    assert result.cost.item() == pytest.approx(5006, rel=1e-6)
+    assert result.pgflex.check()["ok"].all() and "5,006" in result.pgflex.summary()
 
 
 def test_without_an_order_a_gas_store_is_periodic():

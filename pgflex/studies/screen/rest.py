@@ -48,6 +48,7 @@ class Rest:
 
 def _with_plain_ends(plan: xr.Dataset, stop: int) -> xr.Dataset:
     """The plan as a run from a given state. In a cycle, or if it is cut short, stores must end as planned."""
+    carried = {"storage_initial": plan["storage_initial"]} if "storage_day_level" in plan else {}  # in a year
     if is_periodic := plan.attrs["initial"] == "periodic":
         wrapped = Seam(plan, plan).continued(case_of(plan))
         plan = plan.assign({name: wrapped[name] for name in wrapped if name not in _OF_THE_DAY})
@@ -61,7 +62,9 @@ def _with_plain_ends(plan: xr.Dataset, stop: int) -> xr.Dataset:
         }
         aims = [name for aim in AIMS if (name := f"{table}_{aim}") in plan]
         plan = plan.assign(fields | {name: plan[name].where(has_own_end) for name in aims})
-    return plan.drop_vars(["battery_cyclic", "battery_cyclic_level", "steady_start"], errors="ignore")
+    return plan.assign(carried).drop_vars(
+        ["battery_cyclic", "battery_cyclic_level", "steady_start"], errors="ignore"
+    )
 
 
 def _goal(plan: xr.Dataset, stop: int) -> xr.Dataset:
