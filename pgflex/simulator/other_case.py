@@ -93,7 +93,9 @@ def _agree(case: xr.Dataset, other: xr.Dataset, name: str) -> bool:
     field = FIELDS[name]
     if (field.choices and field.time != "never") or (name not in case and not field.sparse):
         return False
-    ours, theirs = case.assign({name: filled(case, name)})[name], other[name]
+    ours, theirs = (case if name in case else case.assign({name: filled(case, name)}))[name], other[name]
+    if ours.equals(theirs):  # as most are, and what follows is slow
+        return True
     if "time" in theirs.dims:
         theirs = theirs.astype(float).coarsen(time=other.sizes["time"] // case.sizes["time"]).reduce(np.mean)
         theirs = theirs.assign_coords(time=case["time"])
