@@ -42,18 +42,16 @@ def blamed(error: SolveError) -> Excused:
     """Return what can be excused of the limits that must give way, or else of those they conflict with."""
     if (found := error.conflicts) is None:
         return set()
-    found = found[
-        found["limit"].isin([*_DUTIES, *(name for each in STORES.values() for name in each.limits)])
-    ]
+    excusable = [*_DUTIES, *(limit for content in STORES.values() for limit in content.limits)]
+    found = found[found["limit"].isin(excusable)]
     found = found[is_broken] if (is_broken := found["excess"] > 0).any() else found
     return set(zip(found["limit"], found["where"], strict=True))
 
 
 def ends_of(case: xr.Dataset, table: str, rows: np.ndarray) -> Excused:
     """Return the end conditions of some rows of a table of `STORES`."""
-    return {
-        (limit, f"{table} {label}") for limit in STORES[table].limits for label in case[table].values[rows]
-    }
+    labels = case[table].values[rows]
+    return {(limit, f"{table} {label}") for limit in STORES[table].limits for label in labels}
 
 
 @dataclass(frozen=True)

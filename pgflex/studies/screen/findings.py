@@ -15,7 +15,6 @@ from pgflex.constants import SECONDS_PER_HOUR
 from pgflex.errors import PgflexWarning
 from pgflex.io.files import PathLike
 from pgflex.studies.screen.ending import REMARK
-from pgflex.studies.screen.idle import TRACE
 from pgflex.sweeps.points import contents, digest, function_key
 from pgflex.sweeps.pool import Failure
 from pgflex.sweeps.store import Store
@@ -25,6 +24,7 @@ Task: TypeAlias = tuple[str, Outage]  # what to find of it: its "reaction" or it
 INTACT: Outage = ("intact",)
 _EMPTY = {"survives": np.nan, "limit": "", "where": "", "extra_cost": np.nan}
 _EMPTY |= {"gas_shed": np.nan, "power_shed": np.nan, "status": "", "message": ""}
+_TRACE = 1e-5  # in kg/s or MW: the shedding that a solver leaves in place of none
 _RESOLVED = 1e-5  # of a cost. Smaller differences are the solver's noise
 
 
@@ -96,8 +96,8 @@ def _cells(kind: str, outcome: xr.Dataset | Failure) -> dict[str, Any]:
     gas, power = (column(outcome, name) for name in ("gas_shed", "power_shed"))
     return {
         "cost": outcome["cost"].item(),
-        "gas_shed": gas[gas > TRACE].sum() * seconds,
-        "power_shed": power[power > TRACE].sum() * seconds / SECONDS_PER_HOUR,
+        "gas_shed": gas[gas > _TRACE].sum() * seconds,
+        "power_shed": power[power > _TRACE].sum() * seconds / SECONDS_PER_HOUR,
         "status": outcome["status"].item(),
         "message": outcome.attrs.get(REMARK, ""),
     }

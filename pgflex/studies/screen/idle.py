@@ -8,14 +8,15 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from pgflex.check.base import TOLERANCES
 from pgflex.components import COMPONENTS
 from pgflex.methods.runner import Runner
-from pgflex.model.statements import Bounds, Statement
+from pgflex.model.statements import Bounds, Statement, Variables
 from pgflex.options import ModelOptions
 from pgflex.pipeline import build_model
 from pgflex.studies.screen.rest import Rest
 
-TRACE = 1e-5  # in kg/s or MW: what an interior-point solver leaves in place of zero
+_IDLE = 1e-4  # in a solver's units, and so a few millionths of the demand: what it leaves in place of zero
 
 
 def changes_nothing(rest: Rest, broken: Rest, intact: xr.Dataset, table: str, label: str) -> bool:
@@ -24,7 +25,7 @@ def changes_nothing(rest: Rest, broken: Rest, intact: xr.Dataset, table: str, la
     own = (
         intact[name].sel({table: label}) for name in flows if name in intact and table in intact[name].dims
     )
-    if rest.options.get("customise") or any(abs(each).max() > TRACE for each in own):
+    if rest.options.get("customise") or any(abs(each).max() > TOLERANCES["MW"] for each in own):
         return False
     options = ModelOptions.among(rest.options)
     old, new = (build_model(each.case, options, Runner(), each.seam).linear for each in (rest, broken))
@@ -39,11 +40,11 @@ def _still_allows(old: Statement, new: Statement, intact: xr.Dataset) -> bool:
     """Whether the `new` statement is the old one, or a narrower range around the intact values."""
     if _are_equal(_arrays(old), _arrays(new)):
         return True
-    if not (isinstance(old, Bounds) and isinstance(new, Bounds) and old.name in intact):
+    if not (isinstance(old, Variables) and isinstance(new, Variables) and old.name in intact):
         return False
     values, is_same = intact[old.name].values, (new.lower == old.lower) & (new.upper == old.upper)
     is_narrower = (new.lower >= old.lower) & (new.upper <= old.upper)
-    is_within = np.abs(values - values.clip(new.lower, new.upper)) <= TRACE
+    is_within = np.abs(values - values.clip(new.lower, new.upper)) * old.scaling <= _IDLE
     return bool((is_same | (is_narrower & is_within)).all())
 
 

@@ -10,13 +10,14 @@ import xarray as xr
 from pgflex.case.columns import column, positions
 from pgflex.case.modes import allowed_modes
 from pgflex.case.schema import by_step, edges
+from pgflex.check.base import TOLERANCES
 from pgflex.components import COMPONENTS
 from pgflex.errors import SolveError
 from pgflex.mesh.topology import end_nodes
 from pgflex.simulator.stations import held_pressures
 from pgflex.studies.outage import outage
 from pgflex.studies.screen.ending import REMARK, STORES, Excused, blamed, dearest_gas, ends_of, solve_excused
-from pgflex.studies.screen.idle import TRACE, changes_nothing
+from pgflex.studies.screen.idle import changes_nothing
 from pgflex.studies.screen.rest import Rest
 
 _MORE = 1e-4  # of a cost or a price: more than the solver's noise
@@ -31,9 +32,8 @@ def react(rest: Rest, intact: xr.Dataset, table: str, label: str) -> xr.Dataset:
         remark = "It is idle and has no duties, so the best schedule stays as it is."
         return intact.assign(case[[f"{table}_in_service"]]).assign_attrs({REMARK: remark})
     reaction, excused = _first_schedule(broken, intact, _stranded(rest.case, case, was_fed & ~is_fed))
-    if COMPONENTS[table].network != "power" and (
-        more := _short_of_pressure(case, intact, reaction) - excused
-    ):
+    more = _short_of_pressure(case, intact, reaction) - excused
+    if more and COMPONENTS[table].network != "power":
         with suppress(SolveError):
             eased = solve_excused(broken, intact, excused | more)
             # If the plan itself sheds load for its linepack, so must a reaction, or it would seem cheaper.
@@ -88,7 +88,7 @@ def _sources(case: xr.Dataset, intact: xr.Dataset) -> np.ndarray:
         "supplier_node": by_step(case, "supplier_in_service") & (by_step(case, "supply_max") > 0),
         "electrolyser_node": by_step(case, "electrolyser_in_service"),
         "gas_load_node": column(case, "gas_demand") < 0,
-        "node": column(intact, "gas_injection") > TRACE,
+        "node": column(intact, "gas_injection") > TOLERANCES["kg/s"],
     }
     nodes = [positions(case, place)[gives.any(axis=0)] for place, gives in entries.items() if gives.size]
     return np.concatenate([np.zeros(0, dtype=int), *nodes])

@@ -32,10 +32,8 @@ class Rest:
     @classmethod
     def of(cls, plan: xr.Dataset, steps: range, options: dict[str, Any], previous: xr.Dataset) -> "Rest":
         plan, until_then = _with_plain_ends(plan, steps.stop), slice(steps.start)
-        case, goal = (
-            standardise(case_of(plan).isel(time=slice(steps.start, steps.stop))),
-            _goal(plan, steps.stop),
-        )
+        case = standardise(case_of(plan).isel(time=slice(steps.start, steps.stop)))
+        goal = _goal(plan, steps.stop)
         if not steps.start:
             return cls(case, Seam(_before_first_step(plan.isel(time=[0])), goal), options, None)
         seam = Seam(plan.isel(time=until_then), goal)
