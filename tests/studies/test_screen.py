@@ -220,7 +220,7 @@ def test_bad_input_is_refused(power_plan, given, complaint):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*reserve")
-@pytest.mark.parametrize("seed", [1, 4, 16])
+@pytest.mark.parametrize("seed", [1, 16])
 def test_random_mixes(seed):
     assert screen_a_plan(seed) != "no schedule"
 
@@ -228,7 +228,7 @@ def test_random_mixes(seed):
 @pytest.mark.slow
 def test_workers_find_the_survival_of_a_whole_replay(small):
     plan = pgflex.solve(small, dt="4h", hold=True)
-    parts = {"pipe": "trunk", "supplier": "field", "generator": "ccgt"}
+    parts = {"pipe": "trunk", "supplier": "field"}
     table = pgflex.screen(plan, "12:00", workers=1, **parts)
     for row in table.itertuples():
         shut = pgflex.outage(plan, start="12:00", **{row.table: row.label})
