@@ -60,3 +60,12 @@ def test_files_of_format_3_open_whole():
         assert result.pgflex.check()["ok"].all()
         assert result.bought.values == pytest.approx([10, 10], abs=0.03)  # what 1e-5 of the cost is worth
         assert result.pgflex.log()["stage"].iloc[-1] == "check"
+
+
+def test_a_plan_of_format_3_opens_whole():
+    """20 MW are built for 30,000 each. Two days then cost 2,400 and 6,400, and come 1,500 and 50 times."""
+    plan = pgflex.load_result(FORMAT_3 / "plan.nc")
+    assert plan.cost.item() == pytest.approx(20 * 30e3 + 1500 * 2400 + 50 * 6400, rel=1e-5)
+    assert plan.pgflex.check()["ok"].all()
+    assert plan.pgflex.built_case().generation_max.values == pytest.approx([120, 200], abs=1e-3)
+    assert pgflex.solve(plan.sel(period="b")).cost.item() == pytest.approx(6400, rel=1e-5)
