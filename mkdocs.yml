@@ -31,6 +31,7 @@ nav:
       - outages.md
       - suppliers.md
       - compressors.md
+      - hydrogen.md
       - commitment.md
       - scenarios.md
       - own-equations.md

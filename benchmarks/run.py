@@ -25,6 +25,7 @@ SECTIONS = {
     "long_runs": "seasons year cold_week",
     "plans": "plans",
     "answers": "methods certificates holding commitment tight",
+    "blends": "tracking tracking_random",
     "seeded": "reliability holding_random tight_random claims",
 }
 MODULES = {name: module for module, names in SECTIONS.items() for name in names.split()}

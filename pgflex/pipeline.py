@@ -17,6 +17,7 @@ from pgflex.case.scenarios import parse_first_stage
 from pgflex.errors import CaseError, PgflexWarning, SolveError
 from pgflex.log import LOG, Log
 from pgflex.mesh import make_mesh
+from pgflex.mesh.blend import with_tracking
 from pgflex.mesh.initial import State, initial_state, kind_of
 from pgflex.methods.runner import Runner, Solution
 from pgflex.methods.warm import WarmStart
@@ -69,6 +70,7 @@ def build_model(case: xr.Dataset, options: ModelOptions, run: Runner, seam: Seam
     """`case` is in standard form."""
     kind = kind_of(options.initial)
     mesh = make_mesh(case, options.dt, options.dx, options.gravity)
+    mesh = with_tracking(mesh, case, options.track_hydrogen, seam.first if seam else None)
     if kind == "warmup" and options.first_stage is not None:
         raise CaseError(
             "A warm-up ends in another state in each scenario. Give initial a result of one of them."

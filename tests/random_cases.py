@@ -88,3 +88,53 @@ def with_station_ends(case, seed):
         for name, values in choices.items():
             case = case.assign({f"{table}_{name}": (table, rng.choice(values, case.sizes[table]))})
     return case
+
+
+def hydrogen_problem(seed, largest=16):
+    """A coupled case with loops, reversing flows and electrolysers on spare wind, and its options."""
+    rng = np.random.default_rng(seed)
+    nodes, count = int(rng.integers(4, largest)), int(rng.integers(1, 4))
+    case = pgflex.synthetic_case(
+        nodes,
+        max(nodes // 2, 2),
+        loops=int(rng.integers(1, nodes // 3 + 2)),
+        compressors=int(rng.integers(0, nodes // 6 + 2)),
+        stress=rng.uniform(0.3, 1.3),
+        seed=seed,
+    )
+    peak, gas = (case[f"{each}_demand"].sum(f"{each}_load").max().item() for each in ("power", "gas"))
+    # Suppliers at far ends take turns at being cheapest, and each could serve most of the load.
+    ends = rng.choice(case["node"].values, 2, replace=False)
+    second = {"supplier": ["east", "west"], "supplier_node": ends, "supply_max": gas}
+    case = pgflex.add(case, supplier=second | {"supply_cost": case["supply_cost"].mean().item()})
+    phase = rng.uniform(0, 2 * np.pi, case.sizes["supplier"])
+    swing = 1 + 0.5 * np.sin(np.arange(24)[:, None] / 3 + phase)
+    case = case.assign(
+        supply_cost=(("time", "supplier"), case["supply_cost"].values * swing),
+        wind_available=case["wind_available"] * 1.5 * peak / case["wind_available"].sum("wind_farm").max(),
+        electrolyser_bus=("electrolyser", rng.choice(case["wind_farm_bus"].values, count)),
+        electrolyser_node=("electrolyser", rng.choice(case["node"].values, count)),
+        electrolyser_capacity=0.4 * peak,
+        electrolyser_efficiency=0.7,
+        carbon_price=rng.choice([0, 80]),
+    )
+    limits = rng.choice([0.05, 0.1, 0.2], nodes)
+    case["hydrogen_max"] = "node", limits if rng.random() < 0.4 else np.full(nodes, limits[0])
+    options = {
+        "physics": str(rng.choice(["dy", "qd", "st"], p=[0.5, 0.25, 0.25])),
+        "dt": str(rng.choice(["1h", "2h"])),
+        "dx": str(rng.choice(["50km", "whole"])),
+        "initial": str(rng.choice(["steady", "periodic"])),
+    }
+    return case, options | {"track_hydrogen": True}
+
+
+def windy(name):
+    """A published case with three times the wind, electrolysers, and at most 10 % of hydrogen."""
+    case = pgflex.load_case(name)
+    buses, nodes = (["2"], ["2"]) if name == "case-a" else (["3", "21"], ["5", "20"])
+    table = {"electrolyser_bus": buses, "electrolyser_node": nodes}
+    case = pgflex.add(
+        case, electrolyser=table | {"electrolyser_capacity": 400, "electrolyser_efficiency": 0.7}
+    )
+    return case.assign(wind_available=3 * case.wind_available, hydrogen_max=0.1)

@@ -69,6 +69,11 @@ def mix(seed):
         options |= {"physics": rng.choice(["dy", "qd", "st"]), "switch_every": rng.choice([None, "1h"])}
         options |= {"restore": rng.choice(["total", "segment"])}
     add_limits_and_fuels(tables, np.random.default_rng([seed, 1]))
+    if seed % 12 == 9:  # the store and the pipes then hold a blend that changes
+        tables["electrolyser"] = {"electrolyser_bus": ["hub"], "electrolyser_node": "b"}
+        tables["electrolyser"] |= {"electrolyser_capacity": 40, "electrolyser_efficiency": 0.7}
+        tables |= {"hydrogen_max": 0.15, "supplier_hydrogen": 0.05, "carbon_price": 60}
+        options["track_hydrogen"] = True
     return with_aims(with_outages(pgflex.from_tables(**tables), rng), seed), options, rng
 
 
@@ -158,7 +163,8 @@ def resume_with_a_guide(seed):
             assert "joined schedule" not in str(error), error
             return "no schedule"
     xr.testing.assert_equal(first.drop_vars("solve_time"), again.drop_vars("solve_time"))
-    bound = pgflex.solve(case, method="pelp", **options | {"switch_every": "1h"}).lower_bound.item()
+    bounding = {"certify": True} if "track_hydrogen" in options else {"method": "pelp"}
+    bound = pgflex.solve(case, **options | bounding | {"switch_every": "1h"}).lower_bound.item()
     assert first.cost.item() >= bound - 2e-4 * abs(bound), (first.cost.item(), bound)
     return "held"
 
@@ -217,6 +223,8 @@ def screen_a_plan(seed):
 def write_a_component_oneself(seed):
     """A wind farm and a supplier of one's own cost what built-in ones do, also in the exported model."""
     case, options, _ = mix(seed)
+    if options.pop("track_hydrogen", False):  # which takes no gas of one's own
+        case = case.drop_vars(["hydrogen_max", "supplier_hydrogen"])
     twin = pgflex.add(case, wind_farm={"wind_farm_bus": ["hub"], "wind_available": 40, "wind_cost": 15})
     if "node" in case.dims:
         twin = pgflex.add(twin, supplier={"supplier_node": ["c"], "supply_max": 5, "supply_cost": 0.2})

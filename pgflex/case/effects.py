@@ -102,7 +102,9 @@ def _idle(case: xr.Dataset) -> Iterator[str]:
 def _carbon(case: xr.Dataset) -> Iterator[str]:
     burners = ("generator_fuel_rate", "compressor_fuel_share", "compressor_efficiency")
     burns = any(_is_set(case, name) for name in burners)
-    emits = _is_set(case, "generator_emissions") or (burns and np.any(case.get("gas_emissions", 0)))
+    emits = _is_set(case, "generator_emissions") or (
+        (burns or "electrolyser" in case.dims) and np.any(case.get("gas_emissions", 0))
+    )
     if _is_set(case, "carbon_price") and not emits:
         yield (
             "carbon_price has no effect, since nothing in the case emits CO2. "
@@ -112,7 +114,7 @@ def _carbon(case: xr.Dataset) -> Iterator[str]:
         return
     stated, likely = case.variables["gas_emissions"], likely_emissions(case.variables["heating_value"])
     is_derived = any(name in case for name in GAS_DESCRIPTION) or (stated == likely).all()
-    if _is_set(case, "gas_emissions") and not burns and not is_derived:
+    if _is_set(case, "gas_emissions") and not (burns or is_derived or "electrolyser" in case.dims):
         yield "gas_emissions has no effect, since no plant or compressor burns gas. Add one or drop it."
     is_stale = (stated == FIELDS["gas_emissions"].default) & (stated != likely)
     if burns and "gas_composition" not in case and (where := _first(is_stale)) is not None:

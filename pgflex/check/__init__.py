@@ -10,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from pgflex.case.columns import positions
+from pgflex.case.hydrogen import tracked
 from pgflex.case.kinds import is_simulation
 from pgflex.check import batteries, gas, generators, injections, power, stations, suppliers
 from pgflex.check.base import Check, Residual
+from pgflex.check.hydrogen import Blend
 
 _MODULES = (gas, suppliers, stations, generators, power, batteries, injections)
-_KINDS = [each for module in _MODULES for each in vars(module).values() if hasattr(each, "needs")]
+_KINDS = [each for module in _MODULES for each in vars(module).values() if hasattr(each, "needs")] + [Blend]
 _LAWS = ("momentum", "resistor_loss", "compressor_power")  # which a relaxation may miss
 _COST_PARTS = ("gas_supply", "generation", "gas_shedding", "power_shedding", "carbon")  # listed even if zero
 _COST_TOLERANCE = 1e-5
@@ -51,6 +53,8 @@ def _residuals(result: xr.Dataset) -> Iterator[Residual]:
     yield from (equation for each in checks_of(result) for equation in each.equations())
     if "node" in result.dims:
         yield Residual("gas_balance", "kg/s", "node", np.abs(surplus(result, "node")))
+    if tracked(result):
+        yield from Blend(result).balances(checks_of(result))
     if "bus" in result.dims and not is_simulation(result):
         yield Residual("power_balance", "MW", "bus", np.abs(surplus(result, "bus")))
     yield from limits(result)

@@ -1,12 +1,14 @@
 """The base class of a component's check, and the errors that it reports."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, positions
+from pgflex.case.hydrogen import tracked
 from pgflex.case.kinds import is_simulation
 from pgflex.case.time import time_step
 from pgflex.constants import SECONDS_PER_HOUR
@@ -62,6 +64,7 @@ class Check:
         self.result, self.seconds = result, time_step(result).total_seconds()
         self.hours = self.seconds / SECONDS_PER_HOUR
         self.is_periodic = result.attrs.get("initial") == "periodic"
+        self.hydrogen = tracked(result) if "hydrogen_share" in result.variables else None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.result.variables[name].values
@@ -122,9 +125,42 @@ class Check:
             errors = np.abs(self[name] - self[f"{name}_fixed"])
             yield only(where & ~np.isnan(self[f"{name}_fixed"]), f"{name}_fixed", unit, table, errors)
 
-    def from_burning(self, gas: np.ndarray) -> np.ndarray:
-        """Return the tonnes of CO2 in each step, from kg/s of gas."""
-        return self.seconds * gas * self["gas_emissions"] / 1000
+    def share_at(self, place: str) -> np.ndarray:
+        """Return hydrogen's share of the volume at the nodes that a field names; untracked, 0."""
+        return (
+            self.hydrogen.by_volume(at(self.result, "hydrogen_share", place))
+            if self.hydrogen
+            else np.zeros(())
+        )
+
+    def carried(self, flow: np.ndarray, start: Any, end: Any, is_open: Any) -> np.ndarray:
+        """Return the volume of hydrogen in a flow between two shares. A slow one also mixes them a little."""
+        assert self.hydrogen
+        near = np.minimum(np.abs(flow) / self.hydrogen.slow_flow, 1)
+        exchange = is_open * self.hydrogen.slow_flow * ((3 + 6 * near**2 - near**4) / 16 - near / 2)
+        return flow * np.where(flow > 0, start, end) + exchange * (start - end)
+
+    def hydrogen_flows(self) -> Flows:
+        """Return the volume of hydrogen that it puts into nodes. Most give none, and take what is there."""
+        return self.of_blend(self.gas())
+
+    def of_blend(self, energies: Flows) -> Flows:
+        """Return the hydrogen in the part of these flows that leaves the nodes."""
+        assert self.hydrogen
+        shares = ((place, flow.clip(max=0), self.share_at(place)) for place, flow in energies)
+        return [(place, flow * share / self.hydrogen.richness(share)) for place, flow, share in shares]
+
+    def as_energy(self, volumes: Flows, hydrogen: Callable[[], Flows]) -> Flows:
+        """Return the energy in some flows, given the hydrogen in each."""
+        if not self.hydrogen:
+            return volumes
+        pairs = zip(volumes, hydrogen(), strict=True)
+        return [(place, flow - (1 - self.hydrogen.energy) * own) for (place, flow), (_, own) in pairs]
+
+    def from_burning(self, gas: np.ndarray, share: np.ndarray | float = 0.0) -> np.ndarray:
+        """Return the tonnes of CO2 in each step, from kg/s of gas with this share of hydrogen by volume."""
+        fossil = (1 - share) / self.hydrogen.richness(share) if self.hydrogen else 1
+        return self.seconds * fossil * gas * self["gas_emissions"] / 1000
 
 
 class Store(Check):
@@ -169,7 +205,21 @@ class Passage(Check):
 
     def gas(self) -> Flows:
         flow = self[f"{self.table}_flow"]
-        return [(f"{self.table}_from", -flow), (f"{self.table}_to", flow)]
+        return self.as_energy([(f"{self.table}_from", -flow), (f"{self.table}_to", flow)], self.passed)
+
+    def is_open(self) -> np.ndarray:
+        return self.in_service(self.table) & self.get(f"{self.table}_open", True)
+
+    def hydrogen_flows(self) -> Flows:
+        return self.passed()
+
+    def passed(self) -> Flows:
+        """Return the hydrogen that it puts into the nodes at its two ends."""
+        start, end = f"{self.table}_from", f"{self.table}_to"
+        flow = self.carried(
+            self[f"{self.table}_flow"], self.share_at(start), self.share_at(end), self.is_open()
+        )
+        return [(start, -flow), (end, flow)]
 
     def pressures(self) -> list[np.ndarray]:
         return [at(self.result, "pressure", f"{self.table}_{side}") for side in ("from", "to")]

@@ -71,7 +71,26 @@ class Pipe(Check):
 
     def gas(self) -> Flows:
         pipes = Segments(self.result)
-        return [("pipe_from", -pipes.inflow[:, pipes.is_first]), ("pipe_to", pipes.outflow[:, pipes.is_last])]
+        return self.as_energy(_into_nodes(pipes, pipes.inflow, pipes.outflow), self.hydrogen_flows)
+
+    def hydrogen_flows(self) -> Flows:
+        pipes = Segments(self.result)
+        return _into_nodes(pipes, *self.hydrogen_at_ends(pipes))
+
+    def hydrogen_at_ends(self, pipes: Segments) -> tuple[np.ndarray, np.ndarray]:
+        """Return the hydrogen in each segment's inflow, and that in its outflow."""
+        start, end, is_open = (
+            each[:, pipes.pipe]
+            for each in (*map(self.share_at, ("pipe_from", "pipe_to")), self.in_service("pipe"))
+        )
+        before = np.where(pipes.is_first, start, np.roll(pipes.share, 1, axis=1))
+        after = np.where(pipes.is_last, end, np.roll(pipes.share, -1, axis=1))
+        entering = self.carried(pipes.inflow, before, pipes.share, is_open | ~pipes.is_first)
+        return entering, self.carried(pipes.outflow, pipes.share, after, is_open | ~pipes.is_last)
+
+
+def _into_nodes(pipes: Segments, inflow: np.ndarray, outflow: np.ndarray) -> Flows:
+    return [("pipe_from", -inflow[:, pipes.is_first]), ("pipe_to", outflow[:, pipes.is_last])]
 
 
 class Resistor(Passage):
@@ -81,10 +100,22 @@ class Resistor(Passage):
         inlet, outlet = self.pressures()
         shape, mean = (self["resistor_drag"], self["resistor_diameter"]), (inlet + outlet) / 2
         loss = drag_loss(*shape, self["sound_speed"].item(), self["resistor_flow"], mean * PASCAL_PER_BAR)
+        loss = loss * (self.hydrogen.density(self._share()) if self.hydrogen else 1)
         is_open, errors = self.in_service("resistor"), np.abs(inlet - outlet - loss / PASCAL_PER_BAR)
         yield only(is_open, "resistor_loss", "bar", "resistor", errors)
         if not is_open.all():
             yield only(~is_open, "resistor_in_service", "kg/s", "resistor", np.abs(self["resistor_flow"]))
+
+    def _share(self) -> np.ndarray:
+        """Its own share of hydrogen is that of the gas which enters it."""
+        ahead, back = (self.carried(way * self["resistor_flow"], 1, 0, True) for way in (1, -1))
+        return (ahead * self.share_at("resistor_from") + back * self.share_at("resistor_to")) / (ahead + back)
+
+    def passed(self) -> Flows:
+        flow = self.carried(
+            self["resistor_flow"], self.share_at("resistor_from"), self._share(), self.is_open()
+        )
+        return [("resistor_from", -flow), ("resistor_to", flow)]
 
 
 class GasLoad(Check):
@@ -112,6 +143,25 @@ class Storage(Store):
             before = level[-1] if wraps else self["storage_initial"]
             error = np.diff(level, axis=0, prepend=before[None]) / self.seconds + self["storage_flow"]
             yield Residual("storage_balance", "kg/s", "storage", np.abs(error))
+        if self.hydrogen:
+            share, volume, hydrogen = self._released()
+            carried = self.carried(volume, share, self.share_at("storage_node"), self.in_service("storage"))
+            yield Residual("hydrogen_in_stores", "kg/s", "storage", np.abs(hydrogen - carried))
+
+    def _released(self) -> tuple[np.ndarray, ...]:
+        """The share of hydrogen by volume, and how fast the store's volume and that of its hydrogen fall."""
+        assert self.hydrogen
+        share, first = self["storage_hydrogen_share"], self["storage_initial"]
+        level = self.get("storage_level", np.nan)
+        level = np.where(np.isnan(level), first - self.seconds * self["storage_flow"].cumsum(axis=0), level)
+        given = self.get("storage_hydrogen_initial", 0.0) + 0 * share[0]
+        first, given = (level[-1], share[-1]) if self.is_periodic else (first, given)
+        share = self.hydrogen.by_volume(np.vstack([given, share]))
+        volume = np.vstack([first, level]) / self.hydrogen.richness(share)
+        return share[1:], *(-np.diff(each, axis=0) / self.seconds for each in (volume, share * volume))
+
+    def hydrogen_flows(self) -> Flows:
+        return [("storage_node", self._released()[2])]
 
     def limits(self) -> Iterator[Residual]:
         yield from (*super().limits(), *self.final_level())

@@ -123,7 +123,8 @@ class Generator(Check):
         return [("generator_bus", self["generation"])]
 
     def emissions(self) -> np.ndarray:
-        return self.hours * self["generation"] * self["generator_emissions"] + self.from_burning(self.fuel)
+        own = self.hours * self["generation"] * self["generator_emissions"]
+        return own + self.from_burning(self.fuel, self.share_at("generator_node"))
 
     def costs(self) -> Flows:
         output, is_on = self["generation"], self.is_on

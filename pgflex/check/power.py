@@ -77,9 +77,20 @@ class Electrolyser(Check):
     needs = ("electrolyser_power",)
     ranges = [("electrolyser_power", None, "electrolyser_capacity")]
 
+    def made(self) -> np.ndarray:
+        return self["electrolyser_power"] * self["electrolyser_efficiency"] / self["heating_value"]
+
     def gas(self) -> Flows:
-        made = self["electrolyser_power"] * self["electrolyser_efficiency"] / self["heating_value"]
-        return [("electrolyser_node", made)]
+        return [("electrolyser_node", self.made())]
+
+    def hydrogen_flows(self) -> Flows:
+        assert self.hydrogen
+        return [("electrolyser_node", self.made() / self.hydrogen.energy)]
+
+    def emissions(self) -> np.ndarray | float:
+        """Since format 3, it is credited for the gas that it displaces, where all fuel counts as fossil."""
+        is_credited = not self.hydrogen and self.result.attrs.get("pgflex_format", 3) >= 3
+        return -self.from_burning(self.made()) if is_credited else 0.0
 
     def power(self) -> Flows:
         return [("electrolyser_bus", -self["electrolyser_power"])]

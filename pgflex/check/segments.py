@@ -5,6 +5,7 @@ import xarray as xr
 
 from pgflex.algebra.values import rank_in_group
 from pgflex.case.columns import column, positions
+from pgflex.case.hydrogen import tracked
 from pgflex.case.time import time_step
 from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 
@@ -35,6 +36,14 @@ class Segments:
         self.mass_per_pascal = self.area * self.length / self.sound_speed**2
         self.linepack = self.mass_per_pascal * self.pressure
         self.initial_linepack = self.mass_per_pascal * column(result, "initial_pressure") * PASCAL_PER_BAR
+        # A blend's mass and energy, over those of the gas that would fill its volume.
+        self.density = self.initial_density = self.richness = self.initial_richness = 1.0
+        if hydrogen := tracked(result):
+            self.share = hydrogen.by_volume(column(result, "segment_hydrogen_share"))
+            self.initial_share = hydrogen.by_volume(column(result, "initial_hydrogen_share"))
+            self.density, self.richness = hydrogen.density(self.share), hydrogen.richness(self.share)
+            self.initial_density = hydrogen.density(self.initial_share)
+            self.initial_richness = hydrogen.richness(self.initial_share)
 
     def by_pipe(self, values: np.ndarray) -> np.ndarray:
         """Sum values over each pipe's segments."""
@@ -47,16 +56,16 @@ class Segments:
     def inertia(self) -> np.ndarray:
         """Return the inertia term, α of (A.7), in Pa."""
         rise = np.diff(self.flow, axis=0, prepend=column(self.result, "initial_flow")[None])
-        return self.length / self.area * rise / self.seconds
+        return self.density * self.length / self.area * rise / self.seconds
 
     def friction(self) -> np.ndarray:
         """Return the friction term, β of (A.7), in Pa."""
         drag = column(self.result, "pipe_friction")[self.pipe] * self.length / self.diameter
-        return drag_loss(drag, self.diameter, self.sound_speed, self.flow, self.pressure)
+        return self.density * drag_loss(drag, self.diameter, self.sound_speed, self.flow, self.pressure)
 
     def friction_error(self) -> np.ndarray:
         """Return the pressure drop that friction, inertia and weight do not explain, in bar."""
-        weight = self.pressure / self.sound_speed**2 * GRAVITY * self.rise
+        weight = self.density * self.pressure / self.sound_speed**2 * GRAVITY * self.rise
         inertia = self.inertia() if self.result.attrs["physics"] == "dy" else 0
         return (self.pressure_from - self.pressure_to - self.friction() - inertia - weight) / PASCAL_PER_BAR
 

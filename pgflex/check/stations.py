@@ -16,7 +16,7 @@ class ShortPipe(Passage):
     table, needs = "short_pipe", ("short_pipe_flow",)
 
     def equations(self) -> Iterator[Residual]:
-        table, is_open = self.table, self.in_service(self.table) & self.get(f"{self.table}_open", True)
+        table, is_open = self.table, self.is_open()
         yield only(is_open, f"{table}_pressure", "bar", table, np.abs(np.subtract(*self.pressures())))
         if table == "valve" or not is_open.all():
             yield only(~is_open, f"{table}_closed", "kg/s", table, np.abs(self[f"{table}_flow"]))
@@ -47,6 +47,9 @@ class Station(Passage):
         """Return the pressures at the nodes where gas enters and leaves the station."""
         pressures = np.array(self.pressures())
         return np.where(self.state == "reverse", pressures[::-1], pressures)
+
+    def is_open(self) -> np.ndarray:
+        return self.state != "closed"
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the pressures at the machine's inlet and outlet, inside the station's losses."""
@@ -132,13 +135,21 @@ class Compressor(Station):
     def drawn(self) -> np.ndarray:
         return self.through * self["compressor_power_rate"] + self._drive(True)
 
-    def gas(self) -> Flows:
+    def _fuel_flows(self) -> Flows:
         at_inlet, is_reversed = self.fuel() * (self["compressor_fuel_node"] == ""), self.state == "reverse"
-        yield from (*super().gas(), ("compressor_fuel_node", -self.fuel()))
+        yield "compressor_fuel_node", -self.fuel()
         yield from (("compressor_from", -at_inlet * ~is_reversed), ("compressor_to", -at_inlet * is_reversed))
+
+    def gas(self) -> Flows:
+        return [*super().gas(), *self._fuel_flows()]
+
+    def hydrogen_flows(self) -> Flows:
+        return [*self.passed(), *self.of_blend(self._fuel_flows())]
 
     def power(self) -> Flows:
         return [("compressor_bus", -self.drawn())]
 
     def emissions(self) -> np.ndarray:
-        return self.from_burning(self.fuel())
+        start, end, named = (self.share_at(f"compressor_{place}") for place in ("from", "to", "fuel_node"))
+        inlet = np.where(self.state == "reverse", end, start)
+        return self.from_burning(self.fuel(), np.where(self["compressor_fuel_node"] == "", inlet, named))

@@ -64,6 +64,13 @@ class Supplier(Check):
     def gas(self) -> Flows:
         return [("supplier_node", self["supply"])]
 
+    def hydrogen_flows(self) -> Flows:
+        """At a held node of a simulation, a supply may turn negative, and then takes the node's blend."""
+        assert self.hydrogen
+        own = self.hydrogen.by_volume(self.get("supplier_hydrogen", 0.0))
+        share = np.where(self["supply"] > 0, own, self.share_at("supplier_node"))
+        return [("supplier_node", self["supply"] * share / self.hydrogen.richness(share))]
+
     def costs(self) -> Flows:
         price = self["supply_cost"] + self["supply_cost_quadratic"] * self["supply"]
         return [("gas_supply", self.seconds * price * self["supply"])]

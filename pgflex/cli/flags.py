@@ -75,7 +75,8 @@ def _solve_flags() -> Iterator[Parameter]:
     flag = partial(Parameter, kind=Parameter.KEYWORD_ONLY, default=None)
     for name, option in OPTIONS.items():
         default = True if name == "progress" else option.default
-        switch = [f"--{name}"] if default is False else []  # one that is on by default also gets --no-...
+        # One that is on by default also gets --no-...
+        switch = [f"--{name.replace('_', '-')}"] if default is False else []
         kind = option.kind if default is not None else option.kind | None
         plain: Any = Annotated[kind, Option(*switch, help=option.text)]
         annotation = _pairs_flag("solver", option.text) if option.kind is dict else plain

@@ -21,6 +21,9 @@ def replay(
     case: Annotated[
         str | None, Option(help="A case with other gas demand or outages, to run the schedule against.")
     ] = None,
+    track_hydrogen: Annotated[
+        bool | None, Option(help="By default if the schedule does, or there is a hydrogen_max.")
+    ] = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 unless the schedule holds.")] = False,
 ) -> None:
     """Run a schedule through the dynamic physics on a fine mesh, and say whether it holds.
@@ -33,7 +36,7 @@ def replay(
 
     schedule = pgflex.load_result(result)
     other = changes.applied_to(case or result) if case or changes.settings or changes.outages else None
-    replayed = pgflex.replay(schedule, dt, dx, case=other)
+    replayed = pgflex.replay(schedule, dt, dx, case=other, track_hydrogen=track_hydrogen)
     verdict, violations = replayed.attrs["verdict"], replayed.pgflex.violations()
     table = violations.to_string(index=False, max_rows=20, float_format="{:.3g}".format)
     text = f"{verdict}\n{table}" if len(violations) else verdict

@@ -43,6 +43,7 @@ class Builder(Protocol):
     periodic: bool
     physics: str
     ramps: bool
+    tracks_hydrogen: bool
     restore: str | None
     start_pressure: Any
     start_flow: Any

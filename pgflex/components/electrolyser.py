@@ -27,7 +27,10 @@ def equations(m: Builder, case: Case) -> None:
     power = m.variable("electrolyser_power", upper=case.electrolyser_capacity)
     m.rating("electrolyser_power", "electrolyser_capacity")
     m.power.inject(-power, at="electrolyser_bus")
-    m.gas.inject(power * case.electrolyser_efficiency / case.heating_value, at="electrolyser_node")
+    made = power * case.electrolyser_efficiency / case.heating_value
+    m.gas.inject(made, at="electrolyser_node")
+    if not m.tracks_hydrogen:  # all fuel then counts as fossil, so credit the gas that this displaces
+        m.emit(-made * m.seconds * case.gas_emissions / 1000)
 
 
 SIZES = [Size("electrolyser", "MW", {"electrolyser_capacity": 1.0})]

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from pgflex.components.base import PRESSURES, Component, Field, Rule, Variable
+from pgflex.components.base import PRESSURES, SHARES, Component, Field, Rule, Variable
 from pgflex.components.builder import Builder, Case
 
 FIELDS = [
@@ -17,6 +17,8 @@ FIELDS = [
     Field("node_y", "1", nan, "vertical position on the map", sign="any"),
     Field("node_longitude", "degree", nan, "to the east; only for coupling", sign="any", sparse=True),
     Field("node_latitude", "degree", nan, "to the north; only for coupling", sign="any", sparse=True),
+    Field("hydrogen_max", "1", 1.0, "highest share of hydrogen by moles, used with track_hydrogen=True",
+          time="optional", plausible=SHARES, sparse=True),
 ]  # fmt: skip
 VARIABLES = [Variable("pressure", "bar", "absolute pressure")]
 RULES = [Rule("pressure_fixed", "pressure_min", lambda a, b: a < b, "below pressure_min. Widen the range.")]

@@ -5,7 +5,7 @@ from math import inf, nan
 import numpy as np
 import pandas as pd
 
-from pgflex.components.base import Component, Field, Size, Variable, in_service, place
+from pgflex.components.base import SHARES, Component, Field, Size, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
 from pgflex.components.levels import aim_fields
 
@@ -18,6 +18,8 @@ FIELDS = [
     Field("storage_injection_max", "kg/s", None, "highest flow into the store", time="optional"),
     Field("storage_withdrawal_max", "kg/s", None, "highest flow out of the store", time="optional"),
     in_service("storage"),
+    Field("storage_hydrogen_initial", "1", 0.0, "share of hydrogen by moles at the start, used with "
+          "track_hydrogen=True", plausible=SHARES, sparse=True),
     *aim_fields("storage", "kg"),
 ]  # fmt: skip
 VARIABLES = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pgflex.components import contract
-from pgflex.components.base import PRESSURES, Component, Field, Rule, Variable, in_service, place
+from pgflex.components.base import PRESSURES, SHARES, Component, Field, Rule, Variable, in_service, place
 from pgflex.components.builder import Builder, Case, Expression
 
 FIELDS = [
@@ -23,6 +23,8 @@ FIELDS = [
     Field("supply_ramp", "kg/s/h", inf, "fastest change of the supply, either way", time="optional",
           sparse=True),
     Field("supply_initial", "kg/s", nan, "supply before the first step; if empty, free", sparse=True),
+    Field("supplier_hydrogen", "1", 0.0, "share of hydrogen by moles, used with track_hydrogen=True",
+          time="optional", plausible=SHARES, sparse=True),
     *contract.FIELDS,
 ]  # fmt: skip
 RULES = [Rule("supply_fixed", "supply_min", lambda a, b: a < b, "below supply_min. Raise it or empty it.")]

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, extended, peak, positions
+from pgflex.case.hydrogen import tracked
 from pgflex.case.schema import by_step
 from pgflex.case.time import time_step
 from pgflex.mesh.topology import end_nodes, parts
@@ -31,7 +32,22 @@ def _one_way(way: str, inlet: np.ndarray, outlet: Range, resistance: np.ndarray,
     return {f"flow_{way}": flow, f"speed_{way}": fastest, f"loss_{way}": resistance * flow * fastest}
 
 
-def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset:
+def with_light_gas(mesh: xr.Dataset, density: np.ndarray) -> xr.Dataset:
+    """Widen the mesh's bounds to hold for a blend of as little as this `density`, relative to the gas."""
+    lowest, highest = column(mesh, "point_lowest"), column(mesh, "point_highest")
+    ends = column(mesh, "segment_from"), column(mesh, "segment_to")
+    widened: dict[str, np.ndarray] = {}
+    for way, sign, (inlet, outlet) in (("forward", 1, ends), ("backward", -1, ends[::-1])):
+        incline, resistance = sign * column(mesh, "incline"), density * column(mesh, "resistance")
+        incline = np.minimum(incline, density * incline)
+        widened |= _one_way(way, highest[inlet], (lowest[outlet], highest[outlet]), resistance, incline)
+        widened[f"loss_{way}"] /= density
+    return extended(mesh, {name: ("segment", values) for name, values in widened.items()})
+
+
+def with_inertia(
+    mesh: xr.Dataset, first_flow: np.ndarray | float, density: np.ndarray | float = 1.0
+) -> xr.Dataset:
     """Widen the mesh's bounds to hold while the gas slows down. At usual steps they stay the same.
 
     A flow above its steady bound can only fall, so the first is the highest. But u can rise as it falls,
@@ -48,7 +64,8 @@ def with_inertia(mesh: xr.Dataset, first_flow: np.ndarray | float) -> xr.Dataset
         for pressure in (lowest[inlet], highest[inlet]):
             # Momentum over π̄, after a step at the highest flow: R u² + inertia u = push.
             mean = (pressure + lowest[outlet]) / 2
-            push = np.maximum((pressure - lowest[outlet] + inertia * flow) / mean - sign * incline, 0)
+            drop = np.maximum(pressure - lowest[outlet], (pressure - lowest[outlet]) / density)
+            push = np.maximum((drop + inertia * flow) / mean - sign * incline, 0)
             root = inertia + np.sqrt(inertia**2 + 4 * resistance * push)
             speed = np.maximum(speed, np.divide(2 * push, root, out=np.zeros(len(root)), where=root > 0))
         bounds = {"flow": flow, "speed": speed, "loss": resistance * flow * speed}
@@ -92,4 +109,5 @@ def most_through_passages(mesh: xr.Dataset, first_pressure: np.ndarray | None) -
     )
     leaving = leaving + total("generator_node", "start_fuel") / time_step(mesh).total_seconds()
     leaving = np.where(np.isin(np.arange(nodes), site[fuelled[fuelled >= 0]]), np.inf, leaving)
-    return np.minimum(either + entering, _WITH_FUEL * (either + leaving))[site]
+    swell = 1 / min(hydrogen.energy, 1) if (hydrogen := tracked(mesh)) else 1
+    return swell * np.minimum(either + entering, _WITH_FUEL * (either + leaving))[site]

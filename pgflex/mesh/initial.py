@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ Initial: TypeAlias = str | os.PathLike | pd.DataFrame | xr.Dataset
 _NAMED = ("steady", "warmup", "periodic")
 _COLUMNS = ["pipe", "segment", "pressure_bar", "flow_kg_s"]
 _OF_SEGMENTS = [f"segment_{name}" for name in ("pipe", "pressure_from", "pressure_to", "inflow", "outflow")]
+_SHARE = "hydrogen_share"  # a column that may be left out
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class State:
 
     pressure: np.ndarray
     flow: np.ndarray
+    hydrogen: Any = 0.0  # its share, by moles
 
 
 def kind_of(initial: Initial) -> str:
@@ -45,10 +47,11 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
     pipe = match_labels(table["pipe"].map(as_label).to_numpy(object), owner)
     given = pd.MultiIndex.from_arrays([pipe, table["segment"].map(as_label)])
     wanted = pd.MultiIndex.from_arrays([owner, rank_in_group(owner).astype(str)])
-    values = table[_COLUMNS[2:]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    values = table.reindex(columns=[*_COLUMNS[2:], _SHARE], fill_value=0)
+    values = values.apply(pd.to_numeric, errors="coerce").to_numpy(float)
     other_mesh = f"Use the dx that the state was made with; this run has {mesh.attrs['dx']}."
     highest = 2 * mesh["point_max"].values.max()
-    implausible = ~(np.isfinite(values).all(axis=1) & (values[:, 0] > 0) & (values[:, 0] < highest))
+    implausible = ~(np.isfinite(values[:, 1]) & (values[:, 0] > 0) & (values[:, 0] < highest))
     mistakes = [
         f"initial state: pipe {pipe!r}, segment {segment} {complaint}"
         for keys, complaint in (
@@ -56,14 +59,14 @@ def initial_state(initial: Initial, mesh: xr.Dataset) -> State:
             (wanted.difference(given), f"is missing. {other_mesh}"),
             (given.difference(wanted), f"is not in the mesh. {other_mesh}"),
             (given[implausible], f"needs a flow in kg/s and a pressure between 0 and {highest:g} bar."),
+            (given[~(abs(values[:, 2] - 0.5) <= 0.5)], f"needs a {_SHARE} from 0 to 1."),
         )
         for pipe, segment in keys[:10]
     ]
     if mistakes:
         raise CaseError(mistakes)
-    pressure, flow = np.zeros((2, mesh.sizes["segment"]))
-    pressure[: len(owner)], flow[: len(owner)] = values[given.get_indexer(wanted)].T
-    return State(pressure, flow)
+    resistors = 0, mesh.sizes["segment"] - len(owner)
+    return State(*(np.pad(each, resistors) for each in values[given.get_indexer(wanted)].T))
 
 
 def read_initial(initial: Initial) -> Initial:
@@ -88,16 +91,21 @@ def load_initial(initial: Initial) -> pd.DataFrame:
     flows = initial.get("segment_inflow")
     if flows is None or flows.ndim > 2 or not flows.size:
         raise CaseError("initial is a Dataset, but not one result with pipes. Give what solve returned.")
-    last = without_unbuilt(initial)[_OF_SEGMENTS].isel(time=-1, missing_dims="ignore").sortby("segment")
+    names = [*_OF_SEGMENTS, *["segment_hydrogen_share"] * ("segment_hydrogen_share" in initial)]
+    last = without_unbuilt(initial)[names].isel(time=-1, missing_dims="ignore").sortby("segment")
     pressure = (last["segment_pressure_from"] + last["segment_pressure_to"]).values / 2
-    return _table(last, pressure, (last["segment_inflow"] + last["segment_outflow"]).values / 2)
+    flow = (last["segment_inflow"] + last["segment_outflow"]).values / 2
+    return _table(last, pressure, flow, "segment_hydrogen_share")
 
 
 def first_state(result: xr.Dataset) -> pd.DataFrame:
     """Return the state that a result starts from, as a table."""
-    return _table(result, result["initial_pressure"].values, result["initial_flow"].values)
+    return _table(
+        result, result["initial_pressure"].values, result["initial_flow"].values, "initial_hydrogen_share"
+    )
 
 
-def _table(result: xr.Dataset, pressure: np.ndarray, flow: np.ndarray) -> pd.DataFrame:
+def _table(result: xr.Dataset, pressure: np.ndarray, flow: np.ndarray, share: str) -> pd.DataFrame:
     owner = result["segment_pipe"].values
-    return pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), pressure, flow), strict=True)))
+    table = pd.DataFrame(dict(zip(_COLUMNS, (owner, rank_in_group(owner), pressure, flow), strict=True)))
+    return table.assign(**{_SHARE: result[share].values}) if share in result else table

@@ -112,7 +112,7 @@ def _subproblem(
 
     def charge(name: str, miss: Expression, price: float, unit: str) -> None:
         """Pay a price for the absolute value of `miss`."""
-        table = list(miss.coords)[-1]
+        table = list(miss.coords.values())[-1]
         up, down = (model.add_variable(f"{name}_{way}", table, 0, np.inf, unit) for way in ("up", "down"))
         model.require(name, miss == up - down)
         costs.append(price * scales.cost / scales.of(unit, model.seconds) * (up + down))

@@ -11,14 +11,17 @@ import xarray as xr
 
 from pgflex.algebra.expressions import Expression, Relation, Square
 from pgflex.algebra.values import Values
+from pgflex.case.hydrogen import tracked
 from pgflex.case.scenarios import FIRST_STAGE, for_each_scenario
 from pgflex.case.schema import FIELDS, SCENARIO, step_dims, tables_of
 from pgflex.components import COMPONENTS
 from pgflex.components.levels import least_level, pay_for_end
 from pgflex.errors import CaseError
-from pgflex.mesh.bounds import with_inertia
+from pgflex.mesh.blend import highest_shares
+from pgflex.mesh.bounds import with_inertia, with_light_gas
 from pgflex.mesh.initial import State
 from pgflex.mesh.topology import gates, loops_in_service, places
+from pgflex.model.blend import track
 from pgflex.model.coefficients import Case
 from pgflex.model.first_stage import share_first_stage
 from pgflex.model.laws.compression import Compression
@@ -38,11 +41,18 @@ def formulate(
 
     `goal` has the rule and the mean pressures to restore, if not the options' and those of the start.
     """
+    hydrogen, lightest = tracked(mesh), 1.0
+    if hydrogen and mesh.sizes.get("segment"):
+        lightest = hydrogen.density(highest_shares(mesh, hydrogen, start)["segment"])
+        mesh = for_each_scenario(partial(with_light_gas, density=lightest), mesh)
     if options.physics == "dy" and mesh.sizes.get("segment"):
-        mesh = for_each_scenario(partial(with_inertia, first_flow=start.flow if start else 0.0), mesh)
+        first_flow = start.flow if start else 0.0
+        mesh = for_each_scenario(partial(with_inertia, first_flow=first_flow, density=lightest), mesh)
     m = Builder(mesh, options, start, goal)
     for equations in dict.fromkeys(COMPONENTS[table].equations for table in tables_of(mesh)):
         equations(m, m.case)
+    if hydrogen:
+        track(m, hydrogen, start)
     if not m.variables:
         raise CaseError("The case has only buses, so there is nothing to schedule. Add generators and loads.")
     for name, balance in (("gas_balance", m.gas), ("power_balance", m.power)):
@@ -83,6 +93,8 @@ class Builder(Sizing):
         self.gas, self.power = Balance(self.case, "point"), Balance(self.case, "bus")
         self.physics, self.ramps = options.physics, options.ramps
         self.costs: list[Expression | Square] = []
+        self.tracks_hydrogen = options.track_hydrogen
+        self.burnt: list[tuple[Expression, str]] = []  # each fuel, and the field that names its nodes
         self._modes = {}
         self.restore = goal[0] if goal else options.restore if start or mesh.sizes["time"] > 1 else "none"
         self.start_pressure = start.pressure if start else None
@@ -194,6 +206,7 @@ class Builder(Sizing):
     def burn(self, gas: Expression, at: str) -> None:
         """Take gas from the network, and pay for its carbon."""
         self.gas.inject(-gas, at)
+        self.burnt.append((gas, at))
         self.emit(gas * self.seconds * self.case.gas_emissions / 1000)
 
     def emit(self, tonnes: Expression) -> None:

@@ -13,6 +13,7 @@ from pgflex.case.time import time_step
 from pgflex.components import COMPONENTS
 from pgflex.components.commitment import can_run
 from pgflex.constants import SECONDS_PER_HOUR, WHOLE_STEPS
+from pgflex.model.blend import SHARES
 from pgflex.model.coefficients import Case
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import Limit, LinearModel
@@ -62,5 +63,8 @@ def _initial_state(m: LinearModel, has_free_start: bool) -> dict[str, tuple[Expr
             "initial_pressure": (pipes.mean_pressure, holds_gas),
             "initial_flow": (pipes.flow, holds_gas),
         }
-    levels = [each.name for component in COMPONENTS.values() for each in component.variables if each.final]
+        if SHARES["segment"] in m.variables:
+            found["initial_hydrogen"] = m[SHARES["segment"]], holds_gas
+    levels = [SHARES["storage"]]
+    levels += [each.name for component in COMPONENTS.values() for each in component.variables if each.final]
     return found | {name: (m[name], True) for name in levels if m.periodic and name in m.variables}

@@ -39,14 +39,15 @@ class Limit:
     excesses: Mapping[str, Expression] = field(default_factory=dict)  # by field: what rises as that breaks
     may_conflict: bool = True  # whether it can be why there is no schedule
     is_users: bool = False
+    is_implied: Any = False  # where its upper side follows from others, and so gives way with them
 
 
 class Law(ABC):
     """A nonlinear equation. A method states it exactly, by its tangent or by its envelope."""
 
-    name: ClassVar[str]
+    name: str
     called: ClassVar[str]  # in a diagnosis
-    unit: ClassVar[str]
+    unit: str
     tolerance: ClassVar[float]  # at which slp has met it, a fifth of what the physics check allows
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, peak
+from pgflex.case.hydrogen import tracked
 from pgflex.case.schema import outer_dim, weights
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, parse_duration, time_step
@@ -15,6 +16,7 @@ from pgflex.mesh.space import parse_length
 
 # The peak of each quantity, and the cost of a step, in the solvers' units. They need fewest iterations there.
 _PRESSURE, _FLOW, _POWER, _COST = 8, 6, 25, 10
+_SHARE = 0.1  # of hydrogen
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Scales:
     def of(self, unit: str, seconds: float) -> float:
         """The scale of a unit, at a step of so many `seconds`."""
         hours = seconds / SECONDS_PER_HOUR
-        by_unit = {"bar": self.pressure, "kg/s": self.flow, "MW": self.power, "1": 1.0}
+        by_unit = {"bar": self.pressure, "kg/s": self.flow, "MW": self.power, "1": 1.0, "share": _SHARE}
         by_unit |= {"kg": self.flow * seconds, "MWh": self.power * hours}
         by_unit["currency/h"] = self.cost / self.weight / hours
         return by_unit[unit]
@@ -65,6 +67,9 @@ def _from_case(mesh: xr.Dataset) -> Scales:
     cost_of_step = (gas_price * flow + power_price * power / SECONDS_PER_HOUR) * seconds
     shedding = np.max(column(mesh, "gas_shed_cost"), initial=0) * flow * seconds
     shedding += np.max(column(mesh, "power_shed_cost"), initial=0) * power * seconds / SECONDS_PER_HOUR
+    has_no_load = not (_total(mesh, "power_demand") or _total(mesh, "generation_max"))
+    if "electrolyser" in mesh.dims and (has_no_load or tracked(mesh)):  # what they draw goes with the gas
+        power = max(power, _SHARE * flow * column(mesh, "heating_value").max())
     return Scales(
         pressure=np.max(column(mesh, "pressure_max"), initial=1.0) / _PRESSURE,
         flow=flow / _FLOW,

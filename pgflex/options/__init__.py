@@ -98,6 +98,8 @@ class ModelOptions(_Checked):
     scaling: str = _option(
         "auto", "How numbers are scaled for the solver: by the case's sizes, or as in the paper.",
         choices=("auto", "per_unit"))
+    track_hydrogen: bool = _option(
+        False, "Follow hydrogen through the network, within hydrogen_max.", bool, recorded="options")
 
 
 @dataclass(frozen=True)
@@ -182,6 +184,11 @@ class Options:
             raise CaseError(f"hold=True cannot use {name}, since {reason}. Use nlp or slp.")
         if self.stages.starts > 1 and not method.is_local:
             raise CaseError(f"starts is for nlp and slp, since {name} has no local optima. Leave it out.")
+        if self.model.track_hydrogen and not method.is_local:
+            raise CaseError(
+                f"track_hydrogen cannot use {name}, which has no form of the mixing law. Use nlp or slp, "
+                "with certify=True for a bound."
+            )
         if self.model.first_stage is not None and method.is_integer:
             raise CaseError(
                 f"first_stage cannot use {name}, whose search grows with each scenario. Use nlp, slp or pelp."

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from pgflex.case.kinds import is_result
 from pgflex.case.schema import outer_dim
 from pgflex.errors import CaseError
-from pgflex.plot import equipment, network, physics, pressures, ranking, schedule
+from pgflex.plot import equipment, hydrogen, network, physics, pressures, ranking, schedule
 from pgflex.plot.axes import plain_text, require
 from pgflex.plot.bands import whole_scenarios
 
@@ -53,6 +53,12 @@ class Plots:
     prices = _method(schedule.prices)
     replay = _method(pressures.replay, "planned_pressure", "what pgflex.replay returns")
     pipe = _method(physics.pipe, "linepack", "a result with pipes", "a point of the pipe has one colour")
+    hydrogen = _method(
+        hydrogen.hydrogen,
+        "segment_hydrogen_share",
+        "a result with pipes and track_hydrogen=True",
+        "a point of the route has one colour",
+    )
     inertia = _method(physics.inertia, "linepack", "a result with pipes")
     convergence = _method(physics.convergence, "iteration_gap", "a result of the method slp")
     flexibility = _method(physics.flexibility, "extra_power", "what pgflex.flexibility returns")

@@ -19,12 +19,14 @@ from pgflex.plot.equipment import line_loading, require_loading
 from pgflex.plot.positions import Positions, flow_in
 from pgflex.results.measures import measures
 
+_STATES = ("pressure", "hydrogen")
+
 
 def _step(result: xr.Dataset, time: object, color: str | None) -> int | None:
-    """The step in which the time lies. A pressure is that at a step's end, so there the end counts to it."""
+    """The step in which the time lies. A state is that at a step's end, so there the end counts to it."""
     if time is None:
         return None
-    steps, at_end = edges(result), color == "pressure"
+    steps, at_end = edges(result), color in _STATES
     moment, last = parse_moment(time, steps[0]), steps[-1 if at_end else -2]
     if not (steps[0] <= moment < steps[-1] or moment == last):
         raise CaseError(f"time is {time!r}. Give one from {steps[0]} to {last}.")
@@ -33,14 +35,18 @@ def _step(result: xr.Dataset, time: object, color: str | None) -> int | None:
 
 def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[np.ndarray, str, str]]:
     """For each table that is coloured, its values, their label and their unit."""
-    require_choice("color", color, ("pressure", "flow", "loading", "price", "gap"))
+    require_choice("color", color, ("pressure", "flow", "loading", "price", "gap", "hydrogen"))
     needed = {"pressure": "pressure", "gap": "relaxation_gap"}.get(color, "status")
     require(result, needed, f"a result with a {color}")
+    if color == "hydrogen":
+        require(result, "hydrogen_share", "a result with track_hydrogen=True")
     if color == "gap" and time is None:
         return {"pipe": (100 * measures(result)["pipe_gap_rms"].values, "RMS relaxation gap [%]", "%")}
     found = {}
     if color == "pressure":
         found["node"] = result["pressure"], "pressure", "bar"
+    if color == "hydrogen":
+        found["node"] = 100 * result["hydrogen_share"], "share of hydrogen", "%"
     if color == "gap":
         gap = abs(result["relaxation_gap"]).groupby("segment_pipe").max()
         found["pipe"] = 100 * gap.sel(segment_pipe=result["pipe"].values), "largest relaxation gap", "%"
@@ -58,9 +64,9 @@ def _colouring(result: xr.Dataset, color: str, time: object) -> dict[str, tuple[
     step, colouring = _step(result, time, color), {}
     for table, (values, words, unit) in found.items():
         if step is not None:
-            moment = edges(result)[step + (color == "pressure")]
+            moment = edges(result)[step + (color in _STATES)]
             values, label = values.isel(time=step), f"{words} [{unit}] at {moment:%H:%M}"
-        elif color == "loading":  # a line that is full for one hour is congested, whatever its mean
+        elif color in ("loading", "hydrogen"):  # a limit counts in each step, whatever the mean
             values, label = values.max("time"), f"highest {words} [{unit}]"
         else:
             values, label = values.mean("time"), f"mean {words} [{unit}]"
@@ -73,7 +79,7 @@ def network(
 ) -> Axes:
     """Draw the map of a case or a result, laid out automatically where there are no coordinates.
 
-    `color` is "pressure", "flow", "loading", "price" or "gap", at a `time` or over the whole horizon.
+    `color` is "pressure", "flow", "loading", "price", "gap" or "hydrogen", at a `time` or over all steps.
     A pressure is that at `time` if a step ends then, and otherwise at the next end. Arrows show the flow.
     """
     if not is_result(dataset):

@@ -32,10 +32,11 @@ def build(
     switch_every: Duration | None = None,
     first_stage: Sequence[str] | Mapping[str, Any] | None = None,
     scaling: str = "auto",
+    track_hydrogen: bool = False,
 ) -> Problem:
     """Return the `Problem` of a case, unsolved. The arguments are those of `pgflex.solve`."""
     options = ModelOptions(
-        physics, dt, dx, initial, restore, ramps, gravity, switch_every, first_stage, scaling
+        physics, dt, dx, initial, restore, ramps, gravity, switch_every, first_stage, scaling, track_hydrogen
     )
     standard = standard_for(as_case(case), first_stage)
     return Problem(build_model(standard, options, Runner()), standard)
@@ -55,6 +56,7 @@ def solve(
     switch_every: Duration | None = None,
     first_stage: Sequence[str] | Mapping[str, Any] | None = None,
     scaling: str = "auto",
+    track_hydrogen: bool = False,
     hold: bool = False,
     certify: bool | str = False,
     starts: int = 1,
@@ -79,7 +81,7 @@ def solve(
         SolveError: No valid schedule was found. The message names the limits that conflict.
     """
     model = ModelOptions(
-        physics, dt, dx, initial, restore, ramps, gravity, switch_every, first_stage, scaling
+        physics, dt, dx, initial, restore, ramps, gravity, switch_every, first_stage, scaling, track_hydrogen
     )
     stages = StageOptions(method, hold, certify, starts, overestimator)
     limits = SolverOptions(solver, solver_options, time_limit, progress)

@@ -135,6 +135,11 @@ class Problem:
         """
         if (node is None) == (bus is None):
             raise CaseError("inject needs one place. Give node= for gas, or bus= for power.")
+        if bus is None and self._linear.options.track_hydrogen:
+            raise CaseError(
+                "inject cannot take node= with track_hydrogen, since the hydrogen in your term is not known. "
+                "Add a supplier or a gas load to the case, and tie its supply or gas_shed to your variables."
+            )
         table, place = ("node", node) if bus is None else ("bus", bus)
         term = injection(expression, place, table, self._linear, self.model)
         self._injected[table] = term = (term + self._injected.get(table, 0)).packed()

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import column, extended
+from pgflex.case.hydrogen import tracked
 from pgflex.case.modes import as_states, given_modes
 from pgflex.case.schema import FIELDS, FORMAT, PERIOD, filled
 from pgflex.case.sizes import BUILD_FIELDS
@@ -17,7 +18,7 @@ from pgflex.check.segments import Segments
 from pgflex.components import COMPONENTS
 from pgflex.components.base import Variable
 from pgflex.components.station import STATIONS
-from pgflex.constants import INJECTIONS
+from pgflex.constants import INJECTIONS, SECONDS_PER_HOUR
 from pgflex.mesh.bounds import relative_gap
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
@@ -38,6 +39,11 @@ _OF_THE_RUN = {
     "power_injection": ("time bus", "MW", "sum of the terms given to Problem.inject"),
     "planned_pressure": ("time node", "bar", "pressure in the schedule, in a replay"),
     "linepack_shortfall": ("", "kg", "linepack missing at the end, in a replay"),
+    "hydrogen_share": ("time node", "1", "share of hydrogen, by moles"),
+    "segment_hydrogen_share": ("time segment", "1", "share of hydrogen in the segment, by moles"),
+    "initial_hydrogen_share": ("segment", "1", "share of hydrogen before the first step, by moles"),
+    "storage_hydrogen_share": ("time storage", "1", "share of hydrogen in the store, by moles"),
+    "linepack_energy": ("time pipe", "MWh", "energy of the blend in the pipe, with track_hydrogen"),
     "gas_price": ("time node", "currency/kg", "marginal cost of gas"),
     "power_price": ("time bus", "currency/MWh", "marginal cost of power"),
     "reserve_price": ("time", "currency/MW/h", "marginal cost of reserve"),
@@ -59,6 +65,8 @@ _NEEDED_BY = {"reserve_price": "reserve_required", "scenario_cost": "scenario_pr
 _NEEDED_BY["supply_throttled"] = "supply_pressure_max"
 _NEEDED_BY |= dict.fromkeys(("period_cost", "build_cost"), PERIOD)
 _NEEDED_BY |= dict.fromkeys(INJECTIONS.values(), "Problem.inject")
+_OF_HYDROGEN = [name for name in VARIABLES if name.endswith(("hydrogen_share", "linepack_energy"))]
+_NEEDED_BY |= dict.fromkeys(_OF_HYDROGEN, "track_hydrogen")
 VARIABLES |= {name: replace(VARIABLES[name], needed_by=(field,)) for name, field in _NEEDED_BY.items()}
 _SEGMENT_VALUES = ("segment_pressure_from", "segment_pressure_to", "segment_inflow", "segment_outflow")
 
@@ -75,7 +83,7 @@ def reserved_names(mesh: xr.Dataset, hold: bool) -> set[str]:
         for name, each in VARIABLES.items()
         if each.needed_by is not None and not any(field in mesh for field in each.needed_by)
     }
-    return {*VARIABLES, *FIELDS} - free
+    return {*VARIABLES, *FIELDS} - free | {*(_OF_HYDROGEN if tracked(mesh) else ())}
 
 
 def variable(name: str, values: Any) -> xr.Variable:
@@ -94,7 +102,8 @@ def make_result(mesh: xr.Dataset, values: dict[str, Any], start: State | None, s
         pipes = pipe_segments(mesh)
         if "resistor" in mesh.dims:
             values["resistor_flow"] = values["segment_inflow"][:, pipes.stop :]
-        segments = {name: values.pop(name)[:, pipes] for name in _SEGMENT_VALUES}
+        names = [*_SEGMENT_VALUES, *["segment_hydrogen_share"] * bool(tracked(mesh))]
+        segments = {name: values.pop(name)[:, pipes] for name in names}
         if pipes.stop:
             result, derived = _with_pipes(result, mesh.isel(segment=pipes), segments, start)
             values = derived | values
@@ -132,6 +141,10 @@ def _with_pipes(
     first = [values[name][step] for name in _SEGMENT_VALUES]
     values["initial_pressure"] = start.pressure[:count] if start else (first[0] + first[1]) / 2
     values["initial_flow"] = start.flow[:count] if start else (first[2] + first[3]) / 2
+    if (shares := values.get("segment_hydrogen_share")) is not None:
+        values["initial_hydrogen_share"] = (
+            (start.hydrogen + 0 * start.flow)[:count] if start else shares[step]
+        )
     coords = {
         "segment": ("segment", np.arange(count), {"long_name": "segment"}),
         "segment_pipe": (
@@ -143,12 +156,16 @@ def _with_pipes(
     result = extended(result, {name: variable(name, value) for name, value in values.items()}, coords)
     pipes = Segments(result)
     error = pipes.friction_error()
-    return result, {
+    derived = {
         "linepack": pipes.by_pipe(pipes.linepack),
         "pipe_flow": pipes.by_pipe(pipes.flow) / np.bincount(pipes.pipe),
         "friction_error": error,
         "relaxation_gap": relative_gap(mesh, error, pipes.flow),
     }
+    if tracked(result):
+        energy = pipes.by_pipe(pipes.linepack * pipes.richness) * result["heating_value"].item()
+        derived["linepack_energy"] = energy / SECONDS_PER_HOUR
+    return result, derived
 
 
 def with_cost_parts(result: xr.Dataset, custom: float = 0.0) -> xr.Dataset:

@@ -45,6 +45,13 @@ def curtailed(result: xr.Dataset) -> dict[str, float]:
     return {kind: hours * float((unused * rows).sum()) for kind, rows in kinds(result).items()}
 
 
+def energy_lost(result: xr.Dataset) -> float:
+    """Return the MWh by which the blend in the pipes ends below what it began with."""
+    pipes = Segments(result)
+    lost = pipes.initial_linepack * pipes.initial_richness - (pipes.linepack * pipes.richness)[-1]
+    return float(lost.sum()) * result["heating_value"].item() / SECONDS_PER_HOUR
+
+
 def cost_by_part(result: xr.Dataset) -> dict[str, float]:
     """Return the cost of each part; over scenarios the expected one, and over periods the yearly one."""
     parts = result["cost_parts"]

@@ -12,6 +12,7 @@ import xarray as xr
 
 from pgflex.algebra.values import Values
 from pgflex.case.columns import extended
+from pgflex.case.hydrogen import tracked
 from pgflex.case.kinds import is_result, without_additions
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import FIELDS, TABLES, filled
@@ -57,7 +58,8 @@ class Seam:
     def with_replay(self, replayed: xr.Dataset) -> "Seam":
         pipes, resistors = Segments(replayed), (0, replayed.sizes.get("resistor", 0))
         pressure, flow = (np.pad(each[-1], resistors) for each in (pipes.pressure, pipes.flow))
-        return replace(self, replayed=State(pressure / PASCAL_PER_BAR, flow))
+        share = np.pad(replayed["segment_hydrogen_share"].values[-1], resistors) if tracked(replayed) else 0.0
+        return replace(self, replayed=State(pressure / PASCAL_PER_BAR, flow, share))
 
 
 def _state_after(past: xr.Dataset, case: xr.Dataset) -> dict[str, xr.Variable]:
@@ -67,6 +69,8 @@ def _state_after(past: xr.Dataset, case: xr.Dataset) -> dict[str, xr.Variable]:
         # A solver may leave a level just beyond its limits.
         name, last = str(level.carried_to), np.maximum(getattr(before, level.name).step(-1), 0)
         state[name] = np.minimum(last, getattr(coming, str(FIELDS[name].at_most)))
+    if "storage_hydrogen_share" in past and "storage" in case.dims:
+        state["storage_hydrogen_initial"] = before.storage_hydrogen_share.step(-1)
     if "generation" in past and "generator" in case.dims:
         hours = parse_duration(past.attrs["dt"]).total_seconds() / SECONDS_PER_HOUR
         state |= commitment.state_after(before, coming, hours)
@@ -112,6 +116,7 @@ def warn_of_state_left(case: xr.Dataset, options: ModelOptions) -> None:
 def _in_effect(case: Case, ramps: bool) -> dict[str, Values]:
     """The initial state, with a constant wherever it makes no difference."""
     stores = {"storage_initial": case.storage_initial}
+    stores["storage_hydrogen_initial"] = 100 * case.storage_hydrogen_initial * (case.storage_initial > _SAME)
     stores["battery_initial"] = case.battery_initial * ~case.battery_cyclic
     return stores | commitment.state_in_effect(case, ramps) | supplier.state_in_effect(case)
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pgflex.case.columns import positions
+from pgflex.case.hydrogen import tracked
 from pgflex.case.modes import as_states
 from pgflex.case.scenarios import scenarios_of
 from pgflex.case.schema import PERIOD, by_step, filled, outer_dim, step_dims, weights
@@ -14,6 +15,7 @@ from pgflex.components.station import STATIONS
 from pgflex.constants import EXTRA_FUELS, INJECTIONS, NO_SHEDDING_FOR_RESERVE
 from pgflex.mesh.initial import State
 from pgflex.methods.runner import Solution
+from pgflex.model.blend import SHARES
 from pgflex.model.laws.friction import pipes_of
 from pgflex.model.linear import LinearModel
 from pgflex.results.additions import by_label
@@ -37,6 +39,9 @@ def to_result(model: LinearModel, solution: Solution, start: State | None, setti
     if model.has_pipes:
         for name in ("pressure_from", "pressure_to", "inflow", "outflow"):
             values[f"segment_{name}"] = solution(getattr(pipes_of(model), name))
+    if hydrogen := tracked(mesh):
+        for name in (name for name in SHARES.values() if name in model.variables):
+            values[name.replace("by_volume", "share")] = hydrogen.by_moles(solution(model[name]).clip(0, 1))
     for table, modes in model.states.items():
         states = as_states({mode: solution(on) for mode, on in modes.items()})
         if table in STATIONS:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pgflex.case.hydrogen import tracked
 from pgflex.case.kinds import is_joint, is_plan, is_result, is_sweep, is_two_stage, without_additions
 from pgflex.case.modes import has_free_modes
 from pgflex.case.periods import IN_A_PLAN, OUTSIDE_A_PLAN
-from pgflex.case.scenarios import FIRST_STAGE
+from pgflex.case.scenarios import FIRST_STAGE, scenarios_of
 from pgflex.case.schema import FIELDS, PERIOD, TABLES, by_step, filled, outer_dim
 from pgflex.case.sizes import can_build, sizes_of, without_unbuilt
 from pgflex.case.standard import standardise
@@ -174,6 +175,7 @@ def result_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if "pressure" in result:
         rows.append(("pressure", f"{result['pressure'].min():.2f} to {result['pressure'].max():.2f} bar"))
         rows.append(("linepack used", f"{figures['linepack_used']:,.0f} kg"))
+    rows += [("hydrogen", _hydrogen(result))] if tracked(result) else []
     rows += [*_switching(without_unbuilt(result)), ("physics error", _largest_error(result))]
     rows += [*_without_price(result), *_unused(result)]
     return [*rows, ("time", f"{result['solve_time'].item():.1f} s")]
@@ -186,6 +188,17 @@ def _built(plan: xr.Dataset) -> list[tuple[str, str]]:
     for name, size, unit, cost in found[:_MOST_BUILT]:
         rows.append((f"  {name}", f"{amount(size)} {unit}, " * bool(unit) + f"for {amount(cost)}"))
     return rows + [("  and", f"{len(found) - _MOST_BUILT} more")] * (len(found) > _MOST_BUILT)
+
+
+def _hydrogen(result: xr.Dataset) -> str:
+    """`restore` keeps a volume, so say what energy the pipes lose as hydrogen takes the place of gas."""
+    share = result["hydrogen_share"]
+    richest = share.max(set(share.dims) - {"node"}).to_series()
+    text = f"up to {100 * richest.max():.2f} % by moles, at node {richest.idxmax()}"
+    if "pipe" not in result.dims or result.attrs["physics"] == "st":
+        return text
+    lost = max(map(measures.energy_lost, scenarios_of(result)))
+    return text + f"; the pipes end with {lost:,.0f} MWh less than they began" * bool(lost >= 1)
 
 
 def _doubt_of_shedding(result: xr.Dataset) -> str:
@@ -274,6 +287,9 @@ def _unused(result: xr.Dataset) -> list[tuple[str, str]]:
     has_slopes = "pipe" in result.dims and np.ptp(result["node_elevation"].values) > 0
     unused = ["ramp limits (use ramps)"] if has_ramps and not result.attrs["ramps"] else []
     unused += ["elevation (use gravity)"] if has_slopes and not result.attrs["gravity"] else []
+    unused += ["hydrogen_max (use track_hydrogen)"] * (
+        "hydrogen_max" in result and "hydrogen_share" not in result
+    )
     notes = [note for note in result.attrs.get("not_modelled", "").split("; ") if "gravity=True" not in note]
     notes = [note for note in notes if not note.startswith(OUTSIDE_A_PLAN if is_plan(result) else IN_A_PLAN)]
     rows = [("not applied", ", ".join(unused)), ("not modelled", "; ".join(notes))]

@@ -18,7 +18,7 @@ def joined_scenarios(results: list[xr.Dataset], mesh: xr.Dataset) -> xr.Dataset:
     dim, own = outer_dim(mesh), {name for name, each in VARIABLES.items() if "time" in each.dims}
     own |= {str(name) for name, each in mesh.items() if dim in each.dims}
     if dim == PERIOD or results[0].attrs["physics"] == "st":  # then no state is shared
-        own |= {"initial_pressure", "initial_flow"}
+        own |= {"initial_pressure", "initial_flow", "initial_hydrogen_share"}
     joined, name = stacked(results, own, mesh[dim].variable), f"{dim}_cost"
     return joined.assign({name: variable(name, np.full(len(results), np.nan))})
 

@@ -25,6 +25,7 @@ class Step:
     # By how much the points' balances and the segments' momentum may miss, on the way from the last state.
     excused_flow: np.ndarray | float = 0.0
     excused_drop: np.ndarray | float = 0.0
+    lightness: np.ndarray | float = 1.0  # in each segment, the density of the gas over that of its blend
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class Equations:
 
     def momentum(self, x: np.ndarray, step: Step, now: State) -> np.ndarray:
         """Return the pressure drop that weight, inertia and friction do not explain (B.6b, B.7)."""
-        drop = x[self.start] - x[self.end] - self.incline * now.pressure
+        drop = step.lightness * (x[self.start] - x[self.end]) - self.incline * now.pressure
         if step.before is not None:
             drop -= self.inertia * (now.flow - step.before.flow)
         return drop - self.resistance * now.flow * np.abs(now.flow) / now.pressure - step.excused_drop
@@ -134,7 +135,7 @@ class Equations:
         one, is_pinned = np.ones(len(speed)), np.zeros(self.size, dtype=bool)
         is_pinned[regime.pinned] = True
         blocks = [-one, one, *[-moving * self.packing[step.number] / 4] * 4]
-        blocks += [1 + by_pressure, -1 + by_pressure]
+        blocks += [step.lightness + by_pressure, -step.lightness + by_pressure]
         # A compressor's fuel hardly changes with the pressures, so that slope is left out.
         blocks += [-by_flow - moving * self.inertia, self.passages.weights(x), *terms[:3]]
         blocks += [-np.ones(len(self.throttles.node)), *terms[4:6]]

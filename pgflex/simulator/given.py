@@ -21,10 +21,12 @@ from pgflex.errors import CaseError, PgflexWarning, suggest
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case
 from pgflex.mesh import make_mesh
+from pgflex.mesh.blend import with_tracking
 from pgflex.mesh.initial import Initial, initial_state, kind_of
 from pgflex.mesh.steps import to_steps
 from pgflex.options import ModelOptions
 from pgflex.simulator.controls import has_gas_behind, outlets_to_hold
+from pgflex.simulator.mixing import simulation_on
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.stations import Settings, Stations
 from pgflex.simulator.throttles import OPEN
@@ -52,6 +54,7 @@ def simulate(
     dx: str = "5km",
     initial: Initial = "steady",
     gravity: bool = False,
+    track_hydrogen: bool = False,
 ) -> xr.Dataset:
     """Step the gas network forward under given settings, with no optimiser.
 
@@ -65,7 +68,7 @@ def simulate(
     it has the steps up to then and the status "failed". The other arguments are those of `pgflex.solve`.
     """
     began = time.monotonic()
-    ModelOptions(physics, dt, dx, gravity=gravity)
+    ModelOptions(physics, dt, dx, gravity=gravity, track_hydrogen=track_hydrogen)
     case = standardise(as_case(case))
     if "node" not in case.dims:
         raise CaseError("simulate needs a case with a gas network.")
@@ -92,7 +95,7 @@ def simulate(
     if any(name in case for name in EXTRA_FUELS):
         plants = Generator(case.assign(generation=(("time", "generator"), settings["generation"])))
         settings["generator_fuel"] = plants.fuel_needed
-    mesh = make_mesh(case, dt, dx, gravity)
+    mesh = with_tracking(make_mesh(case, dt, dx, gravity), case, track_hydrogen)
     variables = {name: (("time", _TABLES[name]), values) for name, values in settings.items()}
     averaged = to_steps(xr.Dataset(variables, {"time": case["time"]}, case.attrs), time_step(mesh))
     on_mesh = {name: averaged[name].values for name in settings}
@@ -101,7 +104,7 @@ def simulate(
     if kind_of(initial) not in ("steady", "given"):
         raise CaseError(f"initial={initial!r} needs an optimiser. Give 'steady', a result or a table.")
     steady = physics == "st" or "pipe" not in mesh.dims or kind_of(initial) == "steady"
-    simulation = Simulation(mesh, decisions, physics, None if steady else initial_state(initial, mesh))
+    simulation = simulation_on(mesh, decisions, physics, None if steady else initial_state(initial, mesh))
     if steady:
         _require_pressure_level(simulation)
     result = simulation.result("simulation", gravity)

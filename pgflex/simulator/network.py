@@ -67,6 +67,9 @@ class Simulation:
                 [states, self.passages.as_planned(through_passages), 0 * self.throttles.limit]
             )
         self.held = np.pad(self._held(), ((0, 0), inner), constant_values=np.nan)
+        self.supplier_node, self._holds_pressure = positions(mesh, "supplier_node"), holding_suppliers(mesh)
+        self.supply_range = [by_step(mesh, name) for name in ("supply_min", "supply_max")]
+        self._is_held_by_supply = held_pressures(mesh)[1] & ~np.isnan(self.held[:, : mesh.sizes["node"]])
         negligible = np.pad(flow_tolerance(given), inner, mode="minimum")
         limits = mesh.point_min.values.min(), mesh.point_max.values.max()
         self.stepper = Stepper(self.equations, typical, negligible, limits)
@@ -118,6 +121,9 @@ class Simulation:
         before = self.equations.state(last) if number else self.start
         return Step(number, injection, self.held[number], resting, before)
 
+    def advance(self, step: Step, guess: np.ndarray, last: np.ndarray) -> np.ndarray:
+        return self.stepper.advance(step, guess, last)
+
     def run(
         self, extra: np.ndarray | float = 0.0, known: np.ndarray | None = None
     ) -> tuple[np.ndarray, Stop | None]:
@@ -132,7 +138,7 @@ class Simulation:
         for number in range(len(rows), len(injection)):
             guess = self._guess(rows, all(is_calm[max(number - 2, 0) : number + 1])) if rows else x
             try:
-                x = self.stepper.advance(self.step(number, injection[number], x), guess, x)
+                x = self.advance(self.step(number, injection[number], x), guess, x)
             except Stop as stop:
                 return np.reshape(rows, (-1, len(x))), stop
             rows.append(x)
@@ -163,16 +169,13 @@ class Simulation:
             cut[:, self.throttles.suppliers] = x[:, equations.cuts]
             values["supply"] = values["supply"] - cut
         if "supply" in values:
-            values["supply"], slack = self._share_out(values["supply"], slack)
+            values["supply"], slack = self.share_out(values["supply"], slack, slice(steps))
         return values | {"gas_slack": slack}
 
-    def _share_out(self, supply: np.ndarray, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def share_out(self, supply: np.ndarray, slack: np.ndarray, steps: slice) -> tuple[np.ndarray, np.ndarray]:
         """The suppliers at a held node give what it takes to hold it, in proportion to their room."""
-        node = positions(self.mesh, "supplier_node")
-        low, high = (by_step(self.mesh, name)[: len(supply)] for name in ("supply_min", "supply_max"))
-        is_on = holding_suppliers(self.mesh)[: len(supply)]
-        holds = held_pressures(self.mesh)[1] & ~np.isnan(self.held[:, : slack.shape[1]])
-        supplied = slack * holds[: len(slack)]
+        node, (low, high) = self.supplier_node, (each[steps] for each in self.supply_range)
+        supplied, is_on = slack * self._is_held_by_supply[steps], self._holds_pressure[steps]
         room = np.where(supplied[:, node] > 0, high - supply, supply - low).clip(1e-9) * is_on
         at_node = (room @ (node[:, None] == node)).clip(1e-9)
         return supply + supplied[:, node] * room / at_node, slack - supplied

@@ -34,6 +34,7 @@ class Passages:
         # Over (passage, row of all PASSAGES): the sign with which its flow counts there.
         of_gates = sp.csr_array((len(node), len(self.table)))
         self._rows = sp.vstack([rows[lossless], of_gates, turned], format="csr")
+        self._columns = self._rows.T
 
         def after_lossless(value: float | np.ndarray, of_stations: np.ndarray) -> np.ndarray:
             shape = (*of_stations.shape[:-1], carries.shape[1])
@@ -78,6 +79,15 @@ class Passages:
         weights = np.tile(self._weights, (*pressure.shape[:-1], 1))
         weights[..., -len(self._drives) :] -= self._fuel * self._power_per_flow(pressure)
         return weights
+
+    def fuel(self, pressure: np.ndarray, flow: np.ndarray, nodes: int) -> np.ndarray:
+        """Return the gas that the compressors burn at each node, in one step."""
+        drives = slice(2 * len(self.inlet), None)
+        return np.bincount(self.points[drives], -self.weights(pressure)[drives] * flow[self._drives], nodes)
+
+    def by_row(self, flow: np.ndarray) -> np.ndarray:
+        """Return the flows of the rows of all PASSAGES, in one step."""
+        return self._columns @ flow
 
     def variables(self, pressure: np.ndarray, flow: np.ndarray) -> dict[str, np.ndarray]:
         """Return the passages' variables for a result, over time."""

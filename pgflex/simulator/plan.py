@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pgflex.algebra.values import rank_in_group
-from pgflex.case.schema import by_step
+from pgflex.case.hydrogen import tracked
+from pgflex.case.schema import FIELDS, by_step
 from pgflex.case.time import Duration, parse_duration, time_step
 from pgflex.check.segments import Segments, drag_loss
 from pgflex.components.station import END_LIMITS
@@ -12,11 +13,13 @@ from pgflex.constants import GRAVITY, PASCAL_PER_BAR
 from pgflex.errors import CaseError
 from pgflex.io.load import case_of
 from pgflex.mesh import make_mesh
+from pgflex.mesh.blend import hydrogen_beside
 from pgflex.mesh.initial import State
 from pgflex.mesh.space import pipe_segments
 from pgflex.mesh.topology import PASSAGES
 from pgflex.results.seam import Seam
 from pgflex.simulator.controls import planned_settings
+from pgflex.simulator.mixing import simulation_on
 from pgflex.simulator.network import FLOWS, Decisions, Simulation
 from pgflex.simulator.other_case import as_scheduled, with_gas_side
 from pgflex.simulator.surprise import first_surprise, with_stranded_suppliers
@@ -28,9 +31,17 @@ _RAMPED += ("control_valve_drop_min", "control_valve_drop_max", "supply_pressure
 
 
 def simulation_of(
-    result: xr.Dataset, dt: Duration, dx: str, other: xr.Dataset | None = None, seam: Seam | None = None
+    result: xr.Dataset,
+    dt: Duration,
+    dx: str,
+    other: xr.Dataset | None = None,
+    seam: Seam | None = None,
+    track: bool | None = None,
 ) -> Simulation:
-    """Set up a schedule's replay on a mesh with the same or shorter steps, perhaps in an `other` case."""
+    """Set up a schedule's replay on a mesh with the same or shorter steps, perhaps in an `other` case.
+
+    By default it tracks hydrogen if the schedule does.
+    """
     parts = time_step(result) / parse_duration(dt)
     if parts % 1:
         raise CaseError(f"dt must be the schedule's step, {result.attrs['dt']}, or a whole fraction of it.")
@@ -39,6 +50,9 @@ def simulation_of(
     if other is not None:
         case, changed = with_gas_side(case, other, parse_duration(dt))
     mesh = make_mesh(as_scheduled(case, result), dt, dx, result.attrs["gravity"])
+    if tracked(result) if track is None else track:
+        own = None if changed & {"sound_speed", "heating_value"} else tracked(result)
+        mesh = _with_first_levels((own or hydrogen_beside(case)).record(mesh), result)
     before = _step_before(result) if seam is None else seam.past.isel(time=-1)
     for name in _RAMPED:
         if name in result and "time" in result[name].dims and name not in changed:
@@ -70,7 +84,18 @@ def simulation_of(
     if other is not None:
         mesh, decisions = with_stranded_suppliers(mesh, decisions, result)
         mesh = with_limits_of_nodes(mesh, first_surprise(mesh, result))
-    return Simulation(mesh, decisions, "dy", start)
+    return simulation_on(mesh, decisions, "dy", start)
+
+
+def _with_first_levels(mesh: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The mesh with what the stores hold as the schedule begins, which a periodic one has chosen."""
+    if "storage" not in mesh.dims:
+        return mesh
+    level = result["storage_level"][0] + result["storage_flow"][0] * time_step(result).total_seconds()
+    first = {"storage_initial": level.values.clip(0, mesh["storage_capacity"].values)}
+    if result.attrs["initial"] == "periodic" and tracked(result):
+        first["storage_hydrogen_initial"] = result["storage_hydrogen_share"].values[-1]
+    return mesh.assign({name: ("storage", values, FIELDS[name].attrs) for name, values in first.items()})
 
 
 def _ramp(before: np.ndarray, values: np.ndarray, parts: int) -> np.ndarray:
@@ -123,7 +148,8 @@ def _initial_ends(result: xr.Dataset, pipes: Segments) -> tuple[np.ndarray, np.n
     mean, flow = result["initial_pressure"].values * PASCAL_PER_BAR, result["initial_flow"].values
     drag = result["pipe_friction"].values[pipes.pipe] * pipes.length / pipes.diameter
     drop = drag_loss(drag, pipes.diameter, pipes.sound_speed, flow, mean)
-    drop = (drop + mean / pipes.sound_speed**2 * GRAVITY * pipes.rise).clip(-1.9 * mean, 1.9 * mean)
+    drop = pipes.initial_density * (drop + mean / pipes.sound_speed**2 * GRAVITY * pipes.rise)
+    drop = drop.clip(-1.9 * mean, 1.9 * mean)
     return (mean + drop / 2) / PASCAL_PER_BAR, (mean - drop / 2) / PASCAL_PER_BAR
 
 
@@ -141,4 +167,5 @@ def _initial_state(result: xr.Dataset, mesh: xr.Dataset) -> State:
     place = (holder + along - 0.5).clip(first, first + old_count[pipe] - 1)
     flow = np.interp(place, np.arange(len(old.pipe)), result["initial_flow"].values)
     resistors = (0, mesh.sizes["segment"] - len(holder))
-    return State(np.pad(profile, resistors), np.pad(flow, resistors))
+    share = result["initial_hydrogen_share"].values[holder] if tracked(result) else 0 * flow
+    return State(*(np.pad(each, resistors) for each in (profile, flow, share)))

@@ -9,11 +9,12 @@ import xarray as xr
 
 from pgflex.case.columns import extended
 from pgflex.case.effects import already_warned
+from pgflex.case.hydrogen import tracked
 from pgflex.case.kinds import is_simulation
 from pgflex.case.standard import standardise
 from pgflex.case.time import Duration, time_step
 from pgflex.check.segments import Segments
-from pgflex.errors import CaseError
+from pgflex.errors import CaseError, require_flags
 from pgflex.io.files import PathLike
 from pgflex.io.load import as_case, case_of
 from pgflex.mesh.space import parse_length
@@ -34,16 +35,22 @@ def replay(
     dx: str | None = None,
     *,
     case: xr.Dataset | PathLike | None = None,
+    track_hydrogen: bool | None = None,
 ) -> xr.Dataset:
     """Simulate a schedule with physics "dy", by default at 1 minute and 5 km, or on its own mesh if finer.
 
     Supplies, offtakes and the settings of stations are held as scheduled, and pressures follow.
     With `case`, the gas demand, the limits and the rest of the gas side are that case's, on its own steps.
+    Hydrogen is tracked by default if the schedule tracks it, or if there is a `hydrogen_max`.
     The result has the attribute `verdict`, the broken limits (`result.pgflex.violations()`),
     `planned_pressure` and `linepack_shortfall`.
     """
     other = None if case is None else standardise(as_case(case))
-    return run_replay(whole_schedule(result, "replay"), dt, dx, other)
+    plan = whole_schedule(result, "replay")
+    if track_hydrogen is None:
+        track_hydrogen = bool(tracked(plan)) or "hydrogen_max" in (plan if other is None else other)
+    require_flags(track_hydrogen=track_hydrogen)
+    return run_replay(plan, dt, dx, other, track=track_hydrogen)
 
 
 def run_replay(
@@ -52,6 +59,7 @@ def run_replay(
     dx: str | None = None,
     other: xr.Dataset | None = None,
     seam: Seam | None = None,
+    track: bool | None = None,
 ) -> xr.Dataset:
     began = time.monotonic()
     if dt is None:
@@ -59,7 +67,7 @@ def run_replay(
         dt = pd.Timedelta(math.gcd(*(step.value for step in steps)))
     dx = min(_SEGMENT, result.attrs["dx"], key=parse_length) if dx is None else dx
     seam = seam if seam and seam.replayed else None  # else it starts as the schedule does
-    simulation = simulation_of(result, dt, dx, other, seam)
+    simulation = simulation_of(result, dt, dx, other, seam, track)
     surprise = None if other is None else first_surprise(simulation.mesh, result)
     replayed = simulation.result("replay", result.attrs["gravity"], surprise is not None)
     assert simulation.plan is not None
@@ -71,7 +79,7 @@ def run_replay(
         remark += ". Whether the power system withstands its outage is not judged"
     found = {"planned_pressure": planned, "linepack_shortfall": shortfall}
     replayed = extended(replayed, {name: variable(name, values) for name, values in found.items()})
-    return with_verdict(replayed, began, f"{remark}.", _advice(result, other is not None), surprise)
+    return with_verdict(replayed, began, f"{remark}.", _advice(result, replayed, other is not None), surprise)
 
 
 def lost_linepack(replayed: xr.Dataset) -> np.ndarray:
@@ -88,7 +96,9 @@ def departure(deviation: float, lost: np.ndarray, restore: str) -> tuple[float, 
     )
 
 
-def _advice(result: xr.Dataset, in_other_case: bool) -> str:
+def _advice(result: xr.Dataset, replayed: xr.Dataset, in_other_case: bool) -> str:
+    if tracked(replayed) and not tracked(result):
+        return "The schedule ignores the blend: solve with track_hydrogen=True and hold=True (--hold)."
     if result.attrs["method"] in RELAXED:
         return "This method does not keep to the friction law: solve with nlp and hold=True (--hold)."
     if in_other_case:

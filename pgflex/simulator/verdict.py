@@ -31,6 +31,7 @@ _COLUMNS = {
     "steps": "how many steps have an excess",
 }
 _LEEWAY = 10  # times the tolerances of the physics check, for power
+_SHARE_LEEWAY = 1e-4  # of hydrogen, so a hundredth of a percent
 _SOUND_LEEWAY = 1e-3  # of the speed of sound
 
 
@@ -39,7 +40,9 @@ def excesses(result: xr.Dataset) -> Iterator[Residual]:
     flow = flow_tolerance(result)
     for limit in limits(result):
         table, tolerance = limit.table, np.array(_LEEWAY * limit.allowed)
-        if table == "segment":
+        if limit.name == "hydrogen_max":
+            tolerance = np.array(_SHARE_LEEWAY)
+        elif table == "segment":
             tolerance = pressure_tolerance(result["segment_pressure_from"].values)
         elif limit.unit in ("bar", "kg/s"):
             place = next(name for name in (f"{table}_to", f"{table}_node", "node") if name in result)
@@ -121,7 +124,7 @@ def _describe(table: pd.DataFrame, step: pd.Timedelta) -> str:
     worst = table.iloc[0]
     text = (
         f"{worst['limit']} at {worst['where']} is broken for {format_duration(worst['steps'] * step)}, by up "
-        f"to {worst['size']:.3g} {worst['unit']} at {worst['time']:%Y-%m-%d %H:%M}."
+        f"to {amount(worst['size'], worst['unit'])} at {worst['time']:%Y-%m-%d %H:%M}."
     )
     if worst["unit"] == "kg/s" and worst["limit"] in ("pressure_fixed", "gas_balance"):
         text += " That much gas would have to appear or vanish there."
@@ -129,6 +132,10 @@ def _describe(table: pd.DataFrame, step: pd.Timedelta) -> str:
         begin = table["first"].min()
         text += f" That is the largest of {len(table)} violations, which begin at {begin:%Y-%m-%d %H:%M}."
     return text
+
+
+def amount(size: float, unit: str) -> str:
+    return f"{size:.3g}" if unit == "1" else f"{size:.3g} {unit}"
 
 
 def holds(run: xr.Dataset) -> bool:

@@ -63,8 +63,8 @@ class Derivatives:
     def _hessian(self) -> _Pattern:
         program, products = self.program, []
         for rows in program.nonlinear:
-            matrices = [argument.matrix for argument in rows.arguments]
-            products += [(*_products(left, right), len(rows)) for left in matrices for right in matrices]
+            for term in rows.terms(rows.arguments):
+                products += [(*_products(a.matrix, b.matrix), len(rows)) for a in term for b in term]
         cost, every = sp.tril(program.quadratic).tocoo(), np.arange(len(program.linear))
         entries = (np.append(cost.row, every), np.append(cost.col, every))
         return _Pattern(sp.coo_array((np.append(cost.data, 0.0 * every), entries), cost.shape), products)
@@ -99,10 +99,11 @@ class Derivatives:
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_factor: float) -> np.ndarray:
         weights = [np.zeros(0)]
         for rows, own in zip(self.program.nonlinear, np.split(multipliers, self.firsts)[1:], strict=False):
-            total = np.zeros((len(rows.arguments), len(rows.arguments), len(rows)))
-            for weight, direction in rows.law.curvature(*rows.at(x)):
-                weight = np.maximum(-own * weight, 0) if self.convexify else -own * weight
-                total += weight * np.array(direction) * np.array(direction)[:, None]
-            weights.append(total.ravel())
+            for term in rows.terms(rows.at(x)):
+                total = np.zeros((len(term), len(term), len(rows)))
+                for weight, direction in (rows.law.steering if self.convexify else rows.law.curvature)(*term):
+                    weight = np.maximum(-own * weight, 0) if self.convexify else -own * weight
+                    total += weight * np.array(direction) * np.array(direction)[:, None]
+                weights.append(total.ravel())
         exact = objective_factor * self._hessian.constant + self._hessian.map @ np.concatenate(weights)
         return exact + self.damping * np.equal(*self._hessian.structure)

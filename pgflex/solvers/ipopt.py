@@ -18,6 +18,7 @@ from pgflex.solvers.duality import STATIONARY
 from pgflex.solvers.installed import ipopt_package, real_name
 from pgflex.solvers.ipopt_options import QUIET, check_options, set_options, supported
 from pgflex.solvers.ipopt_start import first_guess, warm_options, warm_point
+from pgflex.solvers.kinks import Damper
 from pgflex.solvers.program import MatrixProgram
 from pgflex.solvers.slack import with_slack
 
@@ -88,6 +89,7 @@ _ELASTIC = [
     for p in (10.0, 1e4, 1e7)
 ]
 _WARM = replace(_ATTEMPTS[0], name="warm", options=_MEHROTRA | {"max_iter": 60}, is_warm=True)
+_KINKED_ITERATIONS = 150  # for each attempt
 _STOPPING = {"tol", "mu_min", "mu_target"}
 _INFEASIBLE, _DIVERGING = 2, 4  # among Ipopt's return codes
 _OUTDONE = 99  # and one of pgflex's own
@@ -120,6 +122,7 @@ class _Watched(Derivatives):
         self.pairs = max(np.isfinite(np.concatenate(limits)).sum(), 1)
         self.least_mu = min(self._mu_for(program.typical) / 2, 1e-7 * self.factor)
         self.aimed_too_high = self.is_outdone = False
+        self.damper = Damper(attempt.damping) if program.is_kinked and attempt.convexify else None
 
     def _mu_for(self, objective: float) -> float:
         """The barrier parameter at which the objective is settled."""
@@ -145,7 +148,11 @@ class _Watched(Derivatives):
         self.is_outdone = (
             self.attempt.is_rash and primal < _NEARLY and objective - may_fall > self.call.cutoff
         )
-        if in_charge and settled:
+        if self.damper:
+            self.damper.follow(iteration, settled and iteration > 0, primal, dual / self.factor)
+            self.damping = self.damper.damping
+            self.converged = self.damper.is_done and primal <= _FEASIBLE and not restoring
+        elif in_charge and settled:
             slope = dual / self.factor
             self.converged = primal <= _FEASIBLE and slope <= self.stationary
             most = _DAMPING_STATIONARY if slope <= STATIONARY else _DAMPING_MOST
@@ -170,6 +177,8 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         call.record("ipopt", answer, began, answer.message if code == _OUTDONE else attempt.name)
         if answer.status in ("optimal", "locally_optimal") or call.seconds_left == 0 or code == _OUTDONE:
             break
+        if program.is_kinked and answer.duals is not None:  # at a kink, no setting would prove more
+            return answer
         if answer.x is None and not attempt.is_warm and call.is_hopeless():
             return SolverAnswer("infeasible", answer.message)
         if code == _DIVERGING and not attempt.is_rash:  # unbounded, so no point is an answer
@@ -206,6 +215,7 @@ def _run(program: MatrixProgram, call: SolverCall, attempt: _Attempt) -> tuple[S
         floor = {"mu_min": watched.least_mu} if adaptive else {}
         pushes = warm_options(warm, watched.factor) if warm else {}
         options = supported({**_COMMON, **attempt.options, **floor, **pushes})
+        options |= {"max_iter": _KINKED_ITERATIONS} if program.is_kinked else {}
         options |= call.options
         if options.get("fixed_variable_treatment") == "relax_bounds":  # with no room, Ipopt would crash
             options["bound_relax_factor"] = max(options["bound_relax_factor"], 1e-10)

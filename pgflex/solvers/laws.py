@@ -12,12 +12,19 @@ _POSITIVE = 1e-6  # for iterates that have not yet met the linear rows
 class Function(Protocol):
     """A function of a few arguments, each an array with an entry for each row."""
 
+    arity: int = 2  # with more arguments it is a sum of like terms, and its curvature is that of one
+    is_kinked: bool = False
+
     def value(self, *arguments: np.ndarray) -> np.ndarray: ...
 
     def gradient(self, *arguments: np.ndarray) -> Arrays: ...
 
     def curvature(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
         """The Hessian, as a sum of weights times the outer products of directions with themselves."""
+
+    def steering(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
+        """What stands in for the curvature, where a solver keeps only its convex part."""
+        return self.curvature(*arguments)
 
     def scales(self, factor: np.ndarray, balanced: Arrays) -> Arrays:
         """Factors on the arguments that multiply the value by `factor`, if possible the `balanced` ones."""
@@ -26,7 +33,7 @@ class Function(Protocol):
         """In SCIP's variables: an expression with the sign of the law's value less `value`."""
 
 
-class SignedSquare:
+class SignedSquare(Function):
     """base |base| / divisor, for a positive divisor."""
 
     def value(self, *arguments: np.ndarray) -> np.ndarray:
@@ -50,10 +57,11 @@ class SignedSquare:
 
 
 @dataclass(frozen=True)
-class PowerOfRatio:
+class PowerOfRatio(Function):
     """weight ((top / bottom)^exponent - 1), for a positive top and bottom."""
 
     exponent: Any  # one number for a solver
+    arity = 3
 
     def _parts(self, arguments: Arrays) -> Arrays:
         weight, (top, bottom) = arguments[0], np.maximum(arguments[1:], _POSITIVE)
@@ -85,3 +93,72 @@ class PowerOfRatio:
     def excess(self, value: Any, *arguments: Any) -> Any:
         weight, top, bottom = arguments
         return weight * ((top / bottom) ** self.exponent - 1) - value
+
+
+class Product(Function):
+    """left right."""
+
+    def value(self, *arguments: np.ndarray) -> np.ndarray:
+        return arguments[0] * arguments[1]
+
+    def gradient(self, *arguments: np.ndarray) -> Arrays:
+        return arguments[::-1]
+
+    def curvature(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
+        one = np.ones(len(arguments[0]))
+        return [(one / 2, (one, one)), (-one / 2, (one, -one))]
+
+    def steering(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
+        """Half of a saddle would only slow the steps down."""
+        return []
+
+    def scales(self, factor: np.ndarray, balanced: Arrays) -> Arrays:
+        return balanced[0], factor / balanced[0]
+
+    def excess(self, value: Any, *arguments: Any) -> Any:
+        return arguments[0] * arguments[1] - value
+
+
+class Inflows(Function):
+    """The sum of ramp(flow) weight, over pairs of a flow and a weight.
+
+    The ramp is max(flow, 0), rounded off between -1 and 1. Still, ramp(flow) - ramp(-flow) = flow.
+    """
+
+    is_kinked = True
+
+    @staticmethod
+    def ramp(flow: Any) -> Any:
+        near = (abs(flow) + 1 - abs(abs(flow) - 1)) / 2  # its size, up to 1, in a form that SCIP takes
+        return (flow + abs(flow)) / 2 + (1 - near) ** 3 * (3 + near) / 16
+
+    @staticmethod
+    def slope(flow: np.ndarray) -> np.ndarray:
+        near = flow.clip(-1, 1)
+        return (2 + 3 * near - near**3) / 4
+
+    def value(self, *arguments: np.ndarray) -> np.ndarray:
+        return (self.ramp(np.array(arguments[::2])) * arguments[1::2]).sum(axis=0)
+
+    def gradient(self, *arguments: np.ndarray) -> Arrays:
+        flows, slopes = np.array(arguments[::2]), np.array(arguments)
+        slopes[::2], slopes[1::2] = self.slope(flows) * slopes[1::2], self.ramp(flows)
+        return tuple(slopes)
+
+    def curvature(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
+        flow, weight = arguments
+        one, across = np.ones(len(flow)), self.slope(flow) / 2
+        bend = 0.75 * (1 - flow.clip(-1, 1) ** 2) * weight
+        return [(bend, (one, 0 * one)), (across, (one, one)), (-across, (one, -one))]
+
+    def steering(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
+        """The bend alone, and with a tail, so that a step sees it coming."""
+        flow, weight = arguments
+        return [(0.75 * weight / (1 + flow**2), (np.ones(len(flow)), np.zeros(len(flow))))]
+
+    def scales(self, factor: np.ndarray, balanced: Arrays) -> Arrays:
+        return (np.ones(len(factor)), factor) * (len(balanced) // 2)
+
+    def excess(self, value: Any, *arguments: Any) -> Any:
+        pairs = zip(arguments[::2], arguments[1::2], strict=True)
+        return sum(self.ramp(flow) * weight for flow, weight in pairs) - value

@@ -1,6 +1,6 @@
 """A program as scaled matrices, which is what every bridge reads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,12 +43,18 @@ class Nonlinear:
     value: Affine
     arguments: tuple[Affine, ...]
     cone: bool = False
+    scale: float = 0.0  # of a row, if its value does not tell
 
     def __len__(self) -> int:
         return len(self.value.constant)
 
     def at(self, x: np.ndarray) -> list[np.ndarray]:
         return [argument(x) for argument in self.arguments]
+
+    def terms(self, arguments: Sequence) -> list[Sequence]:
+        """The arguments, or their values, for each term of a law that is a sum of like terms."""
+        size = self.law.arity
+        return [arguments[first : first + size] for first in range(0, len(arguments), size)]
 
     def residual(self, x: np.ndarray) -> np.ndarray:
         return self.value(x) - self.law.value(*self.at(x))
@@ -64,7 +70,7 @@ class Nonlinear:
 
     def balanced(self) -> "Nonlinear":
         """The same rows, with the largest coefficient of each value at 1."""
-        factor = row_scale(self.value.matrix)
+        factor = np.full(len(self), 1 / self.scale) if self.scale else row_scale(self.value.matrix)
         scales = self.law.scales(factor, tuple(row_scale(argument.matrix) for argument in self.arguments))
         return replace(
             self, value=self.value.scaled(factor), arguments=tuple(map(Affine.scaled, self.arguments, scales))
@@ -103,6 +109,10 @@ class MatrixProgram:
     row_upper: np.ndarray
     nonlinear: tuple[Nonlinear, ...] = ()
     typical: float = 1.0  # a guess at the size of the optimum
+
+    @property
+    def is_kinked(self) -> bool:
+        return any(rows.law.is_kinked for rows in self.nonlinear)
 
     def objective(self, x: np.ndarray) -> float:
         return float(x @ (self.quadratic @ x) / 2 + self.linear @ x + self.offset)

@@ -50,11 +50,14 @@ class Binding:
         ]
 
     def _implied(self) -> np.ndarray:
-        """The sides that follow from the limits on pressure. A user's own bound on a flow does not."""
+        """The sides that follow from others, as from the limits on pressure. A user's own bound does not."""
         model, source = self.model, self.source
+        implied = [np.zeros(0, dtype=int)]
+        for limit in (each for each in model.limits if np.any(each.is_implied)):
+            implied.append(self._sides(limit.name, limit.is_row, is_upper=True)[0][limit.is_implied])
         if not model.has_pipes:
-            return np.zeros(0, dtype=int)
-        implied = [
+            return np.concatenate(implied)
+        implied += [
             self._sides(name, True, is_upper=True)[0].ravel() for name in ("speed_forward", "speed_backward")
         ]
         for is_upper, bounds, widest in (

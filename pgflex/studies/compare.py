@@ -76,10 +76,10 @@ def as_text(table: pd.DataFrame) -> str:
 
 
 def _row(case: xr.Dataset, options: dict[str, Any], replay: bool) -> dict[str, Any]:
-    if options.get("hold"):
+    if options.get("hold") or options.get("track_hydrogen"):
         try:
             Options.of(options).require_fit()
-        except CaseError as error:  # the other rows may still hold
+        except CaseError as error:  # the other rows may still work
             return {"status": "failed", "message": str(error)}
     try:
         result = solve(case, **options)

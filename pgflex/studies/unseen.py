@@ -25,7 +25,8 @@ from pgflex.results.seam import options_of, restarted
 from pgflex.results.whole import whole_result
 from pgflex.sweeps.sweep import sweep
 
-_PHYSICS = ("physics", "dt", "dx", "gravity", "method")  # under others, the plan's first step is not steady
+# Under others of these, the plan's first step is not steady.
+_PHYSICS = ("physics", "dt", "dx", "gravity", "track_hydrogen", "method")
 _NOISE = 1e-3  # in kg/s or MW
 
 
@@ -59,6 +60,7 @@ def try_first_stage(
         message = f"The plan was made with customise={one.attrs['customise']}. Pass that to the trial too."
         warnings.warn(message, PgflexWarning, stacklevel=2)
     own, result = options_of(one), without_additions(result)
+    own.setdefault("track_hydrogen", False)  # which an older result does not record
     if any(name in METHODS and not METHODS[name].is_local for name in as_list(options.get("method", []))):
         own.pop("hold", None)  # which such a method cannot give
     has_same_physics = all(np.array_equal(options.get(name, own[name]), own[name]) for name in _PHYSICS)

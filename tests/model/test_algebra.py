@@ -12,7 +12,7 @@ from pgflex.algebra.values import Values
 from pgflex.solvers.call import SolverCall
 from pgflex.solvers.choice import run_solver
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.laws import PowerOfRatio, SignedSquare
+from pgflex.solvers.laws import Function, Inflows, PowerOfRatio, Product, SignedSquare
 from pgflex.solvers.program import Affine, MatrixProgram, Nonlinear
 
 SCENARIO, TIME = pd.Index(["dry", "wet"], name="scenario"), pd.RangeIndex(3, name="time")
@@ -73,7 +73,7 @@ def test_labels_that_differ_are_refused(variables):
         x * y
 
 
-class Growth:
+class Growth(Function):
     """base × exp(rate): a law that no bridge has heard of."""
 
     def value(self, base, rate):
@@ -104,9 +104,11 @@ def test_derivatives_match_finite_differences():
         Nonlinear(SignedSquare(), affine(), (affine(), affine(20.0))).balanced(),
         Nonlinear(Growth(), affine(), (affine(), affine())),
         Nonlinear(PowerOfRatio(0.23), affine(), (affine(), affine(9.0), affine(7.0))).balanced(),
+        Nonlinear(Product(), affine(), (affine(), affine())).balanced(),
+        Nonlinear(Inflows(), affine(), tuple(affine() for _ in range(6)), scale=3.0).balanced(),
     )
     derivatives = Derivatives(program(laws, np.ones(6)))
-    x, direction, weights = RNG.normal(size=6), 1e-6 * RNG.normal(size=6), RNG.normal(size=12)
+    x, direction, weights = RNG.normal(size=6), 1e-6 * RNG.normal(size=6), RNG.normal(size=20)
 
     def slope(function):
         return pytest.approx((function(x + direction) - function(x - direction)) / 2, rel=1e-5, abs=1e-12)

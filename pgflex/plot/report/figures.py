@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pgflex.case.schema import outer_dim
-from pgflex.plot import equipment, physics, pressures, schedule
+from pgflex.plot import equipment, hydrogen, physics, pressures, schedule
 from pgflex.plot.axes import plain_text
 
 _SIZE = 5.2, 4.1  # inches; narrow, so that the text can be read on a phone
@@ -31,6 +31,7 @@ def figures(result: xr.Dataset, replayed: xr.Dataset | None) -> str:
         ("Gas prices", "gas_price" in result, schedule.prices, "gas"),
         ("Power prices", "power_price" in result, schedule.prices, "power"),
         ("Pressure along the longest pipe", has_pipes and is_single, physics.pipe),
+        ("Hydrogen along its way", "segment_hydrogen_share" in result and is_single, hydrogen.hydrogen),
         ("Inertia and friction", has_pipes, physics.inertia),
         ("Convergence", "iteration_gap" in result, physics.convergence),
     ]

@@ -18,7 +18,7 @@ _ON_MAP: dict[str, tuple[str, ...]] = {
     "pipe": ("linepack",),
 }
 _ON_MAP |= {"generator": ("generation",)}
-_DECIMALS = {"currency/MWh": 2, "currency/kg": 4, "% of capacity": 1}  # any more would be the solver's noise
+_DECIMALS = {"currency/MWh": 2, "currency/kg": 4, "% of capacity": 1, "% by moles": 2}  # more would be noise
 _NOISE_SHARE, _MOST_NOISE = 1e-4, 0.01  # of the largest flow in that unit; in MW or kg/s
 
 
@@ -60,6 +60,8 @@ def _values(result: xr.Dataset, table: str) -> dict[str, tuple[np.ndarray, str]]
     for name in _ON_MAP.get(table, (f"{table}_flow",)):
         if name in result:
             found[name] = by_scenario(result, name), result[name].units
+    if table == "node" and "hydrogen_share" in result:
+        found["hydrogen_share"] = 100 * by_scenario(result, "hydrogen_share"), "% by moles"
     if table == "line" and equipment.has_loading(result):
         found["line_loading"] = equipment.line_loading(result), "% of capacity"
     if table == "compressor":

@@ -14,7 +14,7 @@ from pgflex.results.binding import binding
 from pgflex.results.statistics import statistics
 
 _FIRST_ROWS = 12
-_RATIO_STEP = 0.01
+_RATIOS, _RATIO_STEP = ("ratio_min", "ratio_max", "hydrogen_max"), 0.01
 
 
 def or_reason(write: Callable[[xr.Dataset], str], result: xr.Dataset) -> str:
@@ -29,11 +29,11 @@ def binding_table(result: xr.Dataset) -> str:
     if table.empty:
         return _note("No limit binds.")
     remark = " It is empty where this method cannot tell." if table["value"].isna().any() else ""
-    if (is_ratio := table["limit"].isin(["ratio_min", "ratio_max"])).any():  # a whole 1.0 is out of all reach
+    if (is_ratio := table["limit"].isin(_RATIOS)).any():  # a whole 1.0 is out of all reach
         table.loc[is_ratio, "value"] *= _RATIO_STEP
         table.loc[is_ratio, "unit"] = f"currency/{_RATIO_STEP}"
         table = table.sort_values("value", ascending=False, kind="stable")
-        remark = f" For a ratio, it is that for {_RATIO_STEP} more.{remark}"
+        remark = f" For a ratio or a share, it is that for {_RATIO_STEP} more.{remark}"
     if len(table) > _FIRST_ROWS:  # hundreds of wind farms would hide which other limits there are
         counts = ", ".join(f"{name} ({count:,})" for name, count in table["limit"].value_counts().items())
         remark += f" Filter by a limit's name: {counts}."

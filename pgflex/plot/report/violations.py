@@ -9,7 +9,7 @@ import xarray as xr
 from pgflex.case.schema import outer_dim
 from pgflex.case.time import time_step
 from pgflex.components import COMPONENTS
-from pgflex.simulator.verdict import violation_table
+from pgflex.simulator.verdict import amount, violation_table
 
 
 def violations(result: xr.Dataset, replays: Sequence[xr.Dataset]) -> Iterator[dict]:
@@ -21,7 +21,7 @@ def violations(result: xr.Dataset, replays: Sequence[xr.Dataset]) -> Iterator[di
             cells = {
                 "limit": row["limit"],
                 "where": row["where"],
-                "by up to": f"{row['size']:.3g} {row['unit']}" if "size" in row else "",
+                "by up to": amount(row["size"], row["unit"]) if "size" in row else "",
                 "worst": f"{row['time']:%Y-%m-%d {clock}} to {row['time'] + step:{clock}}",
                 "begins": f"{row['first']:%Y-%m-%d {clock}}",
                 "minutes": row["steps"] * step.total_seconds() / 60 if "steps" in row else None,

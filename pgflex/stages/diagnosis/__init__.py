@@ -4,8 +4,10 @@ import time
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from pgflex.case.columns import column
 from pgflex.errors import SolveError
 from pgflex.methods import pelp
 from pgflex.methods.runner import Runner
@@ -62,7 +64,18 @@ class Diagnosis:
                 "Try other solver options, another method or another mesh."
             )
         self.run.in_stage("diagnosis").note(f"found {len(conflicts)} conflicts")
-        return SolveError(verdict + _describe(conflicts), "infeasible" if proven else "failed", conflicts)
+        verdict += _describe(conflicts) + _too_rich(self.model)
+        return SolveError(verdict, "infeasible" if proven else "failed", conflicts)
+
+
+def _too_rich(model: LinearModel) -> str:
+    """The search can end where such a supplier gives nothing, and then hydrogen_max is not at its limit."""
+    if not model.options.track_hydrogen or "supplier_hydrogen" not in model.mesh:
+        return ""
+    is_rich = model.case.supplier_hydrogen > model.case.hydrogen_max.array.min()
+    labels = column(model.mesh, "supplier")[np.unique(np.nonzero(model.by_step(is_rich).array)[-1])]
+    hint = "\nThe gas of supplier {} has more hydrogen than hydrogen_max allows, unless it is diluted."
+    return hint.format(labels[0]) if len(labels) else ""
 
 
 def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
@@ -76,9 +89,8 @@ def _describe(conflicts: pd.DataFrame, most: int = 6) -> str:
         when = "" if pd.isna(worst["time"]) else f" at {worst['time']:%Y-%m-%d %H:%M}"
         count = steps["time"].nunique()  # a limit can have several rows in one step
         also = f", the worst of {count} steps" if count > 1 else ""
-        lines.append(
-            f"  - {limit} of {where}: by {worst['excess']:,.4g} {worst['unit']}".rstrip() + when + also
-        )
+        unit = "" if worst["unit"] == "1" else worst["unit"]
+        lines.append(f"  - {limit} of {where}: by {worst['excess']:,.4g} {unit}".rstrip() + when + also)
     if len(groups) > most:
         lines.append(f"  - and {len(groups) - most} more")
     names = (conflicts["limit"] + " of " + conflicts["where"]).drop_duplicates()

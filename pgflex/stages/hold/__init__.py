@@ -17,7 +17,7 @@ from pgflex.model.linear import LinearModel
 from pgflex.options import Method
 from pgflex.results.seam import Seam
 from pgflex.simulator.replay import run_replay
-from pgflex.simulator.verdict import holds, violation_table
+from pgflex.simulator.verdict import amount, holds, violation_table
 from pgflex.stages.hold.calm import Preferences
 from pgflex.stages.hold.margins import Margins
 from pgflex.stages.hold.planner import LEAST_GAIN, Planner
@@ -155,7 +155,7 @@ class Holder:
         nearest = min(rounds, key=lambda each: each.shortfall).verdict
         table = violation_table(nearest).rename(columns={"size": "excess"})
         lines = [
-            f"  - {row.limit} at {row.where}: by {row.excess:.3g} {row.unit} at {row.time:%Y-%m-%d %H:%M}"
+            f"  - {row.limit} at {row.where}: by {amount(row.excess, row.unit)} at {row.time:%Y-%m-%d %H:%M}"
             for row in table[:6].itertuples()
         ]
         lines += [f"  - {nearest.attrs['message']}"] if nearest["status"] == "failed" else []

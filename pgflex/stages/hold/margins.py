@@ -18,6 +18,7 @@ _ESCALATION = 1.5  # of the step inwards, each time that a limit is broken in sp
 _RESTLESS = 4  # rounds in which a limit breaks at the same place
 # Of a supplier's range. A wider margin would throw it to its other limit, and such jumps are what overshoots.
 _WIDEST = 0.48
+_NEARLY_ALL = 0.999
 _TRIM = 0.8  # of the margin that a replay did not need
 _BREACH_PRICE = 1e3  # of a step's cost, for passing a margin by a typical value. That is above any shedding
 # These get a margin before they break, or the optimum would move onto them next.
@@ -107,6 +108,10 @@ class Margins:
             for name in ("supply_min", "supply_max"):
                 were_cut |= bool((by_limit[name].size > widest).any())
                 by_limit[name] = replace(by_limit[name], size=by_limit[name].size.clip(max=widest))
+        if share := by_limit.get("hydrogen_max"):  # which cannot fall below zero
+            by_limit["hydrogen_max"] = replace(
+                share, size=share.size.clip(max=_NEARLY_ALL * share.limit.clip(0))
+            )
         may_mend = any(each.is_broken.any() for each in found.values())
         return replace(self, by_limit=by_limit, may_mend=may_mend, were_cut=were_cut)
 

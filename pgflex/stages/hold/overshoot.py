@@ -12,6 +12,7 @@ from pgflex.check.base import Residual
 from pgflex.check.segments import Segments
 from pgflex.simulator.verdict import excesses
 
+_OF_PRESSURE = ("pressure_min", "pressure_max")
 _FAR = 1e12  # from a limit that is infinite or has lapsed
 _WIDEST_MOVE = 0.1  # of the highest pressure, since a near collapse says little of the margin that it needs
 
@@ -59,7 +60,12 @@ def overshoots(plan: xr.Dataset, replayed: xr.Dataset, early: dict) -> Iterator[
         else:  # a flow lasts through its step
             excess = fine.max(axis=1)
             size = excess - own
-        is_free = np.isnan(plan["pressure_fixed"].values) if limit.table == "node" else np.array(True)
+        if (
+            limit.name == "hydrogen_max"
+        ):  # a share of twice the limit calls for half the hydrogen, not for none
+            most = plan["hydrogen_max"].values + tolerance.min(axis=1)
+            size = size * most / (most + excess.clip(0))
+        is_free = np.isnan(plan["pressure_fixed"].values) if limit.name in _OF_PRESSURE else np.array(True)
         yield limit.name, Overshoot(own, excess, size, tolerance.min(axis=1), is_free & (own > -_FAR))
 
 

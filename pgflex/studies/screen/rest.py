@@ -83,6 +83,10 @@ def starting_at(plan: xr.Dataset, steps: range) -> xr.Dataset:
         return part
     state = load_initial(plan.isel(time=steps.start - 1))
     initial = {"initial_pressure": state["pressure_bar"], "initial_flow": state["flow_kg_s"]}
+    if "hydrogen_share" in state:
+        initial["initial_hydrogen_share"] = state["hydrogen_share"]
+    if "storage_hydrogen_share" in plan:
+        part = part.assign(storage_hydrogen_initial=plan["storage_hydrogen_share"].variable[steps.start - 1])
     part = part.assign({name: part[name].copy(data=values.to_numpy()) for name, values in initial.items()})
     return part.assign_attrs(initial="given")
 
@@ -92,4 +96,6 @@ def _before_first_step(plan: xr.Dataset) -> xr.Dataset:
     if "pipe" not in plan.dims:
         return plan
     pressures = dict.fromkeys(("segment_pressure_from", "segment_pressure_to"), plan["initial_pressure"])
+    if "initial_hydrogen_share" in plan:
+        plan = plan.assign(segment_hydrogen_share=plan["initial_hydrogen_share"])
     return plan.assign(pressures | dict.fromkeys(("segment_inflow", "segment_outflow"), plan["initial_flow"]))

@@ -1,0 +1,115 @@
+"""The laws of a blend: how hydrogen mixes, and how much of it an amount of the blend holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pgflex.algebra.expressions import Expression, Relation
+from pgflex.errors import CaseError
+from pgflex.model.linear import Law, LinearModel, nonlinear
+from pgflex.solvers.laws import Inflows, Product
+from pgflex.solvers.program import Affine, Nonlinear
+
+
+class _OfBlend(Law):
+    called = "mixing of hydrogen"
+
+    def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
+        raise CaseError(
+            "linearisation cannot be used with track_hydrogen, since a result lacks the helper variables "
+            "of mixing. Use problem.relaxation('pelp'), or solve with the method 'slp'."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing(_OfBlend):
+    """In each well-mixed cell, `value` is the sum of inflow times `difference`, over the cell's feeds.
+
+    A feed's difference is its share of hydrogen less the cell's. Only a positive `flow` is an inflow.
+    """
+
+    value: Expression  # over time and cell
+    flow: Expression  # over time and feed, as is the next
+    difference: Expression
+    cell: np.ndarray  # of each feed
+    share: Expression  # of each cell
+    slow_flow: float
+    scale: float  # of a row, in kg/s
+    implied: Sequence[Relation]  # what is linear and follows from it
+
+    name, unit, tolerance = "mixing", "kg/s", 2e-5
+
+    @property
+    def arguments(self) -> tuple[Expression, ...]:
+        return self.flow / self.slow_flow, self.difference * self.slow_flow
+
+    def steps(self) -> list[tuple[Expression, str]]:
+        return [(self.share, "share")]
+
+    def exact(self) -> tuple[Nonlinear, ...]:
+        """Cells with the same number of feeds share a function."""
+        counts, order = np.bincount(self.cell), np.argsort(self.cell, kind="stable")
+        flow, difference = self.arguments
+        whole = nonlinear(Inflows(), self.value, flow, difference)
+        steps = np.arange(len(whole) // len(counts))[:, None]
+
+        def at(part: Affine, positions: np.ndarray) -> Affine:
+            return part[(steps * (len(part.constant) // len(steps)) + positions).ravel()]
+
+        found = []
+        for count in np.unique(counts):
+            cells = np.flatnonzero(counts == count)
+            feeds = order[(counts.cumsum() - counts)[cells] + np.arange(count)[:, None]]
+            pairs = tuple(at(part, each) for each in feeds for part in whole.arguments)
+            found.append(Nonlinear(Inflows(), at(whole.value, cells), pairs, scale=self.scale))
+        return tuple(found)
+
+    def missed_tangent(self, point: Sequence[np.ndarray]) -> Expression:
+        (flow, difference), (by_flow, by_difference) = self.arguments, Inflows().gradient(*point)
+        tangent = by_flow * (flow - point[0]) + by_difference * difference
+        return self.value - tangent.sum_at("feed", self.cell, self.value.coords["cell"])
+
+    def add_envelope(self, model: LinearModel) -> tuple[str, ...]:
+        for number, relation in enumerate(self.implied):
+            model.require(f"{self.envelope}{number}", relation)
+        return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Portion(_OfBlend):
+    """`part = share * whole`, for a share from 0 to `most`, and a whole that is within `span`."""
+
+    name: str
+    unit: str
+    part: Expression
+    share: Expression
+    whole: Expression
+    most: Any
+    span: tuple[Any, Any] = (0, np.inf)
+
+    tolerance = 2e-5
+
+    @property
+    def arguments(self) -> tuple[Expression, ...]:
+        return self.share, self.whole
+
+    def steps(self) -> list[tuple[Expression, str]]:
+        return []
+
+    def exact(self) -> tuple[Nonlinear, ...]:
+        return (nonlinear(Product(), self.part, *self.arguments),)
+
+    def missed_tangent(self, point: Sequence[np.ndarray]) -> Expression:
+        return self.part - point[0] * self.whole - point[1] * (self.share - point[0])
+
+    def add_envelope(self, model: LinearModel) -> tuple[str, ...]:
+        """McCormick's planes."""
+        for side, sign, end in zip(("low", "high"), (1, -1), self.span, strict=True):
+            if np.any(getattr(end, "array", end) < np.inf):
+                above, below = self.part - end * self.share, self.most * (self.whole - end)
+                model.require(f"{self.envelope}{side}_0", sign * above >= 0)
+                model.require(f"{self.envelope}{side}_1", sign * (below - above) >= 0)
+        return ()
