@@ -123,6 +123,15 @@ def with_outages(case, rng):
     return case
 
 
+def spent_until(plan, cut):
+    """What the stores have gained by then is credited at their value in the last step."""
+    spent = sum(cost for part, cost in cost_parts(plan.isel(time=slice(cut))).items() if part != "stores")
+    for table in (table for table in ("storage", "battery") if f"{table}_value" in plan):
+        gained = plan[f"{table}_level"][cut - 1] - plan[f"{table}_initial"]
+        spent -= (plan[f"{table}_value"][-1] * gained).sum().item()
+    return spent
+
+
 def go_on_from_a_cut(seed):
     """The rest of a whole solve is one schedule for the rest, so the best one can cost no more."""
     case, options, rng = mix(seed)
@@ -134,7 +143,7 @@ def go_on_from_a_cut(seed):
         past = whole.isel(time=slice(cut))
         seam = Seam(past, past)
         rest = solve_with(seam.continued(case.isel(time=slice(cut, None))), Options.of(options), seam=seam)
-        spent = sum(cost for part, cost in cost_parts(past).items() if part != "stores")  # it is no end
+        spent = spent_until(whole, cut)
         assert rest.cost.item() <= whole.cost.item() * (1 + 2e-4) - spent, (
             cut,
             rest.cost.item() + spent,
@@ -206,7 +215,7 @@ def screen_a_plan(seed):
         table = pgflex.screen(plan, TIMES[cut], generator="coal", **others, store=store, workers=0)
         intact = pgflex.open_sweep(store).cost.sel(outage="intact").values.item()
     assert "failed" not in table.status.values, table.message.tolist()
-    spent = sum(cost_parts(plan.isel(time=slice(cut))).values()) if cut and not wraps else 0
+    spent = spent_until(plan, cut) if cut and not wraps else 0
     assert spent + intact <= plan.cost.item() + 2e-4 * abs(plan.cost.item()), (
         spent + intact,
         plan.cost.item(),

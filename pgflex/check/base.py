@@ -194,7 +194,7 @@ class Store(Check):
             in_service = self.in_service(self.table)
             missed = np.nan_to_num(price * (target - level).clip(0)) * in_service.any(axis=0)
             amounts = np.zeros(in_service.shape)
-            amounts[-1] = has_end * (missed - np.nan_to_num(value) * level)
+            amounts[-1] = has_end * (missed + np.nan_to_num(value) * (self[f"{self.table}_initial"] - level))
             yield "stores", amounts
 
 

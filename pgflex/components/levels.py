@@ -17,7 +17,7 @@ def aim_fields(table: str, unit: str) -> list[Field]:
     price, when = f"currency/{unit}", "if the run or window ends with this step"
     return [
         Field(f"{table}_target", unit, nan, f"least level {when}", at_most=f"{table}_capacity", **shared),
-        Field(f"{table}_value", price, nan, f"credit for what is left {when}", sign="any", **shared),
+        Field(f"{table}_value", price, nan, f"worth of its content {when}", sign="any", **shared),
         Field(f"{table}_shortfall_cost", price, nan, "cost of missing the target; if empty, it must be met",
               **shared),
     ]  # fmt: skip
@@ -47,11 +47,14 @@ def least_level(case: Case, table: str) -> tuple[Any, Any]:
 
 
 def pay_for_end(m: Builder, case: Case, level: Expression, unit: str, is_last: Any, is_used: Any) -> None:
-    """Credit the last level with its value, and charge for what it lacks of a target that has a price."""
+    """Credit a store's gain with its value, and charge for what it lacks of a target that has a price.
+
+    A credit for all its content could dwarf the cost or cancel it, and tolerances are shares of the cost.
+    """
     table = list(level.coords)[-1]
     target, value, price = last_aims(case, table)
     if f"{table}_value" in case.mesh:
-        m.pay(-(is_last * value.fillna(0)) * level)
+        m.pay(-(is_last * value.fillna(0)) * (level - getattr(case, f"{table}_initial")))
     if (may_miss := is_last & is_used & (target > 0) & (price > 0)).array.any():
         short = m.add_variable(f"_{table}_shortfall", table, 0, may_miss.choose(np.inf, 0), unit)
         m.require(f"_{table}_target", level + short >= target.fillna(0), where=may_miss)

@@ -32,9 +32,9 @@ def power(**fields):
         ({"storage_target": 63_000}, 63_000, BOUGHT + 1800 + 2700),
         ({"storage_target": ("time", [63_000, np.nan])}, 36_000, BOUGHT + 1800 - 5400),
         ({"storage_target": 0, "storage_final": 18_000}, 18_000, BOUGHT - 5400),
-        ({"storage_value": 0.05}, 0, BOUGHT - 1800 - 5400),
-        ({"storage_value": 0.4}, 72_000, BOUGHT + 1800 + 5400 - 0.4 * 72_000),
-        ({"storage_value": 0.05, "storage_target": 18_000}, 18_000, BOUGHT - 5400 - 900),
+        ({"storage_value": 0.05}, 0, BOUGHT - 1800 - 5400 + 0.05 * 36_000),
+        ({"storage_value": 0.4}, 72_000, BOUGHT + 1800 + 5400 - 0.4 * 36_000),
+        ({"storage_value": 0.05, "storage_target": 18_000}, 18_000, BOUGHT - 5400 + 900),
         ({"storage_target": 63_000, "storage_shortfall_cost": 0.2}, 36_000, BOUGHT - 3600 + 0.2 * 27_000),
     ],
 )
@@ -48,10 +48,10 @@ def test_a_gas_store_ends_as_its_last_step_says(fields, level, cost):
     ("fields", "cost"),
     [
         ({"battery_target": 45}, 2000 + 250),
-        ({"battery_value": 30}, 2000 + 300 - 1500),
+        ({"battery_value": 30}, 2000 + 300 - 900),
         ({"battery_target": 45, "battery_shortfall_cost": 4}, 2000 - 200 + 180),
         ({"battery_target": 45, "battery_value": 30, "battery_cyclic": True}, 2000),
-        ({"battery_target": 45, "battery_value": 30, "battery_in_service": False}, 2000 - 600),
+        ({"battery_target": 45, "battery_value": 30, "battery_in_service": False}, 2000),
     ],
 )
 def test_a_battery_ends_as_its_last_step_says(fields, cost):
@@ -65,12 +65,12 @@ def test_a_longer_step_takes_the_target_of_its_end():
 
 def test_each_scenario_has_its_own_value():
     result = pgflex.solve(power(battery_value=xr.DataArray([30, 5], dims="scenario")), first_stage=[])
-    assert result.scenario_cost.values == pytest.approx([800, 1800], abs=0.01)
+    assert result.scenario_cost.values == pytest.approx([2000 + 300 - 900, 2000 - 200 + 100], abs=0.01)
 
 
 def test_a_target_is_checked_priced_and_blamed():
     result = pgflex.solve(gas(storage_target=63_000, storage_value=0.05))
-    assert result.cost_parts.sel(cost_part="stores").item() == pytest.approx(-3150, abs=0.01)
+    assert result.cost_parts.sel(cost_part="stores").item() == pytest.approx(-0.05 * 27_000, abs=0.01)
     assert result.pgflex.binding().set_index("limit").value["storage_target"] == pytest.approx(0.25, rel=1e-3)
     for name, check in (("storage_target", "storage_target"), ("storage_value", "cost")):
         assert not result.assign({name: 1.1 * result[name]}).pgflex.check().ok[check]
