@@ -1,6 +1,7 @@
 """One step of the network by Newton's method, while its stations and throttles change position."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -114,9 +115,10 @@ class Stepper:
 
     def _factorise(self, step: Step, x: np.ndarray, regime: Regime, terms: tuple) -> bool:
         least_flow = self.typical_flow * (1e-7 if x[self.equations.flows].any() else 0.1)
+        jacobian = self.equations.jacobian(x, step, regime, terms, least_flow)
         try:
-            # Without padding its factors, SuperLU solves a third faster.
-            self._solve = splu(self.equations.jacobian(x, step, regime, terms, least_flow), relax=1).solve
+            # SuperLU solves three times as fast with the factors of the transpose, and without padding them.
+            self._solve = partial(splu(jacobian.T.tocsc(), relax=1).solve, trans="T")
         except RuntimeError:
             return False
         self._factored = regime
