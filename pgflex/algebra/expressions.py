@@ -126,13 +126,12 @@ class Expression:
 
     def packed(self) -> "Expression":
         """The same, with as few slots for terms as its longest entry needs."""
-        # linopy needs a slot even where there is no term.
-        axis = len(self.coords)
-        labels, coefficients = _padded(self.labels, axis, -1), _padded(self.coefficients, axis, 0)
-        unused = (labels < 0) | (coefficients == 0)
-        order = np.argsort(unused, axis=-1, kind="stable")[..., : (~unused).sum(-1).max(initial=1)]
-        terms = np.take_along_axis(labels, order, -1), np.take_along_axis(coefficients, order, -1)
-        return Expression(self.coords, *terms, self.constant)
+        is_used = (self.labels >= 0) & (self.coefficients != 0)
+        count = is_used.sum(-1, keepdims=True)
+        slots = np.arange(count.max(initial=1)) < count  # linopy needs a slot even where there is no term
+        labels, coefficients = np.full(slots.shape, -1, self.labels.dtype), np.zeros(slots.shape)
+        labels[slots], coefficients[slots] = self.labels[is_used], self.coefficients[is_used]
+        return Expression(self.coords, labels, coefficients, self.constant)
 
 
 def _padded(array: np.ndarray, axis: int, value: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from pgflex.solvers.highs import DUAL, PRIMAL, quiet_highs
 
 _FAINT = 1e-6  # an entry of a basis that is only its rounding
 _NO_MOVE = 1e-11  # towards a limit, for each unit of gain
-_NEAREST = 4  # limits for each direction of a basis that a program starts with. The others are seldom reached
+_NEAREST = 3  # limits for each direction of a basis that a program starts with. The others are seldom reached
 _Status = highspy.HighsModelStatus
 
 

@@ -4,6 +4,7 @@ The duals can move only in directions that leave the slope of every variable bet
 seldom are there any.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +22,8 @@ _SHIFT = 1e-12  # rows count as dependent where their smallest singular value is
 NOTICEABLE = 1e-9  # a share of a free direction
 _PROBES = 3  # random directions, which tell apart the rows whose duals move differently
 LARGE = 100  # rows in a block, from which it pays to look for a basis
-_BASIS_PROBES, _SPARE_PROBES = (64, 256), 8  # a basis is whole if so many probes add nothing to it
+_BASIS_PROBES = (16, 24, 32, 40, 48, 64, 96, 128, 192, 256)  # more are drawn until the basis is whole
+_SPARE_PROBES = 8  # it is if so many probes add nothing to it
 _LEAST_SQUARE = 1e-6  # of a direction's length in the probes. A free one has about 1 or more
 _LEAST_SLOPE = 1e-3  # too small to move a price, and far above the solvers' tolerances
 
@@ -49,20 +51,22 @@ class Face:
 
     @cached_property
     def directions(self) -> np.ndarray:
-        """Over (row, probe): a few of `random_changes`."""
+        """Over (row, probe): a few random changes."""
         directions = np.zeros((len(self.lower), _PROBES))
         if len(binding := np.setdiff1d(np.flatnonzero(self.lower < self.upper), self.held)):
-            directions[binding] = self.random_changes(binding, _PROBES)
+            directions[binding] = next(self._random_changes(binding, [_PROBES]))
         return directions
 
-    def random_changes(self, rows: np.ndarray, count: int) -> np.ndarray:
-        """Changes of these rows' duals that the variables between their limits allow."""
+    def _random_changes(self, rows: np.ndarray, counts: Sequence[int]) -> Iterator[np.ndarray]:
+        """More and more changes of these rows' duals that the variables between their limits allow."""
         slopes = self.slopes[rows][:, self.least == self.most]
         factors = _factorise(slopes @ slopes.T)
-        kept = np.random.default_rng(0).standard_normal((len(rows), count))
-        for _ in range(4):  # each pass leaves what no variable constrains, and all but removes the rest
-            kept = _SHIFT * factors.solve(kept)
-        return kept
+        changes, random = np.zeros((len(rows), 0)), np.random.default_rng(0)
+        for count in counts:
+            kept = random.standard_normal((len(rows), count - changes.shape[1]))
+            for _ in range(4):  # each pass leaves what no variable constrains, and all but removes the rest
+                kept = _SHIFT * factors.solve(kept)
+            yield (changes := np.hstack([changes, kept]))
 
     @cached_property
     def blocks(self) -> list[np.ndarray]:
@@ -85,10 +89,10 @@ class Face:
         if len(block) >= LARGE and block[0] not in self._bases:
             self._bases[block[0]] = None
             fewest = len(block) - np.sum((self.least == self.most)[self.touched(block)])
-            for count in (each for each in _BASIS_PROBES if fewest <= min(each, len(block)) / 2):
-                changes = self.random_changes(block, count)
+            counts = [each for each in _BASIS_PROBES if fewest <= min(each, len(block)) / 2]
+            for changes in self._random_changes(block, counts) if counts else ():
                 squares, mixes = np.linalg.eigh(changes.T @ changes)
-                if (is_free := squares > _LEAST_SQUARE).sum() <= count - _SPARE_PROBES:
+                if (is_free := squares > _LEAST_SQUARE).sum() <= len(squares) - _SPARE_PROBES:
                     self._bases[block[0]] = changes @ (mixes[:, is_free] / np.sqrt(squares[is_free]))
                     break
         return self._bases.get(block[0])
