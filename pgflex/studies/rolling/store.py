@@ -110,8 +110,8 @@ def _packed(outcome: Outcome, window: xr.Dataset) -> xr.Dataset:
     parts = vars(outcome.optimum) if outcome.optimum else {}
     parts = parts | ({"replay": vars(outcome.replay)} if outcome.replay else {})
     arrays = [(part, name, array) for part, by_name in parts.items() for name, array in by_name.items()]
-    layout = json.dumps([(part, name, array.shape) for part, name, array in arrays])
-    flat = np.concatenate([[], *(array.ravel() for *_, array in arrays)])
+    layout = json.dumps([(part, name, np.shape(array)) for part, name, array in arrays])
+    flat = np.concatenate([[], *(np.ravel(array) for *_, array in arrays)])
     stored = extended(piece.drop_vars(same), {_NEXT: (f"{_NEXT}_entry", flat, {"layout": layout})})
     return stored.assign_attrs({_FROM_CASE: json.dumps(same)})
 

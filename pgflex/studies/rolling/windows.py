@@ -72,6 +72,7 @@ class Replay:
 
     pressure: np.ndarray  # at its end, as in a `State`
     flow: np.ndarray
+    hydrogen: np.ndarray | float
     deviation: np.ndarray  # the largest from the plan, in bar
     lost: np.ndarray  # the linepack, by pipe
 
@@ -95,7 +96,7 @@ def solve_window(
         seam, warm = None, WarmStart()
         result = solve_with(window, settings, warm=warm)
     else:
-        replayed = State(before.pressure, before.flow) if before else None
+        replayed = State(before.pressure, before.flow, before.hydrogen) if before else None
         seam = Seam(without_additions(last.piece), first, replayed)
         warm = WarmStart(last.optimum, _BARRIER, shift=last.piece.sizes["time"])
         result = solve_with(seam.continued(window), settings, seam, warm, last.piece)
