@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pgflex.solvers.program import MatrixProgram, scaled_rows
+from pgflex.solvers.program import MatrixProgram, Nonlinear, scaled_rows
 
 
 class _Pattern:
@@ -63,11 +63,15 @@ class Derivatives:
     def _hessian(self) -> _Pattern:
         program, products = self.program, []
         for rows in program.nonlinear:
-            for term in rows.terms(rows.arguments):
+            for term in (each[: self._curved(rows)] for each in rows.terms(rows.arguments)):
                 products += [(*_products(a.matrix, b.matrix), len(rows)) for a in term for b in term]
         cost, every = sp.tril(program.quadratic).tocoo(), np.arange(len(program.linear))
         entries = (np.append(cost.row, every), np.append(cost.col, every))
         return _Pattern(sp.coo_array((np.append(cost.data, 0.0 * every), entries), cost.shape), products)
+
+    def _curved(self, rows: Nonlinear) -> int:
+        """How many arguments of each term are in the Hessian."""
+        return rows.law.steered if self.convexify and rows.law.steered is not None else rows.law.arity
 
     def objective(self, x: np.ndarray) -> float:
         return self.program.objective(x)
@@ -100,7 +104,7 @@ class Derivatives:
         weights = [np.zeros(0)]
         for rows, own in zip(self.program.nonlinear, np.split(multipliers, self.firsts)[1:], strict=False):
             for term in rows.terms(rows.at(x)):
-                total = np.zeros((len(term), len(term), len(rows)))
+                total = np.zeros((self._curved(rows), self._curved(rows), len(rows)))
                 for weight, direction in (rows.law.steering if self.convexify else rows.law.curvature)(*term):
                     weight = np.maximum(-own * weight, 0) if self.convexify else -own * weight
                     total += weight * np.array(direction) * np.array(direction)[:, None]

@@ -12,9 +12,9 @@ from threadpoolctl import ThreadpoolController
 
 from pgflex.interrupts import interruptible
 from pgflex.solvers.call import SolverAnswer, SolverCall
-from pgflex.solvers.claims import measure
+from pgflex.solvers.claims import allowance, measure
 from pgflex.solvers.derivatives import Derivatives
-from pgflex.solvers.duality import STATIONARY
+from pgflex.solvers.duality import STATIONARY, local_gap
 from pgflex.solvers.installed import ipopt_package, real_name
 from pgflex.solvers.ipopt_options import QUIET, check_options, set_options, supported
 from pgflex.solvers.ipopt_start import first_guess, warm_options, warm_point
@@ -122,7 +122,16 @@ class _Watched(Derivatives):
         self.pairs = max(np.isfinite(np.concatenate(limits)).sum(), 1)
         self.least_mu = min(self._mu_for(program.typical) / 2, 1e-7 * self.factor)
         self.aimed_too_high = self.is_outdone = False
-        self.damper = Damper(attempt.damping) if program.is_kinked and attempt.convexify else None
+        is_damped = program.is_kinked and attempt.convexify
+        self.damper = Damper(attempt.damping, self._is_optimal) if is_damped else None
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_factor: float) -> np.ndarray:
+        self._latest = x, -multipliers / (objective_factor or 1)
+        return super().hessian(x, multipliers, objective_factor)
+
+    def _is_optimal(self) -> bool:
+        """By the iterate before, since Ipopt shows no other. So it takes half of what is allowed."""
+        return local_gap(self.program, *self._latest) <= allowance(self.program, self._latest[0]) / 2
 
     def _mu_for(self, objective: float) -> float:
         """The barrier parameter at which the objective is settled."""
@@ -149,9 +158,11 @@ class _Watched(Derivatives):
             self.attempt.is_rash and primal < _NEARLY and objective - may_fall > self.call.cutoff
         )
         if self.damper:
-            self.damper.follow(iteration, settled and iteration > 0, primal, dual / self.factor)
+            is_feasible = primal <= _FEASIBLE and not restoring
+            self.converged = self.damper.ends(
+                iteration, objective, primal, is_feasible, settled and iteration > 0
+            )
             self.damping = self.damper.damping
-            self.converged = self.damper.is_done and primal <= _FEASIBLE and not restoring
         elif in_charge and settled:
             slope = dual / self.factor
             self.converged = primal <= _FEASIBLE and slope <= self.stationary

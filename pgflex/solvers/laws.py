@@ -13,6 +13,7 @@ class Function(Protocol):
     """A function of a few arguments, each an array with an entry for each row."""
 
     arity: int = 2  # with more arguments it is a sum of like terms, and its curvature is that of one
+    steered: int | None = None  # how many of a term's first arguments `steering` has, if not all
     is_kinked: bool = False
 
     def value(self, *arguments: np.ndarray) -> np.ndarray: ...
@@ -98,6 +99,8 @@ class PowerOfRatio(Function):
 class Product(Function):
     """left right."""
 
+    steered = 0
+
     def value(self, *arguments: np.ndarray) -> np.ndarray:
         return arguments[0] * arguments[1]
 
@@ -125,7 +128,7 @@ class Inflows(Function):
     The ramp is max(flow, 0), rounded off between -1 and 1. Still, ramp(flow) - ramp(-flow) = flow.
     """
 
-    is_kinked = True
+    steered, is_kinked = 1, True
 
     @staticmethod
     def ramp(flow: Any) -> Any:
@@ -154,7 +157,7 @@ class Inflows(Function):
     def steering(self, *arguments: np.ndarray) -> list[tuple[np.ndarray, Arrays]]:
         """The bend alone, and with a tail, so that a step sees it coming."""
         flow, weight = arguments
-        return [(0.75 * weight / (1 + flow**2), (np.ones(len(flow)), np.zeros(len(flow))))]
+        return [(0.75 * weight / (1 + flow**2), (np.ones(len(flow)),))]
 
     def scales(self, factor: np.ndarray, balanced: Arrays) -> Arrays:
         return (np.ones(len(factor)), factor) * (len(balanced) // 2)
