@@ -116,7 +116,8 @@ class _Blend:
     ) -> Expression:
         """The variable `part = share * (base + growth * part)`."""
         part = self.m.add_variable(f"_{name}", _rows(share), -np.inf, np.inf, unit)
-        self.m.laws.append(Portion(name, unit, part, share, base + growth * part, *limits))
+        tolerance = Mixing.tolerance * (self.m.seconds if unit == "kg" else 1)
+        self.m.laws.append(Portion(name, unit, tolerance, part, share, base + growth * part, *limits))
         return part
 
     def add_sources(self) -> None:
@@ -220,7 +221,7 @@ class _Blend:
         m, (cells, flows, differences) = self.m, zip(*self.feeds, strict=True)
         feeds = _chained(flows), _chained(differences), np.concatenate(cells)
         sizes = self.hydrogen.slow_flow, m.scale("kg/s") * m.scale("share")
-        m.laws.append(Mixing(self.value.packed(), *feeds, self.share, *sizes, self.implied + self._balance()))
+        m.laws.append(Mixing(self.value.packed(), *feeds, *sizes, self.implied + self._balance()))
 
 
 def _rows(expression: Expression) -> pd.Index:

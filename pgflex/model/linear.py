@@ -48,7 +48,7 @@ class Law(ABC):
     name: str
     called: ClassVar[str]  # in a diagnosis
     unit: str
-    tolerance: ClassVar[float]  # at which slp has met it, a fifth of what the physics check allows
+    tolerance: float  # at which slp has met it, at most a fifth of what the physics check allows
 
     @property
     @abstractmethod

@@ -26,7 +26,7 @@ class Damper:
     def ends(
         self, iteration: int, cost: float, infeasibility: float, is_feasible: bool, settled: bool
     ) -> bool:
-        """Follow an iterate, and say whether it is the last. It is `settled` if the barrier is small enough."""
+        """Follow an iterate, and say whether it is the last. It is `settled` if the barrier is small."""
         self.costs.append(cost)
         if not settled and iteration <= _LATEST_START:
             return False

@@ -17,6 +17,10 @@ from pgflex.solvers.program import Affine, Nonlinear
 class _OfBlend(Law):
     called = "mixing of hydrogen"
 
+    def steps(self) -> list[tuple[Expression, str]]:
+        """The shares follow the flows. Held back, they would push slow flows to and fro."""
+        return []
+
     def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
         raise CaseError(
             "linearisation cannot be used with track_hydrogen, since a result lacks the helper variables "
@@ -35,7 +39,6 @@ class Mixing(_OfBlend):
     flow: Expression  # over time and feed, as is the next
     difference: Expression
     cell: np.ndarray  # of each feed
-    share: Expression  # of each cell
     slow_flow: float
     scale: float  # of a row, in kg/s
     implied: Sequence[Relation]  # what is linear and follows from it
@@ -45,9 +48,6 @@ class Mixing(_OfBlend):
     @property
     def arguments(self) -> tuple[Expression, ...]:
         return self.flow / self.slow_flow, self.difference * self.slow_flow
-
-    def steps(self) -> list[tuple[Expression, str]]:
-        return [(self.share, "share")]
 
     def exact(self) -> tuple[Nonlinear, ...]:
         """Cells with the same number of feeds share a function."""
@@ -84,20 +84,16 @@ class Portion(_OfBlend):
 
     name: str
     unit: str
+    tolerance: float
     part: Expression
     share: Expression
     whole: Expression
     most: Any
     span: tuple[Any, Any] = (0, np.inf)
 
-    tolerance = 2e-5
-
     @property
     def arguments(self) -> tuple[Expression, ...]:
         return self.share, self.whole
-
-    def steps(self) -> list[tuple[Expression, str]]:
-        return []
 
     def exact(self) -> tuple[Nonlinear, ...]:
         return (nonlinear(Product(), self.part, *self.arguments),)
