@@ -26,6 +26,7 @@ SHARES["storage"] = "storage_hydrogen_by_volume"
 _BEYOND = 0.05  # a bound that the law implies anyway stands this far off, to leave a solver room
 _TRACE = 1e-6  # a limit of zero would leave none
 _KEPT = 1e-5  # of the share, in a steady first step from a given state
+Feed = tuple[np.ndarray, Expression, Expression]  # the rows that it enters, its flow and its weight
 
 
 def track(m: Any, hydrogen: Hydrogen, start: State | None) -> None:
@@ -63,7 +64,7 @@ class _Blend:
         self.before = hydrogen.by_volume(start.hydrogen) if start else None
         shares = (self._share(table).sum_at(table, at, self.index) for table, at in self.cells.items())
         self.share = sum(shares, Expression.of(0.0)).packed()
-        self.feeds: list[tuple[np.ndarray, Expression, Expression]] = []
+        self.feeds: list[Feed] = []
         self.value = HYDROGEN_LEAK * hydrogen.slow_flow * self.share
         self.volume = Expression.of(0.0).over(m.steps | {"node": self.nodes})  # that a node's offtakes get
         self.gain = Expression.of(0.0).over(m.steps)  # of hydrogen in the pipes, in kg/s
@@ -171,19 +172,27 @@ class _Blend:
         self._link(start, end, self.m[f"{table}_flow"], is_open)
 
     def add_stores(self) -> None:
-        """A store's level and flow are energy. Its volume follows from its own share."""
+        """A store's level and flow are energy, so its volumes follow from the hydrogen in them.
+
+        What it releases is a variable of its own. As a difference of large contents, it would be ill scaled.
+        """
         m, case, share, cells = self.m, self.case, self.m[SHARES["storage"]], self.cells["storage"]
         level, first = m["storage_level"], self.hydrogen.by_volume(case.storage_hydrogen_initial)
         part = self._portion("hydrogen_stored", "kg", share, level, self.lack, self.most["storage"])
-        first_volume = case.storage_initial / self.hydrogen.richness(first)
-        rise = m.change(volume := level + self.lack * part, first_volume)
-        self._pour(cells, (volume - rise) / m.seconds, share - m.change(share, first))
-        self._link(
-            places(m.mesh, "storage_node"), cells, rise / m.seconds, m.by_step(case.storage_in_service)
+        volume, first_volume = level + self.lack * part, case.storage_initial / self.hydrogen.richness(first)
+        self._pour(
+            cells, (volume - m.change(volume, first_volume)) / m.seconds, share - m.change(share, first)
         )
-        released = -m.change(part, first * first_volume) / m.seconds
+
+        released = m.add_variable("_hydrogen_released", "storage", -np.inf, np.inf, "kg/s")
+        flow, nodes = m["storage_flow"] + self.lack * released, places(m.mesh, "storage_node")
+        self._link(cells, nodes, flow, in_service := m.by_step(case.storage_in_service))
         m.gas.inject(self.lack * released, at="storage_node")
         self.gain += released.sum("storage")
+        rows, shut = np.arange(len(cells)), self.hydrogen.slow_flow * ~in_service
+        feeds = [(rows, flow - shut, share), (rows, -flow - shut, -self._at(nodes, flow))]
+        lost = -m.change(part, first * first_volume) / m.seconds - released
+        self._mix("release", released, feeds, [lost >= 0, lost <= HYDROGEN_LEAK * self.hydrogen.slow_flow])
 
     def add_offtakes(self) -> None:
         """They get the energy of the blend at their node, and emit only for its fossil part."""
@@ -218,10 +227,14 @@ class _Blend:
         return [gain >= least, gain <= leak + (0 if m.periodic else room.step(-1))]
 
     def add_mixing(self) -> None:
-        m, (cells, flows, differences) = self.m, zip(*self.feeds, strict=True)
-        feeds = _chained(flows), _chained(differences), np.concatenate(cells)
+        self._mix("mixing", self.value.packed(), self.feeds, self.implied + self._balance())
+
+    def _mix(self, name: str, value: Expression, feeds: list[Feed], implied: list[Relation]) -> None:
+        m, (rows, flows, weights) = self.m, zip(*feeds, strict=True)
         sizes = self.hydrogen.slow_flow, m.scale("kg/s") * m.scale("share")
-        m.laws.append(Mixing(self.value.packed(), *feeds, *sizes, self.implied + self._balance()))
+        m.laws.append(
+            Mixing(name, value, _chained(flows), _chained(weights), np.concatenate(rows), *sizes, implied)
+        )
 
 
 def _rows(expression: Expression) -> pd.Index:

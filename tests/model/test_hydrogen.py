@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hand_cases import every_component, gas_per_bar, gas_tables, hourly, link, one_pipe, pipes, weymouth
+from hand_cases import (
+    every_component,
+    gas_per_bar,
+    gas_tables,
+    hourly,
+    link,
+    one_pipe,
+    pipes,
+    stored_gas,
+    weymouth,
+)
 from random_cases import hydrogen_problem, windy
 
 import pgflex
@@ -99,6 +109,12 @@ def test_a_store_keeps_the_mix_that_it_took_in():
     result = pgflex.solve(pgflex.from_tables(**tables, storage=store, **profiles), dt="1h", **TRACK)
     mixed = by_volume(0.2) / (1 + richness(0.2))  # as much energy of the blend as of the gas that was there
     assert by_volume(result.hydrogen_share.values.ravel()) == pytest.approx([by_volume(0.2), mixed], abs=2e-5)
+
+
+def test_a_large_store_is_used_as_without_tracking():
+    fields = {"storage_capacity": 1e9, "storage_initial": 5e8, "storage_hydrogen_initial": 0.02}
+    result = pgflex.solve(stored_gas([0.1, 0.3, 0.1, 0.4], supplier_hydrogen=0.1, **fields), dt="1h", **TRACK)
+    assert result.cost.item() == pytest.approx(3600 * (15 * 0.2 + 5 * 0.7), rel=1e-5)
 
 
 @pytest.mark.parametrize("track", [False, True])

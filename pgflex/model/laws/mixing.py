@@ -30,30 +30,31 @@ class _OfBlend(Law):
 
 @dataclass(frozen=True, eq=False)
 class Mixing(_OfBlend):
-    """In each well-mixed cell, `value` is the sum of inflow times `difference`, over the cell's feeds.
+    """In each row, `value` is the sum of inflow times `weight` over the row's feeds.
 
-    A feed's difference is its share of hydrogen less the cell's. Only a positive `flow` is an inflow.
+    Only a positive `flow` is an inflow. In a well-mixed cell, a weight is the feed's share less the cell's.
     """
 
-    value: Expression  # over time and cell
+    name: str
+    value: Expression  # over time and row
     flow: Expression  # over time and feed, as is the next
-    difference: Expression
-    cell: np.ndarray  # of each feed
+    weight: Expression
+    row: np.ndarray  # of each feed
     slow_flow: float
     scale: float  # of a row, in kg/s
     implied: Sequence[Relation]  # what is linear and follows from it
 
-    name, unit, tolerance = "mixing", "kg/s", 2e-5
+    unit, tolerance = "kg/s", 2e-5
 
     @property
     def arguments(self) -> tuple[Expression, ...]:
-        return self.flow / self.slow_flow, self.difference * self.slow_flow
+        return self.flow / self.slow_flow, self.weight * self.slow_flow
 
     def exact(self) -> tuple[Nonlinear, ...]:
-        """Cells with the same number of feeds share a function."""
-        counts, order = np.bincount(self.cell), np.argsort(self.cell, kind="stable")
-        flow, difference = self.arguments
-        whole = nonlinear(Inflows(), self.value, flow, difference)
+        """Rows with the same number of feeds share a function."""
+        counts, order = np.bincount(self.row), np.argsort(self.row, kind="stable")
+        flow, weight = self.arguments
+        whole = nonlinear(Inflows(), self.value, flow, weight)
         steps = np.arange(len(whole) // len(counts))[:, None]
 
         def at(part: Affine, positions: np.ndarray) -> Affine:
@@ -61,16 +62,16 @@ class Mixing(_OfBlend):
 
         found = []
         for count in np.unique(counts):
-            cells = np.flatnonzero(counts == count)
-            feeds = order[(counts.cumsum() - counts)[cells] + np.arange(count)[:, None]]
+            rows = np.flatnonzero(counts == count)
+            feeds = order[(counts.cumsum() - counts)[rows] + np.arange(count)[:, None]]
             pairs = tuple(at(part, each) for each in feeds for part in whole.arguments)
-            found.append(Nonlinear(Inflows(), at(whole.value, cells), pairs, scale=self.scale))
+            found.append(Nonlinear(Inflows(), at(whole.value, rows), pairs, scale=self.scale))
         return tuple(found)
 
     def missed_tangent(self, point: Sequence[np.ndarray]) -> Expression:
-        (flow, difference), (by_flow, by_difference) = self.arguments, Inflows().gradient(*point)
-        tangent = by_flow * (flow - point[0]) + by_difference * difference
-        return self.value - tangent.sum_at("feed", self.cell, self.value.coords["cell"])
+        (flow, weight), (by_flow, by_weight) = self.arguments, Inflows().gradient(*point)
+        tangent = by_flow * (flow - point[0]) + by_weight * weight
+        return self.value - tangent.sum_at("feed", self.row, list(self.value.coords.values())[-1])
 
     def add_envelope(self, model: LinearModel) -> tuple[str, ...]:
         for number, relation in enumerate(self.implied):
