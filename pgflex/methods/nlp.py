@@ -14,4 +14,7 @@ def solve(model: LinearModel, run: Runner, options: object = None) -> Solution:
     lazy = model.add_domains()
     scaled = ScaledModel(model, model.exact_laws())
     warm = run.warm.iterate(scaled) if run.warm else None
-    return run.optimise("Solving nlp", scaled, lazy, warm=warm, cutoff=run.cutoff * scaled.objective_scale)
+    start = None if run.solver == "scip" else model.first_guess()  # it takes only whole points
+    return run.optimise(
+        "Solving nlp", scaled, lazy, start, warm=warm, cutoff=run.cutoff * scaled.objective_scale
+    )

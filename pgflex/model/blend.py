@@ -184,6 +184,10 @@ class _Blend:
             cells, (volume - m.change(volume, first_volume)) / m.seconds, share - m.change(share, first)
         )
 
+        if not m.periodic:
+            m.guesses |= {"storage_level": case.storage_initial, SHARES["storage"]: first}
+            m.guesses["_hydrogen_stored"] = first * first_volume
+
         released = m.add_variable("_hydrogen_released", "storage", -np.inf, np.inf, "kg/s")
         flow, nodes = m["storage_flow"] + self.lack * released, places(m.mesh, "storage_node")
         self._link(cells, nodes, flow, in_service := m.by_step(case.storage_in_service))

@@ -105,6 +105,7 @@ class LinearModel:
         self.quantities: dict[str, list[Expression]] = {}  # that a result or a user may ask for, as summands
         self.laws: list[Law] = []
         self.limits: list[Limit] = []
+        self.guesses: dict[str, Values] = {}  # by variable, where Ipopt's own would be far off
         self.states: dict[str, dict[str, Expression]] = {}  # by table and mode: 1 where that is in force
         self.has_integers, self.periodic = False, bool(options.initial == "periodic")
         self.chosen: np.ndarray | None = None  # values by label, at which the integers are fixed
@@ -138,6 +139,13 @@ class LinearModel:
 
     def add_domains(self) -> tuple[str, ...]:
         return tuple(name for law in self.laws for name in law.add_domain(self))
+
+    def first_guess(self) -> np.ndarray | None:
+        """The `guesses` by label, and NaN for all other variables."""
+        found = np.full(self.label_count, np.nan)
+        for name, values in self.guesses.items():
+            found[self[name].labels[..., 0]] = values.over(self[name].coords)
+        return found if self.guesses else None
 
     def with_choice(self, values: np.ndarray | None) -> Self:
         """The same model, with its integers fixed at their `values`, or free again."""

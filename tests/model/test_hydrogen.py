@@ -134,6 +134,16 @@ def test_hydrogen_that_is_burnt_emits_nothing(track):
     assert result.cost.item() == pytest.approx(0, abs=1)
 
 
+def test_a_result_of_an_earlier_release_has_no_credit(tmp_path):
+    result = pgflex.solve(one_pipe(**coast(wind=100)), dt="1h")
+    result.assign_attrs(pgflex_format=2).to_netcdf(tmp_path / "old.nc")
+    new, old = (
+        each.pgflex.statistics()["emissions"].sum()
+        for each in (result, pgflex.load_result(tmp_path / "old.nc"))
+    )
+    assert (new, old) == (pytest.approx(-70 / 48.96 * 3.6 * 2.75, rel=1e-4), 0)
+
+
 def test_a_plant_emits_for_the_fossil_part_of_its_fuel():
     plant = {
         "generator_bus": ["x"],

@@ -8,7 +8,7 @@ from random_mixes import go_on_from_a_cut, resume_with_a_guide, try_on_its_own_s
 
 import pgflex
 
-SEEDS = [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 3, 90, 122))]
+SEEDS = [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 3, 9, 90, 122))]
 
 
 def by_scenario(*values):
