@@ -104,6 +104,9 @@ def dual_face(program: MatrixProgram, x: np.ndarray, duals: np.ndarray) -> Face:
     derivatives = Derivatives(replace(program, nonlinear=steep))
     row_lower, row_upper = program.all_row_limits()
     slopes = derivatives.slopes(x)
+    if program.is_kinked:  # a weight that is zero but for noise leaves slopes on which HiGHS fails
+        slopes.data[np.abs(slopes.data) < _ON_LIMIT] = 0
+        slopes.eliminate_zeros()
     reduced = derivatives.gradient(x) - program.rows.T @ duals
     own = law_duals(program, x, slopes[len(duals) :], reduced)
     reduced, duals = reduced - own @ slopes[len(duals) :], np.append(duals, own)

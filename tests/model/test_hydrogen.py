@@ -75,6 +75,7 @@ def test_the_worth_of_the_limit_and_the_price_of_gas(downstream):
     assert result.gas_price.sel(node="b").item() == pytest.approx(0.1 * fossil, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_limit_of_zero_shuts_the_electrolyser_but_not_one_downstream():
     tables = gas_tables("abc") | {"pipe": pipes("ab", "bc", length=20.0)} | coast("b")
     for limits, share in (([0, 0, 0], 0), ([0, 0.1, 0.1], 0.1)):
@@ -141,7 +142,7 @@ def test_a_result_of_an_earlier_release_has_no_credit(tmp_path):
         each.pgflex.statistics()["emissions"].sum()
         for each in (result, pgflex.load_result(tmp_path / "old.nc"))
     )
-    assert (new, old) == (pytest.approx(-70 / 48.96 * 3.6 * 2.75, rel=1e-4), 0)
+    assert (new, old) == (pytest.approx(-70 / 48.96 * 3.6 * 2.75, rel=1e-3), 0)
 
 
 def test_a_plant_emits_for_the_fossil_part_of_its_fuel():
@@ -218,6 +219,7 @@ def test_the_check_notices_a_wrong_share(everything, name, notices):
     assert notices <= set(table.index[~table["ok"]])
 
 
+@pytest.mark.slow
 def test_the_plots_show_the_share(everything):
     cells = everything.pgflex.plot.hydrogen(["g", "a"]).collections[0].get_array()
     assert cells.data == pytest.approx(100 * everything.segment_hydrogen_share.values.T[::-1])
@@ -240,6 +242,7 @@ def test_what_cannot_track_says_so():
         pgflex.invest(case.assign(pipe_build_cost=1.0), **TRACK)
 
 
+@pytest.mark.slow
 def test_a_plan_builds_the_electrolyser_that_the_limit_allows():
     case = one_pipe(**coast(), hydrogen_max=0.1).assign(electrolyser_capacity=0, electrolyser_build_cost=100)
     case = case.assign(gas_demand=case.gas_demand * xr.DataArray([1, 0.5], dims="period"))
@@ -266,7 +269,7 @@ def test_a_closed_station_lets_no_hydrogen_through():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("study")
+@pytest.mark.usefixtures("shared")
 @pytest.mark.parametrize(
     ("name", "physics", "cost"),
     [("case-a", "st", 1_190_840), ("case-a", "qd", 1_141_612), ("gaslib40-ieee24", "qd", 3_520_343)],

@@ -69,7 +69,8 @@ def test_hold_keeps_the_limit():
 
 @pytest.mark.slow
 def test_screen_goes_on_from_the_blend(tmp_path):
-    plan = pgflex.solve(pulse().assign(hydrogen_max=0.2), dt="1h", **TRACK)
+    plan = pgflex.solve(pulse().assign(hydrogen_max=0.2), dt="1h", restore="none", **TRACK)
+    assert plan.segment_hydrogen_share[1] > 0.05
     table = pgflex.screen(plan, "02:00", pipe=True, store=tmp_path, workers=0)
     assert table.gas_shed.item() == pytest.approx(50 * 3 * 3600, rel=1e-4)
     intact = pgflex.open_sweep(tmp_path).sel(outage="intact")
