@@ -13,13 +13,11 @@ from pgflex.model.linear import Law, LinearModel, nonlinear
 from pgflex.solvers.laws import Inflows, Product
 from pgflex.solvers.program import Affine, Nonlinear
 
+_LOOSELY = 0.05
+
 
 class _OfBlend(Law):
     called = "mixing of hydrogen"
-
-    def steps(self) -> list[tuple[Expression, str]]:
-        """The shares follow the flows. Held back, they would push slow flows to and fro."""
-        return []
 
     def arguments_in(self, result: xr.Dataset) -> list[np.ndarray]:
         raise CaseError(
@@ -49,6 +47,10 @@ class Mixing(_OfBlend):
     @property
     def arguments(self) -> tuple[Expression, ...]:
         return self.flow / self.slow_flow, self.weight * self.slow_flow
+
+    def steps(self) -> list[tuple[Expression, str]]:
+        """The shares are held back only a little, or they would push slow flows to and fro."""
+        return [(self.flow, "kg/s"), (_LOOSELY * self.weight, "share")]
 
     def exact(self) -> tuple[Nonlinear, ...]:
         """Rows with the same number of feeds share a function."""
@@ -95,6 +97,9 @@ class Portion(_OfBlend):
     @property
     def arguments(self) -> tuple[Expression, ...]:
         return self.share, self.whole
+
+    def steps(self) -> list[tuple[Expression, str]]:
+        return []
 
     def exact(self) -> tuple[Nonlinear, ...]:
         return (nonlinear(Product(), self.part, *self.arguments),)
