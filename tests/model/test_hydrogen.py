@@ -1,5 +1,7 @@
 """Tracked hydrogen in a schedule, against hand calculations and an independent implementation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -17,6 +19,7 @@ from hand_cases import (
 from random_cases import hydrogen_problem, windy
 
 import pgflex
+from pgflex.mesh import blend
 
 TRACK = {"track_hydrogen": True}
 # For a gas of 350 m/s and 48.96 MJ/kg at 50 bar: hydrogen's density and energy by volume, and kmol in a kg.
@@ -279,10 +282,21 @@ def test_reference_costs(name, physics, cost):
     assert result.cost.item() == pytest.approx(cost, rel=5e-4)
 
 
+@pytest.mark.usefixtures("shared")
+def test_with_the_molar_mass_of_the_reference_its_power_is_drawn(monkeypatch):
+    """It takes 19.539 g/mol, where this gas has 17.787, so its limit by moles is a smaller volume."""
+    case = windy("case-a")
+    own = blend.hydrogen_beside(case)
+    monkeypatch.setattr(blend, "hydrogen_beside", lambda _: replace(own, moles=own.mass * 19.539 / 2.01588))
+    result = pgflex.solve(case, "qd", dt="1h", initial="periodic", **TRACK)
+    assert result.cost.item() == pytest.approx(1_141_612, rel=1e-5)
+    assert result.electrolyser_power.sum().item() == pytest.approx(458, abs=0.5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 6, 11])
 def test_random_cases_by_both_methods(seed):
-    """They may end at different local optima."""
+    """They may end at different local optima, which for seed 6 are 0.25 % apart."""
     case, options = hydrogen_problem(seed)
     first, second = (pgflex.solve(case, method=method, **options) for method in ("nlp", "slp"))
     assert second.lower_bound.item() <= first.cost.item() == pytest.approx(second.cost.item(), rel=5e-3)
