@@ -26,6 +26,7 @@ _SETTINGS = {
     # PIQP's own test calls feasible problems infeasible, and blocks the finer regularisation that they need.
     "infeasibility_threshold": 1e300,
 }
+_NARROWEST = 1e-6  # PIQP stalls on ranges near its tolerance, so those get a smaller unit
 # PIQP heeds neither Ctrl-C nor a clock, so a program that takes over a second or so gets its own process.
 _ENTRIES_IN_PROCESS = 50_000
 _idle: dict[int, subprocess.Popen] = {}  # by the owner's process id, so that a fork starts its own
@@ -36,17 +37,19 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
     free = program.lower < program.upper
     origin = np.where(free, 0 if call.start is None else np.nan_to_num(call.start), program.lower)
     offset, activity = program.objective(origin), program.rows @ origin
-    rows, equal = program.rows[:, free], program.row_lower == program.row_upper
+    unit = ((program.upper - program.lower)[free] / _NARROWEST).clip(max=1)
+    columns = sp.eye_array(len(free), format="csc")[:, free] @ sp.diags_array(unit)
+    rows, equal = program.rows @ columns, program.row_lower == program.row_upper
     data = (
-        sp.csc_matrix(program.quadratic[free][:, free]),
-        (program.linear + program.quadratic @ origin)[free],
+        sp.csc_matrix(columns.T @ program.quadratic @ columns),
+        (program.linear + program.quadratic @ origin) @ columns,
         sp.csc_matrix(rows[equal]),
         (program.row_lower - activity)[equal],
         sp.csc_matrix(rows[~equal]),
         (program.row_lower - activity)[~equal],
         (program.row_upper - activity)[~equal],
-        (program.lower - origin)[free],
-        (program.upper - origin)[free],
+        (program.lower - origin)[free] / unit,
+        (program.upper - origin)[free] / unit,
     )
     gap = {"eps_duality_gap_abs": _SETTINGS["eps_duality_gap_rel"] * max(abs(offset), 0.1)}
     early = {"eps_abs": call.rough, "eps_duality_gap_rel": call.rough} if call.rough else {}
@@ -56,7 +59,7 @@ def solve(program: MatrixProgram, call: SolverCall) -> SolverAnswer:
         return SolverAnswer("failed", found["status"], iterations=found.get("iterations", 0))
     duals = np.empty(len(equal))
     duals[equal], duals[~equal] = found["equality_duals"], found["inequality_duals"]
-    origin[free] += found["x"]
+    origin[free] += unit * found["x"]
     allowed = 1e-3 * max(abs(program.objective(origin)), 1)
     if not call.rough and _room_to_improve(program, origin, duals) > allowed:
         return SolverAnswer("failed", "PIQP stopped short of the optimum", iterations=found["iterations"])

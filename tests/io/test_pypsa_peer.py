@@ -32,6 +32,8 @@ def test_scigrid_costs_what_it_does_in_pypsa(shared):
     result = pgflex.solve(pgflex.load_case(shared / "data/pypsa/scigrid-de.nc"))
     assert result.cost.item() == pytest.approx(6_684_817.32, rel=2e-5)
     assert "solar curtailed" in result.pgflex.summary()
+    # The shedding of its smallest loads has ranges below PIQP's tolerance.
+    assert set(result.pgflex.log()["solver"]) == {"", "piqp"}
 
 
 def test_storage_hvdc_with_the_capacities_and_the_carbon_price_that_pypsa_finds(pypsa, shared, tmp_path):
