@@ -37,7 +37,7 @@ class Binding:
         group = np.array(
             [groups.setdefault(key, len(groups)) for key in zip(limit, where, unit, strict=True)], dtype=int
         )
-        steps = np.bincount(np.unique([group, time], axis=1)[0])
+        steps = np.diff(sp.csr_array((np.ones(len(group)), (group, time))).indptr)
         room = sp.csr_array((per, (group, side)), (len(groups), len(self.sides.duals)))
         most = np.zeros(len(groups))
         np.maximum.at(most, group, per)
@@ -91,7 +91,7 @@ class Binding:
         for is_upper, names in ((False, limit.below), (True, limit.above)):
             side, scale = self._sides(limit.name, limit.is_row, is_upper)
             is_reached = (side >= 0) & self.sides.are_reached[side]
-            for called in np.unique(np.broadcast_to(names, is_reached.shape)[is_reached]).tolist():
+            for called in sorted(set(np.broadcast_to(names, is_reached.shape)[is_reached].tolist())):
                 if not limit.is_users and not _has_room(called):
                     continue
                 room = scale * self._room(called, limit) * (is_reached & (names == called))
